@@ -1,0 +1,54 @@
+//! The convex cost of an edge.
+
+use crate::error::{Result, require};
+
+/// Steps stop growing here, which keeps costs convex and sums within their integers.
+const MAX_STEP: f32 = (1 << 24) as f32;
+
+/// The cost of `n = k_q - k_p`: `up * (n - best)^p` above `best`, `down * (best - n)^p` below.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct EdgeCost {
+    /// The difference that costs nothing.
+    pub best: i16,
+    /// The cost of one more.
+    pub up: u16,
+    /// The cost of one less.
+    pub down: u16,
+}
+
+/// The exponent `p >= 1` that all edges share.
+#[derive(Debug, Clone, Copy)]
+pub struct Growth(f32);
+
+impl Growth {
+    /// `p = 1`.
+    pub fn linear() -> Self {
+        Self(1.0)
+    }
+
+    /// Any `p` from 1 to 16.
+    pub fn power(exponent: f32) -> Result<Self> {
+        require((1.0..=16.0).contains(&exponent), "the exponent must lie between 1 and 16")?;
+        Ok(Self(exponent))
+    }
+
+    /// The cost of going from `distance` to `distance + 1` away from the best difference.
+    #[inline(always)]
+    pub(super) fn step(&self, first: u16, distance: u32) -> i32 {
+        if distance == 0 || self.0 == 1.0 { first.into() } else { self.later_step(first, distance) }
+    }
+
+    #[cold]
+    fn later_step(&self, first: u16, distance: u32) -> i32 {
+        let power = |distance: u32| f64::from(distance).powf(self.0.into());
+        (f64::from(first) * (power(distance + 1) - power(distance))).min(MAX_STEP.into()).round() as i32
+    }
+
+    /// What `cost` rises by from `difference` to `difference + 1`.
+    pub fn slope(&self, cost: EdgeCost, difference: i32) -> i32 {
+        match difference - i32::from(cost.best) {
+            beyond @ 0.. => self.step(cost.up, beyond as u32),
+            short => -self.step(cost.down, !short as u32),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Minimisation by graph cuts: the moves +1 and -1 of Zhou and others, "Interferometric synthetic
+//! aperture radar phase unwrapping based on sparse Markov random fields by graph cuts", J. Appl.
+//! Remote Sens. 12(1), 2018.
+//!
+//! One graph serves both moves. The nodes that the source still reaches gain a cycle, or those that
+//! still reach the sink lose one. The edges that a move crosses are saturated, so the flow stays
+//! feasible and is kept for the next move.
+
+use std::cell::RefCell;
+
+use rayon::prelude::*;
+
+use super::cost::{EdgeCost, Growth};
+use super::forest::Forest;
+use crate::error::{Result, Stop, require};
+use crate::maxflow::{Graph, Handle, Network, Wiring};
+use crate::neighbours::Neighbours;
+
+/// The exact minimiser on any graph. The lowest node of each connected part gets zero.
+pub fn minimize_by_cuts(
+    nodes: usize,
+    edges: &[[u32; 2]],
+    costs: &[EdgeCost],
+    growth: &Growth,
+    stop: &Stop,
+) -> Result<Vec<i32>> {
+    Neighbours::List(edges).check(nodes)?;
+    require(costs.len() == edges.len(), "each edge needs a cost")?;
+    let mut tree = strongest_tree(nodes, edges, costs, stop)?;
+    let mut cycles: Vec<i32> = (0..nodes as u32).map(|node| tree.find(node).1).collect();
+    let handles = RefCell::new(vec![Handle::default(); edges.len()]);
+    let mut graph = Graph::<i64>::default();
+    graph.build(&Moves { edges, costs, growth, cycles: &cycles, handles: &handles }, stop)?;
+    let handles = handles.into_inner();
+    for step in [1, -1].into_iter().cycle() {
+        graph.solve(stop)?;
+        let moving = |node| if step > 0 { graph.on_source_side(node) } else { graph.on_sink_side(node) };
+        let moves: Vec<i8> = (0..nodes).map(|node| step * i8::from(moving(node))).collect();
+        // Excesses add up to zero: when one side has none left, neither has the other.
+        if moves.iter().all(|&step| step == 0) {
+            break;
+        }
+        cycles.iter_mut().zip(&moves).for_each(|(cycle, &step)| *cycle += i32::from(step));
+        Neighbours::List(edges).for_each(|edge, p, q| {
+            if moves[p] != moves[q] {
+                let (below, above) = slopes(growth, costs[edge], cycles[q] - cycles[p]);
+                let (forward, backward) = if moves[q] > moves[p] { (0, above - below) } else { (above - below, 0) };
+                graph.set_residuals(handles[edge], forward, backward);
+            }
+        });
+    }
+    Ok((0..nodes).map(|node| cycles[node] - cycles[tree.find(node as u32).0 as usize]).collect())
+}
+
+/// Gives the edges that are dearest to break their best difference.
+fn strongest_tree(nodes: usize, edges: &[[u32; 2]], costs: &[EdgeCost], stop: &Stop) -> Result<Forest> {
+    let key = |(edge, cost): (usize, &EdgeCost)| u64::from(!cost.up.min(cost.down)) << 48 | edge as u64;
+    let mut order: Vec<u64> = costs.par_iter().enumerate().map(key).collect();
+    order.par_sort_unstable();
+    let mut forest = Forest::new(nodes);
+    for key in order {
+        stop.check()?;
+        let edge = (key & ((1 << 48) - 1)) as usize;
+        forest.join(edges[edge][0], edges[edge][1], costs[edge].best.into());
+    }
+    Ok(forest)
+}
+
+fn slopes(growth: &Growth, cost: EdgeCost, difference: i32) -> (i64, i64) {
+    (growth.slope(cost, difference - 1).into(), growth.slope(cost, difference).into())
+}
+
+/// Raising `q` alone costs the slope above, and raising `p` alone gains the slope below. Any `flow`
+/// between the two can go to the terminals; the one nearest zero leaves least to route.
+struct Moves<'a> {
+    edges: &'a [[u32; 2]],
+    costs: &'a [EdgeCost],
+    growth: &'a Growth,
+    cycles: &'a [i32],
+    handles: &'a RefCell<Vec<Handle>>,
+}
+
+impl Network for Moves<'_> {
+    fn nodes(&self) -> usize {
+        self.cycles.len()
+    }
+
+    fn wire(&self, wiring: &mut impl Wiring) {
+        let mut handles = self.handles.borrow_mut();
+        Neighbours::List(self.edges).for_each(|edge, p, q| {
+            let (below, above) = slopes(self.growth, self.costs[edge], self.cycles[q] - self.cycles[p]);
+            let flow = 0.clamp(below, above);
+            handles[edge] = wiring.edge(p, q, flow - below, above - flow);
+            wiring.terminal(p, flow);
+            wiring.terminal(q, -flow);
+        });
+    }
+}

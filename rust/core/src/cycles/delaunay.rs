@@ -1,0 +1,51 @@
+//! Delaunay triangulation with exact predicates, as triangles that know their neighbours.
+
+use spade::{DelaunayTriangulation, HasPosition, Point2, Triangulation};
+
+use crate::error::{Error, Result};
+
+pub(super) const OUTSIDE: u32 = u32::MAX;
+
+/// Side `s` runs from `corners[s]` to `corners[(s + 1) % 3]`, with positive orientation.
+pub(super) struct Triangle {
+    pub corners: [u32; 3],
+    /// The triangle across each side, or [`OUTSIDE`].
+    pub across: [u32; 3],
+}
+
+struct Site(Point2<f64>, u32);
+
+impl HasPosition for Site {
+    type Scalar = f64;
+
+    fn position(&self) -> Point2<f64> {
+        self.0
+    }
+}
+
+pub(super) struct Delaunay {
+    pub triangles: Vec<Triangle>,
+    /// The path through the points, where they are collinear and so make no triangle.
+    pub path: Vec<[u32; 2]>,
+}
+
+/// Triangulates named points. Of several at one place, one is used.
+pub(super) fn triangulate(points: impl Iterator<Item = (u32, [f64; 2])>) -> Result<Delaunay> {
+    let site = |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
+    let mesh = DelaunayTriangulation::<Site>::bulk_load(points.map(site).collect())
+        .map_err(|_| Error::Invalid("coordinates must be finite and below 1e60"))?;
+    let triangles: Vec<_> = mesh
+        .inner_faces()
+        .map(|face| {
+            let sides = face.adjacent_edges();
+            Triangle {
+                corners: sides.map(|side| side.from().data().1),
+                // The outer face has index zero.
+                across: sides.map(|side| (side.rev().face().fix().index() as u32).wrapping_sub(1)),
+            }
+        })
+        .collect();
+    let edges = mesh.undirected_edges().map(|edge| edge.vertices().map(|end| end.data().1));
+    let path = if triangles.is_empty() { edges.collect() } else { Vec::new() };
+    Ok(Delaunay { triangles, path })
+}

@@ -1,0 +1,190 @@
+//! The dual of a mesh: one node per face, whose excess is the residue of the best differences.
+//!
+//! The squares of the grid come first, in a raster with a border all round, and find their
+//! neighbours by arithmetic. Triangles, and the squares beside them, carry explicit links.
+
+use rayon::prelude::*;
+
+use super::cost::EdgeCost;
+use super::delaunay::OUTSIDE;
+use super::mesh::Mesh;
+
+pub(super) const UNLINKED: u32 = u32::MAX;
+pub(super) const UNSEEN: i32 = i32::MAX;
+/// A square's sides. It runs along the first two edges forwards and the others backwards.
+const TOP: usize = 0;
+const RIGHT: usize = 1;
+const BOTTOM: usize = 2;
+const LEFT: usize = 3;
+
+#[derive(Debug, Clone, Copy)]
+#[repr(align(32))]
+pub(super) struct Face {
+    /// The cost of the first unit that leaves by each side.
+    pub cost: [u16; 4],
+    pub flow: [i16; 4],
+    pub potential: i32,
+    pub distance: i32,
+    pub links: u32,
+    pub excess: i16,
+    /// The side by which the present search came in.
+    pub entry: u8,
+    /// The outside gives and takes any amount, at potential zero.
+    pub outside: bool,
+}
+
+const GROUND: Face = Face {
+    cost: [0; 4],
+    flow: [0; 4],
+    potential: 0,
+    distance: UNSEEN,
+    links: UNLINKED,
+    excess: 0,
+    entry: 0,
+    outside: true,
+};
+
+/// Which face lies across each side.
+pub(super) struct Adjacency {
+    pub stride: u32,
+    /// Four times the face across each side plus its own side, or [`UNLINKED`].
+    links: Vec<[u32; 4]>,
+}
+
+impl Adjacency {
+    #[inline(always)]
+    pub fn of(&self, index: u32, face: &Face) -> [u32; 4] {
+        if face.links != UNLINKED {
+            return self.links[face.links as usize];
+        }
+        [
+            4 * index.wrapping_sub(self.stride) + BOTTOM as u32,
+            4 * (index + 1) + LEFT as u32,
+            4 * (index + self.stride) + TOP as u32,
+            4 * index.wrapping_sub(1) + RIGHT as u32,
+        ]
+    }
+}
+
+pub(super) struct Dual {
+    pub faces: Vec<Face>,
+    pub adjacency: Adjacency,
+    pub squares: usize,
+}
+
+impl Face {
+    #[inline(always)]
+    fn set_side(&mut self, side: usize, cost: EdgeCost, reversed: bool) {
+        self.cost[side] = if reversed { cost.down } else { cost.up };
+        let step = if reversed { cost.best } else { cost.best.wrapping_neg() };
+        self.excess = if self.outside { 0 } else { self.excess.wrapping_add(step) };
+    }
+}
+
+impl Dual {
+    pub fn new(mesh: &Mesh, costs: &[EdgeCost]) -> Self {
+        let [rows, cols] = mesh.shape;
+        let stride = cols + 1;
+        let squares = (rows + 1) * stride;
+        let on_hull = mesh.triangles.iter().flatten().filter(|side| side.across == OUTSIDE).count();
+        let mut faces = Vec::with_capacity(squares + mesh.triangles.len() + on_hull);
+        crate::memory::refill(&mut faces, squares, GROUND);
+        faces.par_chunks_mut(stride).enumerate().for_each(|(row, faces)| {
+            let edge = |row: usize, col: usize, down: usize| match row < rows && col < cols {
+                true => costs[2 * (row * cols + col) + down],
+                false => EdgeCost::default(),
+            };
+            let top = row.wrapping_sub(1);
+            for (col, face) in faces.iter_mut().enumerate() {
+                let left = col.wrapping_sub(1);
+                let mut square = Face { outside: !mesh.is_cell(top, left), ..GROUND };
+                square.set_side(TOP, edge(top, left, 0), false);
+                square.set_side(RIGHT, edge(top, col, 1), false);
+                square.set_side(BOTTOM, edge(row, left, 0), true);
+                square.set_side(LEFT, edge(top, left, 1), true);
+                *face = square;
+            }
+        });
+        let adjacency = Adjacency { stride: stride as u32, links: Vec::with_capacity(mesh.triangles.len()) };
+        let mut dual = Self { faces, adjacency, squares };
+        dual.add_triangles(mesh, costs);
+        dual
+    }
+
+    fn add_triangles(&mut self, mesh: &Mesh, costs: &[EdgeCost]) {
+        self.faces.resize(self.squares + mesh.triangles.len(), GROUND);
+        for (index, sides) in (self.squares..).zip(&mesh.triangles) {
+            let mut triangle = Face { outside: false, ..GROUND };
+            let mut links = [UNLINKED; 4];
+            for (slot, side) in sides.iter().enumerate() {
+                let cost = costs[side.edge as usize];
+                triangle.set_side(slot, cost, side.reversed);
+                links[slot] = if side.across != OUTSIDE {
+                    4 * self.squares as u32 + side.across
+                } else if let Some((square, its_side)) = self.square_beside(mesh, side.edge, !side.reversed) {
+                    self.link_square(square, its_side, (4 * index + slot) as u32);
+                    (4 * square + its_side) as u32
+                } else {
+                    let mut ground = GROUND;
+                    ground.set_side(0, cost, !side.reversed);
+                    self.faces.push(ground);
+                    4 * (self.faces.len() as u32 - 1)
+                };
+            }
+            self.faces[index] = Face { links: self.adjacency.links.len() as u32, ..triangle };
+            self.adjacency.links.push(links);
+        }
+    }
+
+    /// The square that runs along a grid edge in the given direction, and its side there.
+    fn square_beside(&self, mesh: &Mesh, edge: u32, reversed: bool) -> Option<(usize, usize)> {
+        let (pixel, cols) = (edge as usize / 2, mesh.shape[1]);
+        if pixel >= mesh.kept.len() {
+            return None;
+        }
+        let lower_right = pixel + pixel / cols + cols + 2;
+        Some(match (edge % 2 == 1, reversed) {
+            (false, false) => (lower_right, TOP),
+            (false, true) => (lower_right - cols - 1, BOTTOM),
+            (true, false) => (lower_right - 1, RIGHT),
+            (true, true) => (lower_right, LEFT),
+        })
+    }
+
+    fn link_square(&mut self, square: usize, side: usize, across: u32) {
+        let face = &mut self.faces[square];
+        if face.outside {
+            return;
+        }
+        if face.links == UNLINKED {
+            self.adjacency.links.push(self.adjacency.of(square as u32, face));
+            face.links = self.adjacency.links.len() as u32 - 1;
+        }
+        self.adjacency.links[face.links as usize][side] = across;
+    }
+
+    /// Adds the flow across each edge to its best difference.
+    pub fn correct(self, mesh: &Mesh, costs: &mut [EdgeCost]) {
+        let cols = mesh.shape[1];
+        let (grid, _) = costs.split_at_mut(2 * mesh.kept.len());
+        grid.par_chunks_mut((2 * cols).max(1)).enumerate().for_each(|(row, costs)| {
+            let faces = &self.faces[(row + 1) * (cols + 1) + 1..];
+            for ([right, down], face) in costs.as_chunks_mut().0.iter_mut().zip(faces) {
+                right.best = right.best.wrapping_add(face.flow[TOP]);
+                down.best = down.best.wrapping_sub(face.flow[LEFT]);
+            }
+        });
+        for (index, (sides, face)) in mesh.triangles.iter().zip(&self.faces[self.squares..]).enumerate() {
+            for (side, &flow) in sides.iter().zip(&face.flow) {
+                // Each edge is corrected once: by the raster above, or by one of its triangles.
+                let by_raster = (side.edge as usize) < 2 * mesh.kept.len()
+                    && side.across == OUTSIDE
+                    && side.reversed == side.edge.is_multiple_of(2);
+                if !by_raster && side.across as usize / 4 > index {
+                    let best = &mut costs[side.edge as usize].best;
+                    *best = best.wrapping_add(if side.reversed { flow.wrapping_neg() } else { flow });
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! Fields of ordered labels under a convex prior:
+//! `E(x) = sum_p cost(p, x_p) + sum_pq weight_pq * prior(x_p - x_q)`.
+//!
+//! ```
+//! use fringecut_core::multilabel::{DenseCosts, Field, Prior, Solver};
+//! use fringecut_core::{Neighbours, Stop};
+//!
+//! // Three sites in a row; the middle one mildly prefers another label.
+//! let costs = DenseCosts::new(&[0, 9, 3, 0, 0, 9], 2)?;
+//! let field = Field::new(&costs, Neighbours::Grid(&[3]), &[2], Prior::TotalVariation)?;
+//! assert_eq!(field.minimize(Solver::Exact, None, &Stop::default())?, [0, 0, 0]);
+//! # Ok::<(), fringecut_core::Error>(())
+//! ```
+
+mod bound;
+mod field;
+mod layered;
+mod messages;
+mod solvers;
+
+pub use field::{Costs, DenseCosts, Field, Prior};
+pub use messages::Messages;
+pub use solvers::Solver;

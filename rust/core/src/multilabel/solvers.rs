@@ -1,0 +1,128 @@
+//! The solvers: each cut-based one is a schedule of moves on the layered graph.
+
+use rayon::prelude::*;
+
+use super::field::Field;
+use super::layered::Mover;
+use super::messages::Messages;
+use crate::error::{Result, Stop, require};
+
+/// Band moves end once one gains less than this share of the mean edge weight per site.
+const NEGLIGIBLE_GAIN: f64 = 2e-3;
+
+/// How to minimise a [`Field`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Solver {
+    /// Message passing, then cuts where it leaves doubt. Near the minimum, and far faster than
+    /// [`Solver::Exact`]. For total variation on a two-dimensional grid.
+    Fast,
+    /// One cut over all labels: the global minimum (Ishikawa, 2003).
+    Exact,
+    /// Large multilabel partition moves, offering this many consecutive labels at a time (Shabou,
+    /// Tupin and Darbon, ICIP 2009). One label at a time is alpha-expansion.
+    Packets(usize),
+    /// Iterated conditional modes (Besag, 1986).
+    Icm,
+    /// Each site's cheapest label, ignoring the prior.
+    Independent,
+}
+
+impl Field<'_> {
+    /// A labelling of low energy. Moves and ICM begin at `start`, or else at the cheapest labels,
+    /// and never raise the energy.
+    pub fn minimize(&self, solver: Solver, start: Option<&[u32]>, stop: &Stop) -> Result<Vec<u32>> {
+        let begin = || match start {
+            Some(labels) => self.check(labels).map(|()| labels.to_vec()),
+            None => self.cheapest(stop),
+        };
+        match solver {
+            Solver::Fast => self.settle(&mut Messages::new(self, stop)?, stop),
+            Solver::Exact => self.sweep_packets(vec![0; self.costs.sites()], usize::MAX, stop),
+            Solver::Packets(size) => self.sweep_packets(begin()?, size, stop),
+            Solver::Icm => self.icm(begin()?, stop),
+            Solver::Independent => self.cheapest(stop),
+        }
+    }
+
+    /// [`Solver::Fast`], on messages that the caller goes on to use.
+    pub fn settle(&self, messages: &mut Messages, stop: &Stop) -> Result<Vec<u32>> {
+        let shortlists = messages.shortlists(stop)?;
+        let mut labels: Vec<u32> = shortlists.iter().map(|list| list[0].into()).collect();
+        let mut mover = Mover::default();
+        let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
+            let list = &shortlists[site];
+            proposals.extend(list[1..].iter().take_while(|&&l| l != list[0]).map(|&l| u32::from(l)));
+        };
+        mover.apply(self, &mut labels, doubted, stop)?;
+        let enough = (NEGLIGIBLE_GAIN * self.mean_weight() * labels.len() as f64) as i64;
+        loop {
+            let mut gain = 0;
+            for step in [1, -1] {
+                let shifted = |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
+                gain += mover.apply(self, &mut labels, shifted, stop)?;
+            }
+            if gain <= enough {
+                return Ok(labels);
+            }
+        }
+    }
+
+    fn cheapest(&self, stop: &Stop) -> Result<Vec<u32>> {
+        let best = |costs: &mut Vec<i32>, site| {
+            stop.check()?;
+            self.costs.fill(site, 0, costs);
+            Ok((0..costs.len()).min_by_key(|&label| costs[label]).unwrap_or(0) as u32)
+        };
+        let sites = (0..self.costs.sites()).into_par_iter();
+        sites.map_init(|| vec![0; self.costs.labels()], best).collect()
+    }
+
+    fn sweep_packets(&self, mut labels: Vec<u32>, size: usize, stop: &Stop) -> Result<Vec<u32>> {
+        require(size > 0, "a packet holds at least one label")?;
+        let count = self.costs.labels();
+        let size = size.min(count);
+        let packets = count.div_ceil(size);
+        let mut mover = Mover::default();
+        let (mut packet, mut settled) = (0, 0);
+        while settled < packets {
+            let offered = (packet * size) as u32..((packet + 1) * size) as u32;
+            let gain = mover.apply(self, &mut labels, |_, _, to| to.extend(offered.clone()), stop)?;
+            // The packet that has just gained has nothing more to offer either.
+            settled = if gain > 0 { 1 } else { settled + 1 };
+            packet = (packet + 1) % packets;
+        }
+        Ok(labels)
+    }
+
+    fn icm(&self, mut labels: Vec<u32>, stop: &Stop) -> Result<Vec<u32>> {
+        let mut around = vec![Vec::new(); labels.len()];
+        self.neighbours.for_each(|edge, p, q| {
+            around[p].push((q, self.weight(edge), true));
+            around[q].push((p, self.weight(edge), false));
+        });
+        let mut costs = vec![0; self.costs.labels()];
+        let mut stale = vec![true; labels.len()];
+        while stale.contains(&true) {
+            for site in 0..labels.len() {
+                if !std::mem::take(&mut stale[site]) {
+                    continue;
+                }
+                stop.check()?;
+                self.costs.fill(site, 0, &mut costs);
+                let local = |label: u32| {
+                    let pair = |&(other, weight, leads): &(usize, i64, bool)| {
+                        let (a, b) = if leads { (label, labels[other]) } else { (labels[other], label) };
+                        weight * self.penalty(a, b)
+                    };
+                    i64::from(costs[label as usize]) + around[site].iter().map(pair).sum::<i64>()
+                };
+                let best = (0..costs.len() as u32).min_by_key(|&label| local(label)).unwrap_or(0);
+                if local(best) < local(labels[site]) {
+                    labels[site] = best;
+                    around[site].iter().for_each(|&(other, ..)| stale[other] = true);
+                }
+            }
+        }
+        Ok(labels)
+    }
+}

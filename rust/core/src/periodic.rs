@@ -1,0 +1,159 @@
+//! Sums of tabulated periodic functions: at each site,
+//! `f(x) = sum over channels of weight * table[row](angle - rate * x)`.
+
+use std::f32::consts::TAU;
+
+use multiversion::multiversion;
+use rayon::prelude::*;
+
+use crate::error::{Result, Stop, require};
+use crate::fast;
+use crate::multilabel::Costs;
+
+/// Samples per period. Sample `i` is at angle `2 pi i / BINS`.
+pub const BINS: usize = 512;
+const BIN_SHIFT: u32 = 32 - BINS.ilog2();
+const RUN: usize = 256;
+
+/// One channel's data. `rates` and `weights` hold one value per site, or one for all.
+#[derive(Debug, Clone, Copy)]
+pub struct Channel<'a> {
+    /// The angle at `x = 0`, in radians.
+    pub angles: &'a [f32],
+    /// Radians per unit of `x`.
+    pub rates: &'a [f32],
+    /// Multiplies the table.
+    pub weights: &'a [f32],
+    /// Which row of the table each site reads.
+    pub rows: &'a [u8],
+    /// One period a row.
+    pub table: &'a [[f32; BINS]],
+}
+
+/// The channels of all sites.
+#[derive(Debug)]
+pub struct PeriodicSum<'a> {
+    channels: Vec<Channel<'a>>,
+    sites: usize,
+}
+
+#[inline(always)]
+fn at(values: &[f32], site: usize) -> f32 {
+    values[if values.len() == 1 { 0 } else { site }]
+}
+
+/// An angle as a fraction of 2^32, so that integer overflow wraps it.
+#[inline(always)]
+fn fixed(angle: f64) -> u32 {
+    (angle * (4_294_967_296.0 / std::f64::consts::TAU)) as i64 as u32
+}
+
+impl<'a> PeriodicSum<'a> {
+    /// Checks that the channels agree in size and read existing rows.
+    pub fn new(channels: Vec<Channel<'a>>) -> Result<Self> {
+        let sites = channels.first().map_or(0, |channel| channel.angles.len());
+        for channel in &channels {
+            let shared = |values: &[f32]| [1, sites].contains(&values.len());
+            let sized = channel.angles.len() == sites && channel.rows.len() == sites;
+            require(sized && shared(channel.rates) && shared(channel.weights), "channels must agree in size")?;
+            let last_row = channel.rows.iter().fold(0, |last, &row| last.max(row));
+            require(usize::from(last_row) < channel.table.len(), "every row must be in the table")?;
+        }
+        Ok(Self { channels, sites })
+    }
+
+    /// The sum at one `x` per site, interpolated linearly. Each term is multiplied by its rate to
+    /// the `power`, so that a table of derivatives gives the derivative in `x`.
+    pub fn evaluate(&self, x: &[f32], power: i32, stop: &Stop) -> Result<Vec<f32>> {
+        require(x.len() == self.sites, "every site needs a value")?;
+        let mut sums = vec![0.0; self.sites];
+        sums.par_chunks_mut(16 * RUN).enumerate().try_for_each(|(task, sums)| {
+            for channel in &self.channels {
+                for (run, sums) in (16 * task..).zip(sums.chunks_mut(RUN)) {
+                    add_channel(channel, run * RUN, &x[run * RUN..], power, sums);
+                }
+            }
+            stop.check()
+        })?;
+        Ok(sums)
+    }
+
+    /// The sums at `x = first + step * label`, rounded, as the costs of a field.
+    pub fn sampled(&'a self, first: f64, step: f64, labels: usize) -> Sampled<'a> {
+        Sampled { sum: self, first, step, labels }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_channel(channel: &Channel, first: usize, x: &[f32], power: i32, sums: &mut [f32]) {
+    let spread = |values: &[f32]| {
+        let mut run = [values[0]; RUN];
+        if values.len() > 1 {
+            run[..sums.len()].copy_from_slice(&values[first..][..sums.len()]);
+        }
+        run
+    };
+    let (rates, mut weights) = (spread(channel.rates), spread(channel.weights));
+    for _ in 0..power {
+        weights.iter_mut().zip(&rates).for_each(|(weight, rate)| *weight *= rate);
+    }
+    let (mut bins, mut fractions) = ([0; RUN], [0.0; RUN]);
+    for (site, ((&angle, &x), &rate)) in channel.angles[first..].iter().zip(x).zip(&rates).enumerate() {
+        let position = fast::wrap(angle - rate * x) * (BINS as f32 / TAU);
+        bins[site] = fast::round(position - 0.5);
+        fractions[site] = position - bins[site] as f32;
+    }
+    for (site, (sum, &row)) in sums.iter_mut().zip(&channel.rows[first..]).enumerate().take(RUN) {
+        let (row, bin) = (&channel.table[usize::from(row)], bins[site] as usize % BINS);
+        *sum += weights[site] * (row[bin] + fractions[site] * (row[(bin + 1) % BINS] - row[bin]));
+    }
+}
+
+/// A [`PeriodicSum`] on evenly spaced labels, read at the nearest sample.
+#[derive(Debug)]
+pub struct Sampled<'a> {
+    sum: &'a PeriodicSum<'a>,
+    first: f64,
+    step: f64,
+    labels: usize,
+}
+
+impl Costs for Sampled<'_> {
+    fn sites(&self) -> usize {
+        self.sum.sites
+    }
+
+    fn labels(&self) -> usize {
+        self.labels
+    }
+
+    fn fill(&self, site: usize, first: usize, costs: &mut [i32]) {
+        // The sums are floats, held in the bits of the integers that they become.
+        costs.fill(0);
+        for channel in &self.sum.channels {
+            let (rate, weight) = (f64::from(at(channel.rates, site)), at(channel.weights, site));
+            let row = &channel.table[usize::from(channel.rows[site])];
+            let stride = fixed(-rate * self.step);
+            let mut angle = fixed(f64::from(channel.angles[site]) - rate * self.first)
+                .wrapping_add(1 << (BIN_SHIFT - 1))
+                .wrapping_add(stride.wrapping_mul(first as u32));
+            let mut next = || {
+                let value = row[(angle >> BIN_SHIFT) as usize];
+                angle = angle.wrapping_add(stride);
+                value
+            };
+            let add = |cost: &mut i32, value: f32| {
+                *cost = (f32::from_bits(*cost as u32) + weight * value).to_bits() as i32;
+            };
+            let (quads, rest) = costs.as_chunks_mut::<4>();
+            for quad in quads {
+                let values = [next(), next(), next(), next()];
+                (0..4).for_each(|lane| add(&mut quad[lane], values[lane]));
+            }
+            rest.iter_mut().for_each(|cost| add(cost, next()));
+        }
+        for cost in costs {
+            *cost = fast::round(fast::clamp(f32::from_bits(*cost as u32), -4e6, 4e6));
+        }
+    }
+}
