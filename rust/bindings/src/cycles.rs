@@ -1,34 +1,40 @@
 //! Whole cycles on a mesh or on any graph.
 
-use fringecut_core::cycles::{self, EdgeCost, Growth, Solver};
-use fringecut_core::{Error, Result};
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use fringecut_core::cycles::{self, Angles, EdgeCost, Growth, Potential, Solver};
+use fringecut_core::{Error, Result, Stop};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use rayon::prelude::*;
 
+use crate::fringes::{Image, shape_of};
 use crate::runner::Runner;
-
-type Cycles<'py> = Bound<'py, PyArray1<i32>>;
-
-/// Each edge's best difference, and the costs of one more and of one less.
-#[derive(FromPyObject)]
-pub struct CostArrays<'py>(PyReadonlyArray1<'py, i16>, PyReadonlyArray1<'py, u16>, PyReadonlyArray1<'py, u16>);
-
-impl CostArrays<'_> {
-    fn gather(&self) -> PyResult<Vec<EdgeCost>> {
-        let columns = self.0.as_slice()?.iter().zip(self.1.as_slice()?).zip(self.2.as_slice()?);
-        Ok(columns.map(|((&best, &up), &down)| EdgeCost { best, up, down }).collect())
-    }
-}
 
 pub fn named(solver: &str) -> Result<Solver> {
     match solver {
-        "flow" => Ok(Solver::Flow),
+        "auto" | "flow" => Ok(Solver::Flow),
         "cut" => Ok(Solver::Cut),
         _ => Err(Error::Invalid("unknown solver")),
     }
 }
 
-/// A planar graph, kept so that many sets of costs can be solved on it.
+/// Angles and weights by epoch and node, and the exponent; none means the Gaussian potential.
+#[derive(FromPyObject)]
+pub struct Epochs<'py>(PyReadonlyArray2<'py, f32>, PyReadonlyArray2<'py, f32>, Option<f32>);
+
+impl<'py> Epochs<'py> {
+    fn solve(&self, runner: &Runner, solve: impl Fn(Angles, &Stop) -> Result<Vec<i32>> + Sync) -> PyResult<Image<'py, i32>> {
+        let (shape, angles, weights, exponent) = (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?, self.2);
+        let cycles = runner.run(self.0.py(), |stop| {
+            let potential = exponent.map(Growth::power).transpose()?.map_or(Potential::Gaussian, Potential::Power);
+            let epochs = angles.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
+            let cycles = epochs.map(|(angles, weights)| solve(Angles { angles, weights, potential }, stop));
+            Ok(cycles.collect::<Result<Vec<_>>>()?.concat())
+        })?;
+        cycles.into_pyarray(self.0.py()).reshape(shape)
+    }
+}
+
+/// A planar graph, kept so that many epochs can be solved on it.
 #[pyclass(frozen, module = "fringecut._core")]
 pub struct Mesh(cycles::Mesh);
 
@@ -42,31 +48,37 @@ impl Mesh {
 
     #[staticmethod]
     fn bridged(py: Python, runner: &Runner, kept: PyReadonlyArray2<bool>) -> PyResult<Self> {
-        let (shape, kept) = ([kept.shape()[0], kept.shape()[1]], kept.to_vec()?);
+        let (shape, kept) = (shape_of(&kept), kept.to_vec()?);
         runner.run(py, |_| cycles::Mesh::bridged(shape, kept)).map(Self)
     }
 
-    fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<u32>>> {
+    fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Image<'py, u32>> {
         PyArray1::from_slice(py, self.0.bridges().as_flattened()).reshape([self.0.bridges().len(), 2])
     }
 
-    fn minimize<'py>(&self, py: Python<'py>, runner: &Runner, costs: CostArrays, exponent: f32, solver: &str) -> PyResult<Cycles<'py>> {
-        let mut costs = costs.gather()?;
-        let cycles = runner.run(py, |stop| self.0.minimize(&mut costs, &Growth::power(exponent)?, named(solver)?, stop))?;
-        Ok(cycles.into_pyarray(py))
+    fn unwrap<'py>(&self, runner: &Runner, epochs: Epochs<'py>, solver: &str) -> PyResult<Image<'py, i32>> {
+        epochs.solve(runner, |angles, stop| angles.unwrap_mesh(&self.0, named(solver)?, stop))
     }
 }
 
 #[pyfunction]
-pub fn minimize_cycles<'py>(
+pub fn unwrap_edges<'py>(runner: &Runner, epochs: Epochs<'py>, edges: PyReadonlyArray2<u32>) -> PyResult<Image<'py, i32>> {
+    let edges = edges.as_slice()?.as_chunks().0;
+    epochs.solve(runner, |angles, stop| angles.unwrap_edges(edges, stop))
+}
+
+/// The integers whose differences miss the wanted ones least, in the weighted L1 norm.
+#[pyfunction]
+pub fn reconcile<'py>(
     py: Python<'py>,
     runner: &Runner,
-    nodes: usize,
+    nodes: u32,
     edges: PyReadonlyArray2<u32>,
-    costs: CostArrays,
-    exponent: f32,
-) -> PyResult<Cycles<'py>> {
-    let (edges, costs) = (edges.as_slice()?.as_chunks().0, costs.gather()?);
-    let cycles = runner.run(py, |stop| cycles::minimize_by_cuts(nodes, edges, &costs, &Growth::power(exponent)?, stop))?;
+    differences: PyReadonlyArray1<i16>,
+    weights: PyReadonlyArray1<u16>,
+) -> PyResult<Bound<'py, PyArray1<i32>>> {
+    let (edges, wishes) = (edges.as_slice()?.as_chunks().0, differences.as_slice()?.iter().zip(weights.as_slice()?));
+    let costs: Vec<_> = wishes.map(|(&best, &weight)| EdgeCost { best, up: weight, down: weight }).collect();
+    let cycles = runner.run(py, |stop| cycles::minimize_by_cuts(nodes as usize, edges, &costs, &Growth::linear(), stop))?;
     Ok(cycles.into_pyarray(py))
 }

@@ -4,6 +4,7 @@
 
 mod cycles;
 mod errors;
+mod fringes;
 mod labels;
 mod maxflow;
 mod runner;
@@ -13,7 +14,8 @@ mod surfaces;
 mod _core {
     #[pymodule_export]
     use super::{
-        cycles::{Mesh, minimize_cycles},
+        cycles::{Mesh, reconcile, unwrap_edges},
+        fringes::{assess_fringes, complete_fringes, label_regions, local_mean, steadiness, unwrap_fringes},
         labels::{minimize_labels, pass_messages, sum_channels},
         maxflow::max_flow,
         runner::Runner,

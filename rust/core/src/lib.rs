@@ -6,9 +6,13 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+#[macro_use]
+mod image;
+
 pub mod cycles;
 mod error;
 mod fast;
+pub mod fringes;
 pub mod maxflow;
 mod memory;
 pub mod multilabel;
@@ -18,3 +22,4 @@ pub mod quadratic;
 
 pub use error::{Error, Result, Stop};
 pub use neighbours::Neighbours;
+pub fn tune(name: &str, default: f32) -> f32 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) } // TUNE

@@ -1,6 +1,7 @@
 //! The convex cost of an edge.
 
 use crate::error::{Result, require};
+use crate::fast;
 
 /// Steps stop growing here, which keeps costs convex and sums within their integers.
 const MAX_STEP: f32 = (1 << 24) as f32;
@@ -14,6 +15,24 @@ pub struct EdgeCost {
     pub up: u16,
     /// The cost of one less.
     pub down: u16,
+}
+
+impl EdgeCost {
+    /// The first steps of `weight * (n - centre)^2`. None is free, so that flow takes short paths.
+    #[inline(always)]
+    pub fn gaussian(centre: f32, weight: f32) -> Self {
+        let best = fast::round(fast::clamp(centre, -8e3, 8e3));
+        let tilt = 2.0 * (centre - best as f32);
+        let cost = |side: f32| fast::round(fast::clamp(weight * side, 1.0, 6e4)) as u16;
+        Self { best: best as i16, up: cost(1.0 - tilt), down: cost(1.0 + tilt) }
+    }
+
+    /// `weight` for a step either way from the integer nearest to `centre`.
+    #[inline(always)]
+    pub fn symmetric(centre: f32, weight: f32) -> Self {
+        let cost = fast::round(fast::clamp(weight, 0.0, 6e4)) as u16;
+        Self { best: fast::round(fast::clamp(centre, -8e3, 8e3)) as i16, up: cost, down: cost }
+    }
 }
 
 /// The exponent `p >= 1` that all edges share.

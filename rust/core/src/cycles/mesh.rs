@@ -79,6 +79,16 @@ impl Mesh {
         Ok(Self { nodes, ..Self::default() })
     }
 
+    /// The number of nodes, kept or not.
+    pub fn nodes(&self) -> usize {
+        self.nodes
+    }
+
+    /// How many edge numbers there are, in use or not.
+    pub fn slots(&self) -> usize {
+        2 * self.kept.len() + self.bridges.len()
+    }
+
     /// The edges that are not the grid's.
     pub fn bridges(&self) -> &[[u32; 2]] {
         &self.bridges
@@ -92,7 +102,7 @@ impl Mesh {
     /// The exact minimiser, zero at the first kept node and at those not kept. `costs` has an entry
     /// for every edge number; [`Solver::Flow`] uses it as working space.
     pub fn minimize(&self, costs: &mut [EdgeCost], growth: &Growth, solver: Solver, stop: &Stop) -> Result<Vec<i32>> {
-        require(costs.len() == 2 * self.kept.len() + self.bridges.len(), "each edge needs a cost")?;
+        require(costs.len() == self.slots(), "each edge needs a cost")?;
         if solver == Solver::Cut {
             let (edges, costs): (Vec<_>, Vec<_>) =
                 costs.iter().enumerate().filter_map(|(edge, &cost)| Some((self.ends(edge)?, cost))).unzip();

@@ -15,6 +15,7 @@
 //! # Ok::<(), fringecut_core::Error>(())
 //! ```
 
+mod angles;
 mod cost;
 mod cut;
 mod delaunay;
@@ -23,6 +24,7 @@ mod flow;
 mod forest;
 mod mesh;
 
+pub use angles::{Angles, Potential};
 pub use cost::{EdgeCost, Growth};
 pub use cut::minimize_by_cuts;
 pub(crate) use forest::Forest;

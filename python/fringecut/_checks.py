@@ -1,0 +1,175 @@
+"""The input contract: callers' values become clean arrays, or an error that names the argument."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]
+
+# Wrapped phase lies in [-pi, pi] or [0, 2 pi); a little more is still no other quantity.
+_MAX_WRAPPED = 3 * math.pi
+_COHERENCE_SLACK = 1e-2
+
+
+class Sliceable(Protocol):
+    """An array that may live in a file: NumPy, h5py, zarr, xarray and the like."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> Any: ...
+
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+class Writable(Sliceable, Protocol):
+    """A sliceable array that takes assignment."""
+
+    def __setitem__(self, key: Any, value: Any, /) -> None: ...
+
+
+def sliceable(name: str, value: Any, *, ndim: Collection[int] | None = None) -> Sliceable:
+    """`value` as something with a shape and slices, without reading it."""
+    if not all(hasattr(value, needed) for needed in ("shape", "dtype", "__getitem__")):
+        try:
+            listed = isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))
+            value = np.ma.stack(value) if listed else np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array: {error}") from None
+    if np.dtype(value.dtype).kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not dtype {value.dtype}")
+    if ndim is not None and len(value.shape) not in ndim:
+        wanted = " or ".join(map(str, ndim))
+        raise ValueError(f"{name} must have {wanted} dimensions, not shape {tuple(value.shape)}")
+    source: Sliceable = value
+    return source
+
+
+def matching(name: str, value: Any, *shapes: tuple[int, ...]) -> Sliceable:
+    """`value` as a sliceable array of one of the shapes."""
+    source = sliceable(name, value)
+    if tuple(source.shape) not in shapes:
+        wanted = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"{name} must have shape {wanted}, not {tuple(source.shape)}")
+    return source
+
+
+def not_empty(name: str, source: Sliceable) -> None:
+    if 0 in source.shape:
+        raise ValueError(f"{name} must not be empty, but has shape {tuple(source.shape)}")
+
+
+def load(value: Any) -> tuple[Array, Flags]:
+    """The values, and where they are finite and not masked."""
+    if not isinstance(value, np.ndarray) and not hasattr(value, "__array__"):
+        value = value[(slice(None),) * len(value.shape)]
+    values = np.asarray(np.ma.getdata(value))
+    known = np.asarray(np.isfinite(values))
+    if np.ma.isMaskedArray(value):
+        known &= ~np.ma.getmaskarray(value)
+    return values, known
+
+
+def real(name: str, value: Any, dtype: type = np.float32) -> Array:
+    """A new real array with NaN for no data."""
+    values, known = load(value)
+    if values.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not dtype {values.dtype}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        converted: Array = values.astype(dtype, order="C")
+    converted[~(known & np.isfinite(converted))] = np.nan
+    return converted
+
+
+def wrapped_phase(name: str, value: Any) -> tuple[Floats, Flags]:
+    """The phase of an interferogram, or real phase as it is: zero where it is not valid."""
+    values, valid = load(value)
+    if values.dtype.kind not in "fc":
+        raise TypeError(f"{name} must be complex, or float phase in radians, not {values.dtype}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        if values.dtype.kind == "c":
+            valid &= values != 0
+            phase = np.ascontiguousarray(np.angle(values), np.float32)
+        else:
+            phase = values.astype(np.float32, order="C")
+    phase[~valid] = 0
+    if values.dtype.kind == "f" and np.abs(phase).max(initial=0) > _MAX_WRAPPED:
+        raise ValueError(
+            f"{name} is real, so it must be wrapped phase in radians, within [-pi, pi] or "
+            f"[0, 2 pi), but it holds {phase.flat[np.abs(phase).argmax()]:g}"
+        )
+    return phase, valid
+
+
+def coherence(name: str, value: Any) -> Floats:
+    """Coherence from 0 to 1, NaN for no data. Bytes run from 0 to 255."""
+    values, known = load(value)
+    with np.errstate(over="ignore", invalid="ignore"):
+        gamma = np.array(np.abs(values) if values.dtype.kind == "c" else values, "f4", order="C")
+    if values.dtype == np.uint8:
+        gamma /= 255
+    gamma[~known] = 0
+    for extreme in (gamma.min(initial=0), gamma.max(initial=0)):
+        if not -_COHERENCE_SLACK <= extreme <= 1 + _COHERENCE_SLACK:
+            raise ValueError(
+                f"{name} must lie between 0 and 1 (or be uint8, 0-255), but it holds {extreme:g}"
+            )
+    np.clip(gamma, 0, 1, out=gamma)
+    gamma[~known] = np.nan
+    return gamma
+
+
+def mask(value: Any) -> Flags:
+    """True where the mask is known and not zero."""
+    values, known = load(value)
+    return np.asarray(known & (values != 0))
+
+
+def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    """A finite real number within closed bounds."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not (low <= float(value) <= high and math.isfinite(value)):
+        rule = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ValueError(f"{name} must be finite and {rule}, not {value}")
+    return float(value)
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """A whole number within closed bounds."""
+    if not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    number(name, value, low, high)
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str | None]) -> None:
+    if not isinstance(value, str | None) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def edge_list(value: Any, nodes: int) -> NDArray[np.uint32]:
+    """Pairs of node numbers below `nodes`."""
+    edges = np.asarray(value)
+    if edges.size == 0:
+        return np.empty((0, 2), np.uint32)
+    if edges.dtype.kind not in "iu":
+        raise TypeError(f"edges must hold integers, not dtype {edges.dtype}")
+    if edges.ndim != 2 or edges.shape[1] != 2:
+        raise ValueError(f"edges must have shape (m, 2), not {edges.shape}")
+    for extreme in (edges.min(), edges.max()):
+        if not 0 <= extreme < nodes:
+            raise ValueError(f"edges must join nodes 0 to {nodes - 1}, but they name {extreme}")
+    return np.ascontiguousarray(edges, np.uint32)

@@ -1,0 +1,1 @@
+"""How work runs: threads, progress, memory, windows and clusters."""

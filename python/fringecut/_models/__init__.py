@@ -1,0 +1,1 @@
+"""Likelihoods and priors: what the solvers are asked to minimise."""

@@ -1,0 +1,71 @@
+"""Finite differences, and smoothing under weighted sums of their squares."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fringecut import _core
+from fringecut._checks import Array, Floats
+from fringecut._execution import runtime
+
+# Each tap is rows down, columns right, and a coefficient.
+Stencil = tuple[tuple[int, int, float], ...]
+
+SLOPES: tuple[Stencil, Stencil] = (((0, 0, -1), (1, 0, 1)), ((0, 0, -1), (0, 1, 1)))
+_ROOT_TWO = 2**0.5
+THIN_PLATE: tuple[Stencil, ...] = (
+    ((0, 0, 1), (1, 0, -2), (2, 0, 1)),
+    ((0, 0, 1), (0, 1, -2), (0, 2, 1)),
+    ((0, 0, _ROOT_TWO), (0, 1, -_ROOT_TWO), (1, 0, -_ROOT_TWO), (1, 1, _ROOT_TWO)),
+)
+
+
+def _windows(stencil: Stencil, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """What each tap sees, over all the places where the stencil fits."""
+    rows, cols = (max(0, shape[axis] - int(max(tap[axis] for tap in stencil))) for axis in (0, 1))
+    return [(slice(down, down + rows), slice(right, right + cols)) for down, right, _ in stencil]
+
+
+def apply(stencil: Stencil, image: Array) -> Floats:
+    """The stencil placed at each pixel; zero where it overhangs."""
+    windows = _windows(stencil, image.shape)
+    result = np.zeros(image.shape, np.float32)
+    for window, tap in zip(windows[1:], stencil[1:], strict=True):
+        result[windows[0]] += np.float32(tap[2]) * (image[window] - image[windows[0]])
+    return result
+
+
+def transpose(stencil: Stencil, values: Array) -> Floats:
+    """The adjoint of `apply`."""
+    windows = _windows(stencil, values.shape)
+    result = np.zeros(values.shape, np.float32)
+    for window, tap in zip(windows, stencil, strict=True):
+        result[window] += np.float32(tap[2]) * values[windows[0]]
+    return result
+
+
+def smooth(
+    start: Array,
+    anchors: Array,
+    targets: Array,
+    penalties: Iterable[tuple[Stencil, Array]],
+    iterations: int,
+    tolerance: float = 1e-2,
+) -> Floats:
+    """Descends on ``sum anchors (x - targets)^2 + sum weights apply(stencil, x)^2``."""
+    x = np.array(start, np.float32, order="C")
+    terms = [(stencil, _plane(weights)) for stencil, weights in penalties]
+    effort = (iterations, tolerance)
+    _core.smooth(runtime.runner(), x, _plane(anchors), _plane(targets), terms, effort)
+    return x
+
+
+def local_mean(values: Array, variance: int) -> Floats:
+    """The mean of the positive values nearby, under a Gaussian of this variance (1 to 8)."""
+    return _core.local_mean(runtime.runner(), _plane(values), variance)
+
+
+def _plane(values: Array) -> Floats:
+    return np.ascontiguousarray(values, np.float32)

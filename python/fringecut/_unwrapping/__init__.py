@@ -1,0 +1,1 @@
+"""From wrapped to absolute phase."""

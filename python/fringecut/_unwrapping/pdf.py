@@ -1,0 +1,97 @@
+"""The PDF-weighted quadratic MRF, which denoises, fills gaps and keeps discontinuities.
+
+Elmzoughi, Maalij, Abdelfattah and Belhadj, "InSAR phase unwrapping based on a combination of Markov
+random fields and hypergeometric phase PDF models".
+
+With z = g + 2 pi f the estimate, d a difference of neighbours in z, and s^2 the phase variance, the
+energy is the sum of
+
+- the potential (9), ``d^2 exp(-d^2 / (4 s^2))``, or the plain ``d^2`` of (8);
+- the data term of (5), ``wrap(z - g)^2`` at each valid pixel, or its relaxation in (6), the same of
+  the differences of z - g.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut._checks import Flags, Floats
+from fringecut._execution import runtime
+from fringecut._models import stencils
+from fringecut._models.phase_density import phase_variance
+from fringecut._unwrapping.observation import Observation, wrap
+
+# The potential starts wide and narrows to the paper's, so that noise is not taken for jumps.
+_WIDTHS = (2.5, 2.0, 1.5, 1.0, 1.0)
+_SMOOTHNESS = 4.0
+_ITERATIONS = 60
+
+
+def relax_from_wrapped(seen: Observation) -> Floats:
+    """The paper's start, z = 0, descended on the data term of (6)."""
+    estimate = np.zeros_like(seen.phase)
+    links = [_both(stencil, seen.valid) for stencil in stencils.SLOPES]
+    anchors = np.full_like(estimate, 1e-7)
+    for _ in range(3):
+        pull = np.zeros_like(estimate)
+        for stencil, linked in zip(stencils.SLOPES, links, strict=True):
+            misfit = wrap(stencils.apply(stencil, seen.phase - estimate))
+            pull += stencils.transpose(stencil, linked * misfit)
+        penalties = zip(stencils.SLOPES, links, strict=True)
+        steps = 4 * max(estimate.shape)
+        estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-4)
+    # Differences leave one constant free: the paper's q.
+    return estimate + np.angle(np.exp(1j * (seen.phase - estimate))[seen.valid].sum())
+
+
+def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Floats:
+    """Minimises the energy by reweighted least squares from `start`, which is NaN without data.
+
+    Differences are taken about the local slope, or a steep ramp would be cut into terraces.
+    """
+    nearest = tuple(ndimage.distance_transform_edt(~seen.valid, None, False, True))
+    variance = phase_variance(seen.coherence, float(np.median(seen.nlooks))).astype(np.float32)
+    variance = stencils.local_mean(variance * seen.valid, 2)[nearest]
+    estimate = start[nearest]
+    slopes = [_local_slope(s, estimate, seen.valid, variance) for s in stencils.SLOPES]
+    trust = [np.maximum(_both(stencil, seen.valid), 0.05) for stencil in stencils.SLOPES]
+    anchors = np.maximum(seen.valid, np.float32(1e-6))
+    # A gap has to be filled smoothly before the differences in it mean anything.
+    widths = _WIDTHS if seen.valid.all() else (np.inf, *_WIDTHS)
+    for done, width in enumerate(widths):
+        pull, penalties = seen.valid * wrap(seen.phase - estimate), []
+        for stencil, slope, trusted in zip(stencils.SLOPES, slopes, trust, strict=True):
+            difference = stencils.apply(stencil, estimate) - slope
+            weight = _SMOOTHNESS * trusted
+            if weighted:
+                scale = np.where(trusted < 1, width, min(width, _WIDTHS[0])).astype(np.float32)
+                # V'(d) / 2d. Past its peak the potential would push neighbours apart: let go there.
+                ratio = difference**2 / (4 * variance * scale**2)
+                weight = weight * np.maximum(np.exp(-ratio) * (1 - ratio), 1e-4)
+            pull -= stencils.transpose(stencil, weight * difference)
+            penalties.append((stencil, weight))
+        steps = _ITERATIONS if np.isfinite(width) else max(_ITERATIONS, *estimate.shape)
+        estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-3)
+        runtime.report((done + 1) / len(widths))
+    return np.asarray(estimate)
+
+
+def _both(stencil: stencils.Stencil, valid: Flags) -> Floats:
+    """One on the edges between two valid pixels."""
+    down, right, _ = stencil[1]
+    both = np.zeros(valid.shape, np.float32)
+    rows, cols = valid.shape[0] - down, valid.shape[1] - right
+    both[:rows, :cols] = valid[:rows, :cols] & valid[down:, right:]
+    return both
+
+
+def _local_slope(stencil: stencils.Stencil, phase: Floats, valid: Flags, variance: Floats) -> Floats:
+    """The mean difference nearby, jumps aside. In a gap it is that of the nearest shore."""
+    differences, known = stencils.apply(stencil, phase), _both(stencil, valid)
+    weights = known
+    for _ in range(3):
+        total = ndimage.gaussian_filter(weights, 4)
+        slope = ndimage.gaussian_filter(differences * weights, 4) / (total + 1e-6)
+        weights = known * np.exp(-((differences - slope) ** 2) / (32 * variance))
+    return np.asarray(slope[tuple(ndimage.distance_transform_edt(known == 0, None, False, True))])

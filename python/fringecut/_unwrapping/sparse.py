@@ -1,0 +1,55 @@
+"""The sparse MRF and its regular-grid baselines.
+
+Zhou, Chai, Xia, Ma and Lin, "Interferometric synthetic aperture radar phase unwrapping based on
+sparse Markov random fields by graph cuts", Journal of Applied Remote Sensing 12(1), 2018.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut import _core
+from fringecut._checks import Flags, Floats
+from fringecut._execution import runtime
+from fringecut._models.stencils import local_mean
+from fringecut._unwrapping.observation import TAU, Observation
+
+_BINS = 100
+# A dip in the histogram parts two populations if it is this far below both peaks.
+_VALLEY_DEPTH = 0.6
+_SHARE_WITHOUT_VALLEY = 0.02
+
+
+def histogram_threshold(coherence: Floats) -> float:
+    """The deepest valley of the histogram, or a low quantile where there is just one population."""
+    counts = np.histogram(coherence, _BINS, (0, 1))[0]
+    density = ndimage.gaussian_filter1d(counts.astype(float), 2.5)
+    rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    depth = np.where(density < _VALLEY_DEPTH * rims, rims - density, 0)
+    if depth.max() > 0.01 * density.max():
+        return float(np.flatnonzero(depth > 0.95 * depth.max()).mean() + 0.5) / _BINS
+    return float(np.quantile(coherence, _SHARE_WITHOUT_VALLEY)) if coherence.size else 0.0
+
+
+def coherent_pixels(seen: Observation, threshold: float | str) -> Flags:
+    if not isinstance(threshold, str):
+        return seen.valid & (seen.coherence >= np.float32(threshold))
+    # The paper's coherence comes from a window. A pixel's own scatters too much to sort it by.
+    windowed = local_mean(seen.coherence, 1)
+    level = histogram_threshold(windowed[seen.valid])
+    return seen.valid & (np.minimum(windowed, seen.coherence) >= level - 1e-4)
+
+
+def unwrap_coherent(seen: Observation, kept: Flags, *, delaunay: bool, exponent: float, solver: str) -> Floats:
+    """The exact L^p minimum over the kept pixels. The others follow an interpolation of them."""
+    runner, phase = runtime.runner(), seen.phase.copy()
+    if delaunay:
+        mesh = _core.Mesh.scattered(runner, np.argwhere(kept).astype(np.float64, order="C"))
+        epoch = (phase[kept][None], seen.coherence[kept][None], exponent)
+        phase[kept] += TAU * mesh.unwrap(runner, epoch, solver)[0].astype(np.float32)
+    else:
+        mesh = _core.Mesh.bridged(runner, np.ones_like(kept))
+        epoch = (phase.reshape(1, -1), (seen.coherence * kept).reshape(1, -1), exponent)
+        phase += TAU * mesh.unwrap(runner, epoch, solver).reshape(kept.shape).astype(np.float32)
+    return _core.complete_fringes(runner, (phase, seen.coherence), kept)

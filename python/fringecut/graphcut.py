@@ -1,0 +1,222 @@
+"""Minimum cuts, and Markov random fields with a caller's own label costs.
+
+Both functions work on a grid of any dimension, or on an edge list. On a grid, each site is joined
+to the next along every axis, and a value per edge has shape ``(ndim, *grid)``: entry
+``[axis, *site]`` belongs to the edge that leaves `site` along `axis`. The last entry along that
+axis is unused.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fringecut import _checks, _core
+from fringecut._checks import Array
+from fringecut._execution import memory, runtime
+from fringecut._models import labelling
+
+__all__ = ["Cut", "Labelling", "max_flow", "minimize"]
+
+# Real costs are rounded to this many steps of the largest.
+_RESOLUTION = 2**24
+_PRIOR_RESOLUTION = 2**8
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A maximum flow, and the smallest source side of a minimum cut."""
+
+    flow: int
+    source_side: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """A label for each site, and their energy."""
+
+    labels: NDArray[np.uint32]
+    energy: float
+
+
+def max_flow(
+    source: ArrayLike,
+    sink: ArrayLike,
+    capacity: ArrayLike,
+    *,
+    reverse_capacity: ArrayLike | None = None,
+    edges: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: runtime.Progress | None = None,
+) -> Cut:
+    """Finds a maximum flow by the Boykov-Kolmogorov algorithm.
+
+    All capacities are integers from 0 to 2**62 - 1, and no sum of them can overflow.
+
+    Parameters
+    ----------
+    source, sink
+        Each node's capacity from the source and to the sink: grids, or (n,) with `edges`.
+    capacity
+        The capacity along each edge, or one for all.
+    reverse_capacity
+        The capacity against each edge. By default, the same as along it.
+    edges
+        (m, 2) node numbers. By default the nodes form a grid.
+    threads, progress
+        As for `fringecut.unwrap`.
+    """
+    shape = np.shape(source)
+    topology, edge_shape = _topology("source", shape, edges)
+    terminals = [_capacities("source", source, shape), _capacities("sink", sink, shape)]
+    along = _capacities("capacity", capacity, edge_shape, ())
+    against = along
+    if reverse_capacity is not None:
+        against = _capacities("reverse_capacity", reverse_capacity, edge_shape, ())
+    wide = max(terminals[0][1], terminals[1][1], along[1] + against[1]) >= 2**31
+    size = (36 * math.prod(shape) + 24 * math.prod(edge_shape)) * (1.4 if wide else 1)
+    memory.require(size, memory.limit(None), "the graph", "split it")
+    with runtime.running(threads, progress):
+        flow, side = _core.max_flow(
+            runtime.runner(), topology, [t[0] for t in terminals], [along[0], against[0]], wide
+        )
+    return Cut(flow, side.reshape(shape))
+
+
+def minimize(
+    costs: ArrayLike,
+    weights: ArrayLike = 1,
+    *,
+    edges: ArrayLike | None = None,
+    prior: Callable[[Array], ArrayLike] | None = None,
+    solver: str = "exact",
+    packet_size: int = 8,
+    start: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: runtime.Progress | None = None,
+) -> Labelling:
+    """Minimises ``sum_p costs[x_p, p] + sum_pq weights_pq * prior(x_p - x_q)``.
+
+    Integers below 2**24 are used exactly. Otherwise costs and weights are rounded to about one part
+    in 2**24 of the largest, and a real prior to 2**-8 of its value at a difference of one.
+
+    Parameters
+    ----------
+    costs
+        Finite costs of shape (labels, *grid), or (labels, n) with `edges`.
+    weights
+        A non-negative weight for each edge, or one for all.
+    edges
+        (m, 2) site numbers. By default the sites form a grid.
+    prior
+        A convex function of an array of label differences. By default, their absolute value.
+    solver
+        "exact" is Ishikawa's single cut, whose memory grows with the label count. "lmpm" sweeps
+        packets of `packet_size` labels, and "expansion" single labels, until none helps. "icm" is
+        iterated conditional modes, and "ml" each site's cheapest label. "auto" is message passing
+        finished by cuts, for the default prior on a 2-D grid; elsewhere it is "lmpm".
+    start
+        The labels at which "lmpm", "expansion" and "icm" begin. By default, the cheapest.
+    threads, progress
+        As for `fringecut.unwrap`.
+    """
+    _checks.choice("solver", solver, labelling.SOLVERS)
+    packet_size = _checks.integer("packet_size", packet_size, 1)
+    source = _checks.sliceable("costs", costs)
+    count, shape = (source.shape or (0,))[0], tuple(source.shape[1:])
+    topology, edge_shape = _topology("each label's costs", shape, edges)
+    _checks.integer("the number of labels in costs", count, 1, 65536)
+    if solver == "auto" and (prior is not None or len(shape) != 2):
+        solver = "lmpm"
+    links = math.prod(edge_shape) / max(1, math.prod(shape))
+    size = 20 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
+    way_out = "use solver='lmpm' with a small packet_size, or fewer labels"
+    memory.require(size * math.prod(shape), memory.limit(None), f"solver={solver!r}", way_out)
+
+    volume = _finite("costs", source).reshape(count, -1)
+    strengths = _finite("weights", _checks.matching("weights", weights, edge_shape, ()))
+    _checks.number("weights", float(strengths.min(initial=0)), 0)
+    table, prior_scale = (None, 1.0) if prior is None else _prior_table(prior, count)
+    floor = volume.min(axis=0)
+    volume -= floor
+    strengths /= prior_scale
+    largest = max(volume.max(initial=0), strengths.max(initial=0))
+    whole = largest < _RESOLUTION and _whole(volume) and _whole(strengths)
+    scale = 1.0 if whole else _RESOLUTION / largest
+    with runtime.running(threads, progress):
+        labels, energy, _, _ = _core.minimize_labels(
+            runtime.runner(),
+            np.rint(scale * volume.T).astype(np.int32, order="C"),
+            topology,
+            np.rint(scale * strengths).astype(np.int32).ravel(),
+            solver,
+            prior=table,
+            packet=min(packet_size, count),
+            start=None if start is None else _start(start, shape, count),
+        )
+    return Labelling(labels.reshape(shape), float(energy / scale + floor.sum()))
+
+
+def _topology(
+    name: str, shape: tuple[int, ...], edges: ArrayLike | None
+) -> tuple[Any, tuple[int, ...]]:
+    """What the extension takes, and the shape of a value per edge."""
+    if not shape or (edges is not None and len(shape) != 1):
+        wanted = "a grid" if edges is None else "one-dimensional when edges are given"
+        raise ValueError(f"{name} must be {wanted}, not of shape {shape}")
+    if edges is None:
+        return shape, (len(shape), *shape)
+    pairs = _checks.edge_list(edges, shape[0])
+    return pairs, (len(pairs),)
+
+
+def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> tuple[Array, int]:
+    """A flat array in a width that the extension reads in place, and its largest value."""
+    array = np.asarray(_checks.matching(name, value, *shapes))
+    if array.size and array.dtype.kind not in "biu":
+        raise TypeError(f"{name} must hold integers, not dtype {array.dtype}: scale and round it")
+    largest = int(array.max(initial=0))
+    for extreme in (int(array.min(initial=0)), largest):
+        if not 0 <= extreme < 2**62:
+            raise ValueError(f"{name} must lie between 0 and 2**62 - 1, but it holds {extreme}")
+    width = np.int32 if np.can_cast(array.dtype, np.int32) else np.int64
+    return np.ascontiguousarray(array, width).ravel(), largest
+
+
+def _finite(name: str, value: Any) -> Array:
+    array = _checks.real(name, value, np.float64)
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must be finite, but it holds NaN, Inf or masked values")
+    return array
+
+
+def _whole(array: Array) -> bool:
+    return bool(np.all(array == np.rint(array)))
+
+
+def _prior_table(prior: Callable[[Array], ArrayLike], count: int) -> tuple[Array, float]:
+    """The prior at every difference as integers, and what it was multiplied by."""
+    differences = np.arange(1 - count, count)
+    values = _finite("prior", _checks.matching("prior(d)", prior(differences), differences.shape))
+    bends = np.diff(values, 2)
+    if bends.size and bends.min() < -1e-9 * np.abs(values).max():
+        raise ValueError(f"prior must be convex, but it is not at {differences[bends.argmin() + 1]}")
+    scale = 1.0
+    if not _whole(values) or np.abs(values).max() >= 2**30:
+        unit = np.abs(values[max(0, count - 2) : count + 1]).max()
+        scale = _PRIOR_RESOLUTION / max(unit, np.abs(values).max() * _PRIOR_RESOLUTION / 2**30)
+    # Rounding the slopes, not the values, keeps the table convex.
+    table = np.r_[0, np.cumsum(np.maximum.accumulate(np.rint(scale * np.diff(values))))]
+    return (table - table[count - 1] + round(scale * values[count - 1])).astype(np.int32), scale
+
+
+def _start(start: ArrayLike, shape: tuple[int, ...], count: int) -> Array:
+    labels = np.asarray(_checks.matching("start", start, shape))
+    for extreme in (labels.min(initial=0), labels.max(initial=0)):
+        _checks.integer("each label in start", extreme, 0, count - 1)
+    return np.ascontiguousarray(labels, np.uint32)

@@ -1,0 +1,97 @@
+//! Angles as weighted unit vectors, and local statistics of them.
+
+use rayon::prelude::*;
+
+use super::Fringes;
+use crate::error::{Result, Stop, require};
+use crate::fast;
+use crate::image::{Plane, Tile, tiles};
+
+/// To the right, then down: the order of a pixel's two edges.
+pub(super) const STEPS: [[isize; 2]; 2] = [[0, 1], [1, 0]];
+
+/// A complex image.
+pub(super) struct Phasors {
+    pub re: Plane,
+    pub im: Plane,
+}
+
+impl Phasors {
+    pub fn new(angles: &Plane, lengths: &Plane) -> Self {
+        Self {
+            re: combine!(|angles, lengths| lengths * fast::cos(fast::wrap(angles))),
+            im: combine!(|angles, lengths| lengths * fast::sin(fast::wrap(angles))),
+        }
+    }
+
+    /// Each pixel's neighbour at `step` times its own conjugate: the angle is their difference.
+    pub fn products(&self, step: [isize; 2]) -> Self {
+        let (Self { re, im }, Self { re: next_re, im: next_im }) = (self, self.map(|part| part.shifted(step)));
+        Self {
+            re: combine!(|re, im, next_re, next_im| next_re * re + next_im * im),
+            im: combine!(|re, im, next_re, next_im| next_im * re - next_re * im),
+        }
+    }
+
+    pub fn map(&self, f: impl Fn(&Plane) -> Plane) -> Self {
+        Self { re: f(&self.re), im: f(&self.im) }
+    }
+
+    pub fn angles(&self) -> Plane {
+        let Self { re, im } = self;
+        combine!(|re, im| fast::atan2(im, re))
+    }
+
+    pub fn powers(&self) -> Plane {
+        let Self { re, im } = self;
+        combine!(|re, im| re * re + im * im)
+    }
+}
+
+/// How much a pixel counts in a mean of phasors. It levels off, so that no few pixels decide.
+pub(super) fn influence(precisions: &Plane) -> Plane {
+    let half = crate::tune("HALF", 4.0);
+    combine!(|precisions| precisions / (precisions + half))
+}
+
+/// The product of each pixel's value and its neighbour's.
+pub(super) fn paired(own: &Plane, step: [isize; 2]) -> Plane {
+    let next = own.shifted(step);
+    combine!(|own, next| own * next)
+}
+
+pub(super) fn by_tiles(shape: [usize; 2], halo: usize, stop: &Stop, plane: impl Fn(&Tile) -> Plane + Sync) -> Result<Vec<f32>> {
+    let (tiles, mut output) = (tiles(shape, halo), vec![0.0; shape[0] * shape[1]]);
+    Tile::deal(&tiles, &mut output).into_par_iter().zip(&tiles).try_for_each(|(mut rows, tile)| {
+        tile.write(&mut rows, [&plane(tile)], |[value]| value);
+        stop.check()
+    })?;
+    Ok(output)
+}
+
+/// The mean of the positive values around each pixel, under a Gaussian of this variance (1 to 8).
+pub fn local_mean(shape: [usize; 2], values: &[f32], variance: usize, stop: &Stop) -> Result<Vec<f32>> {
+    require(shape[0].checked_mul(shape[1]) == Some(values.len()), "the values must fill the image")?;
+    require((1..=8).contains(&variance), "the variance must be from 1 to 8")?;
+    by_tiles(shape, (2 * variance).next_multiple_of(4), stop, |tile| {
+        tile.read(values, |value| value).averaged(&tile.read(values, |value| f32::from(value > 0.0)), variance)
+    })
+}
+
+/// The mean resultant length of the angles about their local ramp, from 0 (noise) to 1. The
+/// precisions weigh the pixels. A pixel without neighbours gets one half.
+pub fn steadiness(fringes: &Fringes, stop: &Stop) -> Result<Vec<f32>> {
+    const VARIANCE: usize = 3;
+    by_tiles(fringes.shape, 8, stop, |tile| {
+        let lengths = tile.read(fringes.precisions, |length| length);
+        let phasors = Phasors::new(&tile.read(fringes.angles, |angle| angle), &lengths);
+        let [(across, across_total), (down, down_total)] = STEPS.map(|step| {
+            let sums = phasors.products(step).map(|part| part.blurred(VARIANCE));
+            (sums.powers(), paired(&lengths, step).blurred(VARIANCE))
+        });
+        combine!(|across, down, across_total, down_total| {
+            // A difference carries the noise of two pixels.
+            ((across.sqrt() + down.sqrt() + 0.25e-6) / (across_total + down_total + 1e-6)).sqrt()
+        })
+    })
+}

@@ -1,0 +1,134 @@
+//! Wide statistics, on blocks of four by four pixels: which areas hold signal, and their slope.
+
+use rayon::prelude::*;
+
+use super::Fringes;
+use super::phasors::{Phasors, STEPS, influence, paired};
+use crate::error::{Result, Stop};
+use crate::image::{BLOCK, Plane, Tile, tiles};
+use crate::tune;
+
+/// Correlated noise passes for signal between neighbours, but hardly this far apart.
+const FAR: isize = 3;
+
+/// Planes of blocks.
+pub(super) struct Survey {
+    /// The mean phasor of the differences along each step; its length is their steadiness.
+    pub slopes: [Phasors; 2],
+    /// The variance of that slope from place to place.
+    pub slope_variance: Plane,
+    /// One or more where the differences are steadier than noise would be.
+    evidence: Plane,
+    /// The mean phasor, and the same test for it. It finds signal too faint for differences.
+    mean: Phasors,
+    mean_evidence: Plane,
+    /// Beside a gap, pixels whose local precision is below this belong to the gap.
+    shoreline: Plane,
+}
+
+/// The power of a blurred sum of phasors over what noise would give, from the sum of their squared
+/// lengths. Few pixels cannot prove much, so they pass when they agree.
+fn evidence(sums: &[&Phasors], totals: &Plane, squares: &Plane, threshold: f32) -> Plane {
+    // The sum of the squared weights of the blur.
+    const OVERLAP: f32 = 0.0748;
+    let count = sums.len() as f32;
+    let powers = sums.iter().map(|sum| sum.powers()).reduce(|a, b| combine!(|a, b| a + b)).unwrap_or_default();
+    combine!(|powers, totals, squares| {
+        let needed = (threshold * OVERLAP * squares).min(0.3 * totals * totals / count);
+        ((powers + 1e-30) / (needed + 1e-30)).min(4.0)
+    })
+}
+
+impl Survey {
+    pub fn new(fringes: &Fringes, stop: &Stop) -> Result<Self> {
+        let sums = Tile::block_sums(fringes.shape, stop, |tile| {
+            let precisions = tile.read(fringes.precisions, |precision| precision);
+            let lengths = influence(&precisions);
+            let own = Phasors::new(&tile.read(fringes.angles, |angle| angle), &lengths);
+            let [x, y] = STEPS.map(|step| own.products(step));
+            let [far_x, far_y] = STEPS.map(|step| own.products(step.map(|part| FAR * part)));
+            let [x_total, y_total] = STEPS.map(|step| paired(&lengths, step));
+            let pair_squares = combine!(|x_total, y_total| x_total * x_total + y_total * y_total);
+            let (squares, valid) = (combine!(|lengths| lengths * lengths), combine!(|lengths| f32::from(lengths > 0.0)));
+            [
+                x.re, x.im, y.re, y.im, far_x.re, far_x.im, far_y.re, far_y.im, own.re, own.im, x_total, y_total,
+                pair_squares, lengths, squares, precisions, valid,
+            ]
+        })?;
+        let (raw_precisions, raw_valid) = (&sums[15], &sums[16]);
+        let mut blurred = sums.par_iter().map(|sum| sum.blurred(1)).collect::<Vec<_>>().into_iter();
+        let mut next = || blurred.next().unwrap_or_default();
+        let [x, y, far_x, far_y, mean] = [(); 5].map(|()| Phasors { re: next(), im: next() });
+        let [x_total, y_total, pair_squares, total, squares, precisions, valid] = [(); 7].map(|()| next());
+
+        let pair_total = combine!(|x_total, y_total| x_total + y_total);
+        let near = evidence(&[&x, &y], &pair_total, &pair_squares, tune("GAP", 7.0));
+        let far = evidence(&[&far_x, &far_y], &pair_total, &pair_squares, tune("FAR", 7.0));
+        let level = combine!(|precisions, valid| precisions / (valid + 1e-20));
+        let typical = combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
+        let dim = tune("DIM", 0.25) * typical as f32;
+        let evidence_of_slope = combine!(|near, far, level| if level < dim { near.min(far) } else { near });
+        let mean_evidence = evidence(&[&mean], &total, &squares, tune("WEAK", 12.0));
+
+        let normalise = |sum: Phasors, total: &Plane| sum.map(|part| combine!(|part, total| part / (total + 1e-20)));
+        let slopes = [normalise(x, &x_total), normalise(y, &y_total)];
+        let signal = combine!(|evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid);
+        let noise = combine!(|signal, raw_valid| raw_valid - signal);
+        Ok(Self {
+            slope_variance: slope_variance(&slopes, &signal),
+            shoreline: shoreline(&combine!(|raw_precisions, raw_valid| raw_precisions / (raw_valid + 1e-20)), &signal, &noise),
+            slopes,
+            evidence: evidence_of_slope,
+            mean,
+            mean_evidence,
+        })
+    }
+
+    /// The pixels that the graph keeps, and the angles that it sees: local means where the signal
+    /// is faint.
+    pub fn select(&self, fringes: &Fringes, stop: &Stop) -> Result<(Vec<bool>, Vec<f32>)> {
+        let tiles = tiles(fringes.shape, BLOCK);
+        let (mut kept, mut guide) = (vec![false; fringes.angles.len()], vec![0.0; fringes.angles.len()]);
+        let hands = Tile::deal(&tiles, &mut kept).into_par_iter().zip(Tile::deal(&tiles, &mut guide));
+        hands.zip(&tiles).try_for_each(|((mut kept, mut guide), tile)| {
+            let precisions = tile.read(fringes.precisions, |precision| precision);
+            let local = precisions.averaged(&combine!(|precisions| f32::from(precisions > 0.0)), 2);
+            let [clear, faint, shoreline] = [&self.evidence, &self.mean_evidence, &self.shoreline].map(|blocks| tile.enlarge(blocks));
+            let keeps = combine!(|precisions, local, clear, faint, shoreline| {
+                f32::from((precisions > 0.0) & (local >= shoreline) & ((clear >= 1.0) | (faint >= 1.0)))
+            });
+            tile.write(&mut kept, [&keeps], |[keeps]| keeps > 0.0);
+            let (angles, means) = (tile.read(fringes.angles, |angle| angle), self.mean.map(|part| tile.enlarge(part)).angles());
+            let firm = tune("FIRM", 3.0);
+            tile.write(&mut guide, [&angles, &means, &clear, &faint], |[angle, mean, clear, faint]| if clear >= firm || faint < 1.0 { angle } else { mean });
+            stop.check()
+        })?;
+        Ok((kept, guide))
+    }
+
+    /// How far the wide slope can be believed on a tile: not at all where the signal is faint.
+    pub fn clarity(&self, tile: &Tile) -> Plane {
+        let (evidence, faint) = (tile.enlarge(&self.evidence), tile.enlarge(&self.mean_evidence));
+        let firm = tune("FIRM", 3.0);
+        combine!(|evidence, faint| f32::from(evidence >= firm || (faint < 1.0 && evidence >= 1.0)))
+    }
+}
+
+fn slope_variance(slopes: &[Phasors; 2], signal: &Plane) -> Plane {
+    let [x, y] = slopes.each_ref().map(|slope| {
+        let angles = slope.angles();
+        let (mean, square) = (angles.averaged(signal, 3), combine!(|angles| angles * angles).averaged(signal, 3));
+        combine!(|mean, square| (square - mean * mean).max(0.0))
+    });
+    combine!(|x, y| 0.5 * (x + y))
+}
+
+/// The wide tests reach past a sharp shore. Where signal and noise differ clearly in precision,
+/// the precision draws the line instead.
+fn shoreline(levels: &Plane, signal: &Plane, noise: &Plane) -> Plane {
+    let nearness = noise.blurred(2);
+    let (near, share, contrast) = (tune("NEAR", 0.3), tune("TRIM", 0.2), tune("CONTRAST", 2.0));
+    let inland = combine!(|signal, nearness| if nearness < near { signal } else { 0.05 * signal });
+    let (high, low) = (levels.averaged(&inland, 2), levels.averaged(noise, 3));
+    combine!(|nearness, high, low| if nearness > near && high > contrast * low { low + share * (high - low) } else { 0.0 })
+}
