@@ -141,7 +141,7 @@ def find_components(
     with runtime.running(threads, progress):
         values = _checks.real("phase", source)
         seen = Observation.of(values, np.abs(values) < 1e7, *companions)
-        trusted = _core.assess_fringes(runtime.runner(), (seen.phase, seen.precision()))
+        trusted = _core.assess_fringes(runtime.runner(), (seen.phase, seen.precision))
         return methods.components_of(seen.phase, trusted)
 
 

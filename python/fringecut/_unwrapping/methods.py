@@ -66,7 +66,7 @@ def unwrap_window(
         valid &= ~np.isnan(estimate)
         flattened = wrap(wrapped - estimate)
         flattened[~valid] = 0
-    seen = Observation.of(flattened, valid, coherence, nlooks, mask)
+    seen = Observation.of(flattened, valid, coherence, nlooks, mask, igram)
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
         return missing, missing, valid
@@ -85,7 +85,7 @@ def unwrap_window(
 
 
 def _solve(settings: Settings, seen: Observation) -> tuple[Floats, Flags]:
-    runner, precision, kept = runtime.runner(), seen.precision(), seen.valid
+    runner, precision, kept = runtime.runner(), seen.precision, seen.valid
     if settings.method in ("sparse", "grid"):
         delaunay = settings.method == "sparse"
         if delaunay or settings.threshold is not None:

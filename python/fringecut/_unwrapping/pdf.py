@@ -51,7 +51,7 @@ def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Float
     Differences are taken about the local slope, or a steep ramp would be cut into terraces.
     """
     nearest = tuple(ndimage.distance_transform_edt(~seen.valid, None, False, True))
-    variance = phase_variance(seen.coherence, float(np.median(seen.nlooks))).astype(np.float32)
+    variance = phase_variance(seen.coherence, max(1.0, seen.nlooks)).astype(np.float32)
     variance = stencils.local_mean(variance * seen.valid, 2)[nearest]
     estimate = start[nearest]
     slopes = [_local_slope(s, estimate, seen.valid, variance) for s in stencils.SLOPES]

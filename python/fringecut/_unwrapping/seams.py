@@ -1,8 +1,8 @@
 """Unwrapping window by window, and joining the windows by one solve over all their regions.
 
-A region is a component of one window, with the untrusted pixels nearest to it. Each region may move
-by whole cycles. Where windows overlap, the pixels vote on the difference between two regions.
-Within a window, neighbouring regions hold weakly to the difference that the window found.
+Each region may move by whole cycles. Where windows overlap, their pixels vote on the difference
+between two regions. Across wide gaps, the shores of the whole scene are triangulated and expected
+to be level.
 """
 
 from __future__ import annotations
@@ -11,134 +11,128 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.sparse import coo_matrix, csgraph
 
 from fringecut import _core
-from fringecut._checks import Array, Floats, Writable
+from fringecut._checks import Array, Flags, Floats, Writable
 from fringecut._execution import runtime
 from fringecut._execution.windows import Box, Piece, Window, grown, relative
-from fringecut._unwrapping import methods
+from fringecut._unwrapping import methods, territory
 from fringecut._unwrapping.observation import TAU
+from fringecut._unwrapping.territory import Territory, tally
 
 OVERLAP = 64
 # Votes are taken this far on each side of a seam, well inside both windows.
 _BALLOT = 8
-_COARSE = 4
-_TRUSTED_VOTE = 200
+# The step of the scene-wide map of trusted pixels.
+_MAP = 8
+
+
+@dataclass
+class Ballot:
+    """What one window says of the strip astride a seam."""
+
+    phase: Floats
+    regions: Array
+    trusted: Flags
 
 
 @dataclass
 class Solved:
-    """One window's answer, over its core and the ballot strip around it."""
+    """One window's answer. Its regions are numbered from zero."""
 
     phase: Floats
-    components: Array
+    labels: Array
+    sizes: Array
+    votes: Array
+    shores: Array
+    ballots: dict[tuple[int, ...], Ballot]
 
 
 def solve_window(settings: methods.Settings, window: Window, shape: Sequence[int], pieces: Sequence[Piece]) -> Solved:
-    phase, rest, trusted = methods.unwrap_window(settings, *(piece.read() for piece in pieces))
-    kept = relative(grown(window.core, _BALLOT, shape), window.outer)
-    return Solved(phase[kept], methods.components_of(rest, trusted, methods.MIN_COMPONENT)[kept])
+    held = grown(window.core, _BALLOT, shape)
+    answer = methods.unwrap_window(settings, *(piece.read() for piece in pieces))
+    phase, rest, trusted = (image[relative(held, window.outer)] for image in answer)
+    labels, links = territory.cut_into_cells(rest, trusted)
+    core = relative(window.core, held)
+    land, ballots = Territory.of(window.core, labels[core]), {}
+    for strip in _seams(window.core, shape):
+        part = relative(strip, held)
+        key = (strip[0].start, strip[0].stop, strip[1].start, strip[1].stop)
+        ballots[key] = Ballot(phase[part].copy(), land.regions(strip, labels[part]), trusted[part].copy())
+    sizes = np.bincount(labels[core].ravel(), minlength=labels.max() + 1)
+    sizes[0] = 0
+    votes = np.concatenate([links, land.contacts()])
+    return Solved(phase[core], labels[core], sizes, votes, land.shores(rest[core]), ballots)
 
 
-class _Territory:
-    """Which region each pixel of a window belongs to, from the components of its core."""
-
-    def __init__(self, core: Box, components: Array, first: int) -> None:
-        self.core, self.first = core, first
-        coarse = components[::_COARSE, ::_COARSE]
-        self.distance = np.zeros(coarse.shape)
-        if coarse.any():
-            self.distance, nearest = ndimage.distance_transform_edt(coarse == 0, return_indices=True)
-            coarse = coarse[tuple(nearest)]
-        self.coarse = coarse
-
-    def regions(self, box: Box, components: Array) -> Array:
-        rows, cols = (
-            np.clip(np.arange(span.start, span.stop) // _COARSE, 0, size - 1)
-            for span, size in zip(relative(box, self.core), self.coarse.shape, strict=True)
-        )
-        nearest = self.coarse[rows[:, None], cols]
-        return np.asarray(self.first + np.where(components > 0, components, nearest).astype(np.int64))
-
-    def contacts(self) -> Iterable[Array]:
-        """Rows of (region, region, 0, weight, False): a narrow gap holds more firmly."""
-        for names, distance in ((self.coarse, self.distance), (self.coarse.T, self.distance.T)):
-            differ = names[1:] != names[:-1]
-            a, b = (self.first + side[differ].astype(np.int64) for side in (names[:-1], names[1:]))
-            yield _tally(a, b, 0 * a, 1 + 8 // (1 + distance[1:][differ]), False)
-
-
-def _tally(a: Array, b: Array, cycles: Array, weights: Array, trusted: Array | bool) -> Array:
-    """Equal votes, added up."""
-    votes = np.column_stack(np.broadcast_arrays(a, b, cycles, trusted)).astype(np.int64)
-    votes, index = np.unique(votes, axis=0, return_inverse=True)
-    totals = np.bincount(index.ravel(), weights, len(votes)).astype(np.int64)
-    return np.column_stack([votes[:, :3], totals, votes[:, 3]])
-
-
-def _shared(a: Window, b: Window, shape: Sequence[int]) -> Box | None:
-    """The strip astride the seam of two windows that lie side by side."""
-    for along, across in ((0, 1), (1, 0)):
-        first, second = sorted((a.core[across], b.core[across]), key=lambda span: span.start)
-        if a.core[along] == b.core[along] and first.stop == second.start:
-            strip = slice(max(0, first.stop - _BALLOT), min(shape[across], first.stop + _BALLOT))
-            return (a.core[0], strip) if along == 0 else (strip, a.core[1])
-    return None
+def _seams(core: Box, shape: Sequence[int]) -> Iterable[Box]:
+    for axis in (0, 1):
+        for seam in {core[axis].start, core[axis].stop} - {0, shape[axis]}:
+            strip = slice(max(0, seam - _BALLOT), min(shape[axis], seam + _BALLOT))
+            yield (strip, core[1]) if axis == 0 else (core[0], strip)
 
 
 def join(windows: Sequence[Window], answers: Iterable[Solved], phase: Writable, components: Writable) -> None:
     """Writes the windows' answers, then corrects their cycles and numbers in a second pass."""
-    shape = phase.shape
-    firsts, sizes, votes = [0], [], [np.empty((0, 5), np.int64)]
-    waiting: dict[tuple[int, int], tuple[Array, Array, Array]] = {}
+    firsts, sizes, votes, shores = [0], [], [], []
+    land = np.zeros([side // _MAP + 1 for side in phase.shape], bool)
+    waiting: dict[tuple[int, ...], Ballot] = {}
     with runtime.stage(0, 0.9):
-        for index, (window, solved) in enumerate(zip(windows, answers, strict=True)):
-            held = grown(window.core, _BALLOT, shape)
-            own = solved.components[relative(window.core, held)]
-            phase[window.core], components[window.core] = solved.phase[relative(window.core, held)], own
-            territory = _Territory(window.core, own, firsts[-1])
-            sizes.append(np.bincount(own.ravel(), minlength=solved.components.max() + 1))
-            sizes[-1][0] = 0
-            firsts.append(firsts[-1] + len(sizes[-1]))
-            votes.extend(territory.contacts())
-            for other, neighbour in enumerate(windows):
-                strip = _shared(window, neighbour, shape)
-                if strip is None:
-                    continue
-                labels = solved.components[relative(strip, held)]
-                ballot = (solved.phase[relative(strip, held)].copy(), territory.regions(strip, labels), labels > 0)
-                if other > index:
-                    waiting[index, other] = ballot
-                else:
-                    votes.append(_count(waiting.pop((other, index)), ballot))
-    cycles, numbers = _reconcile(np.concatenate(votes), np.concatenate(sizes), shape[0] * shape[1])
+        for solved, window in zip(answers, windows, strict=True):
+            phase[window.core], components[window.core] = solved.phase, solved.labels
+            for numbers in (solved.votes["a"], solved.votes["b"], solved.shores["region"]):
+                numbers += firsts[-1]
+            for seam, ballot in solved.ballots.items():
+                ballot.regions += firsts[-1]
+                if waiting.setdefault(seam, ballot) is not ballot:
+                    votes.append(_count(waiting.pop(seam), ballot))
+            top, left = (span.start for span in window.core)
+            sample = solved.labels[-top % _MAP :: _MAP, -left % _MAP :: _MAP] > 0
+            land[-(-top // _MAP) :, -(-left // _MAP) :][: len(sample), : sample.shape[1]] = sample
+            firsts.append(firsts[-1] + len(solved.sizes))
+            sizes.append(solved.sizes)
+            votes.append(solved.votes)
+            shores.append(solved.shores)
+    votes.append(_bridges(np.concatenate(shores), land))
+    cycles, numbers = _reconcile(np.concatenate(votes), np.concatenate(sizes), phase.shape[0] * phase.shape[1])
     for index, window in enumerate(windows):
-        own = np.asarray(components[window.core])
-        regions = _Territory(window.core, own, firsts[index]).regions(window.core, own)
+        labels = np.asarray(components[window.core], np.uint32)
+        regions = Territory.of(window.core, labels).regions(window.core, labels) + firsts[index]
         phase[window.core] = phase[window.core] + TAU * cycles[regions]
-        components[window.core] = np.where(own > 0, numbers[regions], 0)
+        components[window.core] = np.where(labels > 0, numbers[regions], 0)
         runtime.report(0.9 + 0.1 * index / len(windows))
 
 
-def _count(first: tuple[Array, Array, Array], second: tuple[Array, Array, Array]) -> Array:
-    cycles = np.rint((first[0] - second[0]) / TAU)
+def _count(first: Ballot, second: Ballot) -> Array:
+    cycles = np.rint((first.phase - second.phase) / TAU)
     cast = np.isfinite(cycles)
-    trusted = (first[2] & second[2])[cast]
-    return _tally(first[1][cast], second[1][cast], cycles[cast], np.where(trusted, _TRUSTED_VOTE, 1), trusted)
+    firm = (first.trusted & second.trusted)[cast]
+    weights = np.where(firm, territory.TRUSTED_VOTE / (2 * _BALLOT), territory.OTHER_VOTE)
+    return tally(first.regions[cast], second.regions[cast], cycles[cast], weights, firm)
+
+
+def _bridges(shores: Array, land: Flags) -> Array:
+    """Votes across the gaps that are too wide for one window to be sure of seeing both sides."""
+    places = np.column_stack([shores["row"], shores["col"]]).astype(np.float64)
+    p, q = _core.Mesh.scattered(runtime.runner(), places).bridges().T
+    lengths = np.hypot(*(places[p] - places[q]).T)
+    along = np.linspace(0.2, 0.8, 4)[:, None, None]
+    crossed = ((places[p] + along * (places[q] - places[p])) // _MAP).astype(int)
+    wide = (lengths > territory.WIDE_GAP) & ~land[crossed[..., 0], crossed[..., 1]].any(axis=0)
+    a, b = shores[p[wide]], shores[q[wide]]
+    cycles = np.rint((a["phase"] - b["phase"]) / TAU)
+    return tally(a["region"], b["region"], cycles, territory.BRIDGE_VOTE / lengths[wide], False)
 
 
 def _reconcile(votes: Array, sizes: Array, pixels: int) -> tuple[Floats, Array]:
     """The cycles to add to each region, and the number of the component that it joins."""
-    a, b, wanted, weights, trusted = votes.T
-    edges = np.ascontiguousarray(votes[:, :2], np.uint32)
-    strengths = np.clip(weights * min(1, 60_000 / weights.max(initial=1)), 1, None).astype(np.uint16)
-    cycles = _core.reconcile(runtime.runner(), len(sizes), edges, wanted.astype(np.int16), strengths)
-    # Two regions are one component if their trusted pixels agree with the solution, and a few
-    # stray ones do not suffice.
-    agreed = (trusted > 0) & (cycles[b] - cycles[a] == wanted) & (weights >= _BALLOT * _TRUSTED_VOTE)
-    links = coo_matrix((weights[agreed], (a[agreed], b[agreed])), (len(sizes),) * 2)
+    a, b = votes["a"], votes["b"]
+    weights = np.clip(np.rint(4 * votes["weight"]), 1, 60_000).astype(np.uint16)
+    edges, wanted = np.column_stack([a, b]), votes["cycles"].copy()
+    cycles = _core.reconcile(runtime.runner(), len(sizes), edges, wanted, weights)
+    agreed = votes["firm"] & (cycles[b] - cycles[a] == wanted)
+    links = coo_matrix((agreed[agreed], (a[agreed], b[agreed])), (len(sizes),) * 2)
     groups = csgraph.connected_components(links, directed=False)[1]
     totals = np.bincount(groups, sizes)
     ranks = np.argsort(np.argsort(-totals, kind="stable")) + 1

@@ -46,8 +46,8 @@ pub fn complete_fringes<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArr
 }
 
 #[pyfunction]
-pub fn steadiness<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays) -> PyResult<Image<'py, f32>> {
-    image(py, arrays.run(runner, |fringes, stop| fringes::steadiness(&fringes, stop))?, shape_of(&arrays.0))
+pub fn steadiness<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays, steep: f32) -> PyResult<Image<'py, f32>> {
+    image(py, arrays.run(runner, |fringes, stop| fringes::steadiness(&fringes, steep, stop))?, shape_of(&arrays.0))
 }
 
 #[pyfunction]

@@ -79,19 +79,23 @@ pub fn local_mean(shape: [usize; 2], values: &[f32], variance: usize, stop: &Sto
 }
 
 /// The mean resultant length of the angles about their local ramp, from 0 (noise) to 1. The
-/// precisions weigh the pixels. A pixel without neighbours gets one half.
-pub fn steadiness(fringes: &Fringes, stop: &Stop) -> Result<Vec<f32>> {
+/// precisions weigh the pixels, and a pixel without neighbours gets a middling value. Ramps gentler than
+/// `steep` radians a pixel count only in proportion.
+pub fn steadiness(fringes: &Fringes, steep: f32, stop: &Stop) -> Result<Vec<f32>> {
     const VARIANCE: usize = 3;
+    const NOISE_POWER: f32 = 0.04;
     by_tiles(fringes.shape, 8, stop, |tile| {
         let lengths = tile.read(fringes.precisions, |length| length);
         let phasors = Phasors::new(&tile.read(fringes.angles, |angle| angle), &lengths);
-        let [(across, across_total), (down, down_total)] = STEPS.map(|step| {
+        let [(x_power, x_slope, x_total), (y_power, y_slope, y_total)] = STEPS.map(|step| {
             let sums = phasors.products(step).map(|part| part.blurred(VARIANCE));
-            (sums.powers(), paired(&lengths, step).blurred(VARIANCE))
+            (sums.powers(), sums.angles(), paired(&lengths, step).blurred(VARIANCE))
         });
-        combine!(|across, down, across_total, down_total| {
-            // A difference carries the noise of two pixels.
-            ((across.sqrt() + down.sqrt() + 0.25e-6) / (across_total + down_total + 1e-6)).sqrt()
+        combine!(|x_power, y_power, x_slope, y_slope, x_total, y_total| {
+            let share = fast::clamp((x_slope.abs() + y_slope.abs() + 1e-9) / (steep + 1e-9), 0.0, 1.0);
+            let steady = ((x_power + y_power + 0.25e-12) / (x_total * x_total + y_total * y_total + 1e-12)).min(1.0);
+            // Less what noise alone would give. A difference carries the noise of two pixels.
+            share * ((steady - NOISE_POWER) / (1.0 - NOISE_POWER)).max(1e-3).sqrt().sqrt()
         })
     })
 }

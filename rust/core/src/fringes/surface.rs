@@ -49,31 +49,34 @@ pub(super) fn complete(fringes: &Fringes, kept: &[bool], stop: &Stop) -> Result<
     })
 }
 
-/// What the precisions must be multiplied by to explain the finest detail of the angles.
-fn calibration(fringes: &Fringes, unwrapped: &[f32], kept: &[bool]) -> f32 {
+/// The variance of the detail `lag` pixels wide, over what the precisions lead one to expect.
+fn detail(fringes: &Fringes, unwrapped: &[f32], kept: &[bool], lag: usize) -> Option<f32> {
     const TAPS: [f32; 3] = [1.0, -2.0, 1.0];
     const MEDIAN_CHI_SQUARE: f32 = 0.455;
     let cols = fringes.shape[1];
     let surprise = |corner: usize| {
         let (mut detail, mut variance) = (0.0, 0.0);
         for (row, col) in (0..9).map(|tap| (tap / 3, tap % 3)) {
-            let (pixel, tap) = (corner + row * cols + col, TAPS[row] * TAPS[col]);
-            kept.get(pixel).filter(|&&kept| kept && corner % cols + 2 < cols)?;
+            let (pixel, tap) = (corner + lag * (row * cols + col), TAPS[row] * TAPS[col]);
+            kept.get(pixel).filter(|&&kept| kept && corner % cols + 2 * lag < cols)?;
             detail += tap * (nearest(fringes.angles[pixel], unwrapped[pixel]) - unwrapped[corner]);
             variance += tap * tap / fringes.precisions[pixel];
         }
         Some(detail * detail / variance)
     };
-    let mut surprises: Vec<f32> = (0..kept.len()).step_by((kept.len() >> 13) | 1).filter_map(surprise).collect();
-    if surprises.len() < 64 {
-        return 1.0;
-    }
+    let mut surprises: Vec<f32> = (0..kept.len()).step_by((kept.len() >> 12) | 1).filter_map(surprise).collect();
     let middle = surprises.len() / 2;
-    let median = *surprises.select_nth_unstable_by(middle, f32::total_cmp).1;
-    if tune("LAP", 0.) > 0. { eprintln!("cal {}", MEDIAN_CHI_SQUARE / median); } // TUNE
-    let seen = fast::clamp(MEDIAN_CHI_SQUARE / median, 1e-3, 1e6);
-    // Rough ground adds detail and correlated noise hides some, so a near miss is let stand.
-    fast::clamp(1.0, seen / tune("CLO", 1.5), seen * tune("CHI", 2.5))
+    (middle >= 32).then(|| *surprises.select_nth_unstable_by(middle, f32::total_cmp).1 / MEDIAN_CHI_SQUARE)
+}
+
+/// What the precisions must be multiplied by to explain the noise that the angles show.
+fn calibration(fringes: &Fringes, unwrapped: &[f32], kept: &[bool]) -> f32 {
+    let [Some(fine), middle, coarse] = [1, 2, 4].map(|lag| detail(fringes, unwrapped, kept, lag)) else { return 1.0 };
+    // Correlated noise shows only at a wider lag. Relief grows with the lag, and noise levels off.
+    let levelled = middle.zip(coarse).map_or(0.0, |(middle, coarse)| (4.0 * middle - coarse) / 3.0);
+    let seen = fast::clamp(1.0 / fine.max(levelled), 1e-3, 1e6);
+    // Rough ground passes for noise, so stated precisions that are somewhat higher are let stand.
+    fast::clamp(1.0, seen * tune("CLO", 1.0), seen * tune("CHI", 2.5))
 }
 
 /// The plate's stiffness, from how much the blurred surface bends over a few pixels.
@@ -147,15 +150,26 @@ pub(super) fn settle(fringes: &Fringes, unwrapped: &[f32], kept: &[bool], snap: 
     hands.zip(&tiles).with_max_len(1).try_for_each(|((mut output, mut trusted), tile)| {
         let (kept, angles) = (tile.read(kept, f32::from), tile.read(fringes.angles, |angle| angle));
         let precisions = tile.read(fringes.precisions, |precision| (scale * precision).min(MAX_PRECISION));
-        let (prediction, uncertainty) = predict(&angles, &precisions, &filled(tile, unwrapped, &kept, &backdrop), &kept, stop)?;
-        let settled = if snap { combine!(|angles, prediction| nearest(angles, prediction)) } else { angles };
+        let start = filled(tile, unwrapped, &kept, &backdrop);
+        let (prediction, uncertainty) = predict(&angles, &precisions, &start, &kept, stop)?;
+ let (hold, u0) = (tune("HOLD", 4.0), tune("U0", 0.2));
+        let settled = match snap {
+            // The less certain the prediction, the more it takes to overrule the graph.
+            true => combine!(|angles, start, prediction, uncertainty, kept| {
+                let lean = kept * fast::clamp(hold * (uncertainty - u0), 0.0, PI);
+                nearest(angles, prediction + fast::clamp(nearest(angles, start) - prediction, -lean, lean))
+            }),
+            false => angles,
+        };
         let (a, b, own, near) = (tune("DA", 1.0), tune("DB", 0.3), tune("OWN", 0.01), tune("NB", 0.02));
         let doubt = combine!(|settled, prediction, uncertainty, precisions| {
             let margin = (PI - (settled - prediction).abs()).max(0.0);
             f32::from(precisions > 0.0) * logistic(TAU * margin / (a * uncertainty + b))
         });
         let shared = doubt.blurred(1);
-        let sure = combine!(|doubt, shared, kept| f32::from((doubt < own) & (shared < near)) * kept);
+        let astray = combine!(|settled, prediction| f32::from((settled - prediction).abs() > 0.5 * PI)).averaged(&combine!(|precisions| f32::from(precisions > 0.0)), 3);
+        let ast = tune("AST", 0.2);
+        let sure = combine!(|doubt, shared, astray, kept| f32::from((doubt < own) & (shared < near) & (astray < ast)) * kept);
         tile.write(&mut trusted, [&sure], |[sure]| sure > 0.0);
         tile.write(&mut output, [&settled, &precisions], |[angle, precision]| if precision > 0.0 { angle } else { f32::NAN });
         Ok(())

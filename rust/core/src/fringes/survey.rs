@@ -67,7 +67,11 @@ impl Survey {
         let level = combine!(|precisions, valid| precisions / (valid + 1e-20));
         let typical = combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
         let dim = tune("DIM", 0.25) * typical as f32;
-        let evidence_of_slope = combine!(|near, far, level| if level < dim { near.min(far) } else { near });
+        let (x_angle, y_angle) = (x.angles(), y.angles());
+        let flat = tune("FLAT", 0.5);
+        let evidence_of_slope = combine!(|near, far, level, x_angle, y_angle| {
+            if level < dim && x_angle.abs().max(y_angle.abs()) < flat { near.min(far) } else { near }
+        });
         let mean_evidence = evidence(&[&mean], &total, &squares, tune("WEAK", 12.0));
 
         let normalise = |sum: Phasors, total: &Plane| sum.map(|part| combine!(|part, total| part / (total + 1e-20)));
