@@ -1,4 +1,36 @@
+"""Absolute phase and terrain height from wrapped radar phase, by graph cuts."""
+
+import logging as _logging
+
+from fringecut import _core, graphcut, simulate
+from fringecut._execution.runtime import Cancelled
+from fringecut._height.estimators import estimate_height, estimate_height_slc
+from fringecut._height.result import Atmosphere, HeightMap
+from fringecut._models.geometry import height_of_ambiguity, vertical_wavenumber
+from fringecut._speckle.filter import Covariance, nlsar
 from fringecut._unwrapping.image import find_components, unwrap
 from fringecut._unwrapping.points import unwrap_points
 from fringecut._unwrapping.result import Unwrapped
-from fringecut import graphcut, simulate
+
+__version__: str = _core.VERSION
+
+__all__ = [
+    "Atmosphere",
+    "Cancelled",
+    "Covariance",
+    "HeightMap",
+    "Unwrapped",
+    "__version__",
+    "estimate_height",
+    "estimate_height_slc",
+    "find_components",
+    "graphcut",
+    "height_of_ambiguity",
+    "nlsar",
+    "simulate",
+    "unwrap",
+    "unwrap_points",
+    "vertical_wavenumber",
+]
+
+_logging.getLogger("fringecut").addHandler(_logging.NullHandler())

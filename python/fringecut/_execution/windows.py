@@ -63,6 +63,16 @@ def plan(shape: Sequence[int], pixels: float, overlap: int) -> list[Window]:
     return [Window((r, c), grown((r, c), overlap, shape)) for r in spans[0] for c in spans[1]]
 
 
+def sample_boxes(shape: Sequence[int], size: tuple[int, int], count: int = 4) -> list[Box]:
+    """Equal patches on a lattice of at most `count` by `count` over the image."""
+    spans = []
+    for side, length in zip(shape, size, strict=True):
+        patches = min(count, max(1, side // length))
+        firsts = (max(0, (2 * index + 1) * side // (2 * patches) - length // 2) for index in range(patches))
+        spans.append([slice(first, min(side, first + length)) for first in firsts])
+    return [(rows, cols) for rows in spans[0] for cols in spans[1]]
+
+
 @dataclass(frozen=True)
 class Budget:
     """What a job needs for each pixel: to work on it, and to hold its results."""

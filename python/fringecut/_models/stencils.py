@@ -14,6 +14,8 @@ from fringecut._execution import runtime
 Stencil = tuple[tuple[int, int, float], ...]
 
 SLOPES: tuple[Stencil, Stencil] = (((0, 0, -1), (1, 0, 1)), ((0, 0, -1), (0, 1, 1)))
+# The pixels to one independent value of a wide mean.
+WIDE_AREA = 600
 _ROOT_TWO = 2**0.5
 THIN_PLATE: tuple[Stencil, ...] = (
     ((0, 0, 1), (1, 0, -2), (2, 0, 1)),
@@ -65,6 +67,11 @@ def smooth(
 def local_mean(values: Array, variance: int) -> Floats:
     """The mean of the positive values nearby, under a Gaussian of this variance (1 to 8)."""
     return _core.local_mean(runtime.runner(), _plane(values), variance)
+
+
+def wide_mean(values: Array) -> Floats:
+    """The mean over some 25 by 25 pixels, with Gaussian weights."""
+    return _core.wide_mean(runtime.runner(), _plane(values))
 
 
 def _plane(values: Array) -> Floats:

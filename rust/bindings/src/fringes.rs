@@ -53,7 +53,13 @@ pub fn steadiness<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays, s
 #[pyfunction]
 pub fn local_mean<'py>(py: Python<'py>, runner: &Runner, values: PyReadonlyArray2<f32>, variance: usize) -> PyResult<Image<'py, f32>> {
     let (shape, values) = (shape_of(&values), values.as_slice()?);
-    image(py, runner.run(py, |stop| fringes::local_mean(shape, values, variance, stop))?, shape)
+    image(py, runner.run(py, |stop| fringecut_core::image::local_mean(shape, values, variance, stop))?, shape)
+}
+
+#[pyfunction]
+pub fn wide_mean<'py>(py: Python<'py>, runner: &Runner, values: PyReadonlyArray2<f32>) -> PyResult<Image<'py, f32>> {
+    let (shape, values) = (shape_of(&values), values.as_slice()?);
+    image(py, runner.run(py, |stop| fringecut_core::image::wide_mean(shape, values, stop))?, shape)
 }
 
 #[pyfunction]

@@ -7,7 +7,7 @@
 #![warn(missing_docs)]
 
 #[macro_use]
-mod image;
+pub mod image;
 
 pub mod cycles;
 mod error;
@@ -17,6 +17,7 @@ pub mod maxflow;
 mod memory;
 pub mod multilabel;
 mod neighbours;
+pub mod nonlocal;
 pub mod periodic;
 pub mod quadratic;
 

@@ -28,7 +28,7 @@ use std::f32::consts::TAU;
 
 use rayon::prelude::*;
 
-pub use phasors::{local_mean, steadiness};
+pub use phasors::steadiness;
 pub use regions::label_regions;
 
 use crate::cycles::{Growth, Mesh, Solver};

@@ -1,11 +1,9 @@
 //! Angles as weighted unit vectors, and local statistics of them.
 
-use rayon::prelude::*;
-
 use super::Fringes;
-use crate::error::{Result, Stop, require};
+use crate::error::{Result, Stop};
 use crate::fast;
-use crate::image::{Plane, Tile, tiles};
+use crate::image::{Plane, by_tiles};
 
 /// To the right, then down: the order of a pixel's two edges.
 pub(super) const STEPS: [[isize; 2]; 2] = [[0, 1], [1, 0]];
@@ -58,24 +56,6 @@ pub(super) fn influence(precisions: &Plane) -> Plane {
 pub(super) fn paired(own: &Plane, step: [isize; 2]) -> Plane {
     let next = own.shifted(step);
     combine!(|own, next| own * next)
-}
-
-pub(super) fn by_tiles(shape: [usize; 2], halo: usize, stop: &Stop, plane: impl Fn(&Tile) -> Plane + Sync) -> Result<Vec<f32>> {
-    let (tiles, mut output) = (tiles(shape, halo), vec![0.0; shape[0] * shape[1]]);
-    Tile::deal(&tiles, &mut output).into_par_iter().zip(&tiles).try_for_each(|(mut rows, tile)| {
-        tile.write(&mut rows, [&plane(tile)], |[value]| value);
-        stop.check()
-    })?;
-    Ok(output)
-}
-
-/// The mean of the positive values around each pixel, under a Gaussian of this variance (1 to 8).
-pub fn local_mean(shape: [usize; 2], values: &[f32], variance: usize, stop: &Stop) -> Result<Vec<f32>> {
-    require(shape[0].checked_mul(shape[1]) == Some(values.len()), "the values must fill the image")?;
-    require((1..=8).contains(&variance), "the variance must be from 1 to 8")?;
-    by_tiles(shape, (2 * variance).next_multiple_of(4), stop, |tile| {
-        tile.read(values, |value| value).averaged(&tile.read(values, |value| f32::from(value > 0.0)), variance)
-    })
 }
 
 /// The mean resultant length of the angles about their local ramp, from 0 (noise) to 1. The

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::Fringes;
 use crate::error::{Result, Stop};
 use crate::fast;
-use crate::image::{Plane, Tile, tiles};
+use crate::image::{Plane, Tile, by_tiles, tiles};
 use crate::quadratic::{self, Penalty};
 use crate::tune;
 
@@ -42,7 +42,7 @@ fn nearest(angle: f32, prediction: f32) -> f32 {
 
 pub(super) fn complete(fringes: &Fringes, kept: &[bool], stop: &Stop) -> Result<Vec<f32>> {
     let backdrop = backdrop(fringes.shape, fringes.angles, kept, stop)?;
-    super::phasors::by_tiles(fringes.shape, HALO, stop, |tile| {
+    by_tiles(fringes.shape, HALO, stop, |tile| {
         let surface = filled(tile, fringes.angles, &tile.read(kept, f32::from), &backdrop);
         let angles = tile.read(fringes.angles, |angle| angle);
         combine!(|angles, surface| nearest(angles, surface))

@@ -17,11 +17,11 @@ pub(super) struct Survey {
     pub slopes: [Phasors; 2],
     /// The variance of that slope from place to place.
     pub slope_variance: Plane,
-    /// One or more where the differences are steadier than noise would be.
+    /// One or more where there is more signal than noise would feign.
     evidence: Plane,
-    /// The mean phasor, and the same test for it. It finds signal too faint for differences.
+    /// The mean phasor, and one where it shows the signal better than the noisy differences do.
     mean: Phasors,
-    mean_evidence: Plane,
+    faint: Plane,
     /// Beside a gap, pixels whose local precision is below this belong to the gap.
     shoreline: Plane,
 }
@@ -68,23 +68,31 @@ impl Survey {
         let typical = combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
         let dim = tune("DIM", 0.25) * typical as f32;
         let (x_angle, y_angle) = (x.angles(), y.angles());
-        let flat = tune("FLAT", 0.5);
+        let (flat, strict) = (tune("FLAT", 0.5), tune("STRICT", 2.5));
         let evidence_of_slope = combine!(|near, far, level, x_angle, y_angle| {
-            if level < dim && x_angle.abs().max(y_angle.abs()) < flat { near.min(far) } else { near }
+            let steady = if level < dim && x_angle.abs().max(y_angle.abs()) < flat { near.min(far) } else { near };
+            if level < dim { steady / strict } else { steady }
         });
         let mean_evidence = evidence(&[&mean], &total, &squares, tune("WEAK", 12.0));
 
         let normalise = |sum: Phasors, total: &Plane| sum.map(|part| combine!(|part, total| part / (total + 1e-20)));
-        let slopes = [normalise(x, &x_total), normalise(y, &y_total)];
+        let (slopes, mean) = ([normalise(x, &x_total), normalise(y, &y_total)], normalise(mean, &total));
+        let [x_power, y_power, mean_power] = [&slopes[0], &slopes[1], &mean].map(Phasors::powers);
+        let (shaky, flatness) = (tune("SHAKY", 0.5), tune("FLATNESS", 0.4));
+        let faint = combine!(|x_power, y_power, mean_power, evidence_of_slope, mean_evidence| {
+            let steadiness = (0.5 * (x_power + y_power)).sqrt();
+            let as_good = (steadiness < shaky) & (mean_power > flatness * steadiness);
+            f32::from((mean_evidence >= 1.0) & (as_good | (evidence_of_slope < 1.0)))
+        });
         let signal = combine!(|evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid);
         let noise = combine!(|signal, raw_valid| raw_valid - signal);
         Ok(Self {
             slope_variance: slope_variance(&slopes, &signal),
             shoreline: shoreline(&combine!(|raw_precisions, raw_valid| raw_precisions / (raw_valid + 1e-20)), &signal, &noise),
             slopes,
-            evidence: evidence_of_slope,
+            evidence: combine!(|evidence_of_slope, mean_evidence| evidence_of_slope.max(mean_evidence)),
             mean,
-            mean_evidence,
+            faint,
         })
     }
 
@@ -97,14 +105,13 @@ impl Survey {
         hands.zip(&tiles).try_for_each(|((mut kept, mut guide), tile)| {
             let precisions = tile.read(fringes.precisions, |precision| precision);
             let local = precisions.averaged(&combine!(|precisions| f32::from(precisions > 0.0)), 2);
-            let [clear, faint, shoreline] = [&self.evidence, &self.mean_evidence, &self.shoreline].map(|blocks| tile.enlarge(blocks));
-            let keeps = combine!(|precisions, local, clear, faint, shoreline| {
-                f32::from((precisions > 0.0) & (local >= shoreline) & ((clear >= 1.0) | (faint >= 1.0)))
+            let [evidence, faint, shoreline] = [&self.evidence, &self.faint, &self.shoreline].map(|blocks| tile.enlarge(blocks));
+            let keeps = combine!(|precisions, local, evidence, shoreline| {
+                f32::from((precisions > 0.0) & (local >= shoreline) & (evidence >= 1.0))
             });
             tile.write(&mut kept, [&keeps], |[keeps]| keeps > 0.0);
             let (angles, means) = (tile.read(fringes.angles, |angle| angle), self.mean.map(|part| tile.enlarge(part)).angles());
-            let firm = tune("FIRM", 3.0);
-            tile.write(&mut guide, [&angles, &means, &clear, &faint], |[angle, mean, clear, faint]| if clear >= firm || faint < 1.0 { angle } else { mean });
+            tile.write(&mut guide, [&angles, &means, &faint], |[angle, mean, faint]| if faint > 0.5 { mean } else { angle });
             stop.check()
         })?;
         Ok((kept, guide))
@@ -112,9 +119,8 @@ impl Survey {
 
     /// How far the wide slope can be believed on a tile: not at all where the signal is faint.
     pub fn clarity(&self, tile: &Tile) -> Plane {
-        let (evidence, faint) = (tile.enlarge(&self.evidence), tile.enlarge(&self.mean_evidence));
-        let firm = tune("FIRM", 3.0);
-        combine!(|evidence, faint| f32::from(evidence >= firm || (faint < 1.0 && evidence >= 1.0)))
+        let (evidence, faint) = (tile.enlarge(&self.evidence), tile.enlarge(&self.faint));
+        combine!(|evidence, faint| f32::from((evidence >= 1.0) & (faint <= 0.5)))
     }
 }
 

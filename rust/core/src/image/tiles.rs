@@ -101,3 +101,14 @@ impl Tile {
         blocks.enlarged(BLOCK, self.origin, self.shape)
     }
 }
+
+/// An image whose every tile is the core of what `plane` makes of it.
+pub(crate) fn by_tiles(shape: [usize; 2], halo: usize, stop: &Stop, plane: impl Fn(&Tile) -> Plane + Sync) -> Result<Vec<f32>> {
+    let (tiles, mut output) = (tiles(shape, halo), vec![0.0; shape[0] * shape[1]]);
+    Tile::deal(&tiles, &mut output).into_par_iter().zip(&tiles).try_for_each(|(mut rows, tile)| {
+        tile.write(&mut rows, [&plane(tile)], |[value]| value);
+        stop.check()
+    })?;
+    Ok(output)
+}
+

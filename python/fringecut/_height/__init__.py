@@ -1,0 +1,1 @@
+"""From several channels of wrapped phase to height."""

@@ -1,0 +1,88 @@
+"""Each channel's atmospheric phase, given the height.
+
+Shabou and Tupin, "A Markovian approach for DEM estimation from multiple InSAR data with atmospheric
+contributions", IEEE Geoscience and Remote Sensing Letters, 2012.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles, Floats
+from fringecut._models.likelihood import Channel, Likelihood
+from fringecut._models.stencils import wide_mean
+
+MODELS = (None, "offset", "affine", "screen")
+_SAMPLE = 1 << 16
+_PADDING = 8
+
+
+@dataclass(frozen=True)
+class Delays:
+    """Channel c has ``offsets[c] + slopes[c] * height + screens[c]`` more phase than its `kz` gives."""
+
+    offsets: Doubles
+    slopes: Doubles
+    screens: Floats | None = None
+
+    def remove(self, likelihood: Likelihood, signs: Array | None = None) -> Likelihood:
+        """The likelihood of the height alone. `signs` makes its channels from the delayed ones."""
+        if signs is None:
+            signs = np.eye(len(self.offsets))
+        channels = []
+        for channel, mix in zip(likelihood.channels, signs, strict=True):
+            phase = mix @ self.offsets
+            if self.screens is not None:
+                phase = phase + sum(mix[c] * self.screens[c] for c in np.flatnonzero(mix))
+            channels.append(replace(channel.less(phase), kz=channel.kz + np.float32(mix @ self.slopes)))
+        return Likelihood(channels)
+
+    def distance(self, other: Delays, heights: tuple[float, float]) -> float:
+        """The largest difference in phase over a range of heights."""
+        gap = np.outer(heights, self.slopes - other.slopes) + self.offsets - other.offsets
+        return float(np.abs(np.angle(np.exp(1j * gap))).max())
+
+
+def _weights(channel: Channel) -> Array:
+    """Only the more coherent pixels count, by their information up to a limit."""
+    information = np.abs(channel.information())
+    return np.asarray(np.minimum(information, 3 * information.mean()) * (information > 0.3 * information.mean()))
+
+
+def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
+    """The global peak of each channel's coherent sum: a slope is worth many cycles."""
+    sample = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
+    heights, steepest = height[sample].astype(float), likelihood.steepest()
+    offsets, slopes = [], []
+    for channel in likelihood.cropped(sample).channels:
+        phasors = _weights(channel) * np.exp(1j * (channel.phase - channel.kz * heights))
+        slopes.append(_peak(heights, phasors, steepest) if sloped else 0.0)
+        offsets.append(np.angle(np.sum(phasors * np.exp(-1j * slopes[-1] * heights))))
+    return Delays(np.array(offsets), np.array(slopes))
+
+
+def _peak(heights: Doubles, phasors: Array, steepest: float) -> float:
+    """The slope, up to `steepest`, at which the phasors add up best."""
+    step = 0.25 / steepest
+    bins = np.rint((heights - heights.min()) / step).astype(int)
+    profile = np.bincount(bins, phasors.real) + 1j * np.bincount(bins, phasors.imag)
+    length = _PADDING * max(len(profile), 64)
+    slopes = 2 * np.pi * np.fft.fftfreq(length, step)
+    # On flat ground every slope fits, and the smallest should win.
+    power = np.abs(np.fft.fft(profile, length)) * (1 - 0.01 * (slopes / steepest) ** 2)
+    best = int(np.argmax(power * (np.abs(slopes) <= steepest)))
+    before, at, after = power[[best - 1, best, (best + 1) % length]]
+    bend = before - 2 * at + after
+    return float(slopes[best] + (slopes[1] * np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0))
+
+
+def with_screens(delays: Delays, likelihood: Likelihood, height: Floats) -> Delays:
+    """Adds the smooth part of the phase that the height and the affine delays leave."""
+    screens = []
+    for channel in replace(delays, screens=None).remove(likelihood).above(height).channels:
+        weights = _weights(channel)
+        re, im = (wide_mean(weights * part(channel.phase)) for part in (np.cos, np.sin))
+        screens.append(np.arctan2(im, re))
+    return replace(delays, screens=np.array(screens))

@@ -1,0 +1,78 @@
+"""The discrete stage: labels that minimise the likelihood plus total variation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut import _core
+from fringecut._checks import Array, Doubles, Floats
+from fringecut._execution import runtime
+from fringecut._models.likelihood import Likelihood
+
+# Integer cost per nat.
+_SCALE = 1024
+_FEWEST_LABELS = 32
+MAX_LABELS = 4096
+# The labelling that spares walls: more sweeps, under a stronger prior that no edge pays more than
+# a few nats for.
+_WALLED = (3, 2.3, 3.5 * _SCALE)
+
+
+def label_heights(span: tuple[float, float], steepest: float, count: int | None, per_cycle: int) -> Doubles:
+    """Even labels over the span. The shortest ambiguity sets their step, not the wanted precision."""
+    if count is None:
+        cycles = (span[1] - span[0]) * steepest / (2 * math.pi)
+        count = max(_FEWEST_LABELS, math.ceil(cycles * per_cycle) + 1)
+        if count > MAX_LABELS:
+            raise ValueError(
+                f"height_range {span} spans {cycles:,.0f} cycles of the largest kz, and at most "
+                f"{MAX_LABELS // per_cycle} can be searched: check the units, narrow "
+                "it, or give a reference DEM instead"
+            )
+    return np.linspace(*span, count)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """The minimiser, its energy in nats, and a labelling under a prior that spares walls."""
+
+    height: Floats
+    energy: float
+    lower_bound: float | None
+    walled: Floats | None
+
+
+def _field(likelihood: Likelihood, labels: Doubles, smoothness: float) -> tuple[tuple[Array, ...], tuple[int, ...], Array]:
+    weight = np.array([min(round(_SCALE * smoothness * (labels[1] - labels[0])), 2**30)], np.int32)
+    return likelihood.sampled(labels, _SCALE), likelihood.shape, weight
+
+
+def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
+    return np.asarray(labels.astype(np.float32)[chosen].reshape(shape))
+
+
+def minimize(
+    likelihood: Likelihood, labels: Doubles, smoothness: float, solver: str, *, packet_size: int, bound: bool, walls: bool
+) -> Labelled:
+    trials = [_WALLED] if walls else []
+    chosen, energy, lower, others = _core.minimize_labels(
+        runtime.runner(), *_field(likelihood, labels, smoothness), solver,
+        packet=min(packet_size, len(labels)), bound=bound, trials=trials,
+    )
+    return Labelled(
+        _heights(labels, chosen, likelihood.shape),
+        energy / _SCALE,
+        None if lower is None else lower / _SCALE,
+        _heights(labels, others[0], likelihood.shape) if walls else None,
+    )
+
+
+def sketch(likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2) -> list[Floats]:
+    """Rough minimisers for a series of weights, by message passing alone."""
+    middle = float(np.median(weights))
+    trials = [(sweeps, weight / middle, math.inf) for weight in weights]
+    found = _core.pass_messages(runtime.runner(), *_field(likelihood, labels, middle), trials)
+    return [_heights(labels, chosen, likelihood.shape) for chosen in found]

@@ -1,0 +1,67 @@
+"""Scale and datum. Under an atmosphere the data fix neither, so something else must."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Doubles, Flags, Floats
+from fringecut._models.stencils import WIDE_AREA, wide_mean
+
+# A reference fixes the scale when it gives it to better than this share.
+_SCALE_PRECISION = 0.02
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Heights are to become ``scale * height + shift``. `free` names what no reference fixed."""
+
+    scale: float
+    shift: float
+    free: tuple[str, ...]
+
+    def apply(self, height: Floats) -> Floats:
+        return np.float32(self.scale) * height + np.float32(self.shift)
+
+
+def smallest_slopes(kz: Doubles, slopes: Doubles) -> float:
+    """The scale under which the atmospheric slopes are least, in the least-squares sense."""
+    rates = kz + slopes
+    return float(np.clip(rates @ rates / (rates @ kz or 1), 0.5, 2))
+
+
+def centred(height: Floats, trusted: Flags, span: tuple[float, float], scale: float | None) -> Gauge:
+    """Puts the middle of the relief at the middle of the searched range."""
+    middle = float(np.quantile(height[trusted] if trusted.any() else height, [0.001, 0.999]).mean())
+    free = ("datum",) if scale is None else ("scale", "datum")
+    return Gauge(scale or 1.0, sum(span) / 2 - (scale or 1.0) * middle, free)
+
+
+def to_points(found: Doubles, known: Doubles, scale: float | None, independent: float, noise: float = 0) -> Gauge:
+    """The least-squares fit to known heights. `scale` is the fallback, or None if it is fixed."""
+    free: tuple[str, ...] = ()
+    if scale is not None:
+        free, spread = ("scale",), float(found.var())
+        if spread > 0:
+            fitted = float(np.mean((found - found.mean()) * known)) / spread
+            scatter = max(float(np.var(known - fitted * found)), noise**2)
+            if 0.5 < fitted < 2 and scatter < _SCALE_PRECISION**2 * spread * independent:
+                scale, free = fitted, ()
+    return Gauge(scale or 1.0, float(np.mean(known - (scale or 1.0) * found)), free)
+
+
+def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> Gauge | None:
+    """Both are blurred alike first, or the DEM's lower resolution would shrink the scale."""
+    usable = trusted & ~np.isnan(dem)
+    if not usable.any():
+        return None
+    cover = wide_mean(usable)[usable]
+    found, known = (wide_mean(np.where(usable, h, 0))[usable].astype(float) / cover for h in (height, dem))
+    return to_points(found, known, scale, max(1, len(found) / WIDE_AREA))
+
+
+def tied_to_dem(height: Floats, trusted: Flags, dem: Floats) -> Floats:
+    """The height with the DEM's own large scales: those are what screens trade against."""
+    usable = trusted & ~np.isnan(dem)
+    return height - wide_mean(np.where(usable, height - dem, 0)) / (wide_mean(usable) + np.float32(1e-3))

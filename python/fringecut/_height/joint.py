@@ -1,0 +1,134 @@
+"""Height and atmosphere together, by turns, on one window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut import _core
+from fringecut._checks import Doubles, Flags, Floats
+from fringecut._execution import runtime
+from fringecut._height import atmosphere, discrete, gauge
+from fringecut._height.atmosphere import Delays
+from fringecut._height.search import Search, Solution
+from fringecut._height.stack import View
+from fringecut._models import stencils
+from fringecut._models.likelihood import Likelihood
+
+_MOST_ROUNDS = 5
+_SCREEN_ROUNDS = 2
+# The turns end when no delay moves by more than this many radians.
+_SETTLED = 0.1
+
+
+@dataclass(frozen=True)
+class Joint:
+    """`free` names what neither the data nor a reference fixed."""
+
+    delays: Delays
+    search: Search
+    solution: Solution
+    energies: tuple[float, ...]
+    free: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One window. `points` are control points in its own coordinates; `span` is in height."""
+
+    view: View
+    model: str
+    span: tuple[float, float]
+    points: Doubles | None
+
+    def solve(self, search_for: Callable[[Delays], Search]) -> Joint:
+        observed, sloped = self.view.observed, self.model != "offset"
+        delays = self._first_delays()
+        search, energies = search_for(delays), []
+        for done in range(_MOST_ROUNDS):
+            with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
+                solution = self.view.solve(search, delays)
+            energies.append(solution.energy)
+            slopes = atmosphere.fit(observed, solution.height, sloped).slopes
+            pin = self.pin(solution.height, solution.reliable, slopes)
+            height = pin.apply(solution.height)
+            if self.model == "screen" and self.view.dem is not None:
+                height = gauge.tied_to_dem(solution.height, solution.reliable, self.view.dem)
+            previous, delays = delays, self._fit(height)
+            low, high = np.quantile(height[solution.valid], [0.01, 0.99])
+            if delays.distance(previous, (low, high)) < _SETTLED and (self.model != "screen" or done):
+                break
+        solution = replace(solution, height=height, std=solution.std * np.float32(pin.scale))
+        return Joint(delays, search, solution, tuple(energies), pin.free)
+
+    def pin(self, height: Floats, trusted: Flags, slopes: Doubles) -> gauge.Gauge:
+        kz = np.array([channel.rate() for channel in self.view.observed.channels])
+        scale = None if self.model == "offset" else gauge.smallest_slopes(kz, slopes)
+        pinned = None if self.view.dem is None else gauge.to_dem(height, trusted, self.view.dem, scale)
+        if self.points is not None:
+            found = height[tuple(self.points[:, :2].astype(int).T)].astype(float)
+            pinned = gauge.to_points(found, self.points[:, 2], scale, len(found), 0.2 / np.abs(kz).max())
+        return pinned or gauge.centred(height, trusted, self.span, scale)
+
+    def _fit(self, height: Floats) -> Delays:
+        delays = atmosphere.fit(self.view.observed, height, self.model != "offset")
+        return atmosphere.with_screens(delays, self.view.observed, height) if self.model == "screen" else delays
+
+    def _first_delays(self) -> Delays:
+        """From the DEM; or from one unwrapped channel or level ground, whichever leads lower.
+
+        Alternating from zero delays, as the paper does, ends far from the truth.
+        """
+        if self.view.base is not None:
+            return self._fit(self.view.base)
+        observed, sloped = self.view.observed, self.model != "offset"
+        height, trusted = _unwrapped_height(observed)
+        pin = self.pin(height, trusted, atmosphere.fit(observed, height, sloped).slopes)
+        starts = [self._fit(pin.apply(height)), self._level_start()]
+        labels = discrete.label_heights(self.span, observed.steepest(), None, 6)
+        return min(starts, key=lambda delays: _rough_energy(delays.remove(observed), labels))
+
+    def _level_start(self) -> Delays:
+        """In a town most pixels are ground. Search above and below it, and then move it into place."""
+        observed = self.view.observed
+        level = atmosphere.fit(observed, np.zeros(observed.shape, np.float32), False)
+        reach = self.span[1] - self.span[0]
+        labels = discrete.label_heights((-reach, reach), observed.steepest(), None, 4)
+        height = discrete.sketch(level.remove(observed), labels, np.array([observed.steepest()]), 1)[0]
+        slopes = atmosphere.fit(observed, height, self.model != "offset").slopes
+        return self._fit(self.pin(height, observed.valid(), slopes).apply(height))
+
+
+def solve_under_screens(view: View, search: Search, delays: Delays) -> tuple[Solution, Delays]:
+    """A window's own screens, on top of the scene's affine delays."""
+    if view.base is None or view.dem is None:
+        return view.solve(search, delays), replace(delays, screens=np.zeros((len(delays.offsets), *view.observed.shape), np.float32))
+    height = view.base
+    for _ in range(_SCREEN_ROUNDS):
+        solution = view.solve(search, atmosphere.with_screens(delays, view.observed, height))
+        height = gauge.tied_to_dem(solution.height, solution.reliable, view.dem)
+    return replace(solution, height=height), atmosphere.with_screens(delays, view.observed, height)
+
+
+def _rough_energy(likelihood: Likelihood, labels: Doubles) -> float:
+    weight = likelihood.steepest()
+    height = discrete.sketch(likelihood, labels, np.array([weight]), 1)[0]
+    variation = sum(np.abs(stencils.apply(stencil, height)).sum(dtype=float) for stencil in stencils.SLOPES)
+    return float(likelihood.cost(height).sum(dtype=float) + weight * variation)
+
+
+def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
+    """The height from the channel of longest ambiguity among those that cover the image well."""
+    cover = np.array([np.count_nonzero(c.information() > 0.05) * (c.rate() != 0) for c in likelihood.channels])
+    usable = [c for c, pixels in zip(likelihood.channels, cover, strict=True) if pixels >= 0.7 * cover.max()]
+    # A baseline near zero would give mostly noise.
+    steepest = max(abs(c.rate()) for c in usable)
+    channel = min((c for c in usable if abs(c.rate()) >= 0.05 * steepest), key=lambda c: abs(c.rate()))
+    precision = np.abs(channel.information()).astype(np.float32)
+    phase, trusted = _core.unwrap_fringes(runtime.runner(), (channel.phase, precision), "auto")
+    phase = np.nan_to_num(phase, nan=np.median(phase[trusted]) if trusted.any() else 0)
+    plate = [(stencil, np.full_like(phase, 2 * precision.mean())) for stencil in stencils.THIN_PLATE]
+    phase = stencils.smooth(phase, precision + np.float32(1e-6), phase, plate, 30)
+    return phase / np.where(channel.kz == 0, np.float32(np.inf), channel.kz), trusted

@@ -1,0 +1,104 @@
+"""The continuous stage: from labels to heights, and their standard deviation."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fringecut._checks import Array, Floats
+from fringecut._execution import runtime
+from fringecut._height.walls import Walls, unbroken
+from fringecut._models import stencils
+from fringecut._models.likelihood import Likelihood
+
+_ROUNDS, _ITERATIONS, _TOLERANCE = 5, 60, 0.03
+# Stiffnesses are in units of the local information.
+_FIRST_STIFFNESS, _STIFFNESS_RANGE = 5.0, (1e-3, 1e3)
+# A weak membrane holds the pixels that walls cut off from every stencil of the plate.
+_MEMBRANE = 0.1
+# MacKay's rule is for surfaces as rough as the prior. Relief is smoother at the finest scales, and
+# its error is least at about twice that stiffness. The rule creeps, so its steps are lengthened.
+_STIFFER, _OVER_RELAXATION = 2.1, 1.3
+
+PAPER_THRESHOLD = math.pi / 8
+_PAPER_ROUNDS = 30
+
+
+def _leverage(ratio: Array) -> Floats:
+    """The share of a pixel's own data in a plate of this stiffness over information."""
+    return np.asarray(1 / np.sqrt(1 + 64 * ratio + 2.8 * np.sqrt(ratio)), np.float32)
+
+
+def _floor(likelihood: Likelihood, information: Floats) -> np.float32:
+    """A little information for every pixel, so that those without data stay put."""
+    return np.float32(1e-3 * information.mean() + 1e-6 * likelihood.steepest() ** 2)
+
+
+def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Floats, Floats]:
+    """A thin plate that breaks at walls, with its stiffness learnt from place to place.
+
+    The rule is MacKay's ("Bayesian interpolation", Neural Computation 4(3), 1992): the bending
+    energy should equal the degrees of freedom that the data use.
+    """
+    own, whole = likelihood.information(), unbroken(walls)
+    floor = _floor(likelihood, own)
+    information = stencils.local_mean(own + floor, 2)
+    typical = stencils.wide_mean(information)
+    membrane = [(s, ~wall * (_MEMBRANE * typical)) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
+    stiffness, height, noise = _FIRST_STIFFNESS * typical, start, 1.0
+    for done in range(_ROUNDS):
+        pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
+        if done:
+            share = _leverage(stiffness / information)
+            # The pulls show how noisy the data really are, whatever number of looks was stated.
+            noise = float(np.sum(pull * pull) / (np.sum(own * (1 - share) ** 1.5) + floor))
+            noise = min(max(noise, 0.02), 2.0)
+            bending = sum(stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.THIN_PLATE, whole, strict=True))
+            spent = stiffness * stencils.wide_mean(np.asarray(bending)) + np.float32(1e-9)
+            stiffness *= (_STIFFER * noise * stencils.wide_mean(share) / spent) ** _OVER_RELAXATION
+            np.clip(stiffness, *(bound * typical for bound in _STIFFNESS_RANGE), out=stiffness)
+        plate = [(s, stiffness * w) for s, w in zip(stencils.THIN_PLATE, whole, strict=True)]
+        height = stencils.smooth(height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, _TOLERANCE)
+        runtime.report((done + 1) / _ROUNDS)
+    # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
+    exposure = 1 + 4 * stencils.local_mean(np.float32(1e-6) + ~whole[2], 4)
+    return height, np.sqrt(noise * exposure * _leverage(stiffness / information) / information)
+
+
+def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) -> Floats:
+    """The second and third steps of Shabou, Darbon and Tupin, "A Markovian approach for InSAR phase
+    reconstruction with mixed discrete and continuous optimization".
+
+    Edges over the threshold are freed, and the isotropic total variation of the rest is descended.
+    The steps are scaled by a quadratic bound, and halved until the energy falls.
+    """
+    radian = 1 / likelihood.steepest()
+    held = [np.abs(stencils.apply(s, start)) <= PAPER_THRESHOLD * radian for s in stencils.SLOPES]
+    floor, epsilon = _floor(likelihood, likelihood.information()), np.float32((0.01 * radian) ** 2)
+
+    def measure(height: Floats) -> tuple[float, Floats]:
+        squares = [stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.SLOPES, held, strict=True)]
+        lengths = np.sqrt(squares[0] + squares[1] + epsilon)
+        return float(likelihood.cost(height).sum(dtype=float) + smoothness * lengths.sum(dtype=float)), lengths
+
+    height, (energy, lengths) = start, measure(start)
+    for done in range(_PAPER_ROUNDS):
+        anchors = likelihood.stiffness(height) + floor
+        prior = [(s, w * (smoothness / lengths)) for s, w in zip(stencils.SLOPES, held, strict=True)]
+        step = stencils.smooth(height, anchors, height + likelihood.pull(height) / anchors, prior, _ITERATIONS) - height
+        for share in (1, 0.5, 0.25, 0.1):
+            trial = measure(height + share * step)
+            if trial[0] < energy:
+                height, (energy, lengths) = height + share * step, trial
+                break
+        else:
+            break
+        runtime.report((done + 1) / _PAPER_ROUNDS)
+    return height
+
+
+def pixel_deviation(likelihood: Likelihood, step: float) -> Floats:
+    """The deviation that a pixel's own data and a label's width allow: an upper estimate."""
+    information = likelihood.information()
+    return np.asarray(np.sqrt(1 / (information + _floor(likelihood, information)) + step**2 / 12), np.float32)

@@ -1,0 +1,83 @@
+"""The result of height estimation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fringecut._results import Axes
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass(frozen=True, eq=False)
+class Atmosphere:
+    """Channel c has the phase ``(kz[c] + slopes[c]) * height + offsets[c] + screens[c]``.
+
+    For images, the first has no atmosphere, and the others' is relative to it.
+
+    Attributes
+    ----------
+    offsets, slopes
+        In radians, and in radians per unit of height.
+    screens
+        (channels, rows, columns) of wrapped radians for the model "screen"; otherwise None.
+    energies
+        The energy of the labels after each round.
+    """
+
+    __module__ = "fringecut"
+
+    offsets: NDArray[np.float64]
+    slopes: NDArray[np.float64]
+    screens: NDArray[np.float32] | None
+    energies: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class HeightMap:
+    """Heights, in the unit that `kz` is per, and how they were found.
+
+    Attributes
+    ----------
+    height, std
+        The height and its standard deviation; NaN where there was no data. The deviation does not
+        cover a wrong ambiguity, nor an error of scale or datum.
+    reliable
+        False where there is no signal, where the phase disagrees with the height, and at the
+        doubtful pixels of a wall.
+    atmosphere
+        What was estimated, or None.
+    undetermined
+        What neither the data nor a reference fixed. "datum": the relief was centred in
+        `height_range`. "scale": it was set so that the atmospheric slopes are least. "ambiguity":
+        the map may be off by whole multiples of the channels' joint ambiguity.
+    energy, lower_bound
+        The energy of the discrete solution in nats, and on request a bound that no labelling is
+        below. With several windows these are sums over the windows, overlaps included.
+    labels
+        The heights that were searched; above the DEM, where the search followed one.
+    smoothness
+        The weight of the total variation, in nats per unit of height.
+    """
+
+    __module__ = "fringecut"
+
+    height: NDArray[np.float32]
+    std: NDArray[np.float32]
+    reliable: NDArray[np.bool_]
+    atmosphere: Atmosphere | None
+    undetermined: tuple[str, ...]
+    energy: float
+    lower_bound: float | None
+    labels: NDArray[np.float64]
+    smoothness: float
+    _axes: Axes = field(default=Axes(), repr=False)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The three images, with the input's coordinates if it had any."""
+        return self._axes.dataset(height=self.height, std=self.std, reliable=self.reliable)

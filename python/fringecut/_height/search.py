@@ -1,0 +1,102 @@
+"""Heights for one window: the discrete stage, the continuous stage, and what to trust."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Doubles, Flags, Floats
+from fringecut._execution import runtime
+from fringecut._height import discrete, refinement, walls
+from fringecut._height.reliability import reliable_pixels
+from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
+
+REFINEMENTS = ("auto", "tv", None)
+# Channels that all come back to within this many radians cannot tell two heights apart.
+_ALIKE = 0.1
+# In nats a pixel: enough to settle which ambiguity is meant, too little to bend the surface.
+_LEANING = 0.02
+
+
+def joint_ambiguity(rates: Doubles, longest: float) -> float:
+    """The least height, up to `longest`, after which all channels repeat; else infinity."""
+    rates = np.abs(rates[rates != 0])
+    period = 2 * math.pi / rates.max()
+    heights = period * np.arange(1, min(longest / period + 2, 1e5))
+    repeats = (np.cos(heights[:, None] * rates) > math.cos(_ALIKE)).all(axis=1)
+    return float(heights[repeats][0]) if repeats.any() else math.inf
+
+
+def span_around_dem(rates: Doubles) -> tuple[float, float]:
+    """Half the longest ambiguity each way, but 4 to 16 of the shortest."""
+    periods = 2 * math.pi / np.abs(rates[rates != 0])
+    half = float(np.clip(periods.max() / 2, 4 * periods.min(), 16 * periods.min()))
+    return -half, half
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Images without NaN; `valid` says where they mean something."""
+
+    height: Floats
+    std: Floats
+    reliable: Flags
+    valid: Flags
+    energy: float
+    lower_bound: float | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """Everything that is decided once for a scene."""
+
+    labels: Doubles
+    follows_dem: bool
+    ambiguous: bool
+    smoothness: float
+    solver: str
+    packet_size: int
+    refinement: str | None
+    lower_bound: bool
+
+    def on_labels(self, likelihood: Likelihood, base: Floats | None) -> Likelihood:
+        """The likelihood of the labels. Among equally good ambiguities, it leans to the DEM's."""
+        if base is None:
+            return likelihood
+        if self.follows_dem:
+            likelihood, base = likelihood.above(base), np.zeros_like(base)
+        if not self.ambiguous:
+            return likelihood
+        rate = np.array([math.pi / np.ptp(self.labels)], np.float32)
+        leaning = Channel(rate * base, rate, np.ones(base.shape, np.uint8), cosine_tables(), np.array([_LEANING], np.float32))
+        return Likelihood([*likelihood.channels, leaning])
+
+    def solve(self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None) -> Solution:
+        """`labelled_by` is a smoother likelihood for the discrete stage, where there is one."""
+        radian = 1 / likelihood.steepest()
+        with runtime.stage(0, 0.6):
+            found = discrete.minimize(
+                self.on_labels(labelled_by or likelihood, base),
+                self.labels,
+                self.smoothness,
+                self.solver,
+                packet_size=self.packet_size,
+                bound=self.lower_bound,
+                walls=self.refinement == "auto" and self.solver == "auto" and not self.ambiguous,
+            )
+        height = found.height if found.walled is None else walls.spare_walls(found.height, found.walled, radian)
+        jumps = walls.find_walls(height, radian)
+        if self.follows_dem and base is not None:
+            height = height + base
+        with runtime.stage(0.6, 1):
+            if self.refinement == "auto":
+                height, std = refinement.thin_plate(likelihood, height, jumps)
+            elif self.refinement == "tv":
+                height = refinement.total_variation(likelihood, height, self.smoothness)
+                std = refinement.pixel_deviation(likelihood, 0)
+            else:
+                std = refinement.pixel_deviation(labelled_by or likelihood, self.labels[1] - self.labels[0])
+        reliable = reliable_pixels(likelihood, height, std, jumps)
+        return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)

@@ -1,0 +1,191 @@
+"""Likelihoods of height as tables: at each pixel, minus the log likelihood is
+
+    sum over channels of  weight * table[row](phase - kz * height).
+
+Python builds the tables here, and the extension sums them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut import _core
+from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._execution import runtime
+from fringecut._models.phase_density import log_density
+
+ANGLES = np.arange(_core.BINS) * 2 * np.pi / _core.BINS
+# Row 0 is for no data. The others crowd toward coherence 1, where the density changes fastest.
+_ROWS = 48
+COHERENCES = np.sin(np.arange(_ROWS) / _ROWS * np.pi / 2)
+# Real phase has outliers. This share of uniform phase bounds what one can cost.
+_OUTLIERS = 1e-4
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Functions of the phase error, one row for each coherence."""
+
+    cost: Floats
+    slope: Floats
+    # The curvature that a step of descent assumes: at least the mean, and enough not to overshoot.
+    stiffness: Floats
+    information: Floats
+    # How far the cost of a random phase lies above the mean cost.
+    contrast: Floats
+    is_density: bool
+
+    def coarsened(self, width: float) -> Floats:
+        """The cost of a label that stands for `width` radians, so that no peak falls between two."""
+        bins = 2 * int(width / ANGLES[1] / 2) + 1
+        if not self.is_density or bins == 1:
+            return self.cost
+        density = ndimage.uniform_filter1d(np.exp(-self.cost.astype(float)), bins, mode="wrap")
+        return np.asarray(-np.log(density), np.float32)
+
+
+@lru_cache(maxsize=32)
+def phase_tables(nlooks: float) -> Tables:
+    half = np.exp(log_density(ANGLES[: _core.BINS // 2 + 1], COHERENCES[:, None], nlooks))
+    density = np.hstack([half, half[:, -2:0:-1]])
+    # A peak must span a few samples to be interpolated.
+    density = ndimage.gaussian_filter1d(density, 1.5, mode="wrap")
+    mass = (1 - _OUTLIERS) * density / density.sum(axis=1, keepdims=True) + _OUTLIERS / _core.BINS
+    cost = -np.log(mass / ANGLES[1])
+    cost[0] = 0
+    slope = (np.roll(cost, -1, 1) - np.roll(cost, 1, 1)) / (2 * ANGLES[1])
+    information = (mass * slope**2).sum(axis=1, keepdims=True)
+    errors = np.where(ANGLES > np.pi, ANGLES - 2 * np.pi, ANGLES)
+    secant = slope / np.where(errors == 0, 1, errors)
+    secant[:, 0] = secant[:, 1]
+    contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
+    stiffness = 0.5 * (information + secant)
+    planes = (cost, slope, stiffness, information[:, 0], contrast)
+    return Tables(*(np.ascontiguousarray(plane, np.float32) for plane in planes), is_density=True)  # type: ignore[misc]
+
+
+def cosine_tables() -> Tables:
+    """``-cos``, in row 1."""
+    rows = np.array([[0], [1]], np.float32)
+    cost, slope = rows * -np.cos(ANGLES).astype(np.float32), rows * np.sin(ANGLES).astype(np.float32)
+    return Tables(cost, slope, rows * np.ones_like(cost), rows[:, 0], rows[:, 0], is_density=False)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`kz` and `weight` are images, or hold one value. Phase and row are zero without data."""
+
+    phase: Floats
+    kz: Floats
+    rows: Array
+    tables: Tables
+    weight: Floats = field(default_factory=lambda: np.ones(1, np.float32))
+    # The mean curvature of this term in radians, where the table's own does not apply.
+    expected: Floats | None = None
+
+    def information(self) -> Floats:
+        """The Fisher information on the phase."""
+        if self.expected is not None:
+            return self.expected
+        return np.asarray(self.tables.information[self.rows])
+
+    def rate(self) -> float:
+        """A typical `kz`."""
+        return float(np.median(self.kz.ravel()[:: self.kz.size >> 10 | 1]))
+
+    def arrays(self, table: Floats, weight: Floats | None = None) -> tuple[Array, ...]:
+        return self.phase, self.kz, self.weight if weight is None else weight, self.rows, table
+
+    def images(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
+
+    def cropped(self, index: Any) -> Channel:
+        parts: dict[str, Any] = {name: np.ascontiguousarray(image[index]) for name, image in self.images().items()}
+        return replace(self, **parts)
+
+    def less(self, phase: Array | float) -> Channel:
+        rest = self.phase - np.asarray(phase, np.float32)
+        return replace(self, phase=rest - np.float32(2 * np.pi) * np.rint(rest / np.float32(2 * np.pi)))
+
+
+def interferogram_channel(phase: Floats, coherence: Floats, valid: Flags, kz: Floats, nlooks: float) -> Channel:
+    levels = np.rint(np.arcsin(np.where(valid, coherence, 0)) * np.float32(2 * _ROWS / np.pi))
+    rows = np.clip(levels, 1, _ROWS - 1).astype(np.uint8) * valid
+    return Channel(phase, kz, rows, phase_tables(nlooks))
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Independent terms over one image."""
+
+    channels: Sequence[Channel]
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Likelihood]) -> Likelihood:
+        """Images of one width, one below the other."""
+        channels = []
+        for same in zip(*(part.channels for part in parts), strict=True):
+            images: dict[str, Any] = {name: np.vstack([c.images()[name] for c in same]) for name in same[0].images()}
+            channels.append(replace(same[0], **images))
+        return cls(channels)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.channels[0].phase.shape
+
+    def valid(self) -> Flags:
+        return np.asarray(np.any([channel.rows > 0 for channel in self.channels], axis=0))
+
+    def steepest(self) -> float:
+        """The largest `kz`, whose ambiguity is the shortest."""
+        return max(float(np.abs(channel.kz).max()) for channel in self.channels)
+
+    def information(self) -> Floats:
+        """The Fisher information on each pixel's height."""
+        return np.asarray(np.maximum(sum(c.information() * c.kz**2 for c in self.channels), 0))
+
+    def cost(self, height: Floats) -> Floats:
+        return self._sum([c.arrays(c.tables.cost) for c in self.channels], height, 0)
+
+    def evidence(self, height: Floats) -> Floats:
+        """How far the cost lies below that of random phases."""
+        terms = [c.arrays(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost) for c in self.channels]
+        return self._sum(terms, height, 0)
+
+    def expected_evidence(self) -> Floats:
+        """The mean of `evidence` at the true height."""
+        return np.asarray(sum(c.tables.contrast[c.rows] if c.expected is None else c.expected for c in self.channels))
+
+    def pull(self, height: Floats) -> Floats:
+        """Minus the derivative of the cost in height."""
+        return self._sum([c.arrays(c.tables.slope) for c in self.channels], height, 1)
+
+    def stiffness(self, height: Floats) -> Floats:
+        terms = [c.arrays(c.tables.stiffness, c.expected) for c in self.channels]
+        return np.maximum(self._sum(terms, height, 2), 0)
+
+    def sampled(self, labels: Doubles, scale: float) -> tuple[Any, ...]:
+        """The costs of evenly spaced labels times `scale`, as the label solvers take them."""
+        step = float(labels[1] - labels[0])
+        terms = [c.arrays(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step)) for c in self.channels]
+        return terms, float(labels[0]), step, len(labels)
+
+    def cropped(self, index: Any) -> Likelihood:
+        return Likelihood([channel.cropped(index) for channel in self.channels])
+
+    def without(self, pixels: Flags) -> Likelihood:
+        return Likelihood([replace(c, rows=c.rows * ~pixels) for c in self.channels])
+
+    def above(self, surface: Floats | float) -> Likelihood:
+        """The likelihood of the height above `surface`."""
+        return Likelihood([channel.less(channel.kz * surface) for channel in self.channels])
+
+    def _sum(self, terms: list[Any], height: Floats, power: int) -> Floats:
+        x = np.ascontiguousarray(height, np.float32)
+        return _core.sum_channels(runtime.runner(), terms, x, power).reshape(self.shape)

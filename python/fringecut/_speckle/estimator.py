@@ -1,0 +1,85 @@
+"""NL-SAR with its kernels learnt for one scene, ready for any window of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fringecut import _checks, _core
+from fringecut._checks import Floats, Sliceable
+from fringecut._execution import runtime, windows
+from fringecut._speckle import kernel
+from fringecut._speckle.samples import Samples, typical_power
+
+RADII, PATCHES, SCALES = tuple(range(1, 13)), (3, 5, 7, 9, 11), (1, 2, 3)
+MAX_CHANNELS = 32
+
+
+def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
+    return 4 * order**2 * (scales + 7) + 100
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`power` is the scene's typical one, and `area` the pixels to an independent sample."""
+
+    nlooks: float
+    radii: tuple[int, ...]
+    patches: tuple[int, ...]
+    kernels: list[kernel.Kernel]
+    power: float
+    area: float
+
+    @classmethod
+    def learn(
+        cls,
+        source: Sliceable,
+        mask: Sliceable | None,
+        nlooks: float = 1.0,
+        sizes: Sequence[tuple[int, ...]] = (RADII, PATCHES, SCALES),
+        training: windows.Box | None = None,
+    ) -> Estimator:
+        radii, patches, scales = sizes
+        boxes = [training] if training else windows.sample_boxes(source.shape[-2:], (64, 64))
+        power = typical_power([windows.cut(source, box) for box in boxes])
+        seen = [Samples.read(windows.cut(source, box), windows.cut(mask, box), power).bounded() for box in boxes]
+        if training and seen[0].valid.mean() < 0.9:
+            raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
+        correlation = kernel.neighbour_correlation(seen)
+        order = len(seen[0].packed)
+        kernels = kernel.learn(order, nlooks, correlation, scales, patches, seen[0] if training else None)
+        return cls(nlooks, radii, patches, kernels, power, kernel.correlation_area(correlation))
+
+    @property
+    def reach(self) -> int:
+        """How far away a pixel can affect an estimate."""
+        smoothing = max(kernel.LEVEL_WINDOW // 2, self.kernels[-1].scale - 1)
+        return self.radii[-1] + self.patches[-1] // 2 + smoothing
+
+    def read(self, data: Any, mask: Any) -> Samples:
+        return Samples.read(data, mask, self.power).bounded()
+
+    def estimate(self, samples: Samples) -> tuple[Samples, Floats]:
+        """The covariance, in the units of `samples`, and its equivalent number of looks."""
+        level = kernel.coherence_level(samples)
+        guides = [each.guide(samples, level, self.nlooks) for each in self.kernels]
+        planes = _core.nonlocal_means(runtime.runner(), samples.packed, self.nlooks, guides, self.patches, self.radii)
+        planes = planes.reshape(-1, *samples.valid.shape)
+        looks = self.nlooks * (1 + (planes[-1] - 1) / self.area)
+        return Samples(planes[:-1].reshape(samples.packed.shape), samples.valid), looks
+
+
+def check_images(name: str, value: Any, ndim: Sequence[int]) -> Sliceable:
+    source = _checks.sliceable(name, value, ndim=ndim)
+    _checks.not_empty(name, source)
+    shape = tuple(source.shape)
+    if len(shape) == 4 and shape[0] != shape[1]:
+        raise ValueError(f"{name} must be (D, D, rows, columns) if it holds covariances, not {shape}")
+    if len(shape) < 4 and np.dtype(source.dtype).kind != "c":
+        raise TypeError(f"{name} must be complex images, not dtype {source.dtype}")
+    if len(shape) > 2 and shape[0] > MAX_CHANNELS:
+        raise ValueError(f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape {shape}")
+    return source

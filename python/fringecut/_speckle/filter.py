@@ -1,0 +1,168 @@
+"""NL-SAR: the public call and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fringecut import _checks, _core
+from fringecut._checks import Array, Floats, Sliceable, Writable
+from fringecut._execution import memory, runtime, tasks, windows
+from fringecut._results import Axes
+from fringecut._speckle import estimator, kernel, samples
+
+if TYPE_CHECKING:
+    import xarray
+
+# Larger windows gain nothing, so working memory stops growing here.
+_WINDOW_PIXELS = 640**2
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A covariance estimate. Everything is NaN where there was no data.
+
+    Attributes
+    ----------
+    covariance
+        (D, D, rows, columns); entry [a, b] is the mean of ``a * conj(b)``.
+    looks
+        The equivalent number of looks of each pixel's estimate.
+    """
+
+    __module__ = "fringecut"
+
+    covariance: NDArray[np.complex64]
+    looks: NDArray[np.float32]
+    _axes: Axes = field(default=Axes(), repr=False)
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The images (a, b), a < b, of each entry of `phase` and `coherence`."""
+        return samples.pairs(self.covariance.shape[0])
+
+    @cached_property
+    def phase(self) -> NDArray[np.float32]:
+        """(pairs, rows, columns), in radians."""
+        return self._by_pair([np.angle(self.covariance[a, b]) for a, b in self.pairs])
+
+    @cached_property
+    def coherence(self) -> NDArray[np.float32]:
+        """(pairs, rows, columns), from 0 to 1."""
+        roots = np.sqrt(self._powers())
+        ratios = [np.abs(self.covariance[a, b]) / roots[a] / roots[b] for a, b in self.pairs]
+        return np.minimum(self._by_pair(ratios), 1)
+
+    @cached_property
+    def reflectivity(self) -> NDArray[np.float32]:
+        """The mean power of the images."""
+        return np.asarray(self._powers().mean(axis=0))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """Phase, coherence, reflectivity and looks, with the input's coordinates if it had any."""
+        names = ("phase", "coherence", "reflectivity", "looks")
+        return self._axes.dataset(**{name: getattr(self, name) for name in names})
+
+    def _powers(self) -> Floats:
+        return np.array([self.covariance[a, a].real for a in range(self.covariance.shape[0])])
+
+    def _by_pair(self, images: list[Array]) -> Floats:
+        return np.array(images, np.float32).reshape(-1, *self.looks.shape)
+
+
+def nlsar(
+    slcs: ArrayLike | Sliceable,
+    *,
+    nlooks: float = 1.0,
+    mask: ArrayLike | Sliceable | None = None,
+    training: tuple[slice, slice] | None = None,
+    radii: Sequence[int] = estimator.RADII,
+    patches: Sequence[int] = estimator.PATCHES,
+    scales: Sequence[int] = estimator.SCALES,
+    out: tuple[Writable, Writable] | None = None,
+    memory_limit: float | str | None = None,
+    client: Any = None,
+    threads: int | None = None,
+    progress: runtime.Progress | None = None,
+) -> Covariance:
+    """Estimates the covariance of co-registered images by NL-SAR, keeping their resolution.
+
+    Fringes are averaged like anything else, so remove the flat earth and known topography first.
+
+    Parameters
+    ----------
+    slcs
+        Complex images (D, rows, columns), one image, or covariances (D, D, rows, columns). A pixel
+        that is NaN, Inf, zero or masked in any of them is no data.
+    nlooks
+        The number of looks of the covariances.
+    mask
+        True where the data is valid.
+    training
+        A homogeneous area, such as ``np.s_[100:180, 40:120]``, on which to learn the weights. By
+        default they are learnt on simulated speckle with the image's correlation.
+    radii, patches, scales
+        The search radii, odd patch sides and pre-filter scales among which each pixel chooses.
+    out
+        Arrays to fill with the covariance and the looks.
+    memory_limit, client, threads, progress
+        As for `unwrap`.
+    """
+    source = estimator.check_images("slcs", slcs, (2, 3, 4))
+    shape, order = tuple(source.shape[-2:]), source.shape[0] if len(source.shape) > 2 else 1
+    if _checks.number("nlooks", nlooks, 1) != 1 and len(source.shape) < 4:
+        raise ValueError(f"nlooks must be 1 for single-look images, not {nlooks}")
+    masked = None if mask is None else _checks.matching("mask", mask, shape)
+    sizes = _sizes(radii, patches, scales)
+    area = None if training is None else _area(training, shape, sizes[1][-1])
+    tasks.check_client(client)
+    with runtime.running(threads, progress):
+        learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
+        working = estimator.bytes_per_pixel(order, len(sizes[2]))
+        budget = windows.Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
+        plan = budget.plan(shape, memory.limit(memory_limit), out is None, _WINDOW_PIXELS)
+        wanted = {"covariance": ((order, order, *shape), np.complex64), "looks": (shape, np.float32)}
+        covariance: Any
+        looks: Any
+        covariance, looks = windows.outputs(out, wanted)
+        jobs = [partial(_filter, learnt, w, windows.Piece(source, w.outer), windows.Piece(masked, w.outer)) for w in plan]
+        for answer, window in zip(tasks.run(jobs, client), plan, strict=True):
+            covariance[(slice(None), slice(None), *window.core)], looks[window.core] = answer
+    return Covariance(covariance, looks, Axes.of(slcs))
+
+
+def _filter(learnt: estimator.Estimator, window: windows.Window, data: windows.Piece, mask: windows.Piece) -> tuple[Array, Array]:
+    estimate, looks = learnt.estimate(learnt.read(data.read(), mask.read()))
+    core = samples.Samples(windows.cut(estimate.packed, window.inner), estimate.valid[window.inner])
+    return core.unpacked() * np.float32(learnt.power), np.where(core.valid, looks[window.inner], np.float32(np.nan))
+
+
+def _sizes(radii: Any, patches: Any, scales: Any) -> list[tuple[int, ...]]:
+    sizes = []
+    for name, values, most in (("radii", radii, 24), ("patches", patches, 25), ("scales", scales, 8)):
+        sizes.append(tuple(sorted({_checks.integer(f"each of {name}", v, 1, most) for v in np.ravel(values)})))
+        if not sizes[-1]:
+            raise ValueError(f"{name} must hold at least one size, not {values!r}")
+    if any(side % 2 == 0 for side in sizes[1]):
+        raise ValueError(f"patches must be odd, not {sizes[1]}")
+    if sizes[0][-1] + sizes[1][-1] // 2 > _core.MAX_REACH:
+        raise ValueError(
+            f"the largest of radii plus half the largest of patches must be at most "
+            f"{_core.MAX_REACH}, not {sizes[0][-1]} + {sizes[1][-1] // 2}"
+        )
+    return sizes
+
+
+def _area(training: Any, shape: tuple[int, ...], patch: int) -> windows.Box:
+    if not (isinstance(training, tuple) and [type(part) for part in training] == [slice, slice]):
+        raise TypeError(f"training must be two slices, such as np.s_[0:64, 0:64], not {training!r}")
+    rows, cols = (slice(*part.indices(side)[:2]) for part, side in zip(training, shape, strict=True))
+    least = max(kernel.SMALLEST_TRAINING, patch + 20)
+    if min(rows.stop - rows.start, cols.stop - cols.start) < least:
+        raise ValueError(f"training must cover at least {least} x {least} pixels, not {training}")
+    return rows, cols

@@ -1,0 +1,146 @@
+//! From the dissimilarity of pixels to the weights of patches.
+
+use multiversion::multiversion;
+
+use super::sheet::{Area, CORE, HALO, LANES, Lanes, Sheet, WIDTH, each, lanes};
+use super::{Guide, KERNEL_BINS};
+use crate::fast;
+
+pub(super) struct Comparer {
+    order: usize,
+    /// The matrices, the inverse of each pivot of their factorisation, and the gain.
+    guide: Sheet,
+    dissimilarities: Sheet,
+}
+
+/// Eliminates a Hermitian matrix in place, leaving its pivots on the diagonal.
+#[inline(always)]
+fn factorise(order: usize, matrix: &mut [Lanes]) {
+    for k in 0..order {
+        let pivot = matrix[k * order + k];
+        let inverse = each(|lane| 1.0 / fast::clamp(pivot[lane], 1e-30, 1e30));
+        for a in k + 1..order {
+            let (re, im) = (matrix[k * order + a], matrix[a * order + k]);
+            let (x, y) = (each(|l| re[l] * inverse[l]), each(|l| im[l] * inverse[l]));
+            matrix[a * order + a] = each(|l| matrix[a * order + a][l] - x[l] * re[l] - y[l] * im[l]);
+            for b in a + 1..order {
+                let (re, im) = (matrix[k * order + b], matrix[b * order + k]);
+                matrix[a * order + b] = each(|l| matrix[a * order + b][l] - x[l] * re[l] - y[l] * im[l]);
+                matrix[b * order + a] = each(|l| matrix[b * order + a][l] - x[l] * im[l] + y[l] * re[l]);
+            }
+        }
+    }
+}
+
+impl Comparer {
+    pub fn new(order: usize) -> Self {
+        Self { order, guide: Sheet::new(order * order + order + 1), dissimilarities: Sheet::new(1) }
+    }
+
+    pub fn load(&mut self, guide: &Guide, shape: [usize; 2], corner: [usize; 2]) {
+        let (order, entries) = (self.order, self.order * self.order);
+        self.guide.load(0, guide.matrices, shape, corner);
+        self.guide.load(entries + order, guide.gains, shape, corner);
+        let mut matrix = vec![[0.0; LANES]; entries];
+        for (row, col) in (0..CORE[0] + 2 * HALO).flat_map(|row| (0..WIDTH).step_by(LANES).map(move |col| (row, col))) {
+            let place = self.guide.tail_mut(row, 0, col);
+            matrix.iter_mut().enumerate().for_each(|(entry, value)| *value = lanes(place, entry * WIDTH));
+            factorise(order, &mut matrix);
+            for k in 0..order {
+                // The half makes the pivots of a sum those of a mean.
+                let inverse = matrix[k * order + k].map(|pivot| 0.5 / fast::clamp(pivot, 1e-30, 1e30));
+                place[(entries + k) * WIDTH..][..LANES].copy_from_slice(&inverse);
+            }
+        }
+    }
+
+    /// The dissimilarity of each pixel of `area` to the one at `offset` from it.
+    pub fn compare(&mut self, offset: [isize; 2], area: &Area) -> &Sheet {
+        compare(self, offset, area);
+        &self.dissimilarities
+    }
+
+    /// Writes the weight between each pixel of `area` and the one at `offset`, a plane per patch.
+    pub fn weigh(&mut self, guide: &Guide, patches: &[usize], offset: [isize; 2], area: &Area, weights: &mut Sheet) {
+        let margin = patches[patches.len() - 1] / 2;
+        compare(self, offset, &area.clone().map(|span| span.start - margin..span.end + margin));
+        weigh(self, guide, patches, offset, area, weights);
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn compare(comparer: &mut Comparer, offset: [isize; 2], area: &Area) {
+    // With the order a constant, the matrix stays in registers.
+    match comparer.order {
+        1 => compare_in(comparer, 1, &mut [[0.0; LANES]; 1], offset, area),
+        2 => compare_in(comparer, 2, &mut [[0.0; LANES]; 4], offset, area),
+        3 => compare_in(comparer, 3, &mut [[0.0; LANES]; 9], offset, area),
+        4 => compare_in(comparer, 4, &mut [[0.0; LANES]; 16], offset, area),
+        order => compare_in(comparer, order, &mut vec![[0.0; LANES]; order * order], offset, area),
+    }
+}
+
+#[inline(always)]
+fn compare_in(comparer: &mut Comparer, order: usize, sum: &mut [Lanes], [down, right]: [isize; 2], area: &Area) {
+    let (entries, span) = (order * order, (order * order + order) * WIDTH + LANES);
+    for row in area[0].clone() {
+        for col in area[1].clone().step_by(LANES) {
+            let own = &comparer.guide.tail(row, 0, col)[..span];
+            let other = &comparer.guide.tail(row.wrapping_add_signed(down), 0, col.wrapping_add_signed(right))[..span];
+            let both = |plane: usize| (lanes(own, plane * WIDTH), lanes(other, plane * WIDTH));
+            for (entry, sum) in sum.iter_mut().enumerate() {
+                let (a, b) = both(entry);
+                *sum = each(|l| a[l] + b[l]);
+            }
+            factorise(order, sum);
+            // Ratios of pivots stay in range where determinants would not.
+            let mut ratio = [1.0; LANES];
+            for k in 0..order {
+                let ((a, b), pivot) = (both(entries + k), sum[k * order + k]);
+                ratio = each(|l| ratio[l] * (pivot[l] * a[l]) * (pivot[l] * b[l]));
+            }
+            let (a, b) = both(entries + order);
+            let values = each(|l| {
+                let value = 0.5 * (a[l] + b[l]) * fast::ln(fast::clamp(ratio[l], 1.0, 1e30));
+                if a[l] * b[l] > 0.0 { value } else { 1.0 }
+            });
+            comparer.dissimilarities.tail_mut(row, 0, col)[..LANES].copy_from_slice(&values);
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn weigh(comparer: &Comparer, guide: &Guide, patches: &[usize], [down, right]: [isize; 2], area: &Area, weights: &mut Sheet) {
+    let (first, width) = (area[1].start, area[1].len().next_multiple_of(LANES));
+    let gain = comparer.guide.planes - 1;
+    let line = |row: usize| &comparer.dissimilarities.tail(row, 0, 0)[..WIDTH];
+    for row in area[0].clone() {
+        let own = comparer.guide.tail(row, gain, first);
+        let other = comparer.guide.tail(row.wrapping_add_signed(down), gain, first.wrapping_add_signed(right));
+        let (mut columns, mut reached, mut bins) = ([0.0; WIDTH], 0, [0u8; WIDTH]);
+        columns.copy_from_slice(line(row));
+        for (plane, (&side, &(scale, table))) in patches.iter().zip(&guide.kernels).enumerate() {
+            // One running sum down the columns serves every size of patch.
+            for half in reached + 1..=side / 2 {
+                let (above, below) = (line(row - half), line(row + half));
+                (0..WIDTH).for_each(|col| columns[col] += above[col] + below[col]);
+            }
+            reached = side / 2;
+            for col in (0..width).step_by(LANES) {
+                let taps = &columns[first + col - reached..][..side - 1 + LANES];
+                let mut sum = [0.0; LANES];
+                for tap in taps.array_windows::<LANES>() {
+                    sum = each(|l| sum[l] + tap[l]);
+                }
+                for (bin, sum) in bins[col..col + LANES].iter_mut().zip(sum) {
+                    *bin = fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32)) as u8;
+                }
+            }
+            let output = &mut weights.tail_mut(row, plane, first)[..width];
+            output.iter_mut().zip(&bins).for_each(|(weight, &bin)| *weight = table[usize::from(bin)]);
+            for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
+                *weight = if own * other > 0.0 { *weight } else { 0.0 };
+            }
+        }
+    }
+}
