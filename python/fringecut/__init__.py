@@ -2,7 +2,7 @@
 
 import logging as _logging
 
-from fringecut import _core, graphcut, simulate
+from fringecut import _core, compat, graphcut, simulate
 from fringecut._execution.runtime import Cancelled
 from fringecut._height.estimators import estimate_height, estimate_height_slc
 from fringecut._height.result import Atmosphere, HeightMap
@@ -21,6 +21,7 @@ __all__ = [
     "HeightMap",
     "Unwrapped",
     "__version__",
+    "compat",
     "estimate_height",
     "estimate_height_slc",
     "find_components",

@@ -15,8 +15,6 @@ Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
 
-# Wrapped phase lies in [-pi, pi] or [0, 2 pi); a little more is still no other quantity.
-_MAX_WRAPPED = 3 * math.pi
 _COHERENCE_SLACK = 1e-2
 
 
@@ -74,7 +72,7 @@ def load(value: Any) -> tuple[Array, Flags]:
     if not isinstance(value, np.ndarray) and not hasattr(value, "__array__"):
         value = value[(slice(None),) * len(value.shape)]
     values = np.asarray(np.ma.getdata(value))
-    known = np.asarray(np.isfinite(values))
+    known = np.asarray(np.isfinite(values), order="C")
     if np.ma.isMaskedArray(value):
         known &= ~np.ma.getmaskarray(value)
     return values, known
@@ -89,26 +87,6 @@ def real(name: str, value: Any, dtype: type = np.float32) -> Array:
         converted: Array = values.astype(dtype, order="C")
     converted[~(known & np.isfinite(converted))] = np.nan
     return converted
-
-
-def wrapped_phase(name: str, value: Any) -> tuple[Floats, Flags]:
-    """The phase of an interferogram, or real phase as it is: zero where it is not valid."""
-    values, valid = load(value)
-    if values.dtype.kind not in "fc":
-        raise TypeError(f"{name} must be complex, or float phase in radians, not {values.dtype}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        if values.dtype.kind == "c":
-            valid &= values != 0
-            phase = np.ascontiguousarray(np.angle(values), np.float32)
-        else:
-            phase = values.astype(np.float32, order="C")
-    phase[~valid] = 0
-    if values.dtype.kind == "f" and np.abs(phase).max(initial=0) > _MAX_WRAPPED:
-        raise ValueError(
-            f"{name} is real, so it must be wrapped phase in radians, within [-pi, pi] or "
-            f"[0, 2 pi), but it holds {phase.flat[np.abs(phase).argmax()]:g}"
-        )
-    return phase, valid
 
 
 def coherence(name: str, value: Any) -> Floats:

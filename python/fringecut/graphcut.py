@@ -205,7 +205,9 @@ def _prior_table(prior: Callable[[Array], ArrayLike], count: int) -> tuple[Array
     values = _finite("prior", _checks.matching("prior(d)", prior(differences), differences.shape))
     bends = np.diff(values, 2)
     if bends.size and bends.min() < -1e-9 * np.abs(values).max():
-        raise ValueError(f"prior must be convex, but it is not at {differences[bends.argmin() + 1]}")
+        raise ValueError(
+            f"prior must be convex, but it is not at {differences[bends.argmin() + 1]}"
+        )
     scale = 1.0
     if not _whole(values) or np.abs(values).max() >= 2**30:
         unit = np.abs(values[max(0, count - 2) : count + 1]).max()

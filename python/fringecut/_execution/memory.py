@@ -80,4 +80,6 @@ def _headrooms() -> Iterator[int]:
             for root, cap_file, used in _CGROUP_FILES:
                 folder = Path(f"{root}{group}")
                 with suppress(OSError, ValueError):
-                    yield int((folder / cap_file).read_text()) - _field(folder / "memory.stat", used)
+                    yield int((folder / cap_file).read_text()) - _field(
+                        folder / "memory.stat", used
+                    )

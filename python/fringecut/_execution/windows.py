@@ -35,12 +35,17 @@ class Window:
 
 
 def relative(box: Box, within: Box) -> Box:
-    rows, cols = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, within, strict=True))
+    rows, cols = (
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, within, strict=True)
+    )
     return rows, cols
 
 
 def grown(box: Box, margin: int, shape: Sequence[int]) -> Box:
-    rows, cols = (slice(max(0, s.start - margin), min(n, s.stop + margin)) for s, n in zip(box, shape, strict=True))
+    rows, cols = (
+        slice(max(0, s.start - margin), min(n, s.stop + margin))
+        for s, n in zip(box, shape, strict=True)
+    )
     return rows, cols
 
 
@@ -68,7 +73,10 @@ def sample_boxes(shape: Sequence[int], size: tuple[int, int], count: int = 4) ->
     spans = []
     for side, length in zip(shape, size, strict=True):
         patches = min(count, max(1, side // length))
-        firsts = (max(0, (2 * index + 1) * side // (2 * patches) - length // 2) for index in range(patches))
+        firsts = (
+            max(0, (2 * index + 1) * side // (2 * patches) - length // 2)
+            for index in range(patches)
+        )
         spans.append([slice(first, min(side, first + length)) for first in firsts])
     return [(rows, cols) for rows in spans[0] for cols in spans[1]]
 
@@ -92,7 +100,9 @@ class Budget:
         way_out = "raise memory_limit"
         if held > smallest:
             way_out += ", or pass arrays on disk (memory maps, h5py, zarr) as out="
-        memory.require(held + smallest, limit, f"{self.job} {shape[0]} x {shape[1]} pixels", way_out)
+        memory.require(
+            held + smallest, limit, f"{self.job} {shape[0]} x {shape[1]} pixels", way_out
+        )
         return plan(shape, min(most, (limit - held) / self.working), self.overlap)
 
 
@@ -103,7 +113,7 @@ def outputs(out: Any, wanted: dict[str, tuple[tuple[int, ...], type]]) -> list[W
     if not isinstance(out, tuple | list) or len(out) != len(wanted):
         raise TypeError(f"out must be a tuple of arrays for ({', '.join(wanted)}), not {type(out)}")
     for array, (name, (shape, dtype)) in zip(out, wanted.items(), strict=True):
-        if not hasattr(array, "dtype") or not np.can_cast(dtype, array.dtype, "same_kind"):
+        if not hasattr(array, "dtype") or not np.can_cast(dtype, array.dtype):
             found = getattr(array, "dtype", type(array))
             raise TypeError(f"out's {name} must be an array of {np.dtype(dtype)}, not {found}")
         _checks.matching(f"out's {name}", array, shape)
@@ -129,7 +139,11 @@ class Piece:
 
     def __reduce__(self) -> tuple[Any, ...]:
         source = self.source
-        if isinstance(source, np.memmap) and isinstance(source.base, mmap.mmap) and source.mode != "c":
+        if (
+            isinstance(source, np.memmap)
+            and isinstance(source.base, mmap.mmap)
+            and source.mode != "c"
+        ):
             order = "C" if source.flags.c_contiguous else "F"
             layout = (source.filename, source.dtype, "r", source.offset, source.shape, order)
             return Piece, (_Reopened(np.memmap, layout), self.box)

@@ -36,7 +36,9 @@ class Delays:
             phase = mix @ self.offsets
             if self.screens is not None:
                 phase = phase + sum(mix[c] * self.screens[c] for c in np.flatnonzero(mix))
-            channels.append(replace(channel.less(phase), kz=channel.kz + np.float32(mix @ self.slopes)))
+            channels.append(
+                replace(channel.less(phase), kz=channel.kz + np.float32(mix @ self.slopes))
+            )
         return Likelihood(channels)
 
     def distance(self, other: Delays, heights: tuple[float, float]) -> float:
@@ -48,7 +50,9 @@ class Delays:
 def _weights(channel: Channel) -> Array:
     """Only the more coherent pixels count, by their information up to a limit."""
     information = np.abs(channel.information())
-    return np.asarray(np.minimum(information, 3 * information.mean()) * (information > 0.3 * information.mean()))
+    return np.asarray(
+        np.minimum(information, 3 * information.mean()) * (information > 0.3 * information.mean())
+    )
 
 
 def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
@@ -75,7 +79,10 @@ def _peak(heights: Doubles, phasors: Array, steepest: float) -> float:
     best = int(np.argmax(power * (np.abs(slopes) <= steepest)))
     before, at, after = power[[best - 1, best, (best + 1) % length]]
     bend = before - 2 * at + after
-    return float(slopes[best] + (slopes[1] * np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0))
+    return float(
+        slopes[best]
+        + (slopes[1] * np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0)
+    )
 
 
 def with_screens(delays: Delays, likelihood: Likelihood, height: Floats) -> Delays:

@@ -18,10 +18,12 @@ _FEWEST_LABELS = 32
 MAX_LABELS = 4096
 # The labelling that spares walls: more sweeps, under a stronger prior that no edge pays more than
 # a few nats for.
-_WALLED = (3, 2.3, 3.5 * _SCALE)
+_WALLED = (3, 2.0, 3.8 * _SCALE)
 
 
-def label_heights(span: tuple[float, float], steepest: float, count: int | None, per_cycle: int) -> Doubles:
+def label_heights(
+    span: tuple[float, float], steepest: float, count: int | None, per_cycle: int
+) -> Doubles:
     """Even labels over the span. The shortest ambiguity sets their step, not the wanted precision."""
     if count is None:
         cycles = (span[1] - span[0]) * steepest / (2 * math.pi)
@@ -45,7 +47,9 @@ class Labelled:
     walled: Floats | None
 
 
-def _field(likelihood: Likelihood, labels: Doubles, smoothness: float) -> tuple[tuple[Array, ...], tuple[int, ...], Array]:
+def _field(
+    likelihood: Likelihood, labels: Doubles, smoothness: float
+) -> tuple[tuple[Array, ...], tuple[int, ...], Array]:
     weight = np.array([min(round(_SCALE * smoothness * (labels[1] - labels[0])), 2**30)], np.int32)
     return likelihood.sampled(labels, _SCALE), likelihood.shape, weight
 
@@ -55,12 +59,23 @@ def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
 
 
 def minimize(
-    likelihood: Likelihood, labels: Doubles, smoothness: float, solver: str, *, packet_size: int, bound: bool, walls: bool
+    likelihood: Likelihood,
+    labels: Doubles,
+    smoothness: float,
+    solver: str,
+    *,
+    packet_size: int,
+    bound: bool,
+    walls: bool,
 ) -> Labelled:
     trials = [_WALLED] if walls else []
     chosen, energy, lower, others = _core.minimize_labels(
-        runtime.runner(), *_field(likelihood, labels, smoothness), solver,
-        packet=min(packet_size, len(labels)), bound=bound, trials=trials,
+        runtime.runner(),
+        *_field(likelihood, labels, smoothness),
+        solver,
+        packet=min(packet_size, len(labels)),
+        bound=bound,
+        trials=trials,
     )
     return Labelled(
         _heights(labels, chosen, likelihood.shape),
@@ -70,7 +85,16 @@ def minimize(
     )
 
 
-def sketch(likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2) -> list[Floats]:
+def walled(likelihood: Likelihood, labels: Doubles, smoothness: float) -> Floats:
+    """The labelling that spares walls, for a likelihood that `minimize` did not see."""
+    trials = [(2, 1.0, math.inf), _WALLED]
+    found = _core.pass_messages(runtime.runner(), *_field(likelihood, labels, smoothness), trials)
+    return _heights(labels, found[-1], likelihood.shape)
+
+
+def sketch(
+    likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2
+) -> list[Floats]:
     """Rough minimisers for a series of weights, by message passing alone."""
     middle = float(np.median(weights))
     trials = [(sweeps, weight / middle, math.inf) for weight in weights]

@@ -88,15 +88,21 @@ def estimate_height(
     memory_limit, client, threads, progress
         As for `unwrap`.
     """
-    options = Options(height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound)
+    options = Options(
+        height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound
+    )
     source = _checks.sliceable("igrams", igrams, ndim=(2, 3))
     _checks.not_empty("igrams", source)
     stack = (1, *source.shape)[-3:]
     shape = stack[1:]
     gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
     rates, typical = check_kz(kz, stack)
-    looks = np.broadcast_to(np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1])), stack[:1])
-    reader = InterferogramReader(typical, np.array([_checks.number("nlooks", n, 1, 1e6) for n in looks]))
+    looks = np.broadcast_to(
+        np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1])), stack[:1]
+    )
+    reader = InterferogramReader(
+        typical, np.array([_checks.number("nlooks", n, 1, 1e6) for n in looks])
+    )
     masked = None if mask is None else _checks.matching("mask", mask, shape, stack)
     dem, points = references.parse(reference, shape)
     with runtime.running(threads, progress):
@@ -143,7 +149,9 @@ def estimate_height_slc(
     if method != "auto":
         _checks.choice(f"solver, with method {method!r},", solver, ("auto", SLC_METHODS[method]))
         solver, refinement = SLC_METHODS[method], None if refinement == "auto" else refinement
-    options = Options(height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound)
+    options = Options(
+        height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound
+    )
     source = check_images("slcs", slcs, [3])
     _checks.integer("the number of images in slcs", source.shape[0], 2)
     shape = tuple(source.shape[1:])
@@ -152,15 +160,28 @@ def estimate_height_slc(
     dem, points = references.parse(reference, shape)
     with runtime.running(threads, progress):
         reader = ImageReader(typical, method, Estimator.learn(source, masked))
-        result = _estimate(Scene(reader, (source, rates, masked, dem), shape, points, options), slcs, out, memory_limit, client)
+        result = _estimate(
+            Scene(reader, (source, rates, masked, dem), shape, points, options),
+            slcs,
+            out,
+            memory_limit,
+            client,
+        )
     if result.atmosphere is None:
         return result
     # The channels were ``first * conj(other)``, so each other image has the opposite of its delay.
     air = result.atmosphere
     screens = None if air.screens is None else np.insert(-air.screens, 0, 0, axis=0)
-    return replace(result, atmosphere=replace(air, offsets=np.r_[0, -air.offsets], slopes=np.r_[0, -air.slopes], screens=screens))
+    return replace(
+        result,
+        atmosphere=replace(
+            air, offsets=np.r_[0, -air.offsets], slopes=np.r_[0, -air.slopes], screens=screens
+        ),
+    )
 
 
-def _estimate(scene: Scene, data: Any, out: Any, memory_limit: float | str | None, client: Any) -> HeightMap:
+def _estimate(
+    scene: Scene, data: Any, out: Any, memory_limit: float | str | None, client: Any
+) -> HeightMap:
     tasks.check_client(client)
     return replace(scene.estimate(out, memory.limit(memory_limit), client), _axes=Axes.of(data))

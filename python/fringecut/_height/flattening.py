@@ -31,7 +31,9 @@ def _ramps(samples: Samples) -> Floats:
     ramps = [np.zeros(samples.valid.shape, np.float32)]
     for image in range(1, len(samples.packed)):
         entry = samples.entry(0, image)
-        phasors = entry / (np.abs(entry) + stencils.local_mean(np.abs(entry), 2) + np.float32(1e-30))
+        phasors = entry / (
+            np.abs(entry) + stencils.local_mean(np.abs(entry), 2) + np.float32(1e-30)
+        )
         ramps.append(-_integrate([_fringe_rate(phasors, axis) for axis in (0, 1)]))
     return np.array(ramps)
 
@@ -40,7 +42,9 @@ def _fringe_rate(phasors: Array, axis: int) -> Floats:
     """The mean phase step along an axis, drawn toward zero where it is mostly noise."""
     products = np.roll(phasors, -1, axis) * phasors.conj()
     np.moveaxis(products, axis, 0)[-1] = 0
-    re, im, power = (stencils.wide_mean(part) for part in (products.real, products.imag, np.abs(products) ** 2))
+    re, im, power = (
+        stencils.wide_mean(part) for part in (products.real, products.imag, np.abs(products) ** 2)
+    )
     rate = np.arctan2(im, re)
     variance = power / (2 * stencils.WIDE_AREA * (re * re + im * im) + np.float32(1e-30))
     return np.asarray(rate**3 / (rate**2 + 4 * variance + np.float32(1e-30)))
@@ -48,7 +52,9 @@ def _fringe_rate(phasors: Array, axis: int) -> Floats:
 
 def _integrate(slopes: list[Floats]) -> Floats:
     """The surface whose slopes are closest to these, by a cosine transform."""
-    divergence = sum(stencils.transpose(s, slope) for s, slope in zip(stencils.SLOPES, slopes, strict=True))
+    divergence = sum(
+        stencils.transpose(s, slope) for s, slope in zip(stencils.SLOPES, slopes, strict=True)
+    )
     down, across = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in slopes[0].shape)
     eigenvalues = down[:, None] + across
     eigenvalues[0, 0] = np.inf

@@ -31,14 +31,18 @@ def smallest_slopes(kz: Doubles, slopes: Doubles) -> float:
     return float(np.clip(rates @ rates / (rates @ kz or 1), 0.5, 2))
 
 
-def centred(height: Floats, trusted: Flags, span: tuple[float, float], scale: float | None) -> Gauge:
+def centred(
+    height: Floats, trusted: Flags, span: tuple[float, float], scale: float | None
+) -> Gauge:
     """Puts the middle of the relief at the middle of the searched range."""
     middle = float(np.quantile(height[trusted] if trusted.any() else height, [0.001, 0.999]).mean())
     free = ("datum",) if scale is None else ("scale", "datum")
     return Gauge(scale or 1.0, sum(span) / 2 - (scale or 1.0) * middle, free)
 
 
-def to_points(found: Doubles, known: Doubles, scale: float | None, independent: float, noise: float = 0) -> Gauge:
+def to_points(
+    found: Doubles, known: Doubles, scale: float | None, independent: float, noise: float = 0
+) -> Gauge:
     """The least-squares fit to known heights. `scale` is the fallback, or None if it is fixed."""
     free: tuple[str, ...] = ()
     if scale is not None:
@@ -57,11 +61,15 @@ def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> 
     if not usable.any():
         return None
     cover = wide_mean(usable)[usable]
-    found, known = (wide_mean(np.where(usable, h, 0))[usable].astype(float) / cover for h in (height, dem))
+    found, known = (
+        wide_mean(np.where(usable, h, 0))[usable].astype(float) / cover for h in (height, dem)
+    )
     return to_points(found, known, scale, max(1, len(found) / WIDE_AREA))
 
 
 def tied_to_dem(height: Floats, trusted: Flags, dem: Floats) -> Floats:
     """The height with the DEM's own large scales: those are what screens trade against."""
     usable = trusted & ~np.isnan(dem)
-    return height - wide_mean(np.where(usable, height - dem, 0)) / (wide_mean(usable) + np.float32(1e-3))
+    return height - wide_mean(np.where(usable, height - dem, 0)) / (
+        wide_mean(usable) + np.float32(1e-3)
+    )

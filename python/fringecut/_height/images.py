@@ -15,14 +15,13 @@ from typing import Any
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.flattening import flattened
 from fringecut._height.stack import View, read_kz
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
+from fringecut._models.phase import angle
 from fringecut._speckle import estimator
 from fringecut._speckle.samples import Samples, pairs
-from fringecut._height.flattening import flattened
 
-import os
-E = lambda k, d: float(os.environ.get(k, d))
 # How far a coherence matrix is drawn toward the identity, since it can be singular.
 _SHRINKAGE = 0.05
 _BOXCAR = np.ones(3)
@@ -46,17 +45,30 @@ def pair_weights(coherence: list[Floats], order: int) -> list[Floats]:
     return [-2 * inverse[a, b] for a, b in pairs(order)]
 
 
-def trace_likelihood(data: Samples, model: Samples, kz: list[Floats], looks: Array | float = 1.0) -> Likelihood:
+def trace_likelihood(
+    data: Samples, model: Samples, kz: list[Floats], looks: Array | float = 1.0
+) -> Likelihood:
     """Of the covariances in `data`, with coherence and power from `model`, times `looks`."""
     order, channels = len(kz), []
     coherence = [np.abs(model.correlation(a, b)) for a, b in pairs(order)]
     roots = np.sqrt(np.where(model.valid, model.powers(), 1))
-    for (a, b), gamma, weight in zip(pairs(order), coherence, pair_weights(coherence, order), strict=True):
+    for (a, b), gamma, weight in zip(
+        pairs(order), coherence, pair_weights(coherence, order), strict=True
+    ):
         entry, weight = data.entry(a, b), (looks * weight).astype(np.float32)
         # A scatterer far brighter than its surroundings is not Gaussian speckle.
         size = np.minimum(np.abs(entry) / (roots[a] * roots[b]), 6)
         rows = data.valid.astype(np.uint8)
-        channels.append(Channel(np.angle(entry), kz[a] - kz[b], rows, cosine_tables(), weight * size, weight * gamma))
+        channels.append(
+            Channel(
+                np.nan_to_num(angle(entry)),
+                kz[a] - kz[b],
+                rows,
+                cosine_tables(),
+                weight * size,
+                weight * gamma,
+            )
+        )
     return Likelihood(channels)
 
 
@@ -93,12 +105,16 @@ class ImageReader:
         elif self.method == "auto":
             estimate, looks = flattened(self.learnt, samples)
             # The non-local likelihood finds the ambiguity. A pixel's own data place it best.
-            terms, smoother = trace_likelihood(samples, estimate, kz), trace_likelihood(estimate, estimate, kz, np.sqrt(looks))
-            if E('RAW', 0): smoother = None
+            terms, smoother = (
+                trace_likelihood(samples, estimate, kz),
+                trace_likelihood(estimate, estimate, kz, np.sqrt(looks)),
+            )
         else:
             estimate, looks = self.learnt.estimate(samples)
             terms = trace_likelihood(estimate, estimate, kz, np.sqrt(looks))
         # Pair (a, b) is delayed by pair (0, b) less pair (0, a).
         identity = np.eye(len(kz))[:, 1:]
         signs = np.array([identity[b] - identity[a] for a, b in pairs(len(kz))])
-        return View(Likelihood((smoother or terms).channels[: self.channels]), terms, dem, signs, smoother)
+        return View(
+            Likelihood((smoother or terms).channels[: self.channels]), terms, dem, signs, smoother
+        )

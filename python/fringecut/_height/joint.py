@@ -58,7 +58,9 @@ class Problem:
                 height = gauge.tied_to_dem(solution.height, solution.reliable, self.view.dem)
             previous, delays = delays, self._fit(height)
             low, high = np.quantile(height[solution.valid], [0.01, 0.99])
-            if delays.distance(previous, (low, high)) < _SETTLED and (self.model != "screen" or done):
+            if delays.distance(previous, (low, high)) < _SETTLED and (
+                self.model != "screen" or done
+            ):
                 break
         solution = replace(solution, height=height, std=solution.std * np.float32(pin.scale))
         return Joint(delays, search, solution, tuple(energies), pin.free)
@@ -66,15 +68,23 @@ class Problem:
     def pin(self, height: Floats, trusted: Flags, slopes: Doubles) -> gauge.Gauge:
         kz = np.array([channel.rate() for channel in self.view.observed.channels])
         scale = None if self.model == "offset" else gauge.smallest_slopes(kz, slopes)
-        pinned = None if self.view.dem is None else gauge.to_dem(height, trusted, self.view.dem, scale)
+        pinned = (
+            None if self.view.dem is None else gauge.to_dem(height, trusted, self.view.dem, scale)
+        )
         if self.points is not None:
             found = height[tuple(self.points[:, :2].astype(int).T)].astype(float)
-            pinned = gauge.to_points(found, self.points[:, 2], scale, len(found), 0.2 / np.abs(kz).max())
+            pinned = gauge.to_points(
+                found, self.points[:, 2], scale, len(found), 0.2 / np.abs(kz).max()
+            )
         return pinned or gauge.centred(height, trusted, self.span, scale)
 
     def _fit(self, height: Floats) -> Delays:
         delays = atmosphere.fit(self.view.observed, height, self.model != "offset")
-        return atmosphere.with_screens(delays, self.view.observed, height) if self.model == "screen" else delays
+        return (
+            atmosphere.with_screens(delays, self.view.observed, height)
+            if self.model == "screen"
+            else delays
+        )
 
     def _first_delays(self) -> Delays:
         """From the DEM; or from one unwrapped channel or level ground, whichever leads lower.
@@ -96,7 +106,9 @@ class Problem:
         level = atmosphere.fit(observed, np.zeros(observed.shape, np.float32), False)
         reach = self.span[1] - self.span[0]
         labels = discrete.label_heights((-reach, reach), observed.steepest(), None, 4)
-        height = discrete.sketch(level.remove(observed), labels, np.array([observed.steepest()]), 1)[0]
+        height = discrete.sketch(
+            level.remove(observed), labels, np.array([observed.steepest()]), 1
+        )[0]
         slopes = atmosphere.fit(observed, height, self.model != "offset").slopes
         return self._fit(self.pin(height, observed.valid(), slopes).apply(height))
 
@@ -104,7 +116,9 @@ class Problem:
 def solve_under_screens(view: View, search: Search, delays: Delays) -> tuple[Solution, Delays]:
     """A window's own screens, on top of the scene's affine delays."""
     if view.base is None or view.dem is None:
-        return view.solve(search, delays), replace(delays, screens=np.zeros((len(delays.offsets), *view.observed.shape), np.float32))
+        return view.solve(search, delays), replace(
+            delays, screens=np.zeros((len(delays.offsets), *view.observed.shape), np.float32)
+        )
     height = view.base
     for _ in range(_SCREEN_ROUNDS):
         solution = view.solve(search, atmosphere.with_screens(delays, view.observed, height))
@@ -115,20 +129,32 @@ def solve_under_screens(view: View, search: Search, delays: Delays) -> tuple[Sol
 def _rough_energy(likelihood: Likelihood, labels: Doubles) -> float:
     weight = likelihood.steepest()
     height = discrete.sketch(likelihood, labels, np.array([weight]), 1)[0]
-    variation = sum(np.abs(stencils.apply(stencil, height)).sum(dtype=float) for stencil in stencils.SLOPES)
+    variation = sum(
+        np.abs(stencils.apply(stencil, height)).sum(dtype=float) for stencil in stencils.SLOPES
+    )
     return float(likelihood.cost(height).sum(dtype=float) + weight * variation)
 
 
 def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
     """The height from the channel of longest ambiguity among those that cover the image well."""
-    cover = np.array([np.count_nonzero(c.information() > 0.05) * (c.rate() != 0) for c in likelihood.channels])
-    usable = [c for c, pixels in zip(likelihood.channels, cover, strict=True) if pixels >= 0.7 * cover.max()]
+    cover = np.array(
+        [np.count_nonzero(c.information() > 0.05) * (c.rate() != 0) for c in likelihood.channels]
+    )
+    usable = [
+        c
+        for c, pixels in zip(likelihood.channels, cover, strict=True)
+        if pixels >= 0.7 * cover.max()
+    ]
     # A baseline near zero would give mostly noise.
     steepest = max(abs(c.rate()) for c in usable)
-    channel = min((c for c in usable if abs(c.rate()) >= 0.05 * steepest), key=lambda c: abs(c.rate()))
+    channel = min(
+        (c for c in usable if abs(c.rate()) >= 0.05 * steepest), key=lambda c: abs(c.rate())
+    )
     precision = np.abs(channel.information()).astype(np.float32)
     phase, trusted = _core.unwrap_fringes(runtime.runner(), (channel.phase, precision), "auto")
     phase = np.nan_to_num(phase, nan=np.median(phase[trusted]) if trusted.any() else 0)
-    plate = [(stencil, np.full_like(phase, 2 * precision.mean())) for stencil in stencils.THIN_PLATE]
+    plate = [
+        (stencil, np.full_like(phase, 2 * precision.mean())) for stencil in stencils.THIN_PLATE
+    ]
     phase = stencils.smooth(phase, precision + np.float32(1e-6), phase, plate, 30)
     return phase / np.where(channel.kz == 0, np.float32(np.inf), channel.kz), trusted

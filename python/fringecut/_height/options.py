@@ -43,7 +43,9 @@ class Options:
             raise ValueError("atmosphere='screen' needs a DEM as reference, but there is none")
         if self.height_range is None:
             if not has_dem:
-                raise TypeError("height_range must be (lowest, highest), not None, unless reference is a DEM")
+                raise TypeError(
+                    "height_range must be (lowest, highest), not None, unless reference is a DEM"
+                )
             return None
         if np.shape(self.height_range) != (2,):
             raise ValueError(f"height_range must be (lowest, highest), not {self.height_range!r}")

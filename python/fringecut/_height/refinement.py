@@ -45,7 +45,9 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
     floor = _floor(likelihood, own)
     information = stencils.local_mean(own + floor, 2)
     typical = stencils.wide_mean(information)
-    membrane = [(s, ~wall * (_MEMBRANE * typical)) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
+    membrane = [
+        (s, ~wall * (_MEMBRANE * typical)) for s, wall in zip(stencils.SLOPES, walls, strict=True)
+    ]
     stiffness, height, noise = _FIRST_STIFFNESS * typical, start, 1.0
     for done in range(_ROUNDS):
         pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
@@ -54,12 +56,17 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
             # The pulls show how noisy the data really are, whatever number of looks was stated.
             noise = float(np.sum(pull * pull) / (np.sum(own * (1 - share) ** 1.5) + floor))
             noise = min(max(noise, 0.02), 2.0)
-            bending = sum(stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.THIN_PLATE, whole, strict=True))
+            bending = sum(
+                stencils.apply(s, height) ** 2 * w
+                for s, w in zip(stencils.THIN_PLATE, whole, strict=True)
+            )
             spent = stiffness * stencils.wide_mean(np.asarray(bending)) + np.float32(1e-9)
             stiffness *= (_STIFFER * noise * stencils.wide_mean(share) / spent) ** _OVER_RELAXATION
             np.clip(stiffness, *(bound * typical for bound in _STIFFNESS_RANGE), out=stiffness)
         plate = [(s, stiffness * w) for s, w in zip(stencils.THIN_PLATE, whole, strict=True)]
-        height = stencils.smooth(height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, _TOLERANCE)
+        height = stencils.smooth(
+            height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, _TOLERANCE
+        )
         runtime.report((done + 1) / _ROUNDS)
     # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
     exposure = 1 + 4 * stencils.local_mean(np.float32(1e-6) + ~whole[2], 4)
@@ -78,15 +85,26 @@ def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) ->
     floor, epsilon = _floor(likelihood, likelihood.information()), np.float32((0.01 * radian) ** 2)
 
     def measure(height: Floats) -> tuple[float, Floats]:
-        squares = [stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.SLOPES, held, strict=True)]
+        squares = [
+            stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.SLOPES, held, strict=True)
+        ]
         lengths = np.sqrt(squares[0] + squares[1] + epsilon)
-        return float(likelihood.cost(height).sum(dtype=float) + smoothness * lengths.sum(dtype=float)), lengths
+        return float(
+            likelihood.cost(height).sum(dtype=float) + smoothness * lengths.sum(dtype=float)
+        ), lengths
 
     height, (energy, lengths) = start, measure(start)
     for done in range(_PAPER_ROUNDS):
         anchors = likelihood.stiffness(height) + floor
-        prior = [(s, w * (smoothness / lengths)) for s, w in zip(stencils.SLOPES, held, strict=True)]
-        step = stencils.smooth(height, anchors, height + likelihood.pull(height) / anchors, prior, _ITERATIONS) - height
+        prior = [
+            (s, w * (smoothness / lengths)) for s, w in zip(stencils.SLOPES, held, strict=True)
+        ]
+        step = (
+            stencils.smooth(
+                height, anchors, height + likelihood.pull(height) / anchors, prior, _ITERATIONS
+            )
+            - height
+        )
         for share in (1, 0.5, 0.25, 0.1):
             trial = measure(height + share * step)
             if trial[0] < energy:
@@ -101,4 +119,6 @@ def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) ->
 def pixel_deviation(likelihood: Likelihood, step: float) -> Floats:
     """The deviation that a pixel's own data and a label's width allow: an upper estimate."""
     information = likelihood.information()
-    return np.asarray(np.sqrt(1 / (information + _floor(likelihood, information)) + step**2 / 12), np.float32)
+    return np.asarray(
+        np.sqrt(1 / (information + _floor(likelihood, information)) + step**2 / 12), np.float32
+    )

@@ -11,7 +11,7 @@ from fringecut._models.stencils import local_mean
 
 # In nats: the least that a pixel's data must be able to say, and by how much they must prefer
 # their own side of a wall.
-_LEAST_EVIDENCE, _WALL_MARGIN = 0.05, 1.5
+_LEAST_EVIDENCE, _WALL_MARGIN = 0.12, 2.0
 # The share of the expected evidence that the neighbourhood must show.
 _AGREEMENT = 0.35
 # In radians of the steepest channel.
@@ -20,7 +20,11 @@ _MOST_DEVIATION = 1.0
 
 def reliable_pixels(likelihood: Likelihood, height: Floats, std: Floats, walls: Walls) -> Flags:
     """Those with signal, whose neighbourhood agrees with the height, and not in doubt at a wall."""
-    evidence, expected, valid = likelihood.evidence(height), likelihood.expected_evidence(), likelihood.valid()
+    evidence, expected, valid = (
+        likelihood.evidence(height),
+        likelihood.expected_evidence(),
+        likelihood.valid(),
+    )
     # The local mean takes positive values, so the evidence is lifted, and bounded against outliers.
     lift = 3 * expected.mean() + np.float32(1)
     surplus = np.maximum(evidence - _AGREEMENT * expected + lift, 0.01)

@@ -18,6 +18,8 @@ REFINEMENTS = ("auto", "tv", None)
 _ALIKE = 0.1
 # In nats a pixel: enough to settle which ambiguity is meant, too little to bend the surface.
 _LEANING = 0.02
+# In nats a radian. The scene's weight is for the smoother likelihood, which has another scale.
+_OWN_DATA_WEIGHT = 0.6
 
 
 def joint_ambiguity(rates: Doubles, longest: float) -> float:
@@ -70,12 +72,21 @@ class Search:
         if not self.ambiguous:
             return likelihood
         rate = np.array([math.pi / np.ptp(self.labels)], np.float32)
-        leaning = Channel(rate * base, rate, np.ones(base.shape, np.uint8), cosine_tables(), np.array([_LEANING], np.float32))
+        leaning = Channel(
+            rate * base,
+            rate,
+            np.ones(base.shape, np.uint8),
+            cosine_tables(),
+            np.array([_LEANING], np.float32),
+        )
         return Likelihood([*likelihood.channels, leaning])
 
-    def solve(self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None) -> Solution:
+    def solve(
+        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None
+    ) -> Solution:
         """`labelled_by` is a smoother likelihood for the discrete stage, where there is one."""
         radian = 1 / likelihood.steepest()
+        spares_walls = self.refinement == "auto" and self.solver == "auto" and not self.ambiguous
         with runtime.stage(0, 0.6):
             found = discrete.minimize(
                 self.on_labels(labelled_by or likelihood, base),
@@ -84,9 +95,15 @@ class Search:
                 self.solver,
                 packet_size=self.packet_size,
                 bound=self.lower_bound,
-                walls=self.refinement == "auto" and self.solver == "auto" and not self.ambiguous,
+                walls=spares_walls and labelled_by is None,
             )
-        height = found.height if found.walled is None else walls.spare_walls(found.height, found.walled, radian)
+        height, walled = found.height, found.walled
+        if spares_walls and labelled_by is not None:
+            walled = discrete.walled(
+                self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian
+            )
+        if walled is not None:
+            height = walls.spare_walls(height, walled, radian)
         jumps = walls.find_walls(height, radian)
         if self.follows_dem and base is not None:
             height = height + base
@@ -97,6 +114,8 @@ class Search:
                 height = refinement.total_variation(likelihood, height, self.smoothness)
                 std = refinement.pixel_deviation(likelihood, 0)
             else:
-                std = refinement.pixel_deviation(labelled_by or likelihood, self.labels[1] - self.labels[0])
+                std = refinement.pixel_deviation(
+                    labelled_by or likelihood, self.labels[1] - self.labels[0]
+                )
         reliable = reliable_pixels(likelihood, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)

@@ -46,7 +46,10 @@ def _from_neighbours(height: Floats) -> Array:
     """The median of each pixel's four neighbours."""
     padded = np.pad(height, 1, mode="edge")
     a, b, c, d = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    low, high = (
+        np.maximum(np.minimum(a, b), np.minimum(c, d)),
+        np.minimum(np.maximum(a, b), np.maximum(c, d)),
+    )
     return np.asarray((low + high) / 2)
 
 
@@ -55,6 +58,10 @@ def l_curve(sample: Likelihood, labels: Doubles) -> float:
     weights = _L_CURVE * sample.steepest()
     heights = discrete.sketch(sample, labels, weights, sweeps=4)
     misfit = np.array([sample.cost(h).sum(dtype=float) for h in heights])
-    variation = np.array([sum(np.abs(np.diff(h, axis=a)).sum(dtype=float) for a in (0, 1)) for h in heights])
-    x, y = ((v - v.min()) / (np.ptp(v) or 1) for v in (misfit, np.log1p(variation * sample.steepest())))
+    variation = np.array(
+        [sum(np.abs(np.diff(h, axis=a)).sum(dtype=float) for a in (0, 1)) for h in heights]
+    )
+    x, y = (
+        (v - v.min()) / (np.ptp(v) or 1) for v in (misfit, np.log1p(variation * sample.steepest()))
+    )
     return float(weights[np.argmin(x + y)])

@@ -14,6 +14,7 @@ from fringecut._height import reference
 from fringecut._height.atmosphere import Delays
 from fringecut._height.search import Search, Solution
 from fringecut._models.likelihood import Likelihood, interferogram_channel
+from fringecut._models.phase import read_phase
 
 
 @dataclass
@@ -44,7 +45,9 @@ class View:
         terms = self._corrected(self.terms, delays)
         if search.follows_dem and self.base is None:
             terms = terms.without(np.ones(terms.shape, bool))
-        return search.solve(terms, self.base, self.smoother and self._corrected(self.smoother, delays))
+        return search.solve(
+            terms, self.base, self.smoother and self._corrected(self.smoother, delays)
+        )
 
 
 class Reader(Protocol):
@@ -80,7 +83,9 @@ def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
         source = np.broadcast_to(values[:, None] if len(given) == 2 else values, shape)
     _checks.matching("kz", source, shape[:1], shape)
     patches = [_checks.real("kz", cut(source, box)) for box in sample_boxes(shape[1:], (32, 32), 8)]
-    known = [row[~np.isnan(row)] for row in np.hstack([patch.reshape(shape[0], -1) for patch in patches])]
+    known = [
+        row[~np.isnan(row)] for row in np.hstack([patch.reshape(shape[0], -1) for patch in patches])
+    ]
     return source, np.array([np.median(row) if row.size else 0.0 for row in known], float)
 
 
@@ -109,7 +114,7 @@ class InterferogramReader:
 
     def view(self, *windows: Any) -> View:
         igrams, coherence, kz, mask, dem = windows
-        phase, valid = _checks.wrapped_phase("igrams", igrams)
+        phase, valid = read_phase("igrams", igrams)
         phase, valid = (image.reshape(-1, *image.shape[-2:]) for image in (phase, valid))
         gamma = _checks.coherence("coherence", coherence)
         gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)

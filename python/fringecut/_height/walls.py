@@ -13,7 +13,7 @@ Walls = tuple[Flags, Flags]
 # A wall is higher than this many radians of the steepest channel, plus a multiple of the slope.
 _LOWEST, _ABOVE_SLOPE = 0.85, 3.0
 # With more walls than this to a pixel, a neighbourhood is built up.
-_BUILT_UP = 0.01
+_BUILT_UP = 0.02
 
 
 def find_walls(height: Floats, radian: float) -> Walls:

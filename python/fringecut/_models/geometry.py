@@ -29,7 +29,9 @@ def vertical_wavenumber(
         True where one antenna transmits for both images, which halves `kz`.
     """
     bounds = {"wavelength": np.inf, "slant_range": np.inf, "look_angle": 90}
-    for (name, high), value in zip(bounds.items(), (wavelength, slant_range, look_angle), strict=True):
+    for (name, high), value in zip(
+        bounds.items(), (wavelength, slant_range, look_angle), strict=True
+    ):
         values = _checks.real(name, _checks.sliceable(name, value), np.float64)
         wrong = values[(values <= 0) | (values > high)]
         if wrong.size:

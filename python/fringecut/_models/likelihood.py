@@ -18,6 +18,7 @@ from scipy import ndimage
 from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution import runtime
+from fringecut._models.phase import wrap
 from fringecut._models.phase_density import log_density
 
 ANGLES = np.arange(_core.BINS) * 2 * np.pi / _core.BINS
@@ -61,7 +62,7 @@ def phase_tables(nlooks: float) -> Tables:
     cost[0] = 0
     slope = (np.roll(cost, -1, 1) - np.roll(cost, 1, 1)) / (2 * ANGLES[1])
     information = (mass * slope**2).sum(axis=1, keepdims=True)
-    errors = np.where(ANGLES > np.pi, ANGLES - 2 * np.pi, ANGLES)
+    errors = np.where(np.pi < ANGLES, ANGLES - 2 * np.pi, ANGLES)
     secant = slope / np.where(errors == 0, 1, errors)
     secant[:, 0] = secant[:, 1]
     contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
@@ -73,7 +74,10 @@ def phase_tables(nlooks: float) -> Tables:
 def cosine_tables() -> Tables:
     """``-cos``, in row 1."""
     rows = np.array([[0], [1]], np.float32)
-    cost, slope = rows * -np.cos(ANGLES).astype(np.float32), rows * np.sin(ANGLES).astype(np.float32)
+    cost, slope = (
+        rows * -np.cos(ANGLES).astype(np.float32),
+        rows * np.sin(ANGLES).astype(np.float32),
+    )
     return Tables(cost, slope, rows * np.ones_like(cost), rows[:, 0], rows[:, 0], is_density=False)
 
 
@@ -106,15 +110,18 @@ class Channel:
         return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
 
     def cropped(self, index: Any) -> Channel:
-        parts: dict[str, Any] = {name: np.ascontiguousarray(image[index]) for name, image in self.images().items()}
+        parts: dict[str, Any] = {
+            name: np.ascontiguousarray(image[index]) for name, image in self.images().items()
+        }
         return replace(self, **parts)
 
     def less(self, phase: Array | float) -> Channel:
-        rest = self.phase - np.asarray(phase, np.float32)
-        return replace(self, phase=rest - np.float32(2 * np.pi) * np.rint(rest / np.float32(2 * np.pi)))
+        return replace(self, phase=wrap(self.phase - np.asarray(phase, np.float32)))
 
 
-def interferogram_channel(phase: Floats, coherence: Floats, valid: Flags, kz: Floats, nlooks: float) -> Channel:
+def interferogram_channel(
+    phase: Floats, coherence: Floats, valid: Flags, kz: Floats, nlooks: float
+) -> Channel:
     levels = np.rint(np.arcsin(np.where(valid, coherence, 0)) * np.float32(2 * _ROWS / np.pi))
     rows = np.clip(levels, 1, _ROWS - 1).astype(np.uint8) * valid
     return Channel(phase, kz, rows, phase_tables(nlooks))
@@ -131,7 +138,9 @@ class Likelihood:
         """Images of one width, one below the other."""
         channels = []
         for same in zip(*(part.channels for part in parts), strict=True):
-            images: dict[str, Any] = {name: np.vstack([c.images()[name] for c in same]) for name in same[0].images()}
+            images: dict[str, Any] = {
+                name: np.vstack([c.images()[name] for c in same]) for name in same[0].images()
+            }
             channels.append(replace(same[0], **images))
         return cls(channels)
 
@@ -155,12 +164,20 @@ class Likelihood:
 
     def evidence(self, height: Floats) -> Floats:
         """How far the cost lies below that of random phases."""
-        terms = [c.arrays(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost) for c in self.channels]
+        terms = [
+            c.arrays(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost)
+            for c in self.channels
+        ]
         return self._sum(terms, height, 0)
 
     def expected_evidence(self) -> Floats:
         """The mean of `evidence` at the true height."""
-        return np.asarray(sum(c.tables.contrast[c.rows] if c.expected is None else c.expected for c in self.channels))
+        return np.asarray(
+            sum(
+                c.tables.contrast[c.rows] if c.expected is None else c.expected
+                for c in self.channels
+            )
+        )
 
     def pull(self, height: Floats) -> Floats:
         """Minus the derivative of the cost in height."""
@@ -173,7 +190,10 @@ class Likelihood:
     def sampled(self, labels: Doubles, scale: float) -> tuple[Any, ...]:
         """The costs of evenly spaced labels times `scale`, as the label solvers take them."""
         step = float(labels[1] - labels[0])
-        terms = [c.arrays(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step)) for c in self.channels]
+        terms = [
+            c.arrays(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step))
+            for c in self.channels
+        ]
         return terms, float(labels[0]), step, len(labels)
 
     def cropped(self, index: Any) -> Likelihood:

@@ -30,8 +30,12 @@ def log_density(error: ArrayLike, coherence: ArrayLike, nlooks: float) -> Double
     # The floor is smooth in this variable, so a few hundred knots give it to five digits.
     reach = np.sqrt(nlooks)
     knots = np.linspace(0, np.arcsinh(reach), _KNOTS)
-    floor = np.interp(np.arcsinh(reach * np.abs(b)), knots, _log_floor(np.sinh(knots) / reach, nlooks))
-    return np.asarray(nlooks * np.log1p(-gamma * gamma) + np.logaddexp(peak, floor - np.log(2 * np.pi)))
+    floor = np.interp(
+        np.arcsinh(reach * np.abs(b)), knots, _log_floor(np.sinh(knots) / reach, nlooks)
+    )
+    return np.asarray(
+        nlooks * np.log1p(-gamma * gamma) + np.logaddexp(peak, floor - np.log(2 * np.pi))
+    )
 
 
 def _log_floor(b: Doubles, nlooks: float) -> Doubles:

@@ -45,12 +45,17 @@ class Estimator:
         radii, patches, scales = sizes
         boxes = [training] if training else windows.sample_boxes(source.shape[-2:], (64, 64))
         power = typical_power([windows.cut(source, box) for box in boxes])
-        seen = [Samples.read(windows.cut(source, box), windows.cut(mask, box), power).bounded() for box in boxes]
+        seen = [
+            Samples.read(windows.cut(source, box), windows.cut(mask, box), power).bounded()
+            for box in boxes
+        ]
         if training and seen[0].valid.mean() < 0.9:
             raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
         correlation = kernel.neighbour_correlation(seen)
         order = len(seen[0].packed)
-        kernels = kernel.learn(order, nlooks, correlation, scales, patches, seen[0] if training else None)
+        kernels = kernel.learn(
+            order, nlooks, correlation, scales, patches, seen[0] if training else None
+        )
         return cls(nlooks, radii, patches, kernels, power, kernel.correlation_area(correlation))
 
     @property
@@ -66,7 +71,9 @@ class Estimator:
         """The covariance, in the units of `samples`, and its equivalent number of looks."""
         level = kernel.coherence_level(samples)
         guides = [each.guide(samples, level, self.nlooks) for each in self.kernels]
-        planes = _core.nonlocal_means(runtime.runner(), samples.packed, self.nlooks, guides, self.patches, self.radii)
+        planes = _core.nonlocal_means(
+            runtime.runner(), samples.packed, self.nlooks, guides, self.patches, self.radii
+        )
         planes = planes.reshape(-1, *samples.valid.shape)
         looks = self.nlooks * (1 + (planes[-1] - 1) / self.area)
         return Samples(planes[:-1].reshape(samples.packed.shape), samples.valid), looks
@@ -77,9 +84,13 @@ def check_images(name: str, value: Any, ndim: Sequence[int]) -> Sliceable:
     _checks.not_empty(name, source)
     shape = tuple(source.shape)
     if len(shape) == 4 and shape[0] != shape[1]:
-        raise ValueError(f"{name} must be (D, D, rows, columns) if it holds covariances, not {shape}")
+        raise ValueError(
+            f"{name} must be (D, D, rows, columns) if it holds covariances, not {shape}"
+        )
     if len(shape) < 4 and np.dtype(source.dtype).kind != "c":
         raise TypeError(f"{name} must be complex images, not dtype {source.dtype}")
     if len(shape) > 2 and shape[0] > MAX_CHANNELS:
-        raise ValueError(f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape {shape}")
+        raise ValueError(
+            f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape {shape}"
+        )
     return source

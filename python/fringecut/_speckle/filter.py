@@ -126,26 +126,46 @@ def nlsar(
         working = estimator.bytes_per_pixel(order, len(sizes[2]))
         budget = windows.Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
         plan = budget.plan(shape, memory.limit(memory_limit), out is None, _WINDOW_PIXELS)
-        wanted = {"covariance": ((order, order, *shape), np.complex64), "looks": (shape, np.float32)}
+        wanted = {
+            "covariance": ((order, order, *shape), np.complex64),
+            "looks": (shape, np.float32),
+        }
         covariance: Any
         looks: Any
         covariance, looks = windows.outputs(out, wanted)
-        jobs = [partial(_filter, learnt, w, windows.Piece(source, w.outer), windows.Piece(masked, w.outer)) for w in plan]
+        jobs = [
+            partial(
+                _filter, learnt, w, windows.Piece(source, w.outer), windows.Piece(masked, w.outer)
+            )
+            for w in plan
+        ]
         for answer, window in zip(tasks.run(jobs, client), plan, strict=True):
             covariance[(slice(None), slice(None), *window.core)], looks[window.core] = answer
     return Covariance(covariance, looks, Axes.of(slcs))
 
 
-def _filter(learnt: estimator.Estimator, window: windows.Window, data: windows.Piece, mask: windows.Piece) -> tuple[Array, Array]:
+def _filter(
+    learnt: estimator.Estimator, window: windows.Window, data: windows.Piece, mask: windows.Piece
+) -> tuple[Array, Array]:
     estimate, looks = learnt.estimate(learnt.read(data.read(), mask.read()))
     core = samples.Samples(windows.cut(estimate.packed, window.inner), estimate.valid[window.inner])
-    return core.unpacked() * np.float32(learnt.power), np.where(core.valid, looks[window.inner], np.float32(np.nan))
+    return core.unpacked() * np.float32(learnt.power), np.where(
+        core.valid, looks[window.inner], np.float32(np.nan)
+    )
 
 
 def _sizes(radii: Any, patches: Any, scales: Any) -> list[tuple[int, ...]]:
     sizes = []
-    for name, values, most in (("radii", radii, 24), ("patches", patches, 25), ("scales", scales, 8)):
-        sizes.append(tuple(sorted({_checks.integer(f"each of {name}", v, 1, most) for v in np.ravel(values)})))
+    for name, values, most in (
+        ("radii", radii, 24),
+        ("patches", patches, 25),
+        ("scales", scales, 8),
+    ):
+        sizes.append(
+            tuple(
+                sorted({_checks.integer(f"each of {name}", v, 1, most) for v in np.ravel(values)})
+            )
+        )
         if not sizes[-1]:
             raise ValueError(f"{name} must hold at least one size, not {values!r}")
     if any(side % 2 == 0 for side in sizes[1]):
@@ -161,7 +181,9 @@ def _sizes(radii: Any, patches: Any, scales: Any) -> list[tuple[int, ...]]:
 def _area(training: Any, shape: tuple[int, ...], patch: int) -> windows.Box:
     if not (isinstance(training, tuple) and [type(part) for part in training] == [slice, slice]):
         raise TypeError(f"training must be two slices, such as np.s_[0:64, 0:64], not {training!r}")
-    rows, cols = (slice(*part.indices(side)[:2]) for part, side in zip(training, shape, strict=True))
+    rows, cols = (
+        slice(*part.indices(side)[:2]) for part, side in zip(training, shape, strict=True)
+    )
     least = max(kernel.SMALLEST_TRAINING, patch + 20)
     if min(rows.stop - rows.start, cols.stop - cols.start) < least:
         raise ValueError(f"training must cover at least {least} x {least} pixels, not {training}")

@@ -66,7 +66,9 @@ def correlation_area(correlation: Doubles) -> float:
     return float(np.prod(1 + 2 * (correlation[:, None] ** np.arange(1, 6) ** 2).sum(axis=1)))
 
 
-def homogeneous(order: int, nlooks: float, coherence: float, correlation: Doubles, side: int) -> Samples:
+def homogeneous(
+    order: int, nlooks: float, coherence: float, correlation: Doubles, side: int
+) -> Samples:
     """Simulated speckle. The seed is fixed, so the same input always meets the same kernel."""
     rng, looks = np.random.default_rng(0), max(1, min(round(nlooks), 64))
     total = np.zeros((order, order, side, side), np.float32)
@@ -76,7 +78,9 @@ def homogeneous(order: int, nlooks: float, coherence: float, correlation: Double
             if wanted:
                 noise = ndimage.correlate1d(noise, _taps(wanted), axis, mode="wrap")
         speckle = noise[0] + 1j * noise[1]
-        total += Samples.read(coherence**0.5 * speckle[0] + (1 - coherence) ** 0.5 * speckle[1:]).packed
+        total += Samples.read(
+            coherence**0.5 * speckle[0] + (1 - coherence) ** 0.5 * speckle[1:]
+        ).packed
     return Samples(total, np.ones((side, side), bool))
 
 
@@ -87,10 +91,14 @@ def _taps(correlation: float) -> Doubles:
     return np.asarray(filters[np.abs(achieved - correlation).argmin()])
 
 
-def _dissimilarities(guide: Floats, gains: Floats, offsets: Sequence[tuple[int, int]]) -> list[Floats]:
+def _dissimilarities(
+    guide: Floats, gains: Floats, offsets: Sequence[tuple[int, int]]
+) -> list[Floats]:
     maps = []
     for down, right in offsets:
-        values = _core.dissimilarities(runtime.runner(), guide, gains, (down, right)).reshape(gains.shape)
+        values = _core.dissimilarities(runtime.runner(), guide, gains, (down, right)).reshape(
+            gains.shape
+        )
         maps.append(values[: len(values) - down, : values.shape[1] - right])
     return maps
 
@@ -124,17 +132,27 @@ class Kernel:
 
 
 def learn(
-    order: int, nlooks: float, correlation: Doubles, scales: Sequence[int], patches: Sequence[int], training: Samples | None
+    order: int,
+    nlooks: float,
+    correlation: Doubles,
+    scales: Sequence[int],
+    patches: Sequence[int],
+    training: Samples | None,
 ) -> list[Kernel]:
     """A kernel for each scale, from the training area or from simulated speckle."""
-    ladder = [homogeneous(order, nlooks, gamma, correlation, 64) for gamma in _LEVELS[: 1 if order == 1 else None]]
+    ladder = [
+        homogeneous(order, nlooks, gamma, correlation, 64)
+        for gamma in _LEVELS[: 1 if order == 1 else None]
+    ]
     levels = np.array([coherence_level(speckle).mean() for speckle in ladder])
     training = training or homogeneous(order, nlooks, 0.6, correlation, 144)
     level, ones = coherence_level(training), np.ones((64, 64), np.float32)
     kernels = []
     for scale in scales:
         guides = [pre_estimate(speckle, scale, nlooks) for speckle in ladder]
-        means = np.array([np.mean([d.mean() for d in _dissimilarities(g, ones, _OFFSETS[:2])]) for g in guides])
+        means = np.array(
+            [np.mean([d.mean() for d in _dissimilarities(g, ones, _OFFSETS[:2])]) for g in guides]
+        )
         gains = np.asarray(training.valid / np.interp(level, levels, means), np.float32)
         maps = _dissimilarities(pre_estimate(training, scale, nlooks), gains, _OFFSETS)
         learnt = [_table(np.concatenate([_patch_sums(d, side) for d in maps])) for side in patches]

@@ -69,7 +69,9 @@ class Samples:
             return np.asarray(ndimage.correlate1d(across, taps, -2, mode="constant"))
 
         total = blur(self.valid.astype(np.float32))
-        return Samples(blur(self.packed) * (self.valid / np.where(self.valid, total, 1)), self.valid)
+        return Samples(
+            blur(self.packed) * (self.valid / np.where(self.valid, total, 1)), self.valid
+        )
 
     def entry(self, a: int, b: int) -> Array:
         """``C[a, b]`` for a < b."""

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from fringecut import _checks, _core
 from fringecut._checks import Sliceable, Writable
 from fringecut._execution import memory, runtime, tasks, windows
+from fringecut._models.phase import TAU
 from fringecut._results import Axes
 from fringecut._unwrapping import methods, seams
-from fringecut._unwrapping.observation import TAU, Observation
+from fringecut._unwrapping.observation import Observation
 from fringecut._unwrapping.result import Unwrapped
 
 _log = logging.getLogger("fringecut")
@@ -89,10 +90,14 @@ def unwrap(
         Called with the share of the work that is done. Returning False raises `Cancelled`.
     """
     settings = methods.Settings(method, solver, threshold, exponent, start, goldstein)
-    source = _checks.sliceable("igram", igram, ndim=[2])
+    source = _checks.sliceable("igram", _single(igram), ndim=[2])
     _checks.not_empty("igram", source)
     shape = tuple(source.shape)
-    inputs = (source, *_companions(shape, coherence, nlooks, mask), _optional("estimate", estimate, shape))
+    inputs = (
+        source,
+        *_companions(shape, coherence, nlooks, mask),
+        _optional("estimate", estimate, shape),
+    )
     pixel = None if reference_pixel is None else _pixel(reference_pixel, shape)
     tasks.check_client(client)
     budget = windows.Budget("unwrapping", settings.bytes_per_pixel(), 8, seams.OVERLAP)
@@ -111,7 +116,13 @@ def unwrap(
             else:
                 _log.info("unwrapping in %d windows", len(plan))
                 jobs = [
-                    partial(seams.solve_window, settings, w, shape, [windows.Piece(i, w.outer) for i in inputs])
+                    partial(
+                        seams.solve_window,
+                        settings,
+                        w,
+                        shape,
+                        [windows.Piece(i, w.outer) for i in inputs],
+                    )
                     for w in plan
                 ]
                 seams.join(plan, tasks.run(jobs, client), phase, components)
@@ -145,20 +156,33 @@ def find_components(
         return methods.components_of(seen.phase, trusted)
 
 
-def _whole(settings: methods.Settings, inputs: tuple[Any, ...], box: windows.Box) -> tuple[Any, Any]:
-    phase, rest, trusted = methods.unwrap_window(settings, *(windows.Piece(i, box).read() for i in inputs))
+def _whole(
+    settings: methods.Settings, inputs: tuple[Any, ...], box: windows.Box
+) -> tuple[Any, Any]:
+    phase, rest, trusted = methods.unwrap_window(
+        settings, *(windows.Piece(i, box).read() for i in inputs)
+    )
     return phase, methods.components_of(rest, trusted)
+
+
+def _single(image: Any) -> Any:
+    """A stack of one image, as rasterio reads it and `nlsar` gives it for a pair, is that image."""
+    return image[0] if isinstance(image, np.ndarray) and image.shape[:-2] == (1,) else image
 
 
 def _optional(name: str, value: Any, *shapes: tuple[int, ...]) -> Sliceable | None:
     return None if value is None else _checks.matching(name, value, *shapes)
 
 
-def _companions(shape: tuple[int, ...], coherence: Any, nlooks: Any, mask: Any) -> tuple[Any, Any, Any]:
+def _companions(
+    shape: tuple[int, ...], coherence: Any, nlooks: Any, mask: Any
+) -> tuple[Any, Any, Any]:
     looks = _checks.matching("nlooks", nlooks, shape, ())
     return (
-        _optional("coherence", coherence, shape, ()),
-        looks if looks.shape else np.float64(_checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)),
+        _optional("coherence", _single(coherence), shape, ()),
+        looks
+        if looks.shape
+        else np.float64(_checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)),
         _optional("mask", mask, shape),
     )
 

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from fringecut import _checks, _core
 from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
+from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
 from fringecut._unwrapping import pdf, sparse
 from fringecut._unwrapping.goldstein import goldstein
-from fringecut._unwrapping.observation import TAU, Observation, nearest_cycle, wrap
+from fringecut._unwrapping.observation import Observation
 
 METHODS = ("auto", "sparse", "grid", "pdf")
 SOLVERS = ("auto", "flow", "cut")
@@ -59,7 +60,7 @@ def unwrap_window(
     settings: Settings, igram: Any, coherence: Any, nlooks: Any, mask: Any, estimate: Any
 ) -> tuple[Floats, Floats, Flags]:
     """The absolute phase, the part of it that the estimate leaves, and the trusted pixels."""
-    wrapped, valid = _checks.wrapped_phase("igram", igram)
+    wrapped, valid = read_phase("igram", igram)
     flattened = wrapped
     if estimate is not None:
         estimate = _checks.real("estimate", estimate)

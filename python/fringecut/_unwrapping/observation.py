@@ -12,22 +12,12 @@ from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
 from fringecut._models.stencils import local_mean
 
-TAU = np.float32(2 * np.pi)
 _COHERENCE_RANGE = (0.01, 0.98)
 _MAX_PRECISION = 1e4
 # In radians a pixel. On gentler slopes, correlated noise looks as steady as signal.
 _STEEP = 0.6
 # Steadiness weighs like the coherence of this many looks.
 _STEADY_LOOKS = 3.0
-
-
-def wrap(phase: Floats) -> Floats:
-    return phase - TAU * np.rint(phase / TAU)
-
-
-def nearest_cycle(phase: Floats, target: Floats) -> Floats:
-    """`phase` plus the whole cycles that bring it closest to `target`."""
-    return phase + TAU * np.rint((target - phase) / TAU)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from scipy import ndimage
 from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
 from fringecut._models import stencils
+from fringecut._models.phase import wrap
 from fringecut._models.phase_density import phase_variance
-from fringecut._unwrapping.observation import Observation, wrap
+from fringecut._unwrapping.observation import Observation
 
 # The potential starts wide and narrows to the paper's, so that noise is not taken for jumps.
 _WIDTHS = (2.5, 2.0, 1.5, 1.0, 1.0)
@@ -86,7 +87,9 @@ def _both(stencil: stencils.Stencil, valid: Flags) -> Floats:
     return both
 
 
-def _local_slope(stencil: stencils.Stencil, phase: Floats, valid: Flags, variance: Floats) -> Floats:
+def _local_slope(
+    stencil: stencils.Stencil, phase: Floats, valid: Flags, variance: Floats
+) -> Floats:
     """The mean difference nearby, jumps aside. In a gap it is that of the nearest shore."""
     differences, known = stencils.apply(stencil, phase), _both(stencil, valid)
     weights = known

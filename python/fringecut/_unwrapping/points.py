@@ -11,9 +11,9 @@ from scipy.sparse import coo_matrix, csgraph
 from fringecut import _checks, _core
 from fringecut._checks import Array, Flags, Floats
 from fringecut._execution import memory, runtime
+from fringecut._models.phase import TAU, nearest_cycle, read_phase
 from fringecut._results import Axes
 from fringecut._unwrapping.methods import SOLVERS
-from fringecut._unwrapping.observation import TAU, nearest_cycle
 from fringecut._unwrapping.result import Unwrapped
 
 # The core frees the edges of a point of weight zero, which would leave it on any cycle.
@@ -70,10 +70,13 @@ def unwrap_points(
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
     pairs = None if edges is None else _checks.edge_list(edges, count)
-    wrapped, valid = (np.atleast_2d(a) for a in _checks.wrapped_phase("phase", source))
+    with runtime.running(threads):
+        wrapped, valid = (np.atleast_2d(a) for a in read_phase("phase", source))
     weights = np.ones(count, np.float32)
     if coherence is not None:
-        weights = _checks.coherence("coherence", _checks.matching("coherence", coherence, (count,), shape))
+        weights = _checks.coherence(
+            "coherence", _checks.matching("coherence", coherence, (count,), shape)
+        )
     weights = np.broadcast_to(np.maximum(weights, np.float32(_LEAST_WEIGHT)), wrapped.shape)
     valid &= ~np.isnan(weights) & ~np.isnan(places[:, 0] + places[:, 1])
 
@@ -86,7 +89,11 @@ def unwrap_points(
             known = valid[epochs[0]]
             if known.any():
                 index: Any = epochs if known.all() else np.ix_(np.array(epochs), known)
-                data = (wrapped[index], np.ascontiguousarray(weights[index]), exponent if method == "sparse" else None)
+                data = (
+                    wrapped[index],
+                    np.ascontiguousarray(weights[index]),
+                    exponent if method == "sparse" else None,
+                )
                 if pairs is None:
                     result[index], components[index] = _on_triangles(places[known], data, solver), 1
                 else:

@@ -17,8 +17,8 @@ from fringecut import _core
 from fringecut._checks import Array, Flags, Floats, Writable
 from fringecut._execution import runtime
 from fringecut._execution.windows import Box, Piece, Window, grown, relative
+from fringecut._models.phase import TAU
 from fringecut._unwrapping import methods, territory
-from fringecut._unwrapping.observation import TAU
 from fringecut._unwrapping.territory import Territory, tally
 
 OVERLAP = 64
@@ -49,7 +49,9 @@ class Solved:
     ballots: dict[tuple[int, ...], Ballot]
 
 
-def solve_window(settings: methods.Settings, window: Window, shape: Sequence[int], pieces: Sequence[Piece]) -> Solved:
+def solve_window(
+    settings: methods.Settings, window: Window, shape: Sequence[int], pieces: Sequence[Piece]
+) -> Solved:
     held = grown(window.core, _BALLOT, shape)
     answer = methods.unwrap_window(settings, *(piece.read() for piece in pieces))
     phase, rest, trusted = (image[relative(held, window.outer)] for image in answer)
@@ -59,7 +61,9 @@ def solve_window(settings: methods.Settings, window: Window, shape: Sequence[int
     for strip in _seams(window.core, shape):
         part = relative(strip, held)
         key = (strip[0].start, strip[0].stop, strip[1].start, strip[1].stop)
-        ballots[key] = Ballot(phase[part].copy(), land.regions(strip, labels[part]), trusted[part].copy())
+        ballots[key] = Ballot(
+            phase[part].copy(), land.regions(strip, labels[part]), trusted[part].copy()
+        )
     sizes = np.bincount(labels[core].ravel(), minlength=labels.max() + 1)
     sizes[0] = 0
     votes = np.concatenate([links, land.contacts()])
@@ -73,7 +77,9 @@ def _seams(core: Box, shape: Sequence[int]) -> Iterable[Box]:
             yield (strip, core[1]) if axis == 0 else (core[0], strip)
 
 
-def join(windows: Sequence[Window], answers: Iterable[Solved], phase: Writable, components: Writable) -> None:
+def join(
+    windows: Sequence[Window], answers: Iterable[Solved], phase: Writable, components: Writable
+) -> None:
     """Writes the windows' answers, then corrects their cycles and numbers in a second pass."""
     firsts, sizes, votes, shores = [0], [], [], []
     land = np.zeros([side // _MAP + 1 for side in phase.shape], bool)
@@ -95,7 +101,9 @@ def join(windows: Sequence[Window], answers: Iterable[Solved], phase: Writable, 
             votes.append(solved.votes)
             shores.append(solved.shores)
     votes.append(_bridges(np.concatenate(shores), land))
-    cycles, numbers = _reconcile(np.concatenate(votes), np.concatenate(sizes), phase.shape[0] * phase.shape[1])
+    cycles, numbers = _reconcile(
+        np.concatenate(votes), np.concatenate(sizes), phase.shape[0] * phase.shape[1]
+    )
     for index, window in enumerate(windows):
         labels = np.asarray(components[window.core], np.uint32)
         regions = Territory.of(window.core, labels).regions(window.core, labels) + firsts[index]
@@ -137,4 +145,6 @@ def _reconcile(votes: Array, sizes: Array, pixels: int) -> tuple[Floats, Array]:
     totals = np.bincount(groups, sizes)
     ranks = np.argsort(np.argsort(-totals, kind="stable")) + 1
     large = totals >= max(1, methods.smallest_component(pixels, int(sizes.sum())))
-    return (cycles - cycles[sizes.argmax()]).astype(np.float32), (ranks * large)[groups].astype(np.uint32)
+    return (cycles - cycles[sizes.argmax()]).astype(np.float32), (ranks * large)[groups].astype(
+        np.uint32
+    )

@@ -12,8 +12,9 @@ from scipy import ndimage
 from fringecut import _core
 from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
+from fringecut._models.phase import TAU
 from fringecut._models.stencils import local_mean
-from fringecut._unwrapping.observation import TAU, Observation
+from fringecut._unwrapping.observation import Observation
 
 _BINS = 100
 # A dip in the histogram parts two populations if it is this far below both peaks.
@@ -41,7 +42,9 @@ def coherent_pixels(seen: Observation, threshold: float | str) -> Flags:
     return seen.valid & (np.minimum(windowed, seen.coherence) >= level - 1e-4)
 
 
-def unwrap_coherent(seen: Observation, kept: Flags, *, delaunay: bool, exponent: float, solver: str) -> Floats:
+def unwrap_coherent(
+    seen: Observation, kept: Flags, *, delaunay: bool, exponent: float, solver: str
+) -> Floats:
     """The exact L^p minimum over the kept pixels. The others follow an interpolation of them."""
     runner, phase = runtime.runner(), seen.phase.copy()
     if delaunay:

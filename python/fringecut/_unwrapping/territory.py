@@ -26,10 +26,14 @@ VOTE = np.dtype([("a", "u4"), ("b", "u4"), ("cycles", "i2"), ("weight", "f4"), (
 SHORE = np.dtype([("row", "i4"), ("col", "i4"), ("region", "u4"), ("phase", "f4")])
 
 
-def tally(a: Array, b: Array, cycles: Array | int, weights: Array | float, firm: Flags | bool) -> Array:
+def tally(
+    a: Array, b: Array, cycles: Array | int, weights: Array | float, firm: Flags | bool
+) -> Array:
     """The votes, with equal ones added up."""
     votes = np.empty(len(a), VOTE)
-    for name, values in zip(("a", "b", "cycles", "weight", "firm"), (a, b, cycles, weights, firm), strict=True):
+    for name, values in zip(
+        ("a", "b", "cycles", "weight", "firm"), (a, b, cycles, weights, firm), strict=True
+    ):
         votes[name] = values
     keys = ("a", "b", "cycles", "firm")
     votes = votes[np.lexsort([votes[key] for key in keys])]
@@ -48,7 +52,11 @@ def cut_into_cells(phase: Floats, trusted: Flags) -> tuple[Array, Array]:
     votes = []
     for names, values in ((labels, phase), (labels.T, phase.T)):
         before, after = slice(CELL - 1, -1, CELL), slice(CELL, None, CELL)
-        linked = (names[before] > 0) & (names[after] > 0) & (np.abs(values[before] - values[after]) < np.pi)
+        linked = (
+            (names[before] > 0)
+            & (names[after] > 0)
+            & (np.abs(values[before] - values[after]) < np.pi)
+        )
         votes.append(tally(names[before][linked], names[after][linked], 0, TRUSTED_VOTE, True))
     return labels, np.concatenate(votes)
 
@@ -91,8 +99,16 @@ class Territory:
         """A sample of the trusted pixels beside the gaps and the seams."""
         trusted = self.distance == 0
         gaps = ndimage.binary_opening(~trusted, np.ones((3, 3)))
-        rows, cols = np.nonzero(trusted & ndimage.binary_dilation(gaps, iterations=2, border_value=1))
+        rows, cols = np.nonzero(
+            trusted & ndimage.binary_dilation(gaps, iterations=2, border_value=1)
+        )
         shores = np.empty(len(rows), SHORE)
-        shores["row"], shores["col"] = _STEP * rows + self.core[0].start, _STEP * cols + self.core[1].start
-        shores["region"], shores["phase"] = self.nearest[rows, cols], phase[_STEP * rows, _STEP * cols]
+        shores["row"], shores["col"] = (
+            _STEP * rows + self.core[0].start,
+            _STEP * cols + self.core[1].start,
+        )
+        shores["region"], shores["phase"] = (
+            self.nearest[rows, cols],
+            phase[_STEP * rows, _STEP * cols],
+        )
         return shores

@@ -22,12 +22,22 @@ pub fn named(solver: &str) -> Result<Solver> {
 pub struct Epochs<'py>(PyReadonlyArray2<'py, f32>, PyReadonlyArray2<'py, f32>, Option<f32>);
 
 impl<'py> Epochs<'py> {
-    fn solve(&self, runner: &Runner, solve: impl Fn(Angles, &Stop) -> Result<Vec<i32>> + Sync) -> PyResult<Image<'py, i32>> {
-        let (shape, angles, weights, exponent) = (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?, self.2);
+    fn solve(
+        &self,
+        runner: &Runner,
+        solve: impl Fn(Angles, &Stop) -> Result<Vec<i32>> + Sync,
+    ) -> PyResult<Image<'py, i32>> {
+        let (shape, angles, weights, exponent) =
+            (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?, self.2);
         let cycles = runner.run(self.0.py(), |stop| {
-            let potential = exponent.map(Growth::power).transpose()?.map_or(Potential::Gaussian, Potential::Power);
-            let epochs = angles.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
-            let cycles = epochs.map(|(angles, weights)| solve(Angles { angles, weights, potential }, stop));
+            let potential = exponent
+                .map(Growth::power)
+                .transpose()?
+                .map_or(Potential::Gaussian, Potential::Power);
+            let epochs =
+                angles.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
+            let cycles =
+                epochs.map(|(angles, weights)| solve(Angles { angles, weights, potential }, stop));
             Ok(cycles.collect::<Result<Vec<_>>>()?.concat())
         })?;
         cycles.into_pyarray(self.0.py()).reshape(shape)
@@ -53,16 +63,26 @@ impl Mesh {
     }
 
     fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Image<'py, u32>> {
-        PyArray1::from_slice(py, self.0.bridges().as_flattened()).reshape([self.0.bridges().len(), 2])
+        PyArray1::from_slice(py, self.0.bridges().as_flattened())
+            .reshape([self.0.bridges().len(), 2])
     }
 
-    fn unwrap<'py>(&self, runner: &Runner, epochs: Epochs<'py>, solver: &str) -> PyResult<Image<'py, i32>> {
+    fn unwrap<'py>(
+        &self,
+        runner: &Runner,
+        epochs: Epochs<'py>,
+        solver: &str,
+    ) -> PyResult<Image<'py, i32>> {
         epochs.solve(runner, |angles, stop| angles.unwrap_mesh(&self.0, named(solver)?, stop))
     }
 }
 
 #[pyfunction]
-pub fn unwrap_edges<'py>(runner: &Runner, epochs: Epochs<'py>, edges: PyReadonlyArray2<u32>) -> PyResult<Image<'py, i32>> {
+pub fn unwrap_edges<'py>(
+    runner: &Runner,
+    epochs: Epochs<'py>,
+    edges: PyReadonlyArray2<u32>,
+) -> PyResult<Image<'py, i32>> {
     let edges = edges.as_slice()?.as_chunks().0;
     epochs.solve(runner, |angles, stop| angles.unwrap_edges(edges, stop))
 }
@@ -77,8 +97,12 @@ pub fn reconcile<'py>(
     differences: PyReadonlyArray1<i16>,
     weights: PyReadonlyArray1<u16>,
 ) -> PyResult<Bound<'py, PyArray1<i32>>> {
-    let (edges, wishes) = (edges.as_slice()?.as_chunks().0, differences.as_slice()?.iter().zip(weights.as_slice()?));
-    let costs: Vec<_> = wishes.map(|(&best, &weight)| EdgeCost { best, up: weight, down: weight }).collect();
-    let cycles = runner.run(py, |stop| cycles::minimize_by_cuts(nodes as usize, edges, &costs, &Growth::linear(), stop))?;
+    let (edges, wishes) =
+        (edges.as_slice()?.as_chunks().0, differences.as_slice()?.iter().zip(weights.as_slice()?));
+    let costs: Vec<_> =
+        wishes.map(|(&best, &weight)| EdgeCost { best, up: weight, down: weight }).collect();
+    let cycles = runner.run(py, |stop| {
+        cycles::minimize_by_cuts(nodes as usize, edges, &costs, &Growth::linear(), stop)
+    })?;
     Ok(cycles.into_pyarray(py))
 }

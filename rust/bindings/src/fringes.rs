@@ -2,7 +2,10 @@
 
 use fringecut_core::fringes::{self, Fringes};
 use fringecut_core::{Result, Stop};
-use numpy::{Element, IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{
+    Element, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
 
 use crate::runner::Runner;
@@ -22,48 +25,116 @@ fn image<T: Element>(py: Python<'_>, values: Vec<T>, shape: [usize; 2]) -> PyRes
 pub struct FringeArrays<'py>(PyReadonlyArray2<'py, f32>, PyReadonlyArray2<'py, f32>);
 
 impl FringeArrays<'_> {
-    fn run<T: Send>(&self, runner: &Runner, job: impl FnOnce(Fringes, &Stop) -> Result<T> + Send) -> PyResult<T> {
-        let (shape, angles, precisions) = (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?);
+    fn run<T: Send>(
+        &self,
+        runner: &Runner,
+        job: impl FnOnce(Fringes, &Stop) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let (shape, angles, precisions) =
+            (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?);
         runner.run(self.0.py(), |stop| job(Fringes::new(shape, angles, precisions)?, stop))
     }
 }
 
 #[pyfunction]
-pub fn unwrap_fringes<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays, solver: &str) -> PyResult<(Image<'py, f32>, Image<'py, bool>)> {
-    let (unwrapped, trusted) = arrays.run(runner, |fringes, stop| fringes.unwrap(crate::cycles::named(solver)?, stop))?;
+pub fn unwrap_fringes<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    arrays: FringeArrays,
+    solver: &str,
+) -> PyResult<(Image<'py, f32>, Image<'py, bool>)> {
+    let (unwrapped, trusted) =
+        arrays.run(runner, |fringes, stop| fringes.unwrap(crate::cycles::named(solver)?, stop))?;
     Ok((image(py, unwrapped, shape_of(&arrays.0))?, image(py, trusted, shape_of(&arrays.0))?))
 }
 
 #[pyfunction]
-pub fn assess_fringes<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays) -> PyResult<Image<'py, bool>> {
+pub fn assess_fringes<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    arrays: FringeArrays,
+) -> PyResult<Image<'py, bool>> {
     image(py, arrays.run(runner, |fringes, stop| fringes.assess(stop))?, shape_of(&arrays.0))
 }
 
 #[pyfunction]
-pub fn complete_fringes<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays, kept: PyReadonlyArray2<bool>) -> PyResult<Image<'py, f32>> {
+pub fn complete_fringes<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    arrays: FringeArrays,
+    kept: PyReadonlyArray2<bool>,
+) -> PyResult<Image<'py, f32>> {
     let kept = kept.as_slice()?;
-    image(py, arrays.run(runner, |fringes, stop| fringes.complete(kept, stop))?, shape_of(&arrays.0))
+    image(
+        py,
+        arrays.run(runner, |fringes, stop| fringes.complete(kept, stop))?,
+        shape_of(&arrays.0),
+    )
 }
 
 #[pyfunction]
-pub fn steadiness<'py>(py: Python<'py>, runner: &Runner, arrays: FringeArrays, steep: f32) -> PyResult<Image<'py, f32>> {
-    image(py, arrays.run(runner, |fringes, stop| fringes::steadiness(&fringes, steep, stop))?, shape_of(&arrays.0))
+pub fn steadiness<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    arrays: FringeArrays,
+    steep: f32,
+) -> PyResult<Image<'py, f32>> {
+    image(
+        py,
+        arrays.run(runner, |fringes, stop| fringes::steadiness(&fringes, steep, stop))?,
+        shape_of(&arrays.0),
+    )
 }
 
 #[pyfunction]
-pub fn local_mean<'py>(py: Python<'py>, runner: &Runner, values: PyReadonlyArray2<f32>, variance: usize) -> PyResult<Image<'py, f32>> {
+pub fn angles<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    parts: PyReadonlyArray1<f32>,
+) -> PyResult<Bound<'py, PyArray1<f32>>> {
+    let numbers = parts.as_slice()?.as_chunks().0;
+    Ok(runner.run(py, |_| Ok(fringes::angles_of(numbers)))?.into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn local_mean<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    values: PyReadonlyArray2<f32>,
+    variance: usize,
+) -> PyResult<Image<'py, f32>> {
     let (shape, values) = (shape_of(&values), values.as_slice()?);
-    image(py, runner.run(py, |stop| fringecut_core::image::local_mean(shape, values, variance, stop))?, shape)
+    image(
+        py,
+        runner.run(py, |stop| fringecut_core::image::local_mean(shape, values, variance, stop))?,
+        shape,
+    )
 }
 
 #[pyfunction]
-pub fn wide_mean<'py>(py: Python<'py>, runner: &Runner, values: PyReadonlyArray2<f32>) -> PyResult<Image<'py, f32>> {
+pub fn wide_mean<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    values: PyReadonlyArray2<f32>,
+) -> PyResult<Image<'py, f32>> {
     let (shape, values) = (shape_of(&values), values.as_slice()?);
     image(py, runner.run(py, |stop| fringecut_core::image::wide_mean(shape, values, stop))?, shape)
 }
 
 #[pyfunction]
-pub fn label_regions<'py>(py: Python<'py>, runner: &Runner, unwrapped: PyReadonlyArray2<f32>, trusted: PyReadonlyArray2<bool>, min_size: usize) -> PyResult<Image<'py, u32>> {
-    let (shape, unwrapped, trusted) = (shape_of(&unwrapped), unwrapped.as_slice()?, trusted.as_slice()?);
-    image(py, runner.run(py, |stop| fringes::label_regions(shape[1], unwrapped, trusted, min_size, stop))?, shape)
+pub fn label_regions<'py>(
+    py: Python<'py>,
+    runner: &Runner,
+    unwrapped: PyReadonlyArray2<f32>,
+    trusted: PyReadonlyArray2<bool>,
+    min_size: usize,
+) -> PyResult<Image<'py, u32>> {
+    let (shape, unwrapped, trusted) =
+        (shape_of(&unwrapped), unwrapped.as_slice()?, trusted.as_slice()?);
+    image(
+        py,
+        runner
+            .run(py, |stop| fringes::label_regions(shape[1], unwrapped, trusted, min_size, stop))?,
+        shape,
+    )
 }

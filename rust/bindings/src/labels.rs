@@ -3,7 +3,10 @@
 use fringecut_core::multilabel::{Costs, DenseCosts, Field, Messages, Prior, Solver};
 use fringecut_core::periodic::{Channel, PeriodicSum};
 use fringecut_core::{Error, Result, Stop};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{
+    IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
+    PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
 
 use crate::maxflow::Topology;
@@ -13,7 +16,13 @@ type Plane<'py, T> = PyReadonlyArrayDyn<'py, T>;
 
 /// Angles, rates, weights, rows and table.
 #[derive(FromPyObject)]
-pub struct ChannelArrays<'py>(Plane<'py, f32>, Plane<'py, f32>, Plane<'py, f32>, Plane<'py, u8>, Plane<'py, f32>);
+pub struct ChannelArrays<'py>(
+    Plane<'py, f32>,
+    Plane<'py, f32>,
+    Plane<'py, f32>,
+    Plane<'py, u8>,
+    Plane<'py, f32>,
+);
 
 fn view<'a>(arrays: &'a [ChannelArrays]) -> PyResult<Vec<Channel<'a>>> {
     let one = |arrays: &'a ChannelArrays| {
@@ -37,7 +46,8 @@ pub fn sum_channels<'py>(
     power: u8,
 ) -> PyResult<Bound<'py, PyArray1<f32>>> {
     let (channels, x) = (view(&channels)?, x.as_slice()?);
-    let sums = runner.run(py, |stop| PeriodicSum::new(channels)?.evaluate(x, power.into(), stop))?;
+    let sums =
+        runner.run(py, |stop| PeriodicSum::new(channels)?.evaluate(x, power.into(), stop))?;
     Ok(sums.into_pyarray(py))
 }
 
@@ -57,7 +67,9 @@ impl CostArrays<'_> {
     fn view(&self) -> PyResult<CostView<'_>> {
         Ok(match self {
             Self::Dense(volume) => CostView::Dense(volume.as_slice()?, volume.shape()[1]),
-            Self::Sampled(channels, first, step, count) => CostView::Sampled(view(channels)?, *first, *step, *count),
+            Self::Sampled(channels, first, step, count) => {
+                CostView::Sampled(view(channels)?, *first, *step, *count)
+            }
         })
     }
 }
@@ -66,7 +78,9 @@ impl CostView<'_> {
     fn with<T>(self, job: impl FnOnce(&dyn Costs) -> Result<T>) -> Result<T> {
         match self {
             Self::Dense(costs, labels) => job(&DenseCosts::new(costs, labels)?),
-            Self::Sampled(channels, first, step, count) => job(&PeriodicSum::new(channels)?.sampled(first, step, count)),
+            Self::Sampled(channels, first, step, count) => {
+                job(&PeriodicSum::new(channels)?.sampled(first, step, count))
+            }
         }
     }
 }
@@ -75,7 +89,10 @@ impl CostView<'_> {
 type Trial = (usize, f64, f64);
 
 fn run_trials(messages: &mut Messages, trials: &[Trial], stop: &Stop) -> Result<Vec<Vec<u32>>> {
-    trials.iter().map(|&(sweeps, gain, ceiling)| messages.decide(sweeps, gain, ceiling, stop)).collect()
+    trials
+        .iter()
+        .map(|&(sweeps, gain, ceiling)| messages.decide(sweeps, gain, ceiling, stop))
+        .collect()
 }
 
 type Labels<'py> = Bound<'py, PyArray1<u32>>;
@@ -118,11 +135,16 @@ pub fn minimize_labels<'py>(
     trials: Vec<Trial>,
 ) -> PyResult<(Labels<'py>, i64, Option<f64>, Vec<Labels<'py>>)> {
     let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
-    let prior = prior.as_ref().map(|table| table.as_slice()).transpose()?.map_or(Prior::TotalVariation, Prior::Convex);
+    let prior = prior
+        .as_ref()
+        .map(|table| table.as_slice())
+        .transpose()?
+        .map_or(Prior::TotalVariation, Prior::Convex);
     let start = start.as_ref().map(|labels| labels.as_slice()).transpose()?;
     let (labels, energy, bound, outcomes) = runner.run(py, |stop| {
         costs.with(|costs| {
-            let (field, solver) = (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
+            let (field, solver) =
+                (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
             if solver != Solver::Fast && !bound && trials.is_empty() {
                 let labels = field.minimize(solver, start, stop)?;
                 return Ok((labels.clone(), field.energy(&labels)?, None, Vec::new()));
@@ -132,7 +154,8 @@ pub fn minimize_labels<'py>(
                 Solver::Fast => field.settle(&mut messages, stop)?,
                 _ => field.minimize(solver, start, stop)?,
             };
-            let (energy, outcomes) = (field.energy(&labels)?, run_trials(&mut messages, &trials, stop)?);
+            let (energy, outcomes) =
+                (field.energy(&labels)?, run_trials(&mut messages, &trials, stop)?);
             let bound = bound.then(|| field.lower_bound(&mut messages, stop)).transpose()?;
             Ok((labels, energy, bound, outcomes))
         })

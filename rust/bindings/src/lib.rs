@@ -16,7 +16,10 @@ mod _core {
     #[pymodule_export]
     use super::{
         cycles::{Mesh, reconcile, unwrap_edges},
-        fringes::{assess_fringes, complete_fringes, label_regions, local_mean, steadiness, unwrap_fringes, wide_mean},
+        fringes::{
+            angles, assess_fringes, complete_fringes, label_regions, local_mean, steadiness,
+            unwrap_fringes, wide_mean,
+        },
         labels::{minimize_labels, pass_messages, sum_channels},
         maxflow::max_flow,
         nonlocal::{dissimilarities, nonlocal_means},

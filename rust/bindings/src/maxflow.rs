@@ -68,8 +68,10 @@ impl Network for Arrays<'_> {
 
     fn wire(&self, wiring: &mut impl Wiring) {
         let ([source, sink], [forward, backward]) = (self.terminals, self.capacities);
-        (0..self.nodes()).for_each(|node| wiring.terminal(node, source.at(node).saturating_sub(sink.at(node))));
-        self.neighbours.for_each(|edge, p, q| _ = wiring.edge(p, q, forward.at(edge), backward.at(edge)));
+        (0..self.nodes())
+            .for_each(|node| wiring.terminal(node, source.at(node).saturating_sub(sink.at(node))));
+        self.neighbours
+            .for_each(|edge, p, q| _ = wiring.edge(p, q, forward.at(edge), backward.at(edge)));
     }
 }
 
@@ -78,8 +80,12 @@ impl Arrays<'_> {
         let mut graph = Graph::<C>::default();
         graph.build(self, stop)?;
         let [source, sink] = self.terminals;
-        let direct: i128 = (0..self.nodes()).map(|node| i128::from(source.at(node).min(sink.at(node)))).sum();
-        Ok((direct + graph.solve(stop)?, (0..self.nodes()).map(|node| graph.on_source_side(node)).collect()))
+        let direct: i128 =
+            (0..self.nodes()).map(|node| i128::from(source.at(node).min(sink.at(node)))).sum();
+        Ok((
+            direct + graph.solve(stop)?,
+            (0..self.nodes()).map(|node| graph.on_source_side(node)).collect(),
+        ))
     }
 }
 

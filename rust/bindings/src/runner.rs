@@ -30,7 +30,8 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
         if let Some((_, pool)) = cached {
             return Ok(pool.clone());
         }
-        let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("fringecut-{n}"));
+        let builder =
+            ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("fringecut-{n}"));
         let pool = builder.build().map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
         Ok(cached.insert((process, Arc::new(pool))).1.clone())
     })

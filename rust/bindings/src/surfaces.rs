@@ -21,7 +21,9 @@ pub fn smooth(
 ) -> PyResult<()> {
     let shape = [x.shape()[0], x.shape()[1]];
     let (x, data) = (x.as_slice_mut()?, (anchors.as_slice()?, targets.as_slice()?));
-    let penalties = penalties.iter().map(|(taps, weights)| Ok(Penalty { taps: taps.clone(), weights: weights.as_slice()? }));
+    let penalties = penalties
+        .iter()
+        .map(|(taps, weights)| Ok(Penalty { taps: taps.clone(), weights: weights.as_slice()? }));
     let penalties = penalties.collect::<PyResult<Vec<_>>>()?;
     runner.run(py, |stop| quadratic::minimize(shape, data, &penalties, x, effort, stop))
 }

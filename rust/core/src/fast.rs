@@ -23,6 +23,12 @@ pub fn wrap(angle: f32) -> f32 {
     angle - TAU * turns(angle)
 }
 
+/// The angle plus the whole turns that bring it nearest to `target`.
+#[inline(always)]
+pub fn nearest(angle: f32, target: f32) -> f32 {
+    angle + TAU * turns(target - angle)
+}
+
 #[inline(always)]
 fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
     coefficients[..N - 1].iter().rev().fold(coefficients[N - 1], |sum, &c| sum * x + c)
@@ -33,7 +39,15 @@ fn polynomial<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
 pub fn atan2(y: f32, x: f32) -> f32 {
     let (low, high) = if y.abs() < x.abs() { (y.abs(), x.abs()) } else { (x.abs(), y.abs()) };
     let t = if high > 0.0 { low / high } else { 0.0 };
-    let odd = [0.999_996_1, -0.333_173_7, 0.198_078_16, -0.132_333_43, 0.079_623_68, -0.033_604_22, 0.006_811_793];
+    let odd = [
+        0.999_996_1,
+        -0.333_173_7,
+        0.198_078_16,
+        -0.132_333_43,
+        0.079_623_68,
+        -0.033_604_22,
+        0.006_811_793,
+    ];
     let angle = t * polynomial(t * t, odd);
     let angle = if y.abs() > x.abs() { FRAC_PI_2 - angle } else { angle };
     (if x < 0.0 { PI - angle } else { angle }).copysign(y)

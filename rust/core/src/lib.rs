@@ -23,4 +23,3 @@ pub mod quadratic;
 
 pub use error::{Error, Result, Stop};
 pub use neighbours::Neighbours;
-pub fn tune(name: &str, default: f32) -> f32 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) } // TUNE

@@ -10,10 +10,3 @@ pub(crate) fn refill<T: Copy + Send + Sync>(buffer: &mut Vec<T>, count: usize, v
     }
     buffer.par_extend(rayon::iter::repeat_n(value, count).with_min_len(1 << 15));
 }
-
-/// `count` copies of `value`.
-pub(crate) fn filled<T: Copy + Send + Sync>(count: usize, value: T) -> Vec<T> {
-    let mut buffer = Vec::new();
-    refill(&mut buffer, count, value);
-    buffer
-}

@@ -55,7 +55,10 @@ impl<'a> PeriodicSum<'a> {
         for channel in &channels {
             let shared = |values: &[f32]| [1, sites].contains(&values.len());
             let sized = channel.angles.len() == sites && channel.rows.len() == sites;
-            require(sized && shared(channel.rates) && shared(channel.weights), "channels must agree in size")?;
+            require(
+                sized && shared(channel.rates) && shared(channel.weights),
+                "channels must agree in size",
+            )?;
             let last_row = channel.rows.iter().fold(0, |last, &row| last.max(row));
             require(usize::from(last_row) < channel.table.len(), "every row must be in the table")?;
         }
@@ -98,7 +101,9 @@ fn add_channel(channel: &Channel, first: usize, x: &[f32], power: i32, sums: &mu
         weights.iter_mut().zip(&rates).for_each(|(weight, rate)| *weight *= rate);
     }
     let (mut bins, mut fractions) = ([0; RUN], [0.0; RUN]);
-    for (site, ((&angle, &x), &rate)) in channel.angles[first..].iter().zip(x).zip(&rates).enumerate() {
+    for (site, ((&angle, &x), &rate)) in
+        channel.angles[first..].iter().zip(x).zip(&rates).enumerate()
+    {
         let position = fast::wrap(angle - rate * x) * (BINS as f32 / TAU);
         bins[site] = fast::round(position - 0.5);
         fractions[site] = position - bins[site] as f32;

@@ -36,12 +36,20 @@ pub fn minimize(
     stop: &Stop,
 ) -> Result<()> {
     let sites = x.len();
-    let sized = [anchors, targets].iter().chain(penalties.iter().map(|p| &p.weights)).all(|v| v.len() == sites);
-    require(sized && shape[0].checked_mul(shape[1]) == Some(sites), "every plane must have the grid's shape")?;
+    let sized = [anchors, targets]
+        .iter()
+        .chain(penalties.iter().map(|p| &p.weights))
+        .all(|v| v.len() == sites);
+    require(
+        sized && shape[0].checked_mul(shape[1]) == Some(sites),
+        "every plane must have the grid's shape",
+    )?;
     let near = |tap: &(usize, usize, f32)| tap.0.max(tap.1) <= MAX_REACH;
     require(penalties.iter().flat_map(|p| &p.taps).all(near), "a stencil reaches at most 8 sites")?;
-    let (matrix, mut residual) =
-        rayon::join(|| Matrix::new(shape, anchors, penalties), || descent(shape, anchors, targets, penalties, x));
+    let (matrix, mut residual) = rayon::join(
+        || Matrix::new(shape, anchors, penalties),
+        || descent(shape, anchors, targets, penalties, x),
+    );
     let inside = matrix.margin..matrix.margin + sites;
     let inverse = |&entry: &f32| if entry > 1e-20 { 1.0 / entry } else { 0.0 };
     let scaling: Vec<f32> = matrix.diagonals[0].1[inside.clone()].iter().map(inverse).collect();
@@ -60,12 +68,20 @@ pub fn minimize(
             break;
         }
         let carry = (size / previous) as f32;
-        let pairs = direction[inside.clone()].par_chunks_mut(CHUNK).zip(change.par_chunks_mut(CHUNK));
+        let pairs =
+            direction[inside.clone()].par_chunks_mut(CHUNK).zip(change.par_chunks_mut(CHUNK));
         pairs.enumerate().for_each(|(chunk, (direction, change))| {
-            turn(direction, change, [step, carry], &residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
+            turn(
+                direction,
+                change,
+                [step, carry],
+                &residual[chunk * CHUNK..],
+                &scaling[chunk * CHUNK..],
+            );
         });
         let images = image.par_chunks_mut(CHUNK).enumerate();
-        let curvature = sum(images.map(|(chunk, image)| multiply(&matrix, &direction, chunk * CHUNK, image)));
+        let curvature =
+            sum(images.map(|(chunk, image)| multiply(&matrix, &direction, chunk * CHUNK, image)));
         (step, previous) = (if curvature > 0.0 { (size / curvature) as f32 } else { 0.0 }, size);
     }
     for ((x, change), direction) in x.iter_mut().zip(change).zip(&direction[inside]) {
@@ -81,7 +97,8 @@ fn sum(parts: impl IndexedParallelIterator<Item = f32>) -> f64 {
 impl Penalty<'_> {
     /// The runs of sites, row by row, at which the stencil fits.
     fn placements(&self, [rows, cols]: [usize; 2]) -> impl Iterator<Item = std::ops::Range<usize>> {
-        let (down, right) = self.taps.iter().fold((0, 0), |far, tap| (far.0.max(tap.0), far.1.max(tap.1)));
+        let (down, right) =
+            self.taps.iter().fold((0, 0), |far, tap| (far.0.max(tap.0), far.1.max(tap.1)));
         let rows = if cols > right { rows.saturating_sub(down) } else { 0 };
         (0..rows).map(move |row| row * cols..(row + 1) * cols - right)
     }
@@ -98,7 +115,13 @@ fn add_scaled(sums: &mut [f32], scale: f32, values: &[f32]) {
 
 /// Half the negative gradient. Differences are taken first, which keeps its precision under large
 /// weights.
-fn descent(shape: [usize; 2], anchors: &[f32], targets: &[f32], penalties: &[Penalty], x: &[f32]) -> Vec<f32> {
+fn descent(
+    shape: [usize; 2],
+    anchors: &[f32],
+    targets: &[f32],
+    penalties: &[Penalty],
+    x: &[f32],
+) -> Vec<f32> {
     let pulls = anchors.iter().zip(targets).zip(x);
     let mut descent: Vec<f32> = pulls.map(|((anchor, target), x)| anchor * (target - x)).collect();
     let mut forces = Vec::new();
@@ -108,11 +131,16 @@ fn descent(shape: [usize; 2], anchors: &[f32], targets: &[f32], penalties: &[Pen
             forces.clear();
             forces.extend(x[run.clone()].iter().map(|x| total * x));
             for (shift, coefficient) in penalty.shifts(shape[1]) {
-                for ((force, tap), origin) in forces.iter_mut().zip(&x[run.start + shift..]).zip(&x[run.start..]) {
+                for ((force, tap), origin) in
+                    forces.iter_mut().zip(&x[run.start + shift..]).zip(&x[run.start..])
+                {
                     *force += coefficient * (tap - origin);
                 }
             }
-            forces.iter_mut().zip(&penalty.weights[run.clone()]).for_each(|(force, weight)| *force *= weight);
+            forces
+                .iter_mut()
+                .zip(&penalty.weights[run.clone()])
+                .for_each(|(force, weight)| *force *= weight);
             for (shift, coefficient) in penalty.shifts(shape[1]) {
                 add_scaled(&mut descent[run.start + shift..], -coefficient, &forces);
             }
@@ -123,7 +151,8 @@ fn descent(shape: [usize; 2], anchors: &[f32], targets: &[f32], penalties: &[Pen
 
 impl Matrix {
     fn new(shape: [usize; 2], anchors: &[f32], penalties: &[Penalty]) -> Self {
-        let margin = penalties.iter().flat_map(|p| p.shifts(shape[1])).map(|tap| tap.0).max().unwrap_or(0);
+        let margin =
+            penalties.iter().flat_map(|p| p.shifts(shape[1])).map(|tap| tap.0).max().unwrap_or(0);
         let blank = || vec![0.0; anchors.len() + 2 * margin];
         let mut diagonals = vec![(0, blank())];
         diagonals[0].1[margin..][..anchors.len()].copy_from_slice(anchors);
@@ -136,7 +165,11 @@ impl Matrix {
                         diagonals.len() - 1
                     });
                     for run in penalty.placements(shape) {
-                        add_scaled(&mut diagonals[index].1[margin + run.start + first..], a * b, &penalty.weights[run]);
+                        add_scaled(
+                            &mut diagonals[index].1[margin + run.start + first..],
+                            a * b,
+                            &penalty.weights[run],
+                        );
                     }
                 }
             }
@@ -172,8 +205,16 @@ fn shrink(residual: &mut [f32], step: f32, image: &[f32], scaling: &[f32]) -> f3
 
 /// Takes the last step, and bends the direction toward the residual.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn turn(direction: &mut [f32], change: &mut [f32], [step, carry]: [f32; 2], residual: &[f32], scaling: &[f32]) {
-    for (((direction, change), residual), scaling) in direction.iter_mut().zip(change).zip(residual).zip(scaling) {
+fn turn(
+    direction: &mut [f32],
+    change: &mut [f32],
+    [step, carry]: [f32; 2],
+    residual: &[f32],
+    scaling: &[f32],
+) {
+    for (((direction, change), residual), scaling) in
+        direction.iter_mut().zip(change).zip(residual).zip(scaling)
+    {
         *change += step * *direction;
         *direction = carry * *direction + residual * scaling;
     }

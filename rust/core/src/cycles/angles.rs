@@ -52,7 +52,10 @@ impl Angles<'_> {
     }
 
     fn check(&self, nodes: usize) -> Result<()> {
-        require(self.angles.len() == nodes && self.weights.len() == nodes, "each node needs an angle and a weight")
+        require(
+            self.angles.len() == nodes && self.weights.len() == nodes,
+            "each node needs an angle and a weight",
+        )
     }
 
     fn growth(&self) -> Growth {

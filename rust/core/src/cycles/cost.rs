@@ -60,7 +60,8 @@ impl Growth {
     #[cold]
     fn later_step(&self, first: u16, distance: u32) -> i32 {
         let power = |distance: u32| f64::from(distance).powf(self.0.into());
-        (f64::from(first) * (power(distance + 1) - power(distance))).min(MAX_STEP.into()).round() as i32
+        (f64::from(first) * (power(distance + 1) - power(distance))).min(MAX_STEP.into()).round()
+            as i32
     }
 
     /// What `cost` rises by from `difference` to `difference + 1`.

@@ -34,7 +34,8 @@ pub fn minimize_by_cuts(
     let handles = handles.into_inner();
     for step in [1, -1].into_iter().cycle() {
         graph.solve(stop)?;
-        let moving = |node| if step > 0 { graph.on_source_side(node) } else { graph.on_sink_side(node) };
+        let moving =
+            |node| if step > 0 { graph.on_source_side(node) } else { graph.on_sink_side(node) };
         let moves: Vec<i8> = (0..nodes).map(|node| step * i8::from(moving(node))).collect();
         // Excesses add up to zero: when one side has none left, neither has the other.
         if moves.iter().all(|&step| step == 0) {
@@ -44,7 +45,8 @@ pub fn minimize_by_cuts(
         Neighbours::List(edges).for_each(|edge, p, q| {
             if moves[p] != moves[q] {
                 let (below, above) = slopes(growth, costs[edge], cycles[q] - cycles[p]);
-                let (forward, backward) = if moves[q] > moves[p] { (0, above - below) } else { (above - below, 0) };
+                let (forward, backward) =
+                    if moves[q] > moves[p] { (0, above - below) } else { (above - below, 0) };
                 graph.set_residuals(handles[edge], forward, backward);
             }
         });
@@ -53,8 +55,14 @@ pub fn minimize_by_cuts(
 }
 
 /// Gives the edges that are dearest to break their best difference.
-fn strongest_tree(nodes: usize, edges: &[[u32; 2]], costs: &[EdgeCost], stop: &Stop) -> Result<Forest> {
-    let key = |(edge, cost): (usize, &EdgeCost)| u64::from(!cost.up.min(cost.down)) << 48 | edge as u64;
+fn strongest_tree(
+    nodes: usize,
+    edges: &[[u32; 2]],
+    costs: &[EdgeCost],
+    stop: &Stop,
+) -> Result<Forest> {
+    let key =
+        |(edge, cost): (usize, &EdgeCost)| u64::from(!cost.up.min(cost.down)) << 48 | edge as u64;
     let mut order: Vec<u64> = costs.par_iter().enumerate().map(key).collect();
     order.par_sort_unstable();
     let mut forest = Forest::new(nodes);
@@ -88,7 +96,8 @@ impl Network for Moves<'_> {
     fn wire(&self, wiring: &mut impl Wiring) {
         let mut handles = self.handles.borrow_mut();
         Neighbours::List(self.edges).for_each(|edge, p, q| {
-            let (below, above) = slopes(self.growth, self.costs[edge], self.cycles[q] - self.cycles[p]);
+            let (below, above) =
+                slopes(self.growth, self.costs[edge], self.cycles[q] - self.cycles[p]);
             let flow = 0.clamp(below, above);
             handles[edge] = wiring.edge(p, q, flow - below, above - flow);
             wiring.terminal(p, flow);

@@ -31,7 +31,8 @@ pub(super) struct Delaunay {
 
 /// Triangulates named points. Of several at one place, one is used.
 pub(super) fn triangulate(points: impl Iterator<Item = (u32, [f64; 2])>) -> Result<Delaunay> {
-    let site = |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
+    let site =
+        |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
     let mesh = DelaunayTriangulation::<Site>::bulk_load(points.map(site).collect())
         .map_err(|_| Error::Invalid("coordinates must be finite and below 1e60"))?;
     let triangles: Vec<_> = mesh

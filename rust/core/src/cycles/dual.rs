@@ -105,7 +105,8 @@ impl Dual {
                 *face = square;
             }
         });
-        let adjacency = Adjacency { stride: stride as u32, links: Vec::with_capacity(mesh.triangles.len()) };
+        let adjacency =
+            Adjacency { stride: stride as u32, links: Vec::with_capacity(mesh.triangles.len()) };
         let mut dual = Self { faces, adjacency, squares };
         dual.add_triangles(mesh, costs);
         dual
@@ -121,7 +122,9 @@ impl Dual {
                 triangle.set_side(slot, cost, side.reversed);
                 links[slot] = if side.across != OUTSIDE {
                     4 * self.squares as u32 + side.across
-                } else if let Some((square, its_side)) = self.square_beside(mesh, side.edge, !side.reversed) {
+                } else if let Some((square, its_side)) =
+                    self.square_beside(mesh, side.edge, !side.reversed)
+                {
                     self.link_square(square, its_side, (4 * index + slot) as u32);
                     (4 * square + its_side) as u32
                 } else {
@@ -174,7 +177,9 @@ impl Dual {
                 down.best = down.best.wrapping_sub(face.flow[LEFT]);
             }
         });
-        for (index, (sides, face)) in mesh.triangles.iter().zip(&self.faces[self.squares..]).enumerate() {
+        for (index, (sides, face)) in
+            mesh.triangles.iter().zip(&self.faces[self.squares..]).enumerate()
+        {
             for (side, &flow) in sides.iter().zip(&face.flow) {
                 // Each edge is corrected once: by the raster above, or by one of its triangles.
                 let by_raster = (side.edge as usize) < 2 * mesh.kept.len()
@@ -182,7 +187,8 @@ impl Dual {
                     && side.reversed == side.edge.is_multiple_of(2);
                 if !by_raster && side.across as usize / 4 > index {
                     let best = &mut costs[side.edge as usize].best;
-                    *best = best.wrapping_add(if side.reversed { flow.wrapping_neg() } else { flow });
+                    *best =
+                        best.wrapping_add(if side.reversed { flow.wrapping_neg() } else { flow });
                 }
             }
         }

@@ -24,7 +24,8 @@ impl Dual {
     pub fn balance(&mut self, growth: &Growth, stop: &Stop) -> Result<()> {
         let (adjacency, band) = (&self.adjacency, BAND_ROWS * self.adjacency.stride as usize);
         let (squares, triangles) = self.faces.split_at_mut(self.squares);
-        let bands = squares.par_chunks_mut(band).enumerate().map(|(index, faces)| (index * band, faces));
+        let bands =
+            squares.par_chunks_mut(band).enumerate().map(|(index, faces)| (index * band, faces));
         let waiting = bands.chain([(self.squares, triangles)]).map(|(first, faces)| {
             let charged = (first as u32..).zip(&*faces).filter(|(_, face)| face.excess != 0);
             let charged = charged.map(|(index, _)| index).collect();
@@ -50,7 +51,13 @@ struct Router<'a> {
 }
 
 impl<'a> Router<'a> {
-    fn new(faces: &'a mut [Face], first: u32, adjacency: &'a Adjacency, growth: &'a Growth, stop: &'a Stop) -> Self {
+    fn new(
+        faces: &'a mut [Face],
+        first: u32,
+        adjacency: &'a Adjacency,
+        growth: &'a Growth,
+        stop: &'a Stop,
+    ) -> Self {
         let (frontier, level, seen) = Default::default();
         Self { faces, first, adjacency, growth, stop, frontier, level, seen }
     }
@@ -103,7 +110,11 @@ impl<'a> Router<'a> {
 
     /// Dijkstra on reduced costs. Returns the last face and side of the path, and its length.
     #[inline(always)]
-    fn search<const OUTWARD: bool>(&mut self, start: u32, budget: usize) -> Result<Option<(u32, usize, i32)>> {
+    fn search<const OUTWARD: bool>(
+        &mut self,
+        start: u32,
+        budget: usize,
+    ) -> Result<Option<(u32, usize, i32)>> {
         self.frontier.clear();
         self.level.clear();
         self.seen.clear();
@@ -123,12 +134,23 @@ impl<'a> Router<'a> {
                     continue;
                 }
                 let (other_index, entry) = (across / 4, across as usize % 4);
-                let Some(other) = self.faces.get_mut(other_index.wrapping_sub(self.first) as usize) else {
+                let Some(other) = self.faces.get_mut(other_index.wrapping_sub(self.first) as usize)
+                else {
                     return Ok(None);
                 };
                 let (ahead, behind, carried, drop) = match OUTWARD {
-                    true => (face.cost[side], other.cost[entry], face.flow[side], face.potential - other.potential),
-                    false => (other.cost[entry], face.cost[side], -face.flow[side], other.potential - face.potential),
+                    true => (
+                        face.cost[side],
+                        other.cost[entry],
+                        face.flow[side],
+                        face.potential - other.potential,
+                    ),
+                    false => (
+                        other.cost[entry],
+                        face.cost[side],
+                        -face.flow[side],
+                        other.potential - face.potential,
+                    ),
                 };
                 let cost = match carried {
                     0.. => self.growth.step(ahead, carried as u32),

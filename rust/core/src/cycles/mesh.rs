@@ -59,12 +59,17 @@ impl Mesh {
         let mut mesh = Self { shape, ..Self::of_size(kept.len())? };
         let rim_of_row = |row: usize| {
             let line = |row: usize| &kept[row * cols..][..cols];
-            let (above, own, below) = (line(row.saturating_sub(1)), line(row), line((row + 1).min(rows - 1)));
-            let solid: Vec<bool> = (0..cols).map(|col| above[col] & own[col] & below[col]).collect();
+            let (above, own, below) =
+                (line(row.saturating_sub(1)), line(row), line((row + 1).min(rows - 1)));
+            let solid: Vec<bool> =
+                (0..cols).map(|col| above[col] & own[col] & below[col]).collect();
             let on_rim = move |&col: &usize| {
-                own[col] & !(solid[col.saturating_sub(1)] & solid[col] & solid[(col + 1).min(cols - 1)])
+                own[col]
+                    & !(solid[col.saturating_sub(1)] & solid[col] & solid[(col + 1).min(cols - 1)])
             };
-            (0..cols).filter(on_rim).map(move |col| ((row * cols + col) as u32, [col as f64, row as f64]))
+            (0..cols)
+                .filter(on_rim)
+                .map(move |col| ((row * cols + col) as u32, [col as f64, row as f64]))
         };
         let rim: Vec<_> = (0..rows).into_par_iter().flat_map_iter(rim_of_row).collect();
         mesh.kept = kept;
@@ -101,11 +106,20 @@ impl Mesh {
 
     /// The exact minimiser, zero at the first kept node and at those not kept. `costs` has an entry
     /// for every edge number; [`Solver::Flow`] uses it as working space.
-    pub fn minimize(&self, costs: &mut [EdgeCost], growth: &Growth, solver: Solver, stop: &Stop) -> Result<Vec<i32>> {
+    pub fn minimize(
+        &self,
+        costs: &mut [EdgeCost],
+        growth: &Growth,
+        solver: Solver,
+        stop: &Stop,
+    ) -> Result<Vec<i32>> {
         require(costs.len() == self.slots(), "each edge needs a cost")?;
         if solver == Solver::Cut {
-            let (edges, costs): (Vec<_>, Vec<_>) =
-                costs.iter().enumerate().filter_map(|(edge, &cost)| Some((self.ends(edge)?, cost))).unzip();
+            let (edges, costs): (Vec<_>, Vec<_>) = costs
+                .iter()
+                .enumerate()
+                .filter_map(|(edge, &cost)| Some((self.ends(edge)?, cost)))
+                .unzip();
             return minimize_by_cuts(self.nodes, &edges, &costs, growth, stop);
         }
         let mut dual = Dual::new(self, costs);
@@ -160,14 +174,17 @@ impl Mesh {
             count += 1;
             count - 1
         };
-        let numbers: Vec<u32> = triangles.iter().map(|triangle| renumber(triangle.corners)).collect();
-        for (triangle, &number) in triangles.iter().zip(&numbers).filter(|pair| *pair.1 != OUTSIDE) {
+        let numbers: Vec<u32> =
+            triangles.iter().map(|triangle| renumber(triangle.corners)).collect();
+        for (triangle, &number) in triangles.iter().zip(&numbers).filter(|pair| *pair.1 != OUTSIDE)
+        {
             let sides = std::array::from_fn(|side| {
                 let ends = [triangle.corners[side], triangle.corners[(side + 1) % 3]];
                 let other = triangle.across[side] as usize;
                 let mut across = numbers.get(other).copied().unwrap_or(OUTSIDE);
                 if across != OUTSIDE {
-                    let twin = triangles[other].corners.iter().position(|&c| c == ends[1]).unwrap_or(0);
+                    let twin =
+                        triangles[other].corners.iter().position(|&c| c == ends[1]).unwrap_or(0);
                     let known = (across < number).then(|| self.triangles[across as usize][twin]);
                     across = 4 * across + twin as u32;
                     if let Some(Side { edge, reversed, .. }) = known {

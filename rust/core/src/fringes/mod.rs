@@ -3,7 +3,7 @@
 //! 1. `survey`: where is there signal, and how does it slope?
 //! 2. `costs`: a convex cost on each edge of the grid and on each bridge across a gap.
 //! 3. [`crate::cycles`]: their exact minimum.
-//! 4. `surface`: a smooth surface through it; each pixel takes the cycle nearest to what its
+//! 4. `plate` and `surface`: a smooth surface through it; each pixel takes the cycle nearest to what its
 //!    neighbours predict.
 //! 5. `regions`: connected parts of the pixels that are not in doubt.
 //!
@@ -18,8 +18,10 @@
 //! # Ok::<(), fringecut_core::Error>(())
 //! ```
 
+mod calibration;
 mod costs;
 mod phasors;
+mod plate;
 mod regions;
 mod surface;
 mod survey;
@@ -28,7 +30,7 @@ use std::f32::consts::TAU;
 
 use rayon::prelude::*;
 
-pub use phasors::steadiness;
+pub use phasors::{angles_of, steadiness};
 pub use regions::label_regions;
 
 use crate::cycles::{Growth, Mesh, Solver};
@@ -47,11 +49,14 @@ pub struct Fringes<'a> {
 impl<'a> Fringes<'a> {
     /// Checks sizes, and that every value is finite and in range.
     pub fn new(shape: [usize; 2], angles: &'a [f32], precisions: &'a [f32]) -> Result<Self> {
-        let sized = shape[0].checked_mul(shape[1]) == Some(angles.len()) && precisions.len() == angles.len();
+        let sized = shape[0].checked_mul(shape[1]) == Some(angles.len())
+            && precisions.len() == angles.len();
         require(sized && !angles.is_empty(), "angles and precisions must fill the image")?;
         let sound = |(angles, precisions): (&[f32], &[f32])| {
             let pairs = angles.iter().zip(precisions);
-            pairs.fold(true, |all, (angle, precision)| all & (angle.abs() < 1e7) & (0.0..1e6).contains(precision))
+            pairs.fold(true, |all, (angle, precision)| {
+                all & (angle.abs() < 1e7) & (0.0..1e6).contains(precision)
+            })
         };
         let chunks = angles.par_chunks(1 << 16).zip(precisions.par_chunks(1 << 16));
         require(chunks.all(sound), "angles must be below 1e7, and precisions from 0 to 1e6")?;
@@ -60,22 +65,19 @@ impl<'a> Fringes<'a> {
 
     /// The angles plus whole turns (NaN without data), and which of them can be trusted.
     pub fn unwrap(&self, solver: Solver, stop: &Stop) -> Result<(Vec<f32>, Vec<bool>)> {
-        let t=std::time::Instant::now(); let lap=|n:&str| if crate::tune("LAP",0.)>0. {eprintln!("{n} {:.0}",t.elapsed().as_nanos() as f32/self.angles.len() as f32)}; // TUNE
         let survey = Survey::new(self, stop)?;
-        lap("survey"); // TUNE
         let (kept, mut guide) = survey.select(self, stop)?;
-        lap("select"); // TUNE
-        let (mesh, costs) = rayon::join(|| Mesh::bridged(self.shape, kept), || costs::of_grid(self, &guide, &survey, stop));
+        let (mesh, costs) = rayon::join(
+            || Mesh::bridged(self.shape, kept),
+            || costs::of_grid(self, &guide, &survey, stop),
+        );
         let (mesh, mut costs) = (mesh?, costs?);
         costs::add_bridges(self, &guide, &survey, mesh.bridges(), &mut costs);
-        lap("costs"); // TUNE
         drop(survey);
         let cycles = mesh.minimize(&mut costs, &Growth::linear(), solver, stop)?;
         drop(costs);
-        lap("flow"); // TUNE
         guide.par_iter_mut().zip(cycles).for_each(|(angle, cycle)| *angle += TAU * cycle as f32);
         surface::settle(self, &guide, mesh.kept(), true, stop)
-            .inspect(|_| lap("settle")) // TUNE
     }
 
     /// Which of the angles, taken as already unwrapped, can be trusted.

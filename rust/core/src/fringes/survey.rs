@@ -6,10 +6,21 @@ use super::Fringes;
 use super::phasors::{Phasors, STEPS, influence, paired};
 use crate::error::{Result, Stop};
 use crate::image::{BLOCK, Plane, Tile, tiles};
-use crate::tune;
 
 /// Correlated noise passes for signal between neighbours, but hardly this far apart.
 const FAR: isize = 3;
+/// The power, in units of what noise gives, that shows signal in the differences and in the mean.
+const SLOPE_PROOF: f32 = 7.0;
+const MEAN_PROOF: f32 = 12.0;
+/// Below this share of the typical precision, signal needs so many times more proof.
+const DIM: f32 = 0.25;
+const DIM_PROOF: f32 = 2.5;
+/// Correlated noise has no slope. In radians a pixel.
+const LEVEL: f32 = 0.5;
+/// The mean serves where the differences' steadiness is below the first, and the mean's power is
+/// over the second share of it; on level ground the two are equal.
+const SHAKY: f32 = 0.5;
+const LEVEL_ENOUGH: f32 = 0.4;
 
 /// Planes of blocks.
 pub(super) struct Survey {
@@ -32,7 +43,11 @@ fn evidence(sums: &[&Phasors], totals: &Plane, squares: &Plane, threshold: f32) 
     // The sum of the squared weights of the blur.
     const OVERLAP: f32 = 0.0748;
     let count = sums.len() as f32;
-    let powers = sums.iter().map(|sum| sum.powers()).reduce(|a, b| combine!(|a, b| a + b)).unwrap_or_default();
+    let powers = sums
+        .iter()
+        .map(|sum| sum.powers())
+        .reduce(|a, b| combine!(|a, b| a + b))
+        .unwrap_or_default();
     combine!(|powers, totals, squares| {
         let needed = (threshold * OVERLAP * squares).min(0.3 * totals * totals / count);
         ((powers + 1e-30) / (needed + 1e-30)).min(4.0)
@@ -49,48 +64,81 @@ impl Survey {
             let [far_x, far_y] = STEPS.map(|step| own.products(step.map(|part| FAR * part)));
             let [x_total, y_total] = STEPS.map(|step| paired(&lengths, step));
             let pair_squares = combine!(|x_total, y_total| x_total * x_total + y_total * y_total);
-            let (squares, valid) = (combine!(|lengths| lengths * lengths), combine!(|lengths| f32::from(lengths > 0.0)));
+            let (squares, valid) = (
+                combine!(|lengths| lengths * lengths),
+                combine!(|lengths| f32::from(lengths > 0.0)),
+            );
             [
-                x.re, x.im, y.re, y.im, far_x.re, far_x.im, far_y.re, far_y.im, own.re, own.im, x_total, y_total,
-                pair_squares, lengths, squares, precisions, valid,
+                x.re,
+                x.im,
+                y.re,
+                y.im,
+                far_x.re,
+                far_x.im,
+                far_y.re,
+                far_y.im,
+                own.re,
+                own.im,
+                x_total,
+                y_total,
+                pair_squares,
+                lengths,
+                squares,
+                precisions,
+                valid,
             ]
         })?;
         let (raw_precisions, raw_valid) = (&sums[15], &sums[16]);
         let mut blurred = sums.par_iter().map(|sum| sum.blurred(1)).collect::<Vec<_>>().into_iter();
         let mut next = || blurred.next().unwrap_or_default();
         let [x, y, far_x, far_y, mean] = [(); 5].map(|()| Phasors { re: next(), im: next() });
-        let [x_total, y_total, pair_squares, total, squares, precisions, valid] = [(); 7].map(|()| next());
+        let [x_total, y_total, pair_squares, total, squares, precisions, valid] =
+            [(); 7].map(|()| next());
 
         let pair_total = combine!(|x_total, y_total| x_total + y_total);
-        let near = evidence(&[&x, &y], &pair_total, &pair_squares, tune("GAP", 7.0));
-        let far = evidence(&[&far_x, &far_y], &pair_total, &pair_squares, tune("FAR", 7.0));
+        let near = evidence(&[&x, &y], &pair_total, &pair_squares, SLOPE_PROOF);
+        let far = evidence(&[&far_x, &far_y], &pair_total, &pair_squares, SLOPE_PROOF);
         let level = combine!(|precisions, valid| precisions / (valid + 1e-20));
-        let typical = combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
-        let dim = tune("DIM", 0.25) * typical as f32;
+        let typical =
+            combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
+        let dim = DIM * typical as f32;
         let (x_angle, y_angle) = (x.angles(), y.angles());
-        let (flat, strict) = (tune("FLAT", 0.5), tune("STRICT", 2.5));
         let evidence_of_slope = combine!(|near, far, level, x_angle, y_angle| {
-            let steady = if level < dim && x_angle.abs().max(y_angle.abs()) < flat { near.min(far) } else { near };
-            if level < dim { steady / strict } else { steady }
+            let steady = if level < dim && x_angle.abs().max(y_angle.abs()) < LEVEL {
+                near.min(far)
+            } else {
+                near
+            };
+            if level < dim { steady / DIM_PROOF } else { steady }
         });
-        let mean_evidence = evidence(&[&mean], &total, &squares, tune("WEAK", 12.0));
+        let mean_evidence = evidence(&[&mean], &total, &squares, MEAN_PROOF);
 
-        let normalise = |sum: Phasors, total: &Plane| sum.map(|part| combine!(|part, total| part / (total + 1e-20)));
-        let (slopes, mean) = ([normalise(x, &x_total), normalise(y, &y_total)], normalise(mean, &total));
+        let normalise = |sum: Phasors, total: &Plane| {
+            sum.map(|part| combine!(|part, total| part / (total + 1e-20)))
+        };
+        let (slopes, mean) =
+            ([normalise(x, &x_total), normalise(y, &y_total)], normalise(mean, &total));
         let [x_power, y_power, mean_power] = [&slopes[0], &slopes[1], &mean].map(Phasors::powers);
-        let (shaky, flatness) = (tune("SHAKY", 0.5), tune("FLATNESS", 0.4));
         let faint = combine!(|x_power, y_power, mean_power, evidence_of_slope, mean_evidence| {
             let steadiness = (0.5 * (x_power + y_power)).sqrt();
-            let as_good = (steadiness < shaky) & (mean_power > flatness * steadiness);
+            let as_good = (steadiness < SHAKY) & (mean_power > LEVEL_ENOUGH * steadiness);
             f32::from((mean_evidence >= 1.0) & (as_good | (evidence_of_slope < 1.0)))
         });
-        let signal = combine!(|evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid);
+        let signal = combine!(
+            |evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid
+        );
         let noise = combine!(|signal, raw_valid| raw_valid - signal);
         Ok(Self {
             slope_variance: slope_variance(&slopes, &signal),
-            shoreline: shoreline(&combine!(|raw_precisions, raw_valid| raw_precisions / (raw_valid + 1e-20)), &signal, &noise),
+            shoreline: shoreline(
+                &combine!(|raw_precisions, raw_valid| raw_precisions / (raw_valid + 1e-20)),
+                &signal,
+                &noise,
+            ),
             slopes,
-            evidence: combine!(|evidence_of_slope, mean_evidence| evidence_of_slope.max(mean_evidence)),
+            evidence: combine!(
+                |evidence_of_slope, mean_evidence| evidence_of_slope.max(mean_evidence)
+            ),
             mean,
             faint,
         })
@@ -100,18 +148,26 @@ impl Survey {
     /// is faint.
     pub fn select(&self, fringes: &Fringes, stop: &Stop) -> Result<(Vec<bool>, Vec<f32>)> {
         let tiles = tiles(fringes.shape, BLOCK);
-        let (mut kept, mut guide) = (vec![false; fringes.angles.len()], vec![0.0; fringes.angles.len()]);
-        let hands = Tile::deal(&tiles, &mut kept).into_par_iter().zip(Tile::deal(&tiles, &mut guide));
+        let (mut kept, mut guide) =
+            (vec![false; fringes.angles.len()], vec![0.0; fringes.angles.len()]);
+        let hands =
+            Tile::deal(&tiles, &mut kept).into_par_iter().zip(Tile::deal(&tiles, &mut guide));
         hands.zip(&tiles).try_for_each(|((mut kept, mut guide), tile)| {
             let precisions = tile.read(fringes.precisions, |precision| precision);
             let local = precisions.averaged(&combine!(|precisions| f32::from(precisions > 0.0)), 2);
-            let [evidence, faint, shoreline] = [&self.evidence, &self.faint, &self.shoreline].map(|blocks| tile.enlarge(blocks));
+            let [evidence, faint, shoreline] =
+                [&self.evidence, &self.faint, &self.shoreline].map(|blocks| tile.enlarge(blocks));
             let keeps = combine!(|precisions, local, evidence, shoreline| {
                 f32::from((precisions > 0.0) & (local >= shoreline) & (evidence >= 1.0))
             });
             tile.write(&mut kept, [&keeps], |[keeps]| keeps > 0.0);
-            let (angles, means) = (tile.read(fringes.angles, |angle| angle), self.mean.map(|part| tile.enlarge(part)).angles());
-            tile.write(&mut guide, [&angles, &means, &faint], |[angle, mean, faint]| if faint > 0.5 { mean } else { angle });
+            let (angles, means) = (
+                tile.read(fringes.angles, |angle| angle),
+                self.mean.map(|part| tile.enlarge(part)).angles(),
+            );
+            tile.write(&mut guide, [&angles, &means, &faint], |[angle, mean, faint]| {
+                if faint > 0.5 { mean } else { angle }
+            });
             stop.check()
         })?;
         Ok((kept, guide))
@@ -127,7 +183,8 @@ impl Survey {
 fn slope_variance(slopes: &[Phasors; 2], signal: &Plane) -> Plane {
     let [x, y] = slopes.each_ref().map(|slope| {
         let angles = slope.angles();
-        let (mean, square) = (angles.averaged(signal, 3), combine!(|angles| angles * angles).averaged(signal, 3));
+        let (mean, square) =
+            (angles.averaged(signal, 3), combine!(|angles| angles * angles).averaged(signal, 3));
         combine!(|mean, square| (square - mean * mean).max(0.0))
     });
     combine!(|x, y| 0.5 * (x + y))
@@ -136,9 +193,16 @@ fn slope_variance(slopes: &[Phasors; 2], signal: &Plane) -> Plane {
 /// The wide tests reach past a sharp shore. Where signal and noise differ clearly in precision,
 /// the precision draws the line instead.
 fn shoreline(levels: &Plane, signal: &Plane, noise: &Plane) -> Plane {
+    // In noise pixels to a block; a ratio of precisions; and the line's place between the two.
+    const NEAR: f32 = 0.3;
+    const CONTRAST: f32 = 2.0;
+    const SHARE: f32 = 0.2;
     let nearness = noise.blurred(2);
-    let (near, share, contrast) = (tune("NEAR", 0.3), tune("TRIM", 0.2), tune("CONTRAST", 2.0));
-    let inland = combine!(|signal, nearness| if nearness < near { signal } else { 0.05 * signal });
+    let inland = combine!(|signal, nearness| if nearness < NEAR { signal } else { 0.05 * signal });
     let (high, low) = (levels.averaged(&inland, 2), levels.averaged(noise, 3));
-    combine!(|nearness, high, low| if nearness > near && high > contrast * low { low + share * (high - low) } else { 0.0 })
+    combine!(|nearness, high, low| if nearness > NEAR && high > CONTRAST * low {
+        low + SHARE * (high - low)
+    } else {
+        0.0
+    })
 }

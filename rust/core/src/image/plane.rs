@@ -46,7 +46,10 @@ fn binomial(values: &[f32], [rows, cols]: [usize; 2]) -> Vec<f32> {
     };
     for row in 0..rows {
         let line = |row: usize| if row < rows { &values[row * cols..][..cols] } else { &zeros[..] };
-        filter(&mut padded[2..cols + 2], std::array::from_fn(|tap| line((row + tap).wrapping_sub(2))));
+        filter(
+            &mut padded[2..cols + 2],
+            std::array::from_fn(|tap| line((row + tap).wrapping_sub(2))),
+        );
         filter(&mut output[row * cols..][..cols], std::array::from_fn(|tap| &padded[tap..]));
     }
     output
@@ -76,14 +79,18 @@ impl Plane {
 
     /// A near-Gaussian blur of this variance, in square pixels.
     pub fn blurred(&self, variance: usize) -> Self {
-        let once = |plane: &Self| Self { shape: self.shape, values: binomial(&plane.values, self.shape) };
+        let once =
+            |plane: &Self| Self { shape: self.shape, values: binomial(&plane.values, self.shape) };
         (1..variance).fold(once(self), |plane, _| once(&plane))
     }
 
     /// The blur of the pixels with weight; zero far from any.
     pub fn averaged(&self, weights: &Self, variance: usize) -> Self {
         let values = self;
-        let (sums, totals) = (combine!(|values, weights| values * weights).blurred(variance), weights.blurred(variance));
+        let (sums, totals) = (
+            combine!(|values, weights| values * weights).blurred(variance),
+            weights.blurred(variance),
+        );
         combine!(|sums, totals| sums / (totals + 1e-20))
     }
 
@@ -109,7 +116,9 @@ impl Plane {
             for row in block * SIDE..self.shape[0].min((block + 1) * SIDE) {
                 columns.iter_mut().zip(self.row(row)).for_each(|(sum, value)| *sum += value);
             }
-            sums.iter_mut().zip(columns.as_chunks::<SIDE>().0).for_each(|(sum, block)| *sum = block.iter().sum());
+            sums.iter_mut()
+                .zip(columns.as_chunks::<SIDE>().0)
+                .for_each(|(sum, block)| *sum = block.iter().sum());
         }
         sums
     }
@@ -130,17 +139,21 @@ impl Plane {
         let lines: Vec<_> = (first..=between(0, shape[0] - 1).1).map(widen).collect();
         let mut values = Vec::with_capacity(shape[0] * shape[1]);
         for (low, high, t) in (0..shape[0]).map(|row| between(0, row)) {
-            values.extend(lines[low - first].iter().zip(&lines[high - first]).map(|(a, b)| a + t * (b - a)));
+            values.extend(
+                lines[low - first].iter().zip(&lines[high - first]).map(|(a, b)| a + t * (b - a)),
+            );
         }
         Self { shape, values }
     }
 
     /// The weighted means `sums / weights`, with the holes filled from ever coarser means.
     pub fn fill_holes(sums: &Self, weights: &Self) -> Self {
-        let backdrop = match sums.values.len() {
-            0 | 1 => Self::filled(sums.shape, 0.0),
-            _ => Self::fill_holes(&sums.block_sums::<2>(), &weights.block_sums::<2>()).enlarged(2, [0, 0], sums.shape),
-        };
+        let backdrop =
+            match sums.values.len() {
+                0 | 1 => Self::filled(sums.shape, 0.0),
+                _ => Self::fill_holes(&sums.block_sums::<2>(), &weights.block_sums::<2>())
+                    .enlarged(2, [0, 0], sums.shape),
+            };
         combine!(|sums, weights, backdrop| if weights > 0.0 { sums / weights } else { backdrop })
     }
 }

@@ -34,7 +34,9 @@ pub(crate) fn tiles(shape: [usize; 2], halo: usize) -> Vec<Tile> {
         let extent = [0, 1].map(|axis| shape[axis].min(core[axis].end + halo) - origin[axis]);
         Tile { core, origin, shape: extent, image_cols: shape[1] }
     };
-    spans(shape[0]).flat_map(|rows| spans(shape[1]).map(move |cols| tile([rows.clone(), cols]))).collect()
+    spans(shape[0])
+        .flat_map(|rows| spans(shape[1]).map(move |cols| tile([rows.clone(), cols])))
+        .collect()
 }
 
 impl Tile {
@@ -64,9 +66,17 @@ impl Tile {
     }
 
     /// Writes the cores of some planes into the rows that were dealt to this tile.
-    pub fn write<T, const N: usize>(&self, rows: &mut [&mut [T]], planes: [&Plane; N], convert: impl Fn([f32; N]) -> T) {
+    pub fn write<T, const N: usize>(
+        &self,
+        rows: &mut [&mut [T]],
+        planes: [&Plane; N],
+        convert: impl Fn([f32; N]) -> T,
+    ) {
         for (row, line) in self.core[0].clone().zip(rows) {
-            let sources = planes.map(|plane| &plane.row(row - self.origin[0])[self.core[1].start - self.origin[1]..][..line.len()]);
+            let sources = planes.map(|plane| {
+                &plane.row(row - self.origin[0])[self.core[1].start - self.origin[1]..]
+                    [..line.len()]
+            });
             for (col, value) in line.iter_mut().enumerate() {
                 *value = convert(std::array::from_fn(|plane| sources[plane][col]));
             }
@@ -80,12 +90,14 @@ impl Tile {
         planes: impl Fn(&Self) -> [Plane; N] + Sync,
     ) -> Result<[Plane; N]> {
         let tiles = tiles(shape, BLOCK);
-        let sum = |tile| stop.check().map(|()| planes(tile).map(|plane| plane.block_sums::<BLOCK>()));
+        let sum =
+            |tile| stop.check().map(|()| planes(tile).map(|plane| plane.block_sums::<BLOCK>()));
         let parts: Vec<_> = tiles.par_iter().map(sum).collect::<Result<_>>()?;
         Ok(std::array::from_fn(|index| {
             let mut sums = Plane::filled(shape.map(|side| side.div_ceil(BLOCK)), 0.0);
             for (tile, part) in tiles.iter().zip(&parts) {
-                let [rows, cols] = tile.core.clone().map(|span| span.start / BLOCK..span.end.div_ceil(BLOCK));
+                let [rows, cols] =
+                    tile.core.clone().map(|span| span.start / BLOCK..span.end.div_ceil(BLOCK));
                 let [top, left] = tile.origin.map(|first| first / BLOCK);
                 for row in rows {
                     let line = &part[index].row(row - top)[cols.start - left..cols.end - left];
@@ -103,12 +115,18 @@ impl Tile {
 }
 
 /// An image whose every tile is the core of what `plane` makes of it.
-pub(crate) fn by_tiles(shape: [usize; 2], halo: usize, stop: &Stop, plane: impl Fn(&Tile) -> Plane + Sync) -> Result<Vec<f32>> {
+pub(crate) fn by_tiles(
+    shape: [usize; 2],
+    halo: usize,
+    stop: &Stop,
+    plane: impl Fn(&Tile) -> Plane + Sync,
+) -> Result<Vec<f32>> {
     let (tiles, mut output) = (tiles(shape, halo), vec![0.0; shape[0] * shape[1]]);
-    Tile::deal(&tiles, &mut output).into_par_iter().zip(&tiles).try_for_each(|(mut rows, tile)| {
-        tile.write(&mut rows, [&plane(tile)], |[value]| value);
-        stop.check()
-    })?;
+    Tile::deal(&tiles, &mut output).into_par_iter().zip(&tiles).try_for_each(
+        |(mut rows, tile)| {
+            tile.write(&mut rows, [&plane(tile)], |[value]| value);
+            stop.check()
+        },
+    )?;
     Ok(output)
 }
-

@@ -117,7 +117,8 @@ impl<'a, C: Capacity> Block<'a, C> {
         let (base, half) = (self.node_base, self.nodes.len() / 2);
         let (middle, end) = (base + half as u32, base + self.nodes.len() as u32);
         let nodes = self.nodes.split_at_mut(half);
-        let arcs = self.arcs.split_at_mut((self.first_arc[middle as usize] - self.arc_base) as usize);
+        let arcs =
+            self.arcs.split_at_mut((self.first_arc[middle as usize] - self.arc_base) as usize);
         let (low, high) = rayon::join(
             || Block::new(self.first_arc, nodes.0, arcs.0, base).solve(stop),
             || Block::new(self.first_arc, nodes.1, arcs.1, middle).solve(stop),
@@ -190,7 +191,14 @@ impl<'a, C: Capacity> Block<'a, C> {
                 return Some(if SOURCE { index } else { arc.sister() });
             }
             if free || (other.stamp <= stamp && other.depth > depth) {
-                *other = Node { parent: node, arc_to_parent: arc.sister(), stamp, depth, tree, ..*other };
+                *other = Node {
+                    parent: node,
+                    arc_to_parent: arc.sister(),
+                    stamp,
+                    depth,
+                    tree,
+                    ..*other
+                };
                 if free {
                     self.activate(arc.head);
                 }
@@ -289,7 +297,8 @@ impl<'a, C: Capacity> Block<'a, C> {
         if best_depth < u32::MAX {
             let (parent, stamp) = (self.arc(best).head, self.state.clock);
             let node = self.node_mut(orphan);
-            *node = Node { parent, arc_to_parent: best, stamp, depth: clip(best_depth + 1), ..*node };
+            *node =
+                Node { parent, arc_to_parent: best, stamp, depth: clip(best_depth + 1), ..*node };
             return;
         }
         self.node_mut(orphan).tree = Tree::Free;

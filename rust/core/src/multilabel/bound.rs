@@ -20,7 +20,9 @@ impl Field<'_> {
             let mut share = vec![0i16; labels];
             for lane in 0..LANES {
                 for (label, share) in share.iter_mut().enumerate() {
-                    *share = step.beliefs[label][lane] / 2 - step.left[label][lane] - step.right[label][lane];
+                    *share = step.beliefs[label][lane] / 2
+                        - step.left[label][lane]
+                        - step.right[label][lane];
                 }
                 write(lane, &share);
             }
@@ -28,7 +30,8 @@ impl Field<'_> {
         let chain = |index: usize| -> Result<f64> {
             stop.check()?;
             let is_row = index < rows;
-            let (first, stride, length) = if is_row { (index * cols, 1, cols) } else { (index - rows, cols, rows) };
+            let (first, stride, length) =
+                if is_row { (index * cols, 1, cols) } else { (index - rows, cols, rows) };
             let (mut best, mut costs) = (vec![0.0; labels], vec![0; labels]);
             for site in (first..).step_by(stride).take(length) {
                 if site > first {
@@ -38,14 +41,17 @@ impl Field<'_> {
                 if !is_row {
                     self.costs.fill(site, 0, &mut costs);
                 }
-                for ((best, &cost), &share) in best.iter_mut().zip(&costs).zip(&row_share[site * labels..]) {
+                for ((best, &cost), &share) in
+                    best.iter_mut().zip(&costs).zip(&row_share[site * labels..])
+                {
                     let share = f64::from(share) / scale;
                     *best += if is_row { share } else { f64::from(cost) - share };
                 }
             }
             Ok(best.into_iter().fold(f64::INFINITY, f64::min))
         };
-        let minima: Vec<f64> = (0..rows + cols).into_par_iter().map(chain).collect::<Result<_>>()?;
+        let minima: Vec<f64> =
+            (0..rows + cols).into_par_iter().map(chain).collect::<Result<_>>()?;
         Ok(minima.iter().sum())
     }
 }

@@ -82,7 +82,10 @@ impl<'a> Field<'a> {
         require(weights.iter().all(|&weight| weight >= 0), "weights must not be negative")?;
         let mut steepest = costs.labels() as i128;
         if let Prior::Convex(table) = prior {
-            require(table.len() == 2 * costs.labels() - 1, "the prior must cover every difference")?;
+            require(
+                table.len() == 2 * costs.labels() - 1,
+                "the prior must cover every difference",
+            )?;
             let bends_up = |v: &[i32]| i64::from(v[0]) + i64::from(v[2]) >= 2 * i64::from(v[1]);
             require(table.windows(3).all(bends_up), "the prior must be convex")?;
             steepest = table.iter().map(|&value| i128::from(value).abs()).max().unwrap_or(0);

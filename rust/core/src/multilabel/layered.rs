@@ -37,7 +37,13 @@ impl Mover {
         stop: &Stop,
     ) -> Result<i64> {
         self.gather(field, labels, propose, stop)?;
-        let layers = |order| Layers { field, starts: &self.starts, candidates: &self.candidates, order, stop };
+        let layers = |order| Layers {
+            field,
+            starts: &self.starts,
+            candidates: &self.candidates,
+            order,
+            stop,
+        };
         let before = layers(0).energy(labels);
         if layers(0).heaviest_column() < i32::MAX.into() {
             layers(i32::MAX.into()).cut(&mut self.narrow, labels)?;
@@ -73,7 +79,9 @@ impl Mover {
                     if proposals.len() > 1 {
                         field.costs.fill(site, run[0] as usize, &mut costs);
                     }
-                    found.extend(run.iter().zip(&costs).map(|(&label, &cost)| Candidate { label, cost }));
+                    found.extend(
+                        run.iter().zip(&costs).map(|(&label, &cost)| Candidate { label, cost }),
+                    );
                 }
             }
             Ok((counts, found))
@@ -152,11 +160,14 @@ impl Layers<'_> {
         let mut totals: Vec<i64> = (0..self.sites()).into_par_iter().map(own).collect();
         let span = match self.field.prior {
             Prior::TotalVariation => self.field.costs.labels() as i64,
-            Prior::Convex(table) => table.iter().map(|&v| 16 * i64::from(v).abs()).max().unwrap_or(0),
+            Prior::Convex(table) => {
+                table.iter().map(|&v| 16 * i64::from(v).abs()).max().unwrap_or(0)
+            }
         };
         self.field.neighbours.for_each(|edge, p, q| {
             for site in [p, q] {
-                totals[site] = totals[site].saturating_add(self.field.weight(edge).saturating_mul(span));
+                totals[site] =
+                    totals[site].saturating_add(self.field.weight(edge).saturating_mul(span));
             }
         });
         totals.into_iter().max().unwrap_or(0)
@@ -167,7 +178,8 @@ impl Layers<'_> {
         graph.solve(self.stop)?;
         labels.par_iter_mut().enumerate().for_each(|(site, label)| {
             let column = self.column(site);
-            let above = (1..column.candidates.len()).take_while(|&i| graph.on_source_side(column.node(i)));
+            let above =
+                (1..column.candidates.len()).take_while(|&i| graph.on_source_side(column.node(i)));
             *label = column.candidates[above.count()].label;
         });
         Ok(())
@@ -177,7 +189,8 @@ impl Layers<'_> {
     /// values of the merged lists is one edge between the nodes that cover it.
     #[inline(always)]
     fn wire_total_variation(p: Column, q: Column, weight: i64, wiring: &mut impl Wiring) {
-        let next = |column: Column, i: usize| column.candidates.get(i).map_or(u32::MAX, |c| c.label);
+        let next =
+            |column: Column, i: usize| column.candidates.get(i).map_or(u32::MAX, |c| c.label);
         let (mut i, mut j) = (0, 0);
         let mut level = next(p, 0).min(next(q, 0));
         loop {
@@ -201,7 +214,9 @@ impl Layers<'_> {
     }
 
     fn wire_convex(&self, p: Column, q: Column, weight: i64, wiring: &mut impl Wiring) {
-        let g = |i: usize, j: usize| weight * self.field.penalty(p.candidates[i].label, q.candidates[j].label);
+        let g = |i: usize, j: usize| {
+            weight * self.field.penalty(p.candidates[i].label, q.candidates[j].label)
+        };
         for j in 1..q.candidates.len() {
             wiring.terminal(q.node(j), g(0, j - 1) - g(0, j));
         }
@@ -239,7 +254,10 @@ impl Network for Layers<'_> {
         }
         self.field.neighbours.for_each(|edge, p, q| {
             let (p, q, weight) = (self.column(p), self.column(q), self.field.weight(edge));
-            if weight > 0 && p.candidates.len() + q.candidates.len() > 2 && self.stop.check().is_ok() {
+            if weight > 0
+                && p.candidates.len() + q.candidates.len() > 2
+                && self.stop.check().is_ok()
+            {
                 match self.field.prior {
                     Prior::TotalVariation => Self::wire_total_variation(p, q, weight, wiring),
                     Prior::Convex(_) => self.wire_convex(p, q, weight, wiring),

@@ -63,7 +63,8 @@ struct Pass {
 impl Messages {
     /// Empty messages for `field`.
     pub fn new(field: &Field, stop: &Stop) -> Result<Self> {
-        let (Neighbours::Grid(&[rows, cols]), Prior::TotalVariation) = (field.neighbours, field.prior)
+        let (Neighbours::Grid(&[rows, cols]), Prior::TotalVariation) =
+            (field.neighbours, field.prior)
         else {
             return Err(Error::Invalid("message passing needs total variation on a 2-D grid"));
         };
@@ -71,7 +72,8 @@ impl Messages {
         let unit = (6_000.0 / labels as f64).clamp(16.0, 64.0);
         let scale = unit / field.mean_weight().max(1.0);
         let strips = (0..rows.div_ceil(LANES)).into_par_iter();
-        let strips = strips.map(|strip| Strip::new(field, [rows, cols], strip * LANES, scale, stop));
+        let strips =
+            strips.map(|strip| Strip::new(field, [rows, cols], strip * LANES, scale, stop));
         let strips: Vec<_> = strips.collect::<Result<_>>()?;
         let seams = vec![[vec![0; cols * labels], vec![0; cols * labels]]; strips.len()];
         Ok(Self { shape: [rows, cols], labels, scale, unit, strips, seams })
@@ -79,7 +81,13 @@ impl Messages {
 
     /// Each site's most believed label after `sweeps` more sweeps. The edge weights are multiplied
     /// by `gain`, and no edge costs more than `ceiling`, which makes the prior non-convex.
-    pub fn decide(&mut self, sweeps: usize, gain: f64, ceiling: f64, stop: &Stop) -> Result<Vec<u32>> {
+    pub fn decide(
+        &mut self,
+        sweeps: usize,
+        gain: f64,
+        ceiling: f64,
+        stop: &Stop,
+    ) -> Result<Vec<u32>> {
         let ceiling = (ceiling * self.scale).clamp(0.0, MAX_MESSAGE.into()) as i16;
         let pass = Pass { gain: gain as f32, ceiling };
         self.run(sweeps, pass, stop, 1, |step, write: &mut dyn FnMut(usize, &[u32])| {
@@ -121,23 +129,31 @@ impl Messages {
         let ([rows, cols], labels) = (self.shape, self.labels);
         let mut output = vec![T::default(); rows * cols * width];
         let silence = vec![0; cols * labels];
-        for (sweeps_left, parity) in (0..sweeps.max(1)).rev().flat_map(|left| [(left, 0), (left, 1)]) {
+        for (sweeps_left, parity) in
+            (0..sweeps.max(1)).rev().flat_map(|left| [(left, 0), (left, 1)])
+        {
             let (mut telling, mut told) = (Vec::new(), Vec::new());
             for (index, seam) in self.seams.iter_mut().enumerate() {
                 if index % 2 == parity { telling.push(seam) } else { told.push(&*seam) }
             }
-            let heard = |index: usize, side: usize| told.get(index).map_or(&silence, |seam| &seam[side]);
-            let strips = self.strips.par_iter_mut().zip(output.par_chunks_mut((LANES * cols * width).max(1)));
+            let heard =
+                |index: usize, side: usize| told.get(index).map_or(&silence, |seam| &seam[side]);
+            let strips = self
+                .strips
+                .par_iter_mut()
+                .zip(output.par_chunks_mut((LANES * cols * width).max(1)));
             strips.skip(parity).step_by(2).zip(telling).enumerate().try_for_each(
                 |(index, ((strip, output), [upward, downward]))| {
-                    let heard = [&heard((index + parity).wrapping_sub(1), 1)[..], heard(index + parity, 0)];
+                    let heard =
+                        [&heard((index + parity).wrapping_sub(1), 1)[..], heard(index + parity, 0)];
                     sweep(strip, labels, pass, true, heard, downward, stop, &mut |_, _| {})?;
                     sweep(strip, labels, pass, false, heard, upward, stop, &mut |at, step| {
                         if sweeps_left == 0 {
                             read(step, &mut |lane, values| {
                                 let col = at.wrapping_sub(lane);
                                 if col < cols && lane * cols * width < output.len() {
-                                    output[(lane * cols + col) * width..][..width].copy_from_slice(values);
+                                    output[(lane * cols + col) * width..][..width]
+                                        .copy_from_slice(values);
                                 }
                             });
                         }
@@ -150,7 +166,13 @@ impl Messages {
 }
 
 impl Strip {
-    fn new(field: &Field, shape: [usize; 2], first_row: usize, scale: f64, stop: &Stop) -> Result<Self> {
+    fn new(
+        field: &Field,
+        shape: [usize; 2],
+        first_row: usize,
+        scale: f64,
+        stop: &Stop,
+    ) -> Result<Self> {
         let ([rows, cols], labels) = (shape, field.costs.labels());
         let steps = cols + LANES - 1;
         let mut strip = Self {
@@ -236,7 +258,8 @@ fn sweep(
         for label in 0..labels {
             let across = zip(left[label], right[label], i16::wrapping_add);
             let along = zip(above[label], below[label], i16::wrapping_add);
-            beliefs[label] = zip(zip(across, along, i16::wrapping_add), costs[label], i16::wrapping_add);
+            beliefs[label] =
+                zip(zip(across, along, i16::wrapping_add), costs[label], i16::wrapping_add);
         }
         observe(at, &Step { beliefs: &beliefs, left, right });
 
@@ -288,7 +311,8 @@ fn best_labels(beliefs: &[Lanes]) -> (Lanes, [u16; LANES]) {
     let (mut least, mut best) = ([i16::MAX; LANES], [0; LANES]);
     for (label, &belief) in beliefs.iter().enumerate() {
         let lower = zip(belief, least, |belief, least| -i16::from(belief < least));
-        best = std::array::from_fn(|lane| (best[lane] & !lower[lane]) | (label as i16 & lower[lane]));
+        best =
+            std::array::from_fn(|lane| (best[lane] & !lower[lane]) | (label as i16 & lower[lane]));
         least = zip(least, belief, i16::min);
     }
     (least, best.map(|label| label as u16))
@@ -301,7 +325,8 @@ fn shortlist(beliefs: &[Lanes], margin: i16) -> [[u16; SHORTLIST]; LANES] {
     let mut lists = best.map(|label| [label; SHORTLIST]);
     let mut lengths = [1; LANES];
     for (label, belief) in beliefs.iter().enumerate() {
-        let mut close = (0..LANES).fold(0u16, |bits, lane| bits | u16::from(belief[lane] <= limit[lane]) << lane);
+        let mut close = (0..LANES)
+            .fold(0u16, |bits, lane| bits | u16::from(belief[lane] <= limit[lane]) << lane);
         while close != 0 {
             let lane = close.trailing_zeros() as usize;
             close &= close - 1;
@@ -312,7 +337,8 @@ fn shortlist(beliefs: &[Lanes], margin: i16) -> [[u16; SHORTLIST]; LANES] {
             if lengths[lane] < SHORTLIST {
                 list[lengths[lane]] = label as u16;
                 lengths[lane] += 1;
-            } else if let Some(worst) = list[1..].iter_mut().max_by_key(|l| beliefs[usize::from(**l)][lane])
+            } else if let Some(worst) =
+                list[1..].iter_mut().max_by_key(|l| beliefs[usize::from(**l)][lane])
                 && beliefs[usize::from(*worst)][lane] > belief[lane]
             {
                 *worst = label as u16;

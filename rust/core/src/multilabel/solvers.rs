@@ -51,14 +51,16 @@ impl Field<'_> {
         let mut mover = Mover::default();
         let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
             let list = &shortlists[site];
-            proposals.extend(list[1..].iter().take_while(|&&l| l != list[0]).map(|&l| u32::from(l)));
+            proposals
+                .extend(list[1..].iter().take_while(|&&l| l != list[0]).map(|&l| u32::from(l)));
         };
         mover.apply(self, &mut labels, doubted, stop)?;
         let enough = (NEGLIGIBLE_GAIN * self.mean_weight() * labels.len() as f64) as i64;
         loop {
             let mut gain = 0;
             for step in [1, -1] {
-                let shifted = |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
+                let shifted =
+                    |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
                 gain += mover.apply(self, &mut labels, shifted, stop)?;
             }
             if gain <= enough {
@@ -86,7 +88,8 @@ impl Field<'_> {
         let (mut packet, mut settled) = (0, 0);
         while settled < packets {
             let offered = (packet * size) as u32..((packet + 1) * size) as u32;
-            let gain = mover.apply(self, &mut labels, |_, _, to| to.extend(offered.clone()), stop)?;
+            let gain =
+                mover.apply(self, &mut labels, |_, _, to| to.extend(offered.clone()), stop)?;
             // The packet that has just gained has nothing more to offer either.
             settled = if gain > 0 { 1 } else { settled + 1 };
             packet = (packet + 1) % packets;
@@ -111,7 +114,8 @@ impl Field<'_> {
                 self.costs.fill(site, 0, &mut costs);
                 let local = |label: u32| {
                     let pair = |&(other, weight, leads): &(usize, i64, bool)| {
-                        let (a, b) = if leads { (label, labels[other]) } else { (labels[other], label) };
+                        let (a, b) =
+                            if leads { (label, labels[other]) } else { (labels[other], label) };
                         weight * self.penalty(a, b)
                     };
                     i64::from(costs[label as usize]) + around[site].iter().map(pair).sum::<i64>()

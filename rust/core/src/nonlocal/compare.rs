@@ -22,11 +22,14 @@ fn factorise(order: usize, matrix: &mut [Lanes]) {
         for a in k + 1..order {
             let (re, im) = (matrix[k * order + a], matrix[a * order + k]);
             let (x, y) = (each(|l| re[l] * inverse[l]), each(|l| im[l] * inverse[l]));
-            matrix[a * order + a] = each(|l| matrix[a * order + a][l] - x[l] * re[l] - y[l] * im[l]);
+            matrix[a * order + a] =
+                each(|l| matrix[a * order + a][l] - x[l] * re[l] - y[l] * im[l]);
             for b in a + 1..order {
                 let (re, im) = (matrix[k * order + b], matrix[b * order + k]);
-                matrix[a * order + b] = each(|l| matrix[a * order + b][l] - x[l] * re[l] - y[l] * im[l]);
-                matrix[b * order + a] = each(|l| matrix[b * order + a][l] - x[l] * im[l] + y[l] * re[l]);
+                matrix[a * order + b] =
+                    each(|l| matrix[a * order + b][l] - x[l] * re[l] - y[l] * im[l]);
+                matrix[b * order + a] =
+                    each(|l| matrix[b * order + a][l] - x[l] * im[l] + y[l] * re[l]);
             }
         }
     }
@@ -42,13 +45,19 @@ impl Comparer {
         self.guide.load(0, guide.matrices, shape, corner);
         self.guide.load(entries + order, guide.gains, shape, corner);
         let mut matrix = vec![[0.0; LANES]; entries];
-        for (row, col) in (0..CORE[0] + 2 * HALO).flat_map(|row| (0..WIDTH).step_by(LANES).map(move |col| (row, col))) {
+        for (row, col) in (0..CORE[0] + 2 * HALO)
+            .flat_map(|row| (0..WIDTH).step_by(LANES).map(move |col| (row, col)))
+        {
             let place = self.guide.tail_mut(row, 0, col);
-            matrix.iter_mut().enumerate().for_each(|(entry, value)| *value = lanes(place, entry * WIDTH));
+            matrix
+                .iter_mut()
+                .enumerate()
+                .for_each(|(entry, value)| *value = lanes(place, entry * WIDTH));
             factorise(order, &mut matrix);
             for k in 0..order {
                 // The half makes the pivots of a sum those of a mean.
-                let inverse = matrix[k * order + k].map(|pivot| 0.5 / fast::clamp(pivot, 1e-30, 1e30));
+                let inverse =
+                    matrix[k * order + k].map(|pivot| 0.5 / fast::clamp(pivot, 1e-30, 1e30));
                 place[(entries + k) * WIDTH..][..LANES].copy_from_slice(&inverse);
             }
         }
@@ -61,7 +70,14 @@ impl Comparer {
     }
 
     /// Writes the weight between each pixel of `area` and the one at `offset`, a plane per patch.
-    pub fn weigh(&mut self, guide: &Guide, patches: &[usize], offset: [isize; 2], area: &Area, weights: &mut Sheet) {
+    pub fn weigh(
+        &mut self,
+        guide: &Guide,
+        patches: &[usize],
+        offset: [isize; 2],
+        area: &Area,
+        weights: &mut Sheet,
+    ) {
         let margin = patches[patches.len() - 1] / 2;
         compare(self, offset, &area.clone().map(|span| span.start - margin..span.end + margin));
         weigh(self, guide, patches, offset, area, weights);
@@ -81,12 +97,22 @@ fn compare(comparer: &mut Comparer, offset: [isize; 2], area: &Area) {
 }
 
 #[inline(always)]
-fn compare_in(comparer: &mut Comparer, order: usize, sum: &mut [Lanes], [down, right]: [isize; 2], area: &Area) {
+fn compare_in(
+    comparer: &mut Comparer,
+    order: usize,
+    sum: &mut [Lanes],
+    [down, right]: [isize; 2],
+    area: &Area,
+) {
     let (entries, span) = (order * order, (order * order + order) * WIDTH + LANES);
     for row in area[0].clone() {
         for col in area[1].clone().step_by(LANES) {
             let own = &comparer.guide.tail(row, 0, col)[..span];
-            let other = &comparer.guide.tail(row.wrapping_add_signed(down), 0, col.wrapping_add_signed(right))[..span];
+            let other = &comparer.guide.tail(
+                row.wrapping_add_signed(down),
+                0,
+                col.wrapping_add_signed(right),
+            )[..span];
             let both = |plane: usize| (lanes(own, plane * WIDTH), lanes(other, plane * WIDTH));
             for (entry, sum) in sum.iter_mut().enumerate() {
                 let (a, b) = both(entry);
@@ -110,13 +136,24 @@ fn compare_in(comparer: &mut Comparer, order: usize, sum: &mut [Lanes], [down, r
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn weigh(comparer: &Comparer, guide: &Guide, patches: &[usize], [down, right]: [isize; 2], area: &Area, weights: &mut Sheet) {
+fn weigh(
+    comparer: &Comparer,
+    guide: &Guide,
+    patches: &[usize],
+    [down, right]: [isize; 2],
+    area: &Area,
+    weights: &mut Sheet,
+) {
     let (first, width) = (area[1].start, area[1].len().next_multiple_of(LANES));
     let gain = comparer.guide.planes - 1;
     let line = |row: usize| &comparer.dissimilarities.tail(row, 0, 0)[..WIDTH];
     for row in area[0].clone() {
         let own = comparer.guide.tail(row, gain, first);
-        let other = comparer.guide.tail(row.wrapping_add_signed(down), gain, first.wrapping_add_signed(right));
+        let other = comparer.guide.tail(
+            row.wrapping_add_signed(down),
+            gain,
+            first.wrapping_add_signed(right),
+        );
         let (mut columns, mut reached, mut bins) = ([0.0; WIDTH], 0, [0u8; WIDTH]);
         columns.copy_from_slice(line(row));
         for (plane, (&side, &(scale, table))) in patches.iter().zip(&guide.kernels).enumerate() {
@@ -133,11 +170,15 @@ fn weigh(comparer: &Comparer, guide: &Guide, patches: &[usize], [down, right]: [
                     sum = each(|l| sum[l] + tap[l]);
                 }
                 for (bin, sum) in bins[col..col + LANES].iter_mut().zip(sum) {
-                    *bin = fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32)) as u8;
+                    *bin =
+                        fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32)) as u8;
                 }
             }
             let output = &mut weights.tail_mut(row, plane, first)[..width];
-            output.iter_mut().zip(&bins).for_each(|(weight, &bin)| *weight = table[usize::from(bin)]);
+            output
+                .iter_mut()
+                .zip(&bins)
+                .for_each(|(weight, &bin)| *weight = table[usize::from(bin)]);
             for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
                 *weight = if own * other > 0.0 { *weight } else { 0.0 };
             }

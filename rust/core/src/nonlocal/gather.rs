@@ -29,10 +29,14 @@ pub(super) struct Gatherer<'a> {
 
 /// The offsets of one half plane that lie between two discs.
 fn ring(inner: usize, outer: usize) -> Vec<[isize; 2]> {
-    let within = |radius: usize, [down, right]: [isize; 2]| (down * down + right * right) as usize <= radius * (radius + 1);
+    let within = |radius: usize, [down, right]: [isize; 2]| {
+        (down * down + right * right) as usize <= radius * (radius + 1)
+    };
     let reach = outer as isize;
     let square = (0..=reach).flat_map(|down| (-reach..=reach).map(move |right| [down, right]));
-    square.filter(|&offset| offset > [0, 0] && within(outer, offset) && !within(inner, offset)).collect()
+    square
+        .filter(|&offset| offset > [0, 0] && within(outer, offset) && !within(inner, offset))
+        .collect()
 }
 
 /// The row and column of each vector of the core.
@@ -64,7 +68,13 @@ impl<'a> Gatherer<'a> {
                 for offsets in ring(inner, outer).chunks(BATCH) {
                     stop.check()?;
                     for (&offset, weights) in offsets.iter().zip(&mut self.weights) {
-                        self.comparer.weigh(guide, search.patches, offset, &both_ways(offset), weights);
+                        self.comparer.weigh(
+                            guide,
+                            search.patches,
+                            offset,
+                            &both_ways(offset),
+                            weights,
+                        );
                     }
                     accumulate(self, offsets);
                 }
@@ -91,7 +101,11 @@ impl<'a> Gatherer<'a> {
         let places = (0..self.search.patches.len()).flat_map(|_| vectors());
         for (sums, (row, col)) in self.sums.chunks_mut(planes + 2).zip(places) {
             for (plane, sum) in sums.iter_mut().enumerate() {
-                *sum = if plane < planes { lanes(self.samples.tail(row, plane, col), 0) } else { [1.0; LANES] };
+                *sum = if plane < planes {
+                    lanes(self.samples.tail(row, plane, col), 0)
+                } else {
+                    [1.0; LANES]
+                };
             }
         }
     }
@@ -100,33 +114,50 @@ impl<'a> Gatherer<'a> {
 /// The core, and the pixels that reach the core by `offset`.
 fn both_ways(offset: [isize; 2]) -> Area {
     let core = sheet::core();
-    [0, 1].map(|axis| core[axis].start - offset[axis].max(0) as usize..core[axis].end + (-offset[axis]).max(0) as usize)
+    [0, 1].map(|axis| {
+        core[axis].start - offset[axis].max(0) as usize
+            ..core[axis].end + (-offset[axis]).max(0) as usize
+    })
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
     let fused = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    let add_product = |sum: Lanes, a: Lanes, b: Lanes| each(|l| if fused { a[l].mul_add(b[l], sum[l]) } else { sum[l] + a[l] * b[l] });
+    let add_product = |sum: Lanes, a: Lanes, b: Lanes| {
+        each(|l| if fused { a[l].mul_add(b[l], sum[l]) } else { sum[l] + a[l] * b[l] })
+    };
     let (samples, planes) = (&gatherer.samples, gatherer.samples.planes);
     let stride = (planes * WIDTH) as isize;
     let per_patch = gatherer.sums.len() / gatherer.search.patches.len();
     for (vector, (row, col)) in vectors().enumerate() {
         let centre = samples.at(row, 0, col);
         for patch in 0..gatherer.search.patches.len() {
-            let sums = &mut gatherer.sums[patch * per_patch + vector * (planes + 2)..][..planes + 2];
-            let (mut terms, mut total, mut squares) = ([(0, [0.0; LANES]); 2 * BATCH], sums[planes], sums[planes + 1]);
-            for ((pair, &[down, right]), weights) in terms.as_chunks_mut::<2>().0.iter_mut().zip(offsets).zip(&gatherer.weights) {
-                let (ahead, behind) = (weights.at(row, patch, col), weights.at(row - down as usize, patch, col.wrapping_add_signed(-right)));
+            let sums =
+                &mut gatherer.sums[patch * per_patch + vector * (planes + 2)..][..planes + 2];
+            let (mut terms, mut total, mut squares) =
+                ([(0, [0.0; LANES]); 2 * BATCH], sums[planes], sums[planes + 1]);
+            for ((pair, &[down, right]), weights) in
+                terms.as_chunks_mut::<2>().0.iter_mut().zip(offsets).zip(&gatherer.weights)
+            {
+                let (ahead, behind) = (
+                    weights.at(row, patch, col),
+                    weights.at(row - down as usize, patch, col.wrapping_add_signed(-right)),
+                );
                 let shift = down * stride + right;
-                *pair = [(centre.wrapping_add_signed(shift), lanes(&weights.values, ahead)), (centre.wrapping_add_signed(-shift), lanes(&weights.values, behind))];
+                *pair = [
+                    (centre.wrapping_add_signed(shift), lanes(&weights.values, ahead)),
+                    (centre.wrapping_add_signed(-shift), lanes(&weights.values, behind)),
+                ];
                 total = each(|l| total[l] + (pair[0].1[l] + pair[1].1[l]));
-                squares = add_product(add_product(squares, pair[0].1, pair[0].1), pair[1].1, pair[1].1);
+                squares =
+                    add_product(add_product(squares, pair[0].1, pair[0].1), pair[1].1, pair[1].1);
             }
             (sums[planes], sums[planes + 1]) = (total, squares);
             for (group, sums) in sums[..planes].as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
                 let mut held = *sums;
                 for &(place, weight) in &terms[..2 * offsets.len()] {
-                    let values = &samples.values[place + group * GROUP * WIDTH..][..(GROUP - 1) * WIDTH + LANES];
+                    let values = &samples.values[place + group * GROUP * WIDTH..]
+                        [..(GROUP - 1) * WIDTH + LANES];
                     for (plane, held) in held.iter_mut().enumerate() {
                         *held = add_product(*held, weight, lanes(values, plane * WIDTH));
                     }
@@ -151,21 +182,30 @@ fn choose(gatherer: &mut Gatherer) {
             for k in 0..order {
                 own = each(|l| {
                     let power = (sums[k * (order + 1)][l] * inverse[l]).powi(2);
-                    let variance = fast::clamp(sums[entries + k][l] * inverse[l] - power, 1e-37, 1e37);
+                    let variance =
+                        fast::clamp(sums[entries + k][l] * inverse[l] - power, 1e-37, 1e37);
                     fast::clamp(1.0 - power / (looks * variance), own[l], 1.0)
                 });
             }
             let count = each(|l| {
                 let rest = 1.0 - own[l];
-                1.0 / (rest * rest * squares[l] * inverse[l] * inverse[l] + own[l] * (own[l] + 2.0 * rest * inverse[l]))
+                1.0 / (rest * rest * squares[l] * inverse[l] * inverse[l]
+                    + own[l] * (own[l] + 2.0 * rest * inverse[l]))
             });
-            let (best, sample) = (gatherer.best.tail_mut(row, 0, col), gatherer.samples.tail(row, 0, col));
+            let (best, sample) =
+                (gatherer.best.tail_mut(row, 0, col), gatherer.samples.tail(row, 0, col));
             let record = lanes(best, entries * WIDTH);
             if (0..LANES).fold(false, |any, l| any | (count[l] > record[l])) {
                 for (plane, sum) in sums[..=entries].iter().enumerate() {
                     let (old, sample) = (lanes(best, plane * WIDTH), lanes(sample, plane * WIDTH));
-                    let new = if plane == entries { count } else { each(|l| (1.0 - own[l]) * sum[l] * inverse[l] + own[l] * sample[l]) };
-                    best[plane * WIDTH..][..LANES].copy_from_slice(&each(|l| if count[l] > record[l] { new[l] } else { old[l] }));
+                    let new = if plane == entries {
+                        count
+                    } else {
+                        each(|l| (1.0 - own[l]) * sum[l] * inverse[l] + own[l] * sample[l])
+                    };
+                    best[plane * WIDTH..][..LANES].copy_from_slice(&each(|l| {
+                        if count[l] > record[l] { new[l] } else { old[l] }
+                    }));
                 }
             }
         }

@@ -66,10 +66,16 @@ fn by_sheets<W>(
     work: impl for<'w> Fn(&'w mut W, [usize; 2]) -> Result<&'w Sheet> + Sync + Send,
 ) -> Result<Vec<f32>> {
     let output = std::sync::Mutex::new(vec![0.0; planes * shape[0] * shape[1]]);
-    let corners = (0..shape[0]).step_by(CORE[0]).flat_map(|row| (0..shape[1]).step_by(CORE[1]).map(move |col| [row, col]));
+    let corners = (0..shape[0])
+        .step_by(CORE[0])
+        .flat_map(|row| (0..shape[1]).step_by(CORE[1]).map(move |col| [row, col]));
     corners.par_bridge().try_for_each_init(worker, |worker, corner| {
         let sheet = work(worker, corner)?;
-        sheet.store(&mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()), shape, corner);
+        sheet.store(
+            &mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
+            shape,
+            corner,
+        );
         Ok(())
     })?;
     Ok(output.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()))
@@ -79,29 +85,51 @@ impl Search<'_> {
     /// The planes of the estimate, then the plane of its equivalent number of samples.
     pub fn estimate(&self, stop: &Stop) -> Result<Vec<f32>> {
         check_image(self.shape, self.order, self.samples)?;
-        let rising = |sizes: &[usize]| sizes.is_sorted_by(|a, b| a < b) && sizes.first().is_some_and(|&size| size > 0);
-        require(rising(self.radii) && rising(self.patches) && !self.guides.is_empty(), "sizes must be positive and rise")?;
+        let rising = |sizes: &[usize]| {
+            sizes.is_sorted_by(|a, b| a < b) && sizes.first().is_some_and(|&size| size > 0)
+        };
+        require(
+            rising(self.radii) && rising(self.patches) && !self.guides.is_empty(),
+            "sizes must be positive and rise",
+        )?;
         require(self.patches.iter().all(|side| side % 2 == 1), "patches must be odd")?;
-        let reach = self.radii[self.radii.len() - 1].saturating_add(self.patches[self.patches.len() - 1] / 2);
+        let reach = self.radii[self.radii.len() - 1]
+            .saturating_add(self.patches[self.patches.len() - 1] / 2);
         require(reach <= MAX_REACH, "the radius plus half a patch must be at most 24")?;
         for guide in &self.guides {
             check_image(self.shape, self.order, guide.matrices)?;
             check_image(self.shape, 1, guide.gains)?;
             require(guide.kernels.len() == self.patches.len(), "each patch needs a kernel")?;
         }
-        by_sheets(self.shape, self.order.pow(2) + 1, || Gatherer::new(self), |gatherer, corner| gatherer.run(corner, stop))
+        by_sheets(
+            self.shape,
+            self.order.pow(2) + 1,
+            || Gatherer::new(self),
+            |gatherer, corner| gatherer.run(corner, stop),
+        )
     }
 }
 
 /// `2 ln det((A + B) / 2) - ln det A - ln det B` for each matrix and the one `offset` rows down and
 /// columns right; one where that is outside or either gain is zero.
-pub fn dissimilarities(shape: [usize; 2], order: usize, guide: &Guide, offset: [usize; 2], stop: &Stop) -> Result<Vec<f32>> {
+pub fn dissimilarities(
+    shape: [usize; 2],
+    order: usize,
+    guide: &Guide,
+    offset: [usize; 2],
+    stop: &Stop,
+) -> Result<Vec<f32>> {
     check_image(shape, order, guide.matrices)?;
     check_image(shape, 1, guide.gains)?;
     require(offset[0].max(offset[1]) <= MAX_REACH, "the offset must be at most 24")?;
-    by_sheets(shape, 1, || Comparer::new(order), |comparer, corner| {
-        stop.check()?;
-        comparer.load(guide, shape, corner);
-        Ok(comparer.compare(offset.map(|part| part as isize), &sheet::core()))
-    })
+    by_sheets(
+        shape,
+        1,
+        || Comparer::new(order),
+        |comparer, corner| {
+            stop.check()?;
+            comparer.load(guide, shape, corner);
+            Ok(comparer.compare(offset.map(|part| part as isize), &sheet::core()))
+        },
+    )
 }

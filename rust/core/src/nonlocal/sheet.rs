@@ -60,14 +60,23 @@ impl Sheet {
     }
 
     /// Fills the planes from `first` on with the tile whose core begins at `corner`; zero outside.
-    pub fn load(&mut self, first: usize, image: &[f32], [rows, cols]: [usize; 2], corner: [usize; 2]) {
+    pub fn load(
+        &mut self,
+        first: usize,
+        image: &[f32],
+        [rows, cols]: [usize; 2],
+        corner: [usize; 2],
+    ) {
         let span = corner[1].saturating_sub(HALO)..cols.min(corner[1] + WIDTH - HALO);
         for (plane, image) in (first..).zip(image.chunks(rows * cols)) {
             for row in 0..HEIGHT {
                 let line = &mut self.tail_mut(row, plane, 0)[..WIDTH];
                 line.fill(0.0);
-                if let Some(source) = (corner[0] + row).checked_sub(HALO).filter(|&source| source < rows) {
-                    line[span.start + HALO - corner[1]..][..span.len()].copy_from_slice(&image[source * cols..][span.clone()]);
+                if let Some(source) =
+                    (corner[0] + row).checked_sub(HALO).filter(|&source| source < rows)
+                {
+                    line[span.start + HALO - corner[1]..][..span.len()]
+                        .copy_from_slice(&image[source * cols..][span.clone()]);
                 }
             }
         }
@@ -78,7 +87,8 @@ impl Sheet {
         let width = CORE[1].min(cols - corner[1]);
         for (plane, image) in image.chunks_mut(rows * cols).enumerate() {
             for (row, line) in image.chunks_mut(cols).skip(corner[0]).take(CORE[0]).enumerate() {
-                line[corner[1]..][..width].copy_from_slice(&self.tail(HALO + row, plane, HALO)[..width]);
+                line[corner[1]..][..width]
+                    .copy_from_slice(&self.tail(HALO + row, plane, HALO)[..width]);
             }
         }
     }

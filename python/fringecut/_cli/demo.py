@@ -1,0 +1,73 @@
+"""`fringecut demo`."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+
+import fringecut
+from fringecut import simulate
+from fringecut._cli import options, pictures
+from fringecut._cli.pictures import Panel
+from fringecut._files.staging import staged
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    default="fringecut-demo.png",
+    show_default=True,
+    help="The picture.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+def demo(output: Path, seed: int) -> int:
+    """Unwrap simulated islands, map a simulated town on a hill, and compare with the truth."""
+    pictures.check_format(output)
+    with staged([output.absolute()], []) as stage:
+        pictures.draw(stage.path(output.absolute()), [*_islands(seed), *_town(seed)])
+    click.echo(f"picture: {output}")
+    return 0
+
+
+def _islands(seed: int) -> list[Panel]:
+    truth = simulate.terrain((512, 512), relief=70, water=0.4, seed=seed)
+    gamma = simulate.terrain_coherence(truth, 1.0, land=0.7)
+    igram, coherence = simulate.interferogram(truth, gamma, 6, seed=seed)
+    began = time.perf_counter()
+    phase, components = fringecut.unwrap(igram, coherence, 6)
+    seconds = time.perf_counter() - began
+    cycles = np.rint((phase - truth) / (2 * np.pi))[gamma > 0.25]
+    click.echo(
+        f"unwrap: 512 x 512 in {seconds:.2f} s; {np.mean(cycles != np.median(cycles)):.3%} of the land on a wrong cycle"
+    )
+    trusted = np.where(components > 0, phase, np.nan)
+    return [
+        Panel("wrapped phase (rad)", igram, "wrapped"),
+        Panel("unwrapped, where trusted (rad)", trusted),
+        Panel("components", components, "labels"),
+    ]
+
+
+def _town(seed: int) -> list[Panel]:
+    hill = simulate.terrain((320, 320), relief=120, dimension=1.6, seed=seed)
+    truth = simulate.town(hill.shape, block=32, tallest=45, ground=hill, seed=seed)
+    kz = fringecut.vertical_wavenumber([60, 110, 195, 285], 0.0566, 850e3, 23)
+    igrams, _ = simulate.interferogram(kz[:, None, None] * truth, 0.7, 2, seed=seed)
+    began = time.perf_counter()
+    result = fringecut.estimate_height(igrams, 0.7, kz, height_range=(-10, 180), nlooks=2)
+    seconds, error = time.perf_counter() - began, result.height - truth
+    gross = np.abs(error) > fringecut.height_of_ambiguity(kz).min() / 2
+    rmse = np.sqrt(np.mean(error[~gross] ** 2))
+    click.echo(
+        f"height: 4 channels of 320 x 320 in {seconds:.2f} s; {gross.mean():.3%} gross errors, RMSE {rmse:.2f} m elsewhere"
+    )
+    return [
+        Panel("the longest baseline (rad)", igrams[-1], "wrapped"),
+        Panel("height (m)", result.height),
+        Panel("height error (m)", np.clip(error, -2, 2)),
+    ]

@@ -1,0 +1,87 @@
+"""Quicklook pictures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array, Sliceable
+from fringecut._files.arrays import row_blocks
+from fringecut._files.text import FileError
+
+_LONGEST_SIDE = 1200
+_FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`kind` is wrapped, value, power, share or labels."""
+
+    title: str
+    image: Sliceable
+    kind: str = "value"
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise FileError(path, f"a picture must end in {', '.join(_FORMATS)}")
+
+
+def _thinned(image: Sliceable) -> Array:
+    step, first = math.ceil(max(image.shape[-2:]) / _LONGEST_SIDE), (0,) * (len(image.shape) - 2)
+    blocks = (
+        np.array(image[(*first, rows, slice(None))][-rows.start % step :: step, ::step])
+        for rows in row_blocks(image.shape)
+    )
+    return np.vstack(list(blocks))
+
+
+def _styled(panel: Panel) -> tuple[Array, dict[str, Any]]:
+    values = _thinned(panel.image)
+    if panel.kind == "wrapped":
+        phase = np.angle(values if values.dtype.kind == "c" else np.exp(1j * values))
+        return np.where(values == 0, np.nan, phase), {
+            "cmap": "twilight",
+            "vmin": -np.pi,
+            "vmax": np.pi,
+        }
+    if panel.kind == "labels":
+        return np.where(values > 0, (values - 1.0) % 10 + 1, np.nan), {
+            "cmap": "tab10",
+            "vmin": 0.5,
+            "vmax": 10.5,
+        }
+    if panel.kind == "share":
+        return values.astype(float), {"cmap": "gray", "vmin": 0, "vmax": 1}
+    if panel.kind == "power":
+        values = 10 * np.log10(np.where(values > 0, values, np.nan))
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.002, 0.998]) if known.size else (0, 1)
+    return values, {
+        "cmap": "gray" if panel.kind == "power" else "viridis",
+        "vmin": low,
+        "vmax": high,
+    }
+
+
+def draw(path: Path, panels: Sequence[Panel]) -> None:
+    from matplotlib.figure import Figure
+
+    across = 2 if len(panels) == 4 else min(3, len(panels))
+    down = math.ceil(len(panels) / across)
+    figure = Figure(figsize=(4.6 * across, 3.9 * down), layout="constrained")
+    for index, panel in enumerate(panels):
+        axes, (values, style) = figure.add_subplot(down, across, index + 1), _styled(panel)
+        rows, cols = panel.image.shape[-2:]
+        aspect: Any = "equal" if 0.25 < rows / cols < 4 else "auto"
+        shown = axes.imshow(
+            values, interpolation="nearest", extent=(0, cols, rows, 0), aspect=aspect, **style
+        )
+        figure.colorbar(shown, shrink=0.85)
+        axes.set_title(panel.title)
+    figure.savefig(path, dpi=100)

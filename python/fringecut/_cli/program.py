@@ -1,0 +1,50 @@
+"""The `fringecut` command and its subcommands."""
+
+from __future__ import annotations
+
+import warnings
+
+import click
+
+from fringecut import __version__
+from fringecut._cli import demo, failures, height, nlsar, unwrap
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="fringecut")
+def program() -> None:
+    """Absolute phase and terrain height from wrapped radar phase.
+
+    \b
+    Examples:
+      fringecut demo
+      fringecut unwrap pair.int -c pair.cor --nlooks 10 -o pair.unw
+      fringecut height --table stack.csv --range 700 1900 -o height.tif
+    """
+
+
+for command in (demo.demo, unwrap.unwrap, unwrap.components, height.height, nlsar.nlsar):
+    program.add_command(command)
+
+
+def run(arguments: list[str]) -> int:
+    def job() -> int:
+        try:
+            return int(program.main(arguments, "fringecut", standalone_mode=False) or 0)
+        except click.exceptions.NoArgsIsHelpError as help_text:
+            help_text.show()
+        except click.ClickException as error:
+            click.echo(
+                f"fringecut: error: {' '.join(error.format_message().split())} (see --help)",
+                err=True,
+            )
+        except click.Abort:
+            raise KeyboardInterrupt from None
+        return 2
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: click.echo(
+            f"fringecut: warning: {message}", err=True
+        )
+        return failures.guarded("fringecut", job)

@@ -1,0 +1,286 @@
+"""`fringecut unwrap`, for one file or many, and `fringecut components`."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+import fringecut
+from fringecut._cli import failures, options
+from fringecut._cli.job import Job, announce, progress_bar, share_of
+from fringecut._cli.options import Shared
+from fringecut._cli.pictures import Panel
+from fringecut._execution import runtime, tasks
+from fringecut._files import hdf5, reading, sidecars
+from fringecut._files.arrays import row_blocks
+from fringecut._files.writing import Layer
+from fringecut._unwrapping import methods
+
+_NLOOKS = click.option(
+    "--nlooks",
+    default="1",
+    metavar="N|FILE",
+    show_default=True,
+    help="Equivalent looks; a rough value will do.",
+)
+
+
+def number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _looks(inputs: reading.Inputs, nlooks: str) -> Any:
+    value = number_or_name(nlooks)
+    return inputs.open(value, "looks") if isinstance(value, str) else value
+
+
+@click.command(no_args_is_help=True)
+@click.argument("igrams", metavar="IGRAM...", nargs=-1, required=True)
+@click.option(
+    "-c",
+    "--coherence",
+    metavar="FILE",
+    multiple=True,
+    help="One for all, or one for each.  [default: estimated]",
+)
+@_NLOOKS
+@options.MASK
+@click.option("--method", type=click.Choice(methods.METHODS), default="auto", show_default=True)
+@click.option("--solver", type=click.Choice(methods.SOLVERS), default="auto", show_default=True)
+@click.option("--estimate", metavar="FILE", help="A coarse unwrapped phase, from a DEM or a model.")
+@click.option(
+    "--reference-pixel",
+    type=(int, int),
+    metavar="ROW COL",
+    help="Keep this pixel within half a cycle of zero.",
+)
+@click.option(
+    "--goldstein",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    help="Choose cycles on a phase filtered this strongly.",
+)
+@click.option(
+    "--threshold",
+    type=number_or_name,
+    metavar="X|auto",
+    help="Least coherence, for sparse and grid.",
+)
+@click.option(
+    "--exponent",
+    type=click.FloatRange(1, 16),
+    default=1.0,
+    help="Of the potential, for sparse and grid.",
+)
+@click.option("--start", type=click.Choice(methods.STARTS), default="unwrapped", help="For pdf.")
+@click.option("--force", is_flag=True, help="In a batch, redo what is finished too.")
+@options.shared(*options.SCALING)
+def unwrap(
+    shared: Shared, igrams: Sequence[str], coherence: Sequence[str], force: bool, **settings: Any
+) -> int:
+    """Unwrap interferograms.
+
+    An input is GeoTIFF, ISCE2, ROI_PAC, GAMMA, ENVI, a GMT grid, FILE.h5[:DATASET], .npy or raw.
+
+    For a batch, -o is a folder or a pattern. In any file's name, {stem} and {name} stand for the
+    interferogram's name without and with its ending, and {dir} for its folder. A batch carries on
+    past a bad file, and skips what is finished.
+
+    \b
+    Examples:
+      fringecut unwrap pair.int --width 600 -o pair.tif --plot pair.png
+      fringecut unwrap filt.int -c filt.cor --nlooks 12 -o filt.unw
+      fringecut unwrap */filt.int -c '{dir}/filt.cor' -o '{dir}/filt.unw' --json
+    """
+    if len(coherence) not in (0, 1, len(igrams)):
+        raise click.UsageError(f"give one --coherence or {len(igrams)}, not {len(coherence)}")
+    methods.Settings(
+        **{
+            key: settings[key]
+            for key in ("method", "solver", "threshold", "exponent", "start", "goldstein")
+        }
+    )
+    batch = len(igrams) > 1 or shared.output.is_dir() or "{" in str(shared.output)
+    if batch and not any(field in str(shared.output) for field in ("{stem}", "{name}", "{dir}")):
+        if shared.output.suffix and not shared.output.is_dir():
+            raise click.UsageError(
+                "for a batch, -o must be a folder or a pattern such as '{stem}.unw.tif'"
+            )
+        shared.output.mkdir(parents=True, exist_ok=True)
+        ending = {
+            None: ".unw.tif",
+            "geotiff": ".unw.tif",
+            "hdf5": ".unw.h5",
+            "npy": ".unw.npy",
+        }.get(shared.format, ".unw")
+        shared = replace(shared, output=shared.output / f"{{stem}}{ending}")
+    coherences = list(coherence or [None]) * (len(igrams) if len(coherence) < 2 else 1)
+    members = [
+        _Member(shared, igram, own, settings) for igram, own in zip(igrams, coherences, strict=True)
+    ]
+    with (
+        shared.client() as client,
+        progress_bar("unwrapping") as progress,
+        runtime.running(shared.threads, progress),
+    ):
+        if not batch:
+            summaries = [members[0].run(client=client)]
+        else:
+            summaries = _run_batch(members, force, client)
+    if not batch:
+        announce(summaries[0], shared.as_json)
+    return int(any(summary["status"] == "failed" for summary in summaries))
+
+
+class _Member:
+    """One interferogram, with the patterns in its file names filled in."""
+
+    def __init__(
+        self, shared: Shared, igram: str, coherence: str | None, settings: dict[str, Any]
+    ) -> None:
+        path = reading.split(igram)[0]
+
+        def filled(name: Any) -> Any:
+            if name is None or isinstance(number_or_name(str(name)), float):
+                return name
+            parts = {"{stem}": path.stem, "{name}": path.name, "{dir}": str(path.parent)}
+            return str(
+                Path(
+                    re.sub(
+                        "|".join(map(re.escape, parts)), lambda match: parts[match[0]], str(name)
+                    )
+                ).absolute()
+            )
+
+        self.igram, self.coherence = str(Path(igram).absolute()), filled(coherence)
+        self.settings = settings | {
+            key: filled(settings[key]) for key in ("mask", "estimate", "nlooks")
+        }
+        paths = {
+            key: getattr(shared, key) and Path(filled(getattr(shared, key)))
+            for key in ("output", "plot", "sidecar")
+        }
+        self.shared = replace(shared, **paths)
+
+    def sources(self) -> list[Path]:
+        names = (self.igram, self.coherence, self.settings["mask"], self.settings["estimate"])
+        files = [
+            file for file in (reading.split(name)[0] for name in names if name) if file.exists()
+        ]
+        return files + [header for file in files if (header := sidecars.beside(file))]
+
+    def run(
+        self, others: Sequence[Path] = (), skip_finished: bool = False, client: Any = None
+    ) -> dict[str, Any]:
+        inputs, settings = self.shared.inputs(), dict(self.settings)
+        igram = inputs.open(self.igram, "igram")
+        coherence = inputs.optional(
+            self.coherence or hdf5.coherence_beside(inputs.main), "coherence"
+        )
+        settings["mask"] = inputs.optional(settings["mask"], "mask")
+        settings["estimate"] = inputs.optional(settings["estimate"], "phase")
+        settings["nlooks"] = _looks(inputs, settings["nlooks"])
+        named = self.settings | {"igram": self.igram, "coherence": self.coherence}
+        job = Job("unwrap", self.shared, inputs, ("phase", "conncomp"), named, others)
+        if skip_finished and job.is_finished():
+            return job.summary("skipped", job.output.record().get("result", {}))
+        with job.staged():
+            phase, labels = job.scratch("phase", np.float32), job.scratch("labels", np.uint32)
+            fringecut.unwrap(
+                igram,
+                coherence,
+                **settings,
+                out=(phase, labels),
+                memory_limit=self.shared.memory_limit,
+                client=client,
+            )
+            findings = {"valid": share_of(phase, np.isfinite), **_component_findings(labels)}
+            panels = [
+                Panel("wrapped phase (rad)", igram, "wrapped"),
+                Panel("unwrapped phase (rad)", phase),
+                Panel("components", labels, "labels"),
+            ]
+            job.write(
+                [Layer("phase", phase, "radian"), Layer("conncomp", labels)],
+                panels,
+                findings,
+                igram if igram.dtype.kind == "c" else None,
+            )
+        return job.summary("done", findings)
+
+    def attempt(self, others: Sequence[Path], skip_finished: bool) -> dict[str, Any]:
+        try:
+            return self.run(others, skip_finished)
+        except (*failures.EXPECTED, RuntimeError) as error:
+            return {"status": "failed", "input": self.igram, "error": failures.describe(error)}
+
+
+def _run_batch(members: Sequence[_Member], force: bool, client: Any) -> list[dict[str, Any]]:
+    targets = [
+        path for member in members for path in (member.shared.output, member.shared.plot) if path
+    ]
+    if twice := [path for path, count in Counter(targets).items() if count > 1]:
+        raise click.UsageError(
+            f"several inputs would be written to {twice[0]}: put {{stem}} or {{dir}} in its name"
+        )
+    sources = [path for member in members for path in member.sources()]
+    summaries = []
+    for summary in tasks.run(
+        [partial(member.attempt, sources, not force) for member in members], client
+    ):
+        if summary["status"] == "failed":
+            cause = summary["error"].removeprefix(f"{summary['input']}: ")
+            click.echo(f"fringecut: error: {summary['input']}: {cause}", err=True)
+        announce(summary, members[0].shared.as_json)
+        summaries.append(summary)
+    return summaries
+
+
+def _component_findings(labels: Any) -> dict[str, Any]:
+    count = max(int(labels[rows, :].max()) for rows in row_blocks(labels.shape))
+    return {"trusted": share_of(labels, np.asarray), "components": count}
+
+
+@click.command(no_args_is_help=True)
+@click.argument("phase")
+@click.option("-c", "--coherence", metavar="FILE", help="[default: estimated]")
+@_NLOOKS
+@options.MASK
+@options.shared()
+def components(
+    shared: Shared, phase: str, coherence: str | None, nlooks: str, mask: str | None
+) -> int:
+    """Find the components of a phase that was unwrapped elsewhere.
+
+    \b
+    Example:
+      fringecut components pair.unw -c pair.cor -o labels.tif
+    """
+    inputs = shared.inputs()
+    values = inputs.open(phase, "phase")
+    companions = inputs.optional(coherence, "coherence"), _looks(inputs, nlooks)
+    masked = inputs.optional(mask, "mask")
+    job = Job("components", shared, inputs, ["conncomp"], {"nlooks": nlooks})
+    with job.staged(), progress_bar("labelling") as progress:
+        labels = fringecut.find_components(
+            values, *companions, mask=masked, threads=shared.threads, progress=progress
+        )
+        findings = _component_findings(labels)
+        job.write(
+            [Layer("conncomp", labels)],
+            [Panel("phase (rad)", values), Panel("components", labels, "labels")],
+            findings,
+        )
+    announce(job.summary("done", findings), shared.as_json)
+    return 0

@@ -1,0 +1,1 @@
+"""The files that processors write and read."""

@@ -1,0 +1,219 @@
+"""Arrays in files, read a window at a time. They hold no open file, so they travel to workers."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array
+from fringecut._files.text import FileError
+
+_BLOCK_PIXELS = 1 << 21
+_GDAL_CACHE_MB = 64
+
+
+def row_blocks(shape: Sequence[int]) -> Iterator[slice]:
+    step = max(1, _BLOCK_PIXELS // shape[-1])
+    return (slice(first, min(shape[-2], first + step)) for first in range(0, shape[-2], step))
+
+
+class Lazy:
+    """An array whose last two axes are an image. It takes integers and slices."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        raise NotImplementedError
+
+    def _locate(self, key: Any) -> tuple[Array, slice, slice]:
+        key = (*(key if isinstance(key, tuple) else (key,)), *[slice(None)] * len(self.shape))[
+            : len(self.shape)
+        ]
+        planes = np.arange(int(np.prod(self.shape[:-2]))).reshape(self.shape[:-2])[key[:-2]]
+        rows, cols = (
+            slice(*part.indices(side)[:2])
+            for part, side in zip(key[-2:], self.shape[-2:], strict=True)
+        )
+        return np.asarray(planes), rows, cols
+
+    def __getitem__(self, key: Any) -> Array:
+        planes, rows, cols = self._locate(key)
+        images = [self.read(int(plane), rows, cols) for plane in planes.flat]
+        return images[0] if planes.ndim == 0 else np.reshape(images, planes.shape + images[0].shape)
+
+
+@dataclass
+class RawArray(Lazy):
+    """Samples at fixed strides, in bytes, of planes, rows and columns."""
+
+    path: Path
+    dtype: Any
+    shape: tuple[int, ...]
+    offset: int = 0
+    strides: tuple[int, int, int] | None = None
+
+    @classmethod
+    def create(cls, path: Path, dtype: Any, shape: tuple[int, ...]) -> RawArray:
+        path.touch()
+        return cls(path, np.dtype(dtype), shape)
+
+    def _starts(self, plane: int, rows: slice, cols: slice) -> tuple[range, int]:
+        size = self.dtype.itemsize
+        planes, lines, samples = self.strides or (
+            size * self.shape[-2] * self.shape[-1],
+            size * self.shape[-1],
+            size,
+        )
+        first = self.offset + plane * planes + cols.start * samples
+        return range(first + rows.start * lines, first + rows.stop * lines, lines), samples
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        starts, stride = self._starts(plane, rows, cols)
+        step = stride // self.dtype.itemsize
+        lines = np.empty((len(starts), (cols.stop - cols.start - 1) * step + 1), self.dtype)
+        with self.path.open("rb") as file:
+            for start, line in zip(starts, lines.view(np.uint8), strict=True):
+                file.seek(start)
+                if file.readinto(line) != len(line):
+                    raise FileError(self.path, "is shorter than its size says")
+        return lines[:, ::step].astype(self.dtype.newbyteorder("="), copy=False)
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        planes, rows, cols = self._locate(key)
+        images = np.asarray(values, self.dtype).reshape(planes.size, rows.stop - rows.start, -1)
+        with self.path.open("r+b") as file:
+            for plane, image in zip(planes.flat, images, strict=True):
+                for start, line in zip(self._starts(int(plane), rows, cols)[0], image, strict=True):
+                    file.seek(start)
+                    file.write(line.tobytes())
+
+
+@contextmanager
+def gdal(name: str | Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+    """A rasterio dataset with a small cache, and no complaint about radar coordinates."""
+    import rasterio
+
+    with (
+        rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_MB << 20, GDAL_PAM_ENABLED=mode == "r"),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        try:
+            with rasterio.open(name, mode, **profile) as dataset:
+                yield dataset
+        except rasterio.errors.RasterioError as error:
+            raise FileError(name, str(error.__cause__ or error)) from None
+
+
+@dataclass
+class GdalArray(Lazy):
+    """Bands of a file that rasterio reads."""
+
+    name: str
+    bands: Sequence[int]
+    dtype: Any
+    shape: tuple[int, ...]
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        with gdal(self.name) as dataset:
+            band = self.bands[plane]
+            values = np.asarray(
+                dataset.read(band, window=((rows.start, rows.stop), (cols.start, cols.stop)))
+            )
+            scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
+            if (scale, offset) != (1, 0):
+                return np.where(values == dataset.nodata, np.nan, values * scale + offset)
+            return values
+
+
+@dataclass
+class Hdf5Array(Lazy):
+    """A dataset of two or more dimensions. Pairs of half-precision floats are complex."""
+
+    path: Path
+    name: str
+    dtype: Any
+    shape: tuple[int, ...]
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        import h5py
+
+        with h5py.File(self.path, "r") as file:
+            values = file[self.name][(*np.unravel_index(plane, self.shape[:-2]), rows, cols)]
+        if values.dtype.names:
+            real, imaginary = (values[name].astype(np.float32) for name in values.dtype.names)
+            values = real + 1j * imaginary
+        return np.asarray(values)
+
+
+@dataclass
+class NpyArray(Lazy):
+    """A .npy file, mapped only while it is read."""
+
+    path: Path
+    dtype: Any
+    shape: tuple[int, ...]
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        return np.array(
+            np.load(self.path, "r")[(*np.unravel_index(plane, self.shape[:-2]), rows, cols)]
+        )
+
+
+@dataclass
+class Cleaned(Lazy):
+    """The source with NaN for its nodata value, times a scale."""
+
+    source: Lazy
+    nodata: float | None
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, np.result_type(self.source.dtype, np.float32)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        stored = self.source.read(plane, rows, cols)
+        values = stored.astype(self.dtype)
+        if self.nodata is not None:
+            with np.errstate(over="ignore"):
+                values[values == self.dtype.type(self.nodata)] = np.nan
+        return values if self.scale == 1 else values * np.float32(self.scale)
+
+
+@dataclass
+class Stacked(Lazy):
+    """The planes of several arrays, one after the other. A number stands for a constant image."""
+
+    parts: Sequence[Lazy | float]
+    image_shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        counts = [
+            int(np.prod(part.shape[:-2])) if isinstance(part, Lazy) else 1 for part in self.parts
+        ]
+        self._planes = [
+            (part, plane)
+            for part, count in zip(self.parts, counts, strict=True)
+            for plane in range(count)
+        ]
+        self.shape = (len(self._planes), *self.image_shape)
+        self.dtype = np.result_type(
+            np.float32, *(part.dtype for part in self.parts if isinstance(part, Lazy))
+        )
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        part, own = self._planes[plane]
+        if not isinstance(part, Lazy):
+            return np.full((rows.stop - rows.start, cols.stop - cols.start), part, self.dtype)
+        values = part.read(own, rows, cols)
+        # Wrapped phase among complex interferograms.
+        return (
+            np.exp(1j * values) if self.dtype.kind == "c" and values.dtype.kind != "c" else values
+        )

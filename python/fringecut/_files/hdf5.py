@@ -1,0 +1,83 @@
+"""HDF5 datasets, by name or found by their role."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fringecut._files.arrays import Hdf5Array
+from fringecut._files.raster import Place, Raster
+from fringecut._files.text import FileError
+
+# NISAR's names, then our own.
+_NAMES = {
+    "igram": ("wrappedInterferogram",),
+    "coherence": ("coherenceMagnitude", "coherence"),
+    "phase": ("unwrappedPhase", "phase"),
+}
+
+
+def _images(file: Any) -> list[str]:
+    found: list[str] = []
+    file.visititems(
+        lambda name, item: found.append("/" + name) if getattr(item, "ndim", 0) >= 2 else None
+    )
+    return found
+
+
+def coherence_beside(igram: Raster) -> str | None:
+    """The coherence that a NISAR product keeps next to its interferogram."""
+    import h5py
+
+    if not isinstance(igram.array, Hdf5Array):
+        return None
+    name = igram.array.name.rpartition("/")[0] + "/" + _NAMES["coherence"][0]
+    with h5py.File(igram.array.path, "r") as file:
+        return f"{igram.array.path}:{name}" if name in file else None
+
+
+def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        images = _images(file)
+        if name is None:
+            known = [image for image in images if image.rpartition("/")[2] in _NAMES.get(role, ())]
+            # The first frequency is the main one; of its polarisations the user must choose.
+            choices = [image for image in known if "/frequencyA/" in image] or known or images
+            name = choices[0] if len(choices) == 1 else None
+            images = choices
+        elif "/" + name.lstrip("/") not in images:
+            name = None
+        if name is None:
+            listed = ", ".join(images[:8]) or "none"
+            raise FileError(
+                path, f"name one of its images as {path.name}:/DATASET (it has: {listed})"
+            )
+        dataset = file[name]
+        dtype = np.dtype(np.complex64) if dataset.dtype.names else dataset.dtype
+        fill = np.ravel(dataset.attrs.get("_FillValue", []))
+        nodata = float(fill[0].real) if fill.size and fill.dtype.kind in "iufc" else None
+        return Raster(
+            Hdf5Array(path, dataset.name, dtype, dataset.shape),
+            (path,),
+            "hdf5",
+            _place(dataset),
+            nodata,
+        )
+
+
+def _place(dataset: Any) -> Place:
+    attributes, group = dataset.file.attrs, dataset.parent
+    if "geotransform" in attributes:
+        return Place(tuple(map(float, attributes["geotransform"])), attributes.get("crs"))
+    for owner in (group, group.parent):
+        if all(name in owner for name in ("xCoordinates", "yCoordinates", "projection")):
+            x, y = owner["xCoordinates"][:2], owner["yCoordinates"][:2]
+            dx, dy = float(x[-1] - x[0]), float(y[-1] - y[0])
+            return Place.north_up(
+                x[0] - dx / 2, dx, y[0] - dy / 2, dy, f"EPSG:{int(owner['projection'][()])}"
+            )
+    return Place()

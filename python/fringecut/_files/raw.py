@@ -1,0 +1,223 @@
+"""Raw files: their layout from a header, from flags or from their size, and checked by content."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fringecut._checks import Array
+from fringecut._files import sidecars
+from fringecut._files.arrays import Lazy, RawArray
+from fringecut._files.raster import Raster
+from fringecut._files.sidecars import Layout
+from fringecut._files.text import FileError
+
+_COMPLEX_ENDINGS = {".int", ".cpx", ".slc", ".rslc", ".diff", ".flat", ".c8"}
+_REAL_ENDINGS = {".unw", ".hgt", ".cor", ".cc", ".phs", ".pha", ".phase", ".f4", ".r4"}
+_SAMPLE_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user said of raw files."""
+
+    width: int | None = None
+    dtype: str | None = None
+    byte_order: str | None = None
+    sidecar: Path | None = None
+
+
+def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster:
+    """`like` is the main input, whose size and byte order its companions share."""
+    size = path.stat().st_size
+    header = (hints.sidecar if like is None else None) or sidecars.beside(path)
+    if header is None and like is None:
+        header = _gamma_header(path, size, hints.width)
+    if header is not None:
+        layout = sidecars.parse(header)
+        if like is None and hints.width not in (None, layout.cols):
+            raise FileError(
+                path,
+                f"is {layout.cols} wide by {header.name}, not {hints.width}: drop --width, or name another header with --sidecar",
+            )
+    elif like is not None:
+        shared = like.format if like.format in ("isce", "roipac", "gamma") else "raw"
+        layout = Layout(shared, like.shape[1], like.shape[0], byte_order=like.byte_order)
+    elif hints.width is not None:
+        layout = Layout("raw", hints.width)
+    else:
+        raise FileError(
+            path, "has no header beside it: give its width with --width, or a header with --sidecar"
+        )
+    order = hints.byte_order or layout.byte_order or sys.byteorder
+    if path.name.lower().endswith(".snaphu.img") and not hints.byte_order:
+        # SNAP's export is in native order whatever its header says.
+        order = "big" if _oddness(path, "big", 0) < _oddness(path, "little", 0) else "little"
+    layout = _completed(
+        path,
+        size,
+        role,
+        replace(layout, byte_order=order),
+        hints.dtype if role == "igram" else None,
+    )
+    if layout.dtype in ("f4", "c8") and not hints.byte_order:
+        other = "big" if order == "little" else "little"
+        if _oddness(path, order, layout.offset) > _oddness(path, other, layout.offset) + 0.1:
+            raise FileError(
+                path, f"looks byte-swapped when read as {order}-endian: give --byte-order {other}"
+            )
+    # These processors write zero where there is no phase.
+    blank = (
+        0.0 if role in ("igram", "phase") and layout.format in ("isce", "roipac", "gamma") else None
+    )
+    nodata = blank if layout.nodata is None else layout.nodata
+    files = (path,) if header is None else (path, header)
+    return Raster(
+        _array(path, role, layout), files, layout.format, layout.place, nodata, layout.header, order
+    )
+
+
+def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:
+    """The header in the folder that fits the file's size."""
+    fitting = {}
+    for header in sidecars.gamma_headers(path.parent):
+        with suppress(FileError, OSError):
+            layout = sidecars.parse(header)
+            if width in (None, layout.cols) and size / (layout.cols * (layout.rows or np.inf)) in (
+                4,
+                8,
+            ):
+                fitting[layout.cols, layout.rows, layout.place] = header
+    if width is not None and (
+        len(fitting) > 1 or _oddness(path, "little", 0) < _oddness(path, "big", 0)
+    ):
+        return None
+    if len(fitting) > 1:
+        names = ", ".join(header.name for header in fitting.values())
+        raise FileError(
+            path, f"fits several headers that disagree ({names}): choose with --sidecar"
+        )
+    return next(iter(fitting.values()), None)
+
+
+def _floats(path: Path, order: str, offset: int) -> Array:
+    """Values from several places in the file."""
+    length = max(0, path.stat().st_size - offset)
+    with path.open("rb") as file:
+        chunks = []
+        for start in sorted(
+            {length * part // 8 // _SAMPLE_BYTES * _SAMPLE_BYTES for part in range(8)}
+        ):
+            file.seek(offset + start)
+            chunks.append(file.read(min(_SAMPLE_BYTES, length - start) // 8 * 8))
+    return np.frombuffer(
+        b"".join(chunks), np.dtype("f4").newbyteorder("<" if order == "little" else ">")
+    )
+
+
+def _oddness(path: Path, order: str, offset: int) -> float:
+    """The share of values with an exponent that no measurement has."""
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(_floats(path, order, offset))
+        sizes = sizes[sizes > 0]
+        return float(np.mean((sizes < 1e-18) | (sizes > 1e18))) if sizes.size else 0.0
+
+
+def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | None) -> Layout:
+    """The layout with its type, bands and rows known, and in agreement with the size."""
+    ending, size = path.suffix.lower(), size - layout.offset
+    if dtype is not None:
+        layout = replace(layout, dtype=np.dtype(dtype).str[1:], bands=layout.bands or 1)
+    if layout.dtype is None:
+        depth = size / (layout.cols * layout.rows) if layout.rows else None
+        if role == "slc" or (role == "igram" and depth == 8 and ending not in _REAL_ENDINGS):
+            kind, bands = "c8", 1
+        elif depth is not None:
+            kind, bands = {1: ("u1", 1), 2: ("i2", 1), 8: ("f4", 2)}.get(int(depth), ("f4", 1))
+        else:
+            kind, bands = (
+                ("c8" if role == "igram" and _holds_complex(path, size, layout) else "f4"),
+                1,
+            )
+            if kind == "f4" and ending == ".unw" and layout.bands is None:
+                raise FileError(
+                    path,
+                    "may hold one band or two: give --dtype float32 for one, or a header with --sidecar",
+                )
+        layout = replace(layout, dtype=kind, bands=layout.bands or bands)
+    line = (
+        layout.cols
+        * (layout.bands or 1)
+        * (4 if layout.dtype == "ci2" else np.dtype(layout.dtype).itemsize)
+    )
+    if size <= 0 or size % line or layout.rows not in (None, size // line):
+        rows = f"{layout.rows} rows" if layout.rows else "whole rows"
+        raise FileError(
+            path,
+            f"has {size} bytes, which is not {rows} of {layout.cols} samples: check --width, --dtype or --sidecar",
+        )
+    return replace(layout, rows=size // line)
+
+
+def _holds_complex(path: Path, size: int, layout: Layout) -> bool:
+    """Twice as many rows of phase have the same size as complex values."""
+    if path.suffix.lower() in _COMPLEX_ENDINGS | _REAL_ENDINGS:
+        return path.suffix.lower() in _COMPLEX_ENDINGS
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(_floats(path, layout.byte_order or "little", layout.offset)).astype(
+            float
+        )
+    if np.abs(values).max(initial=0) > 3 * np.pi:
+        return True
+    # Real and imaginary parts alternate, so complex values resemble their second neighbour more.
+    near, second = (np.abs(values[lag:] - values[:-lag]).sum() for lag in (1, 2))
+    lengths = np.hypot(values[::2], values[1::2])
+    if second < 0.9 * near or (lengths.any() and np.allclose(lengths[lengths > 0], 1, atol=1e-4)):
+        return True
+    if size % (8 * layout.cols) or near < 0.97 * second:
+        return False
+    raise FileError(
+        path, "may hold complex values or phase: give --dtype complex64 or --dtype float32"
+    )
+
+
+def _array(path: Path, role: str, layout: Layout) -> Lazy:
+    mark = "<" if layout.byte_order == "little" else ">"
+    rows, cols, bands = layout.rows or 0, layout.cols, layout.bands or 1
+    if layout.dtype == "ci2":
+        return _ShortComplex(RawArray(path, np.dtype(mark + "i2"), (rows, 2 * cols)))
+    dtype = np.dtype(f"{mark}{layout.dtype}")
+    steps = {
+        "bsq": (rows * cols, cols, 1),
+        "bil": (cols, bands * cols, 1),
+        "bip": (1, bands * cols, bands),
+    }[layout.interleave]
+    plane, line, sample = (dtype.itemsize * step for step in steps)
+    if bands == 1 or (bands == 2 and dtype.kind != "c" and role != "kz"):
+        # Of two real bands, the first is the magnitude.
+        return RawArray(
+            path, dtype, (rows, cols), layout.offset + (bands - 1) * plane, (plane, line, sample)
+        )
+    return RawArray(path, dtype, (bands, rows, cols), layout.offset, (plane, line, sample))
+
+
+class _ShortComplex(Lazy):
+    """GAMMA's SCOMPLEX: pairs of 16-bit integers."""
+
+    def __init__(self, parts: RawArray) -> None:
+        self.parts, self.dtype, self.shape = (
+            parts,
+            np.dtype(np.complex64),
+            (parts.shape[0], parts.shape[1] // 2),
+        )
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        return (
+            self.parts.read(plane, rows, slice(2 * cols.start, 2 * cols.stop))
+            .astype(np.float32)
+            .view(np.complex64)
+        )

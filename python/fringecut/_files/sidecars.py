@@ -1,0 +1,223 @@
+"""The headers beside raw files: ISCE2, ROI_PAC, GAMMA and ENVI.
+
+GDAL reads three of these, but only under their usual names and without a byte-order mark.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree import ElementTree
+
+from fringecut._files.raster import LATITUDE_LONGITUDE, Place
+from fringecut._files.text import Fields, FileError, read_text
+
+ISCE_TYPES = {
+    "byte": "u1",
+    "short": "i2",
+    "int": "i4",
+    "long": "i8",
+    "float": "f4",
+    "double": "f8",
+    "cfloat": "c8",
+    "cdouble": "c16",
+}
+ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is known of a raw file. None is unknown."""
+
+    format: str
+    cols: int
+    rows: int | None = None
+    dtype: str | None = None
+    bands: int | None = None
+    interleave: str = "bil"
+    byte_order: str | None = None
+    offset: int = 0
+    nodata: float | None = None
+    place: Place = field(default_factory=Place)
+    header: dict[str, str] = field(default_factory=dict)
+
+
+def beside(path: Path) -> Path | None:
+    """The header that is named after a data file, in any letter case."""
+    wanted = [path.name + end for end in (".xml", ".rsc", ".hdr", ".par")]
+    wanted += [path.stem + end for end in (".hdr", ".par", ".off")]
+    present = {
+        entry.name.lower(): entry for entry in sorted(path.parent.iterdir()) if entry != path
+    }
+    return next((present[name.lower()] for name in wanted if name.lower() in present), None)
+
+
+def gamma_headers(folder: Path) -> list[Path]:
+    """GAMMA's headers are often named unlike their data."""
+    return sorted(
+        entry
+        for entry in folder.iterdir()
+        if re.search(r"[._](par|off)$", entry.name.lower()) and entry.is_file()
+    )
+
+
+def parse(path: Path) -> Layout:
+    text = read_text(path).strip()
+    if text.startswith("<"):
+        return _isce(path, text)
+    if re.search(r"^\s*samples\s*=", text, re.IGNORECASE | re.MULTILINE):
+        return _envi(path, text)
+    if re.search(r"^\s*width[ \t]+[^:\s]", text, re.IGNORECASE | re.MULTILINE):
+        return _roi_pac(_fields(path, text, r"^[ \t]*(\w+)[ \t]+(.*)$"))
+    return _gamma(_fields(path, text, r"^[ \t]*(\w+)[ \t]*:(.*)$"))
+
+
+def _fields(path: Path, text: str, pattern: str) -> Fields:
+    fields = Fields(path)
+    for key, value in re.findall(pattern, text, re.MULTILINE):
+        fields[" ".join(key.lower().split())] = value.strip()
+    return fields
+
+
+def _width(fields: Fields, *keys: str) -> int:
+    width = fields.count(*keys)
+    if width is None:
+        raise FileError(
+            fields.path, f"gives no {' or '.join(keys)}: name another header with --sidecar"
+        )
+    return width
+
+
+def _one_of(fields: Fields, key: str, options: dict[str, str], default: str | None = None) -> str:
+    word = (fields.word(key) or default or "").lower()
+    if word not in options:
+        raise FileError(fields.path, f"{key} must be one of {', '.join(options)}, not {word!r}")
+    return options[word]
+
+
+_INTERLEAVES = {name: name for name in ("bil", "bip", "bsq")}
+
+
+def _utm(zone: int | None, south: bool) -> str | None:
+    return None if zone is None else f"EPSG:{(32700 if south else 32600) + zone}"
+
+
+def _roi_pac(fields: Fields) -> Layout:
+    zone = re.fullmatch(r"(\d+)([NS]?)", (fields.word("utm_zone") or "").upper())
+    crs = _utm(int(zone[1]), zone[2] == "S") if zone else None
+    if (fields.word("epsg") or "").isdecimal():
+        crs = f"EPSG:{fields.count('epsg')}"
+    corner = [fields.number(key) for key in ("x_first", "x_step", "y_first", "y_step")]
+    if (
+        crs is None
+        and (fields.word("x_unit") or "deg").lower().startswith("deg")
+        and abs(corner[2] or 0) <= 90
+    ):
+        crs = LATITUDE_LONGITUDE
+    place = Place.north_up(corner[0], corner[1], corner[2], corner[3], crs)
+    return Layout(
+        "roipac",
+        _width(fields, "width"),
+        fields.count("file_length"),
+        byte_order="little",
+        place=place,
+        header=dict(fields),
+    )
+
+
+def _gamma(fields: Fields) -> Layout:
+    crs: str | None = LATITUDE_LONGITUDE
+    if "corner_east" in fields:
+        zone = (
+            fields.count("projection_zone", least=0)
+            if (fields.word("dem_projection") or "").upper() == "UTM"
+            else None
+        )
+        crs = _utm(zone, bool(fields.number("false_northing")))
+    place = Place.north_up(
+        fields.number("corner_lon", "corner_east"),
+        fields.number("post_lon", "post_east"),
+        fields.number("corner_lat", "corner_north"),
+        fields.number("post_lat", "post_north"),
+        crs,
+    )
+    cols = _width(fields, "interferogram_width", "range_samples", "width", "range_samp_1")
+    rows = fields.count("interferogram_azimuth_lines", "azimuth_lines", "nlines", "az_samp_1")
+    if (fields.word("image_format") or "").upper() == "SCOMPLEX":
+        return Layout("gamma", cols, rows, "ci2", 1, byte_order="big", place=place)
+    return Layout("gamma", cols, rows, bands=1, byte_order="big", place=place)
+
+
+def _envi(path: Path, text: str) -> Layout:
+    fields = _fields(path, text, r"^[ \t]*([\w ]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)")
+    return Layout(
+        "envi",
+        _width(fields, "samples"),
+        fields.count("lines"),
+        _one_of(fields, "data type", {str(code): dtype for code, dtype in ENVI_TYPES.items()}),
+        fields.count("bands") or 1,
+        _one_of(fields, "interleave", _INTERLEAVES, "bsq"),
+        _one_of(fields, "byte order", {"0": "little", "1": "big"}, "0"),
+        fields.count("header offset", least=0) or 0,
+        fields.number("data ignore value"),
+        _envi_place(fields),
+    )
+
+
+def _envi_place(fields: Fields) -> Place:
+    parts = [part.strip().lower() for part in fields.get("map info", "").strip("{}").split(",")]
+    if len(parts) < 7:
+        return Place()
+    try:
+        col, row, x, y, dx, dy = map(float, parts[1:7])
+        crs = _utm(int(parts[7]), parts[8] == "south") if parts[0] == "utm" else None
+        turned = any(float(part.split("=")[1]) for part in parts if part.startswith("rotation"))
+    except (ValueError, IndexError):
+        raise FileError(fields.path, f"map info cannot be read: {fields['map info']!r}") from None
+    if turned:
+        raise FileError(fields.path, "map info is rotated: convert the file to GeoTIFF")
+    crs = fields.get("coordinate system string", "").strip("{} ") or crs
+    return Place.north_up(
+        x - (col - 1) * dx,
+        dx,
+        y + (row - 1) * dy,
+        -dy,
+        crs or (LATITUDE_LONGITUDE if "lat" in parts[0] else None),
+    )
+
+
+def _isce(path: Path, text: str) -> Layout:
+    if "<!ENTITY" in text.upper():
+        raise FileError(path, "defines XML entities, which no ISCE2 header does")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^<\?.*?\?>", "", text))
+    except ElementTree.ParseError as error:
+        raise FileError(path, f"is not well-formed XML: {error}") from None
+    fields = Fields(path)
+    for parent in (root, *root):
+        prefix = "" if parent is root else parent.get("name", "").strip().lower() + "."
+        for entry in parent:
+            value = next(
+                (child.text for child in entry if child.tag.lower() == "value"), entry.text
+            )
+            fields[prefix + entry.get("name", "").strip().lower()] = (value or "").strip()
+    corner = [
+        fields.number(f"coordinate{axis}.{key}")
+        for axis in (1, 2)
+        for key in ("startingvalue", "delta")
+    ]
+    # Radar coordinates count pixels.
+    geocoded = 0 < abs(corner[1] or 0) < 1
+    return Layout(
+        "isce",
+        _width(fields, "width", "coordinate1.size"),
+        fields.count("length", "coordinate2.size"),
+        _one_of(fields, "data_type", ISCE_TYPES),
+        fields.count("number_bands") or 1,
+        _one_of(fields, "scheme", _INTERLEAVES, "bip"),
+        _one_of(fields, "byte_order", {"l": "little", "b": "big"}, "l"),
+        place=Place.north_up(corner[0], corner[1], corner[2], corner[3], LATITUDE_LONGITUDE)
+        if geocoded
+        else Place(),
+    )

@@ -1,0 +1,125 @@
+"""A table of files and baselines, as a spreadsheet saves it."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from fringecut._files.reading import split
+from fringecut._files.text import FileError, read_text
+
+_COLUMNS = {
+    "file": ("file", "igram", "interferogram", "ifg", "image", "slc", "path", "filename"),
+    "coherence": ("coherence", "coh", "cor", "corr"),
+    "kz": ("kz",),
+    "baseline": ("baseline", "bperp", "perpendicularbaseline"),
+    "nlooks": ("nlooks", "looks"),
+    "wavelength": ("wavelength",),
+    "slant_range": ("slantrange", "range"),
+    "look_angle": ("lookangle", "incidenceangle", "incidence"),
+}
+_MEANING = {spelling: name for name, spellings in _COLUMNS.items() for spelling in spellings}
+_UNITS = {"kz": ("rad/m", "1/m"), "look_angle": ("deg", "degrees", "°")}
+_MAY_BE_FILES = ("file", "coherence", "kz")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers and file names by column. `images` is whether the files are single-look images."""
+
+    columns: dict[str, list[float | str]]
+    images: bool
+
+
+def _spelling(heading: str) -> tuple[str, str]:
+    """The letters of a heading, and its unit in brackets."""
+    name, *unit = re.split(r"[(\[]", heading.lower(), maxsplit=1)
+    return re.sub(r"[^a-z]", "", name), "".join(unit).strip(" )]")
+
+
+def read_table(path: Path) -> Table:
+    lines = read_text(path).replace("\0", "").splitlines()
+    for first, line in enumerate(lines):
+        for delimiter in ",;\t| ":
+            headings = _cells(path, [line], delimiter)[0]
+            names = [_MEANING.get(_spelling(heading)[0]) for heading in headings]
+            if "file" in names and {"kz", "baseline"} & set(names):
+                return _parse(
+                    path,
+                    headings,
+                    _cells(path, lines[first + 1 :], delimiter),
+                    first + 2,
+                    delimiter,
+                )
+    raise FileError(path, "needs a row of headings with 'file', and 'kz' or 'baseline'")
+
+
+def _cells(path: Path, lines: list[str], delimiter: str) -> list[list[str]]:
+    try:
+        rows = csv.reader(
+            (line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True
+        )
+        return [[cell.strip() for cell in row] for row in rows]
+    except csv.Error as error:
+        raise FileError(path, f"is not a table: {error}") from None
+
+
+def _parse(
+    path: Path, headings: list[str], rows: list[list[str]], first: int, delimiter: str
+) -> Table:
+    places: dict[str, int] = {}
+    for index, (spelling, unit) in enumerate(map(_spelling, headings)):
+        if (name := _MEANING.get(spelling)) is not None:
+            if places.setdefault(name, index) != index:
+                raise FileError(path, f"has two columns for {name}")
+            units = _UNITS.get(name, ("m", "metres", "meters"))
+            if unit and unit not in units and name not in ("file", "coherence", "nlooks"):
+                raise FileError(path, f"column {headings[index]!r} must be in {units[0]}")
+    columns: dict[str, list[float | str]] = {name: [] for name in places}
+    for number, row in enumerate(rows, first):
+        if not any(row) or row[0].startswith("#") or row == headings:
+            continue
+        if any(row[len(headings) :]):
+            raise FileError(path, f"line {number} has more cells than there are headings")
+        for name, index in places.items():
+            columns[name].append(
+                _value(path, number, name, row[index] if index < len(row) else "", delimiter)
+            )
+    if not columns["file"]:
+        raise FileError(path, "lists no files")
+    return Table(columns, _spelling(headings[places["file"]])[0] in ("image", "slc"))
+
+
+def _value(path: Path, line: int, column: str, cell: str, delimiter: str) -> float | str:
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    if column != "file" and _NUMBER.fullmatch(text):
+        # Beside commas and tabs, 1,234 may be a thousand; beside semicolons, so may 1.234.
+        grouping = r"\." if delimiter == ";" else ","
+        if column in ("baseline", "slant_range") and re.fullmatch(
+            rf"[+-]?[1-9]\d{{0,2}}{grouping}\d{{3}}", text
+        ):
+            raise FileError(
+                path,
+                f"line {line}: {cell!r} is ambiguous: write it without grouping, or with another digit",
+            )
+        return float(text.replace(",", "."))
+    if column not in _MAY_BE_FILES or not cell:
+        raise FileError(
+            path,
+            f"line {line}: {column} must be {'given' if not cell else 'a number'}, not {cell!r}",
+        )
+    for name in (
+        cell,
+        cell.replace("\\", "/"),
+        *(unicodedata.normalize(form, cell) for form in ("NFC", "NFD")),
+    ):
+        if split(str(path.parent / name))[0].is_file():
+            return str(path.parent / name)
+    raise FileError(
+        path,
+        f"line {line}: there is no file {cell!r}" + " (nor is it a number)" * (column != "file"),
+    )

@@ -1,0 +1,73 @@
+"""Text files as people and other systems save them."""
+
+from __future__ import annotations
+
+import codecs
+import math
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST = 1 << 24
+
+
+class FileError(ValueError):
+    """A file cannot be used. The message names it, the cause, and what settles it."""
+
+    def __init__(self, path: object, cause: str) -> None:
+        super().__init__(path, cause)
+
+    def __str__(self) -> str:
+        return "{}: {}".format(*self.args)
+
+
+def read_text(path: Path) -> str:
+    """The text with plain newlines and spaces, whatever its encoding."""
+    if path.stat().st_size > _LARGEST:
+        raise FileError(path, "is too large to be a header, config or table")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.rstrip("\x1a")
+
+
+class Fields(dict[str, str]):
+    """A header's values by lower-case key."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+
+    def word(self, *keys: str) -> str | None:
+        """The first word of the first of these keys that has one."""
+        return next((self[key].split()[0] for key in keys if self.get(key, "").split()), None)
+
+    def number(self, *keys: str) -> float | None:
+        word = self.word(*keys)
+        if word is None:
+            return None
+        try:
+            value = float(word.replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            value = math.inf
+        if math.isinf(value):
+            raise FileError(self.path, f"{keys[0]} must be a number, not {word!r}")
+        return value
+
+    def count(self, *keys: str, least: int = 1) -> int | None:
+        value = self.number(*keys)
+        if value is not None and not (value.is_integer() and least <= value < 2**40):
+            raise FileError(
+                self.path, f"{keys[0]} must be a whole number from {least}, not {value:g}"
+            )
+        return None if value is None else int(value)

@@ -1,0 +1,238 @@
+"""Writes results in the formats that processors read.
+
+A result is several layers. The first goes to the named file, and the others beside it. Each output
+carries a record of the version, the inputs and the settings.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from html import unescape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array, Sliceable
+from fringecut._files import headers
+from fringecut._files.arrays import gdal, row_blocks
+from fringecut._files.raster import Raster
+from fringecut._files.staging import Stage
+from fringecut._files.text import FileError
+
+FORMATS = ("geotiff", "isce", "roipac", "gamma", "hdf5", "npy", "raw")
+_BY_ENDING = {".tif": "geotiff", ".tiff": "geotiff", ".h5": "hdf5", ".hdf5": "hdf5", ".npy": "npy"}
+_PROCESSORS = ("isce", "roipac", "gamma")
+# The sidecars of each file. The last holds the record.
+_SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), "raw": (".hdr",)}
+_MOST_BYTE_LABELS = 127
+# Many readers take exactly zero for no data.
+_NOT_ZERO = np.float32(1e-10)
+
+
+def avoiding_zero(values: Array, blank: float) -> Array:
+    """Valid values are never zero, and NaN becomes `blank`."""
+    return np.where(np.isnan(values), np.float32(blank), np.where(values == 0, _NOT_ZERO, values))
+
+
+@dataclass(frozen=True)
+class Layer:
+    """An image of floats, component numbers or flags."""
+
+    name: str
+    values: Sliceable
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class Output:
+    """The files for layers of these names, on the grid of the raster `like`."""
+
+    path: Path
+    format: str
+    names: Sequence[str]
+    like: Raster
+
+    @classmethod
+    def choose(cls, path: Path, format: str | None, names: Sequence[str], like: Raster) -> Output:
+        ending = path.suffix.lower()
+        if format is None and ending in (".unw", ".hgt"):
+            format = like.format if like.format in _PROCESSORS else "isce"
+        if format is None and ending in (".grd", ".nc", ".vrt", ".png", ".zarr"):
+            raise FileError(
+                path, f"this format is not written: use .tif, or --format {'|'.join(FORMATS)}"
+            )
+        return cls(path.absolute(), format or _BY_ENDING.get(ending, "raw"), names, like)
+
+    def file_of(self, name: str) -> Path:
+        if name == self.names[0] or self.format == "hdf5":
+            return self.path
+        if self.format in ("geotiff", "npy"):
+            return self.path.with_name(f"{self.path.stem}.{name}{self.path.suffix}")
+        return self.path.with_name(f"{self.path.name}.{name}")
+
+    def files(self) -> list[Path]:
+        """All of them. The last holds the record."""
+        layers = dict.fromkeys(self.file_of(name) for name in reversed(self.names))
+        files = [
+            Path(f"{file}{end}") for file in layers for end in ("", *_SIDECARS.get(self.format, ()))
+        ]
+        return files + [Path(f"{self.path}.json")] * (self.format in ("npy", "raw"))
+
+    def record(self) -> Any:
+        """What a finished output says of itself, or None."""
+        if all(file.is_file() for file in self.files()):
+            with suppress(OSError, ValueError, KeyError, IndexError):
+                return json.loads(self._record_text(self.files()[-1]))
+        return None
+
+    def _record_text(self, path: Path) -> str:
+        if self.format == "geotiff":
+            with gdal(path) as dataset:
+                return str(dataset.tags()[headers.RECORD_KEY])
+        if self.format == "hdf5":
+            import h5py
+
+            with h5py.File(path, "r") as file:
+                return str(file.attrs[headers.RECORD_KEY])
+        text = path.read_text("utf-8")
+        if self.format in _PROCESSORS:
+            text = re.findall(headers.RECORD_KEY + r"[^{]*(\{\S*\})", text, re.IGNORECASE)[-1]
+        return unescape(text) if self.format == "isce" else text
+
+    def write(
+        self,
+        stage: Stage,
+        layers: Sequence[Layer],
+        record: dict[str, Any],
+        magnitude: Sliceable | None = None,
+    ) -> None:
+        # Without spaces or line breaks, it is one word in any header.
+        word = json.dumps(record, separators=(",", ":")).replace(" ", "\\u0020")
+        for layer in layers:
+            path = stage.path(self.file_of(layer.name))
+            if self.format == "geotiff":
+                self._geotiff(path, layer, word)
+            elif self.format == "hdf5":
+                self._hdf5(path, layer, word)
+            else:
+                self._flat(path, layer, word, magnitude)
+        if self.format in ("npy", "raw"):
+            place = {"geotransform": self.like.place.transform, "crs": self.like.place.crs}
+            units = {layer.name: layer.units for layer in layers}
+            stage.path(self.files()[-1]).write_text(
+                json.dumps(record | place | {"units": units}, indent=1) + "\n"
+            )
+
+    def _dtype(self, layer: Layer) -> np.dtype[Any]:
+        kind = np.dtype(layer.values.dtype).kind
+        return np.dtype(
+            "f4" if kind == "f" else "u1" if kind == "b" or self.format in _PROCESSORS else "u2"
+        )
+
+    def _blocks(self, layer: Layer) -> Iterator[tuple[slice, Array]]:
+        dtype = self._dtype(layer)
+        for rows in row_blocks(self.like.shape):
+            values = np.asarray(layer.values[rows, :])
+            if dtype.kind == "f":
+                values = avoiding_zero(values, 0 if self.format in _PROCESSORS else np.nan)
+            elif dtype.itemsize == 1:
+                values = np.where(values > _MOST_BYTE_LABELS, 0, values)
+            yield rows, values.astype(dtype)
+
+    def _geotiff(self, path: Path, layer: Layer, record: str) -> None:
+        from rasterio import Affine
+
+        (height, width), place, dtype = self.like.shape, self.like.place, self._dtype(layer)
+        profile: dict[str, Any] = {
+            "crs": place.crs,
+            "nodata": np.nan if dtype.kind == "f" else 0,
+            "BIGTIFF": "IF_SAFER",
+        }
+        if place.transform is not None:
+            profile["transform"] = Affine.from_gdal(*place.transform)
+        elif place.gcps:
+            profile["gcps"] = list(place.gcps)
+        if dtype.kind != "f":
+            profile["compress"] = "deflate"
+        with gdal(
+            path, "w", driver="GTiff", width=width, height=height, count=1, dtype=dtype, **profile
+        ) as dataset:
+            dataset.update_tags(**{headers.RECORD_KEY: record})
+            dataset.set_band_description(1, layer.name)
+            dataset.set_band_unit(1, layer.units)
+            for rows, values in self._blocks(layer):
+                dataset.write(values, 1, window=((rows.start, rows.stop), (0, width)))
+        # GDAL does not report every failed write, as on a full disk.
+        with gdal(path) as dataset:
+            for rows, values in self._blocks(layer):
+                if (
+                    dataset.read(1, window=((rows.start, rows.stop), (0, width))).tobytes()
+                    != values.tobytes()
+                ):
+                    raise FileError(
+                        self.file_of(layer.name), "could not be written whole: is the disk full?"
+                    )
+
+    def _hdf5(self, path: Path, layer: Layer, record: str) -> None:
+        import h5py
+
+        # Through a Python file, a failed write raises instead of leaving the library broken.
+        with (
+            path.open("r+b" if path.exists() else "w+b") as stream,
+            h5py.File(stream, "r+" if path.stat().st_size else "w") as file,
+        ):
+            file.attrs[headers.RECORD_KEY] = record
+            for key, value in (
+                ("geotransform", self.like.place.transform),
+                ("crs", self.like.place.crs),
+            ):
+                if value is not None:
+                    file.attrs[key] = value
+            dataset = file.create_dataset(layer.name, self.like.shape, self._dtype(layer))
+            dataset.attrs["units"] = layer.units
+            dataset.attrs["_FillValue"] = dataset.dtype.type(
+                np.nan if dataset.dtype.kind == "f" else 0
+            )
+            for rows, values in self._blocks(layer):
+                dataset[rows] = values
+
+    def _flat(self, path: Path, layer: Layer, record: str, magnitude: Sliceable | None) -> None:
+        shape, place, dtype = self.like.shape, self.like.place, self._dtype(layer)
+        # ROI_PAC has no one-band floats; ISCE2 has two bands in the main file only.
+        paired = dtype.kind == "f" and (
+            self.format == "roipac" or (self.format == "isce" and layer.name == self.names[0])
+        )
+        stored = dtype.newbyteorder(
+            ">" if self.format == "gamma" else "<" if self.format == "roipac" else "="
+        )
+        with path.open("wb") as file:
+            if self.format == "npy":
+                np.lib.format.write_array_header_1_0(
+                    file,
+                    {"descr": stored.str, "fortran_order": False, "shape": tuple(map(int, shape))},
+                )
+            for rows, values in self._blocks(layer):
+                if paired:
+                    sizes = 1 if magnitude is None else np.abs(magnitude[rows, :])
+                    values = np.hstack([np.where(values != 0, sizes, 0), values])
+                file.write(values.astype(stored).tobytes())
+        code, bands = dtype.str[1:], 1 + paired
+        texts = []
+        if self.format == "isce":
+            texts = [
+                headers.isce_vrt(path.name, shape, code, bands, place, layer.units),
+                headers.isce_xml(path.name, shape, code, bands, place, record),
+            ]
+        elif self.format == "roipac":
+            texts = [headers.roi_pac(shape, code, place, layer.units, self.like.header, record)]
+        elif self.format == "gamma":
+            texts = [headers.gamma(shape, code, place, layer.units, record)]
+        elif self.format == "raw":
+            texts = [headers.envi(shape, code, place, layer.units)]
+        for ending, text in zip(_SIDECARS.get(self.format, ()), texts, strict=True):
+            Path(f"{path}{ending}").write_text(text, "utf-8")

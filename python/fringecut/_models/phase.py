@@ -1,0 +1,57 @@
+"""Wrapped phase."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fringecut import _checks, _core
+from fringecut._checks import Array, Flags, Floats
+from fringecut._execution import runtime
+
+TAU = np.float32(2 * np.pi)
+# Wrapped phase lies in [-pi, pi] or [0, 2 pi); a little more is still no other quantity.
+_MAX_WRAPPED = 3 * np.pi
+
+
+def wrap(phase: Floats) -> Floats:
+    return phase - TAU * np.rint(phase / TAU)
+
+
+def nearest_cycle(phase: Floats, target: Floats) -> Floats:
+    """`phase` plus the whole cycles that bring it closest to `target`."""
+    return phase + TAU * np.rint((target - phase) / TAU)
+
+
+def angle(values: Array) -> Floats:
+    """`numpy.angle`, many times faster, and NaN for zero."""
+    if values.dtype.itemsize > 8:
+        # Brought to length one first, since single precision may not hold them.
+        with np.errstate(all="ignore"):
+            sizes = np.maximum(np.abs(values.real), np.abs(values.imag))
+            single = np.abs(np.log2(sizes)) < 100
+            values = np.where(single, values, values.real / sizes + 1j * (values.imag / sizes))
+    parts = np.require(values, np.complex64, "CA").reshape(-1).view(np.float32)
+    return _core.angles(runtime.runner(), parts).reshape(values.shape)
+
+
+def read_phase(name: str, value: Any) -> tuple[Floats, Flags]:
+    """The phase of an interferogram, or real phase as it is, and where it is valid; else zero."""
+    values, valid = _checks.load(value)
+    if values.dtype.kind == "c":
+        phase = angle(values)
+        valid &= ~np.isnan(phase)
+    elif values.dtype.kind == "f":
+        with np.errstate(over="ignore", invalid="ignore"):
+            phase = values.astype(np.float32, order="C")
+    else:
+        raise TypeError(f"{name} must be complex, or float phase in radians, not {values.dtype}")
+    if not valid.all():
+        phase[~valid] = 0
+    if values.dtype.kind == "f" and np.abs(phase).max(initial=0) > _MAX_WRAPPED:
+        raise ValueError(
+            f"{name} is real, so it must be wrapped phase in radians, within [-pi, pi] or "
+            f"[0, 2 pi), but it holds {phase.flat[np.abs(phase).argmax()]:g}"
+        )
+    return phase, valid
