@@ -20,7 +20,8 @@ def main() -> None:
         snaphu_main()
     if missing := [name for name in _CLI_EXTRA if find_spec(name) is None]:
         sys.exit(
-            f"fringecut: error: {', '.join(missing)} missing: install fringecut with its [cli] extra"
+            f"fringecut: error: {', '.join(missing)} missing: install fringecut with its [cli] "
+            "extra"
         )
     from fringecut._cli.program import run
 

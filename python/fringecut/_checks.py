@@ -10,7 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
+# Floats are single precision. NumPy's stubs cannot follow that through arithmetic.
+Floats = NDArray[Any]
 Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]

@@ -1,7 +1,7 @@
 """Stand-ins for snaphu-py's functions and for tophu's callback.
 
-They keep snaphu-py's conventions: no data gives 0 and not NaN, a valid pixel is never exactly 0, and
-small components are dropped. Arguments that only tune SNAPHU are accepted and have no effect.
+They keep snaphu-py's conventions: no data gives 0 and not NaN, a valid pixel is never exactly 0,
+and small components are dropped. Arguments that only tune SNAPHU are accepted and have no effect.
 """
 
 from __future__ import annotations

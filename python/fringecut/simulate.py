@@ -70,7 +70,7 @@ def town(
     for top in range(0, shape[0] - block + 1, block):
         for left in range(0, shape[1] - block + 1, block):
             size = rng.integers(block // 2, block - max(1, block // 8), 2)
-            row, col = (top, left) + rng.integers(1, block - size)
+            row, col = np.array([top, left]) + rng.integers(1, block - size)
             plot = height[row : row + size[0], col : col + size[1]]
             pitch = rng.choice([0, 0, 0.2]) * np.linspace(0, 1, size[1])
             if rng.random() < 0.9:

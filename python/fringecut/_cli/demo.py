@@ -43,7 +43,8 @@ def _islands(seed: int) -> list[Panel]:
     seconds = time.perf_counter() - began
     cycles = np.rint((phase - truth) / (2 * np.pi))[gamma > 0.25]
     click.echo(
-        f"unwrap: 512 x 512 in {seconds:.2f} s; {np.mean(cycles != np.median(cycles)):.3%} of the land on a wrong cycle"
+        f"unwrap: 512 x 512 in {seconds:.2f} s; {np.mean(cycles != np.median(cycles)):.3%} of "
+        "the land on a wrong cycle"
     )
     trusted = np.where(components > 0, phase, np.nan)
     return [
@@ -64,7 +65,8 @@ def _town(seed: int) -> list[Panel]:
     gross = np.abs(error) > fringecut.height_of_ambiguity(kz).min() / 2
     rmse = np.sqrt(np.mean(error[~gross] ** 2))
     click.echo(
-        f"height: 4 channels of 320 x 320 in {seconds:.2f} s; {gross.mean():.3%} gross errors, RMSE {rmse:.2f} m elsewhere"
+        f"height: 4 channels of 320 x 320 in {seconds:.2f} s; {gross.mean():.3%} gross errors, "
+        f"RMSE {rmse:.2f} m elsewhere"
     )
     return [
         Panel("the longest baseline (rad)", igrams[-1], "wrapped"),

@@ -7,7 +7,8 @@ import sys
 import threading
 from collections.abc import Callable
 
-# What bad input, a lack of room or a missing extra raises. Anything else is a bug, and shows as one.
+# What bad input, a lack of room or a missing extra raises. Anything else is a bug, and shows as
+# one.
 EXPECTED = (ValueError, TypeError, OSError, MemoryError, OverflowError, ImportError)
 
 

@@ -44,7 +44,7 @@ def _listed(
     return values
 
 
-def _column(*names: str, metavar: str = "X,...", help: str) -> Any:
+def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator:
     return click.option(*names, metavar=metavar, multiple=True, callback=_listed, help=help)
 
 
@@ -204,7 +204,8 @@ def height(
         )
     if result.undetermined:
         click.echo(
-            f"fringecut: warning: undetermined without a better reference: {', '.join(result.undetermined)}",
+            "fringecut: warning: undetermined without a better reference: "
+            f"{', '.join(result.undetermined)}",
             err=True,
         )
     announce(job.summary("done", findings), shared.as_json)

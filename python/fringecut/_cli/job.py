@@ -75,7 +75,7 @@ class Job:
             self.shared.output, self.shared.format, self.names, self.inputs.main
         )
         self.plot = self.shared.plot and self.shared.plot.absolute()
-        self.targets = [self.plot] * bool(self.plot) + self.output.files()
+        self.targets = ([self.plot] if self.plot else []) + self.output.files()
         if self.plot:
             pictures.check_format(self.plot)
         hints = {key: value and str(value) for key, value in asdict(self.inputs.hints).items()}
@@ -97,9 +97,7 @@ class Job:
 
     @contextmanager
     def staged(self) -> Iterator[None]:
-        with staged(
-            [target for target in self.targets if target], [*self.inputs.files, *self.also_read]
-        ) as stage:
+        with staged(self.targets, [*self.inputs.files, *self.also_read]) as stage:
             self._stage: Stage = stage
             yield
 

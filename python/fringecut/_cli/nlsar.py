@@ -40,7 +40,7 @@ class _Derived(Lazy):
         return np.asarray(values).reshape(matrices.shape[2:])
 
 
-def _sizes(name: str, default: Sequence[int], help: str) -> Any:
+def _sizes(name: str, default: Sequence[int], help: str) -> options.Decorator:
     def integers(text: str) -> list[int]:
         return [int(part) for part in text.split(",")]
 

@@ -16,6 +16,7 @@ from fringecut._files.raw import Hints
 from fringecut._files.reading import Inputs
 from fringecut._files.writing import FORMATS
 
+Decorator = Callable[[Callable[..., int]], Callable[..., int]]
 PATH = click.Path(path_type=Path)
 MASK = click.option("--mask", metavar="FILE", help="Zero where the data is not valid.")
 
@@ -106,7 +107,7 @@ class Shared:
             yield client
 
 
-def shared(*more: Any) -> Callable[[Callable[..., int]], Callable[..., int]]:
+def shared(*more: Any) -> Decorator:
     """Adds the shared flags to a command, which gets them as its first argument."""
 
     def decorate(command: Callable[..., int]) -> Callable[..., int]:

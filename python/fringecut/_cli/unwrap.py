@@ -125,7 +125,8 @@ def unwrap(
             "npy": ".unw.npy",
         }.get(shared.format, ".unw")
         shared = replace(shared, output=shared.output / f"{{stem}}{ending}")
-    coherences = list(coherence or [None]) * (len(igrams) if len(coherence) < 2 else 1)
+    given: list[str | None] = [*coherence] or [None]
+    coherences = given * (len(igrams) if len(coherence) < 2 else 1)
     members = [
         _Member(shared, igram, own, settings) for igram, own in zip(igrams, coherences, strict=True)
     ]
@@ -167,7 +168,7 @@ class _Member:
         self.settings = settings | {
             key: filled(settings[key]) for key in ("mask", "estimate", "nlooks")
         }
-        paths = {
+        paths: dict[str, Any] = {
             key: getattr(shared, key) and Path(filled(getattr(shared, key)))
             for key in ("output", "plot", "sidecar")
         }

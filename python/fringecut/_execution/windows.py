@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import mmap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -106,7 +106,7 @@ class Budget:
         return plan(shape, min(most, (limit - held) / self.working), self.overlap)
 
 
-def outputs(out: Any, wanted: dict[str, tuple[tuple[int, ...], type]]) -> list[Writable]:
+def outputs(out: Any, wanted: Mapping[str, tuple[tuple[int, ...], type]]) -> list[Writable]:
     """The caller's output arrays, checked against the wanted shapes and types, or new ones."""
     if out is None:
         return [np.empty(shape, dtype) for shape, dtype in wanted.values()]

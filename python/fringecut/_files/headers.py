@@ -22,7 +22,7 @@ def _north_up(place: Place) -> tuple[float, float, float, float] | None:
 
 def _xml(root: Element) -> str:
     indent(root)
-    return tostring(root, encoding="us-ascii").decode() + "\n"
+    return str(tostring(root, encoding="us-ascii"), "ascii") + "\n"
 
 
 def isce_xml(

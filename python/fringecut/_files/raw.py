@@ -42,7 +42,8 @@ def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster
         if like is None and hints.width not in (None, layout.cols):
             raise FileError(
                 path,
-                f"is {layout.cols} wide by {header.name}, not {hints.width}: drop --width, or name another header with --sidecar",
+                f"is {layout.cols} wide by {header.name}, not {hints.width}: drop --width, or "
+                "name another header with --sidecar",
             )
     elif like is not None:
         shared = like.format if like.format in ("isce", "roipac", "gamma") else "raw"
@@ -146,7 +147,8 @@ def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | No
             if kind == "f4" and ending == ".unw" and layout.bands is None:
                 raise FileError(
                     path,
-                    "may hold one band or two: give --dtype float32 for one, or a header with --sidecar",
+                    "may hold one band or two: give --dtype float32 for one, or a header with "
+                    "--sidecar",
                 )
         layout = replace(layout, dtype=kind, bands=layout.bands or bands)
     line = (
@@ -158,7 +160,8 @@ def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | No
         rows = f"{layout.rows} rows" if layout.rows else "whole rows"
         raise FileError(
             path,
-            f"has {size} bytes, which is not {rows} of {layout.cols} samples: check --width, --dtype or --sidecar",
+            f"has {size} bytes, which is not {rows} of {layout.cols} samples: check --width, "
+            "--dtype or --sidecar",
         )
     return replace(layout, rows=size // line)
 

@@ -132,7 +132,8 @@ class Inputs:
             sizes = ["{} x {}".format(*each.shape) for each in (raster, main)]
             raise FileError(
                 raster.files[0],
-                f"is {sizes[0]}, but {main.files[0].name} is {sizes[1]}: check --width or --sidecar, or crop them alike",
+                f"is {sizes[0]}, but {main.files[0].name} is {sizes[1]}: check --width or "
+                "--sidecar, or crop them alike",
             )
         # A DEM may be coarser, but must cover the same ground.
         own, shape = main.place, raster.shape
@@ -142,5 +143,6 @@ class Inputs:
         if self.check_places and own.conflicts_with(place, shape):
             raise FileError(
                 raster.files[0],
-                f"is not georeferenced like {main.files[0].name}: resample it, or give --ignore-georeferencing",
+                f"is not georeferenced like {main.files[0].name}: resample it, or give "
+                "--ignore-georeferencing",
             )

@@ -104,7 +104,8 @@ def _value(path: Path, line: int, column: str, cell: str, delimiter: str) -> flo
         ):
             raise FileError(
                 path,
-                f"line {line}: {cell!r} is ambiguous: write it without grouping, or with another digit",
+                f"line {line}: {cell!r} is ambiguous: write it without grouping, or with "
+                "another digit",
             )
         return float(text.replace(",", "."))
     if column not in _MAY_BE_FILES or not cell:

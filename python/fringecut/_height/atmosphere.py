@@ -21,7 +21,9 @@ _PADDING = 8
 
 @dataclass(frozen=True)
 class Delays:
-    """Channel c has ``offsets[c] + slopes[c] * height + screens[c]`` more phase than its `kz` gives."""
+    """Channel c has ``offsets[c] + slopes[c] * height + screens[c]`` more phase than its `kz`
+    gives.
+    """
 
     offsets: Doubles
     slopes: Doubles

@@ -152,7 +152,7 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
     )
     precision = np.abs(channel.information()).astype(np.float32)
     phase, trusted = _core.unwrap_fringes(runtime.runner(), (channel.phase, precision), "auto")
-    phase = np.nan_to_num(phase, nan=np.median(phase[trusted]) if trusted.any() else 0)
+    phase = np.nan_to_num(phase, nan=float(np.median(phase[trusted])) if trusted.any() else 0)
     plate = [
         (stencil, np.full_like(phase, 2 * precision.mean())) for stencil in stencils.THIN_PLATE
     ]

@@ -115,7 +115,8 @@ class InterferogramReader:
     def view(self, *windows: Any) -> View:
         igrams, coherence, kz, mask, dem = windows
         phase, valid = read_phase("igrams", igrams)
-        phase, valid = (image.reshape(-1, *image.shape[-2:]) for image in (phase, valid))
+        stack = (-1, *phase.shape[-2:])
+        phase, valid = phase.reshape(stack), valid.reshape(stack)
         gamma = _checks.coherence("coherence", coherence)
         gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
         rates, known = read_kz(kz)

@@ -30,7 +30,9 @@ def find_walls(height: Floats, radian: float) -> Walls:
 
 
 def spare_walls(smooth: Floats, walled: Floats, radian: float) -> Floats:
-    """Total variation erodes corners, and its truncation terraces steep slopes: each where it suits."""
+    """Total variation erodes corners, and its truncation terraces steep slopes: each where it
+    suits.
+    """
     down, across = find_walls(smooth, radian)
     return np.where(stencils.wide_mean(down | across) > _BUILT_UP, walled, smooth)
 

@@ -68,7 +68,8 @@ def phase_tables(nlooks: float) -> Tables:
     contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
     stiffness = 0.5 * (information + secant)
     planes = (cost, slope, stiffness, information[:, 0], contrast)
-    return Tables(*(np.ascontiguousarray(plane, np.float32) for plane in planes), is_density=True)  # type: ignore[misc]
+    cost, slope, stiffness, information, contrast = (plane.astype(np.float32) for plane in planes)
+    return Tables(cost, slope, stiffness, information, contrast, is_density=True)
 
 
 def cosine_tables() -> Tables:

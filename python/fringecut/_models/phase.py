@@ -16,12 +16,12 @@ _MAX_WRAPPED = 3 * np.pi
 
 
 def wrap(phase: Floats) -> Floats:
-    return phase - TAU * np.rint(phase / TAU)
+    return np.asarray(phase - TAU * np.rint(phase / TAU))
 
 
 def nearest_cycle(phase: Floats, target: Floats) -> Floats:
     """`phase` plus the whole cycles that bring it closest to `target`."""
-    return phase + TAU * np.rint((target - phase) / TAU)
+    return np.asarray(phase + TAU * np.rint((target - phase) / TAU))
 
 
 def angle(values: Array) -> Floats:
@@ -32,7 +32,7 @@ def angle(values: Array) -> Floats:
             sizes = np.maximum(np.abs(values.real), np.abs(values.imag))
             single = np.abs(np.log2(sizes)) < 100
             values = np.where(single, values, values.real / sizes + 1j * (values.imag / sizes))
-    parts = np.require(values, np.complex64, "CA").reshape(-1).view(np.float32)
+    parts = np.require(values, np.complex64, ["C", "A"]).reshape(-1).view(np.float32)
     return _core.angles(runtime.runner(), parts).reshape(values.shape)
 
 

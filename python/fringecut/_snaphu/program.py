@@ -51,7 +51,8 @@ def _band(path: Path, form: str, cols: int, rows: int | None, band: int = 1) -> 
     if over or not found or rows not in (None, found):
         raise FileError(
             path,
-            f"has {path.stat().st_size} bytes, which is not {rows or 'whole'} lines of {cols} samples as {form}",
+            f"has {path.stat().st_size} bytes, which is not {rows or 'whole'} lines of {cols} "
+            f"samples as {form}",
         )
     if form in ("ALT_LINE_DATA", "ALT_SAMPLE_DATA"):
         by_line = form == "ALT_LINE_DATA"
@@ -116,7 +117,7 @@ def _run(config: Config) -> int:
 
     def companion(key: str, form: str, band: int = 1) -> RawArray | None:
         path = config.file(key)
-        return path and _band(path, form, cols, data.shape[0], band)
+        return None if path is None else _band(path, form, cols, data.shape[0], band)
 
     coherence = companion("corrfile", _format(config, "corrfileformat", _FORMATS[1:]))
     magnitude = companion("magfile", _format(config, "magfileformat"), 0) or (

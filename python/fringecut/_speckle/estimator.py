@@ -91,6 +91,7 @@ def check_images(name: str, value: Any, ndim: Sequence[int]) -> Sliceable:
         raise TypeError(f"{name} must be complex images, not dtype {source.dtype}")
     if len(shape) > 2 and shape[0] > MAX_CHANNELS:
         raise ValueError(
-            f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape {shape}"
+            f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape "
+            f"{shape}"
         )
     return source

@@ -96,10 +96,9 @@ def _dissimilarities(
 ) -> list[Floats]:
     maps = []
     for down, right in offsets:
-        values = _core.dissimilarities(runtime.runner(), guide, gains, (down, right)).reshape(
-            gains.shape
-        )
-        maps.append(values[: len(values) - down, : values.shape[1] - right])
+        flat = _core.dissimilarities(runtime.runner(), guide, gains, (down, right))
+        values: Floats = flat.reshape(gains.shape)
+        maps.append(values[: len(gains) - down, : gains.shape[1] - right])
     return maps
 
 

@@ -80,7 +80,7 @@ def _brightness(igram: Any, valid: Flags) -> Floats:
     """Within a window of one coherence, the brighter pixels have the better phase."""
     amplitude = np.abs(np.where(valid, _checks.load(igram)[0], 0))
     amplitude = (amplitude / (amplitude.max() or 1)).astype(np.float32)
-    return np.clip(amplitude / (local_mean(amplitude, 3) + np.float32(1e-30)), 0.05, 2)
+    return np.asarray(np.clip(amplitude / (local_mean(amplitude, 3) + np.float32(1e-30)), 0.05, 2))
 
 
 def _steadiness(phase: Floats, valid: Flags, steep: float) -> Floats:

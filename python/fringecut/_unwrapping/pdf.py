@@ -43,7 +43,7 @@ def relax_from_wrapped(seen: Observation) -> Floats:
         steps = 4 * max(estimate.shape)
         estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-4)
     # Differences leave one constant free: the paper's q.
-    return estimate + np.angle(np.exp(1j * (seen.phase - estimate))[seen.valid].sum())
+    return estimate + float(np.angle(np.exp(1j * (seen.phase - estimate))[seen.valid].sum()))
 
 
 def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Floats:

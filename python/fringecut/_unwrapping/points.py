@@ -71,7 +71,8 @@ def unwrap_points(
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
     pairs = None if edges is None else _checks.edge_list(edges, count)
     with runtime.running(threads):
-        wrapped, valid = (np.atleast_2d(a) for a in read_phase("phase", source))
+        wrapped, valid = read_phase("phase", source)
+    wrapped, valid = np.atleast_2d(wrapped), np.atleast_2d(valid)
     weights = np.ones(count, np.float32)
     if coherence is not None:
         weights = _checks.coherence(

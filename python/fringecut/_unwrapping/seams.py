@@ -54,10 +54,12 @@ def solve_window(
 ) -> Solved:
     held = grown(window.core, _BALLOT, shape)
     answer = methods.unwrap_window(settings, *(piece.read() for piece in pieces))
-    phase, rest, trusted = (image[relative(held, window.outer)] for image in answer)
+    kept = relative(held, window.outer)
+    phase, rest, trusted = answer[0][kept], answer[1][kept], answer[2][kept]
     labels, links = territory.cut_into_cells(rest, trusted)
     core = relative(window.core, held)
-    land, ballots = Territory.of(window.core, labels[core]), {}
+    land = Territory.of(window.core, labels[core])
+    ballots: dict[tuple[int, ...], Ballot] = {}
     for strip in _seams(window.core, shape):
         part = relative(strip, held)
         key = (strip[0].start, strip[0].stop, strip[1].start, strip[1].stop)

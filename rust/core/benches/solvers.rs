@@ -1,0 +1,108 @@
+//! `cargo bench -p fringecut-core`.
+
+use std::f32::consts::TAU;
+
+use criterion::{Criterion, criterion_group, criterion_main};
+use fringecut_core::cycles::{self, Angles, Mesh, Potential};
+use fringecut_core::fringes::Fringes;
+use fringecut_core::multilabel::{DenseCosts, Field, Prior, Solver};
+use fringecut_core::nonlocal::{Guide, KERNEL_BINS, Search};
+use fringecut_core::periodic::{BINS, Channel, PeriodicSum};
+use fringecut_core::quadratic::{self, Penalty};
+use fringecut_core::{Neighbours, Stop};
+
+const SIDE: usize = 128;
+const SHAPE: [usize; 2] = [SIDE; 2];
+const PIXELS: usize = SIDE * SIDE;
+
+/// Repeatable noise from 0 to 1.
+fn noise(index: usize) -> f32 {
+    let mixed = (index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    ((mixed ^ mixed >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 40) as f32 / (1 << 24) as f32
+}
+
+fn noisy_ramp() -> Vec<f32> {
+    (0..PIXELS).map(|at| (0.4 * (at % SIDE) as f32 + 4.0 * noise(at)) % TAU).collect()
+}
+
+fn labels(criterion: &mut Criterion) {
+    let truth = |site: usize| (site % SIDE / 16 + site / SIDE / 16) as f32;
+    let cost =
+        |at: usize| (30.0 * ((at % 16) as f32 - truth(at / 16)).abs() + 300.0 * noise(at)) as i32;
+    let costs: Vec<i32> = (0..16 * PIXELS).map(cost).collect();
+    let costs = DenseCosts::new(&costs, 16).unwrap();
+    let field = Field::new(&costs, Neighbours::Grid(&SHAPE), &[40], Prior::TotalVariation).unwrap();
+    for solver in [Solver::Fast, Solver::Exact, Solver::Packets(4), Solver::Packets(1), Solver::Icm]
+    {
+        criterion.bench_function(&format!("labels/{solver:?}"), |run| {
+            run.iter(|| field.minimize(solver, None, &Stop::default()))
+        });
+    }
+}
+
+fn unwrapping(criterion: &mut Criterion) {
+    let (angles, weights, stop) = (noisy_ramp(), vec![0.8; PIXELS], Stop::default());
+    let points: Vec<_> = (0..PIXELS)
+        .map(|at| [at % SIDE, at / SIDE].map(|x| x as f64 + f64::from(noise(at + x))))
+        .collect();
+    criterion.bench_function("triangulate", |run| run.iter(|| Mesh::scattered(&points)));
+    let (mesh, problem) = (
+        Mesh::scattered(&points).unwrap(),
+        Angles { angles: &angles, weights: &weights, potential: Potential::Gaussian },
+    );
+    for solver in [cycles::Solver::Flow, cycles::Solver::Cut] {
+        criterion.bench_function(&format!("cycles/{solver:?}"), |run| {
+            run.iter(|| problem.unwrap_mesh(&mesh, solver, &stop))
+        });
+    }
+    let fringes = Fringes::new(SHAPE, &angles, &weights).unwrap();
+    criterion
+        .bench_function("fringes", |run| run.iter(|| fringes.unwrap(cycles::Solver::Flow, &stop)));
+}
+
+fn kernels(criterion: &mut Criterion) {
+    let (image, ones, stop) = (noisy_ramp(), vec![1.0; PIXELS], Stop::default());
+    let table = [std::array::from_fn(|bin| (TAU * bin as f32 / BINS as f32).cos())];
+    let channel = Channel {
+        angles: &image,
+        rates: &[0.1],
+        weights: &[1.0],
+        rows: &[0; PIXELS],
+        table: &table,
+    };
+    let sum = PeriodicSum::new(vec![channel; 6]).unwrap();
+    criterion.bench_function("periodic", |run| run.iter(|| sum.evaluate(&image, 1, &stop)));
+    let penalties =
+        [Penalty { taps: vec![(0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)], weights: &ones }];
+    criterion.bench_function("quadratic", |run| {
+        run.iter(|| {
+            quadratic::minimize(
+                SHAPE,
+                (&ones, &image),
+                &penalties,
+                &mut image.clone(),
+                (20, 0.0),
+                &stop,
+            )
+        })
+    });
+    let kernel: [f32; KERNEL_BINS] = std::array::from_fn(|bin| (-0.02 * bin as f32).exp());
+    let guides = vec![Guide { matrices: &image, gains: &ones, kernels: vec![(4.0, &kernel); 2] }];
+    let search = Search {
+        shape: SHAPE,
+        order: 1,
+        samples: &image,
+        looks: 1.0,
+        guides,
+        patches: &[3, 7],
+        radii: &[2, 4, 6],
+    };
+    criterion.bench_function("nonlocal", |run| run.iter(|| search.estimate(&stop)));
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default().sample_size(10);
+    targets = labels, unwrapping, kernels
+}
+criterion_main!(benches);

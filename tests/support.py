@@ -1,0 +1,49 @@
+"""Scenes and measures that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fringecut import simulate
+
+TAU = 2 * np.pi
+KZ = np.array([0.02, 0.045, 0.08, 0.13])
+DATA = Path(__file__).parents[2] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the measured data is not in ../shared")
+
+
+def wrap(phase):
+    return np.angle(np.exp(1j * phase))
+
+
+def wrong_cycles(phase, truth):
+    cycles = np.rint((phase - truth) / TAU)
+    return np.mean(cycles != np.nanmedian(cycles))
+
+
+def rms(error):
+    return float(np.sqrt(np.mean(np.square(error))))
+
+
+def hills(shape=(96, 128), slope=0.5, gamma=0.8, nlooks=8, water=0.0, seed=0):
+    """The true phase, an interferogram of it and its sample coherence."""
+    truth = simulate.terrain(shape, dimension=1.9, water=water, seed=seed)
+    truth *= slope / np.hypot(*np.gradient(truth))[truth > 0].mean()
+    coherence = gamma * (truth > 0) if water else gamma
+    return truth, *simulate.interferogram(truth, coherence, nlooks, seed=seed)
+
+
+def mountain(shape=(96, 128), relief=250.0, seed=0):
+    return simulate.terrain(shape, relief=relief, dimension=1.6, seed=seed)
+
+
+def stack(height, kz=KZ, gamma=0.7, nlooks=2, delay=0.0, seed=0):
+    kz = np.asarray(kz)
+    rates = kz if kz.ndim == 3 else kz[:, None, None]
+    return simulate.interferogram(rates * height + delay, gamma, nlooks, seed=seed)[0]
+
+
+def residues(phase):
+    across, down = wrap(np.diff(phase, axis=1)), wrap(np.diff(phase, axis=0))
+    return np.count_nonzero(np.abs(np.diff(across, axis=0) - np.diff(down, axis=1)) > np.pi)

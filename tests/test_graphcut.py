@@ -1,0 +1,98 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_flow
+
+from fringecut import graphcut
+
+
+def grid_edges(shape):
+    """Each edge's ends, and its place in an (ndim, *shape) array."""
+    nodes = np.arange(np.prod(shape)).reshape(shape)
+    for axis in range(len(shape)):
+        lines = np.moveaxis(nodes, axis, 0)
+        for p, q in zip(lines[:-1].ravel(), lines[1:].ravel(), strict=True):
+            yield p, q, axis * nodes.size + p
+
+
+def scipy_flow(source, sink, p, q, forward, backward):
+    n, nodes = len(source), np.arange(len(source))
+    tails, heads = np.r_[p, q, nodes * 0 + n, nodes], np.r_[q, p, nodes, nodes * 0 + n + 1]
+    capacities = np.r_[forward, backward, source, sink].astype(np.int32)
+    matrix = sparse.csr_matrix((capacities, (tails, heads)), (n + 2, n + 2))
+    return maximum_flow(matrix, n, n + 1).flow_value
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_flow_on_an_edge_list_matches_scipy(seed):
+    rng = np.random.default_rng(seed)
+    edges, (source, sink) = rng.integers(60, size=(200, 2)), rng.integers(30, size=(2, 60))
+    forward, backward = rng.integers(12, size=(2, 200))
+    cut = graphcut.max_flow(source, sink, forward, reverse_capacity=backward, edges=edges)
+    assert cut.flow == scipy_flow(source, sink, *edges.T, forward, backward)
+    tail, head = cut.source_side[edges.T]
+    severed = forward[tail & ~head].sum() + backward[head & ~tail].sum()
+    assert cut.flow == severed + np.where(cut.source_side, sink, source).sum()
+
+
+@pytest.mark.parametrize("shape", [(1,), (9,), (7, 1), (150, 160), (20, 30, 40)])
+def test_flow_on_a_grid_matches_scipy(shape):
+    rng = np.random.default_rng(0)
+    source, sink = rng.integers(30, size=(2, *shape))
+    capacity = rng.integers(12, size=(len(shape), *shape))
+    p, q, slot = np.array(list(grid_edges(shape)), int).reshape(-1, 3).T
+    along = capacity.ravel()[slot]
+    expected = scipy_flow(source.ravel(), sink.ravel(), p, q, along, along)
+    assert graphcut.max_flow(source, sink, capacity).flow == expected
+
+
+def test_huge_capacities_do_not_overflow():
+    most = 2**62 - 1
+    assert graphcut.max_flow([most, 0] * 4, [0, most] * 4, most).flow == 4 * most
+
+
+@pytest.mark.parametrize("prior", [None, np.square, lambda d: np.abs(d - 0.3) ** 1.5])
+@pytest.mark.parametrize("seed", range(5))
+def test_exact_equals_brute_force(prior, seed):
+    rng = np.random.default_rng(seed)
+    costs, weights = rng.normal(size=(4, 5)), rng.uniform(0, 0.5, 7)
+    edges = np.array(list(itertools.combinations(range(5), 2)))[rng.permutation(10)[:7]]
+
+    def energy(x):
+        penalties = (prior or np.abs)(x[edges[:, 0]] - x[edges[:, 1]])
+        return costs[x, range(5)].sum() + weights @ penalties
+
+    least = min(energy(np.array(x)) for x in itertools.product(range(4), repeat=5))
+    found = graphcut.minimize(costs, weights, edges=edges, prior=prior)
+    assert energy(found.labels.astype(int)) == pytest.approx(least, abs=1e-2)
+    assert found.energy == pytest.approx(least, abs=3e-2)
+
+
+def test_the_solvers_rank_as_they_should():
+    costs = np.random.default_rng(0).integers(100, size=(12, 20, 24))
+    solvers = ("exact", "auto", "lmpm", "expansion", "icm", "ml")
+    energy = {name: graphcut.minimize(costs, 6, solver=name).energy for name in solvers}
+    assert energy["exact"] == min(energy.values())
+    assert energy["auto"] <= 1.002 * energy["exact"]
+    assert max(energy["lmpm"], energy["expansion"]) < energy["icm"] < energy["ml"]
+    assert graphcut.minimize(costs, 6, solver="lmpm", packet_size=12).energy == energy["exact"]
+    assert (graphcut.minimize(costs, 6, solver="ml").labels == costs.argmin(axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: graphcut.max_flow([1, 0], [0, 1], -1), "capacity.*-1"),
+        (lambda: graphcut.max_flow([1.5, 0], [0, 1], 1), "source.*integers"),
+        (lambda: graphcut.max_flow([1, 0], [0, 1], 1, edges=[[0, 2]]), "edges.*2"),
+        (lambda: graphcut.minimize([[np.nan, 1]]), "costs.*finite"),
+        (lambda: graphcut.minimize(np.ones((4, 3)), -1), "weights"),
+        (lambda: graphcut.minimize(np.ones((4, 3)), prior=lambda d: np.abs(d) ** 0.5), "convex"),
+        (lambda: graphcut.minimize(np.ones((4, 3)), start=[0, 4, 0]), "start.*4"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()

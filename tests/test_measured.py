@@ -1,0 +1,57 @@
+"""Measured data has no truth, but it has been unwrapped before, and its phase is continuous."""
+
+import numpy as np
+import pytest
+import rasterio
+from scipy import ndimage
+
+import fringecut
+from fringecut._files.reading import open_raster
+from support import DATA, needs_data, residues, wrap, wrong_cycles
+
+pytestmark = needs_data
+
+
+@pytest.mark.parametrize("method", ["auto", "sparse"])
+@pytest.mark.parametrize("dates", ["20180106-20180130", "20180106-20180518"])
+def test_mexico_city_comes_back_on_its_cycles(dates, method):
+    images = []
+    for ending in ("eqa_unw", "flat_eqa_cc"):
+        with rasterio.open(DATA / "mexico" / f"cropA_{dates}_VV_8rlks_{ending}.tif") as file:
+            images.append(file.read(1))
+    known = images[0] != 0
+    phase = fringecut.unwrap(wrap(images[0]), images[1], 8, mask=known, method=method).phase
+    assert wrong_cycles(phase[known], images[0][known]) < 0.01
+
+
+def test_houston_is_continuous():
+    phase = fringecut.unwrap(
+        np.fromfile(DATA / "houston/20180115_20180208.int", "<c8").reshape(600, 600)
+    ).phase
+    assert np.abs(np.diff(ndimage.median_filter(phase, 9))).max() < np.pi
+
+
+def test_houston_s_scatterers_agree_with_the_whole_image():
+    igram = np.fromfile(DATA / "houston-ps/20180115_20191106.int", "<c8").reshape(600, 600)
+    chosen = np.fromfile(DATA / "houston-ps/psfile", "u1").reshape(600, 600) > 0
+    points, (phase, components) = (
+        fringecut.unwrap_points(np.argwhere(chosen), igram[chosen]),
+        fringecut.unwrap(igram),
+    )
+    trusted = components[chosen] > 0
+    assert wrong_cycles(points.phase[trusted], phase[chosen][trusted]) < 0.01
+
+
+def test_nlsar_leaves_fewer_residues_than_a_boxcar():
+    slcs = np.array([np.load(DATA / "slc-pair" / name) for name in ("master.npy", "slave.npy")])
+    assert residues(np.nan_to_num(fringecut.nlsar(slcs).phase[0])) < 1371
+
+
+def test_sydney_reads_the_same_in_both_formats():
+    gamma, roi_pac = (
+        open_raster(str(DATA / "sydney" / name), "phase")
+        for name in ("20060619-20061002_utm.unw", "geo_060619-061002.unw")
+    )
+    np.testing.assert_array_equal(gamma.array[:, :], roi_pac.array[:, :])
+    assert gamma.place.transform == pytest.approx(roi_pac.place.transform)
+    assert (gamma.nodata, gamma.shape) == (0, (72, 47))
