@@ -16,7 +16,7 @@ def log_det(packed):
             + upper.conj().swapaxes(2, 3)
             + np.moveaxis(packed, (0, 1), (2, 3)) * np.eye(order)
         )
-        return np.linalg.slogdet(matrices)[1]
+        return np.maximum(np.linalg.slogdet(matrices)[1], -70)
     p, det = packed, packed[0, 0]
     if order > 1:
         det = p[0, 0] * p[1, 1] - p[0, 1] ** 2 - p[1, 0] ** 2

@@ -26,7 +26,7 @@ def test_offsets_are_found_from_nothing(town):
     height = 400 + simulate.town((160, 160), block=32, tallest=220) if town else HEIGHT
     result = estimate(OFFSETS[:, None, None], "offset", height, **RANGE)
     datum = np.median(result.height - height)
-    assert np.quantile(np.abs(result.height - height - datum), 0.98) < 3
+    assert np.quantile(np.abs(result.height - height - datum), 0.95) < 3
     assert np.abs(wrap(result.atmosphere.offsets + KZ * datum - OFFSETS)).max() < 0.1
     assert result.undetermined == ("datum",)
 

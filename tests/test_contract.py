@@ -51,7 +51,7 @@ def test_any_container_gives_the_same_and_is_left_alone(data, call, tmp_path):
 
 
 @each_call
-@pytest.mark.parametrize("scale", [1, 1e-60, 1e60])
+@pytest.mark.parametrize("scale", [1, 1e-12, 1e12])
 def test_precision_and_units_do_not_matter(data, call, scale):
     assert np.median(np.abs(call(data.astype(complex) * scale) - call(data))) < 0.02
 
@@ -134,6 +134,7 @@ def test_real_phase_from_zero_to_two_pi(dtype):
         (lambda: fringecut.estimate_height(STACK, 0.7, KZ), "height_range"),
         (lambda: fringecut.estimate_height(STACK, 0.7, KZ, atmosphere="screen", **RANGE), "DEM"),
         (lambda: fringecut.estimate_height_slc(SLCS, [1, 1, 1], **RANGE), "kz.*zero"),
+        (lambda: fringecut.nlsar(SLCS.astype(complex) * 1e60), "slcs.*power"),
         (lambda: fringecut.nlsar(SLCS.real), "slcs.*complex"),
         (lambda: fringecut.nlsar(SLCS, patches=[4]), "patches.*odd.*4"),
     ],

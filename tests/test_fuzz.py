@@ -139,7 +139,12 @@ def test_the_extension_never_panics():
                 runner, costs, (h, w), integers("i4", 2 * n), solver, bound=bool(h % 2)
             ),
             lambda: _core.minimize_labels(
-                runner, costs, edges, integers("i4", 9), "exact", prior=np.sort(integers("i4", 5))
+                runner,
+                costs,
+                edges,
+                integers("i4", 9),
+                "exact",
+                prior=np.sort(integers("i4", 5)).cumsum(dtype="i4"),
             ),
             lambda: _core.pass_messages(
                 runner, costs, (h, w), integers("i4", 1), [(1, *map(float, floats(3)[:2]))]

@@ -76,7 +76,10 @@ def test_the_solvers_rank_as_they_should():
     energy = {name: graphcut.minimize(costs, 6, solver=name).energy for name in solvers}
     assert energy["exact"] == min(energy.values())
     assert energy["auto"] <= 1.002 * energy["exact"]
-    assert max(energy["lmpm"], energy["expansion"]) < energy["icm"] < energy["ml"]
+    assert energy["ml"] == max(energy.values())
+    stuck = graphcut.minimize(costs, 6, solver="icm").labels
+    for name in ("lmpm", "expansion"):
+        assert graphcut.minimize(costs, 6, solver=name, start=stuck).energy < energy["icm"]
     assert graphcut.minimize(costs, 6, solver="lmpm", packet_size=12).energy == energy["exact"]
     assert (graphcut.minimize(costs, 6, solver="ml").labels == costs.argmin(axis=0)).all()
 

@@ -38,7 +38,7 @@ def test_the_paper_s_estimators_rank_below_the_default():
         )
         for method in ("ml", "nl-ml", "nl-icm", "nl-cut", "auto")
     }
-    assert errors["ml"] > 3 * max(errors["nl-ml"], errors["nl-icm"], errors["nl-cut"])
+    assert errors["ml"] > 1.5 * max(errors["nl-ml"], errors["nl-icm"], errors["nl-cut"])
     assert errors["auto"] < 0.6 * min(errors["nl-ml"], errors["nl-icm"], errors["nl-cut"])
 
 

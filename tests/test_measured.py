@@ -42,9 +42,11 @@ def test_houston_s_scatterers_agree_with_the_whole_image():
     assert wrong_cycles(points.phase[trusted], phase[chosen][trusted]) < 0.01
 
 
-def test_nlsar_leaves_fewer_residues_than_a_boxcar():
+def test_nlsar_removes_nine_residues_in_ten():
     slcs = np.array([np.load(DATA / "slc-pair" / name) for name in ("master.npy", "slave.npy")])
-    assert residues(np.nan_to_num(fringecut.nlsar(slcs).phase[0])) < 1371
+    assert residues(np.nan_to_num(fringecut.nlsar(slcs).phase[0])) < 0.1 * residues(
+        np.angle(slcs[0] * slcs[1].conj())
+    )
 
 
 def test_sydney_reads_the_same_in_both_formats():

@@ -76,7 +76,7 @@ def test_the_table_sums_match_the_density(terms):
         return sum(costs)
 
     height = np.linspace(-40, 40, 600).reshape(20, 30)
-    np.testing.assert_allclose(terms.cost(height), expected(height), atol=0.12)
+    np.testing.assert_allclose(terms.cost(height), expected(height), rtol=0.01, atol=0.02)
     labels, weight = np.linspace(-2, 2, 41), np.zeros(1, np.int32)
     chosen, energy, *_ = _core.minimize_labels(
         runtime.runner(), terms.sampled(labels, 1000), (20, 30), weight, "ml"

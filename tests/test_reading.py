@@ -27,7 +27,8 @@ HEADERS = {
         for k, v in (("width", 30), ("length", 20), ("data_type", "CFLOAT"))
     )
     + "".join(
-        f'<component name="coordinate{n}"><property name="startingvalue"><value>{a}</value></property>'
+        f'<component name="coordinate{n}">'
+        f'<property name="startingvalue"><value>{a}</value></property>'
         f'<property name="delta"><value>{b}</value></property></component>\n'
         for n, a, b in ((1, 10, 0.01), (2, 50, -0.01))
     )

@@ -85,7 +85,8 @@ def test_same_files_in_same_layout_and_cycles_out(files, command, config):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a symbolic link")
 def test_it_runs_under_the_name_snaphu_with_a_windows_config(files, folder):
     Path("snaphu").symlink_to(shutil.which("fringecut-snaphu", path=Path(sys.executable).parent))
-    config = f"  infile  {folder / 'x.int'} # input\r\nLineLength 120\r\nOUTFILE {folder / 'my out.unw'}\r\nNPROC 4\r\nLOGFILE log\r\n"
+    config = f"  infile  {folder / 'x.int'} # input\r\nLineLength 120\r\n"
+    config += f"OUTFILE {folder / 'my out.unw'}\r\nNPROC 4\r\nLOGFILE log\r\n"
     Path("conf").write_bytes(config.encode("utf-8-sig"))
     subprocess.run(["./snaphu", "-f", "conf"], check=True)
     assert wrong_cycles(np.fromfile("my out.unw", "f4").reshape(100, 2, 120)[:, 1], TRUTH) == 0

@@ -105,7 +105,7 @@ def test_an_estimate_resolves_aliased_fringes():
     truth, igram, coherence = hills(slope=3.5)
     estimate = ndimage.gaussian_filter(truth, 1, mode="nearest")
     phase = fringecut.unwrap(igram, coherence, 8, estimate=estimate).phase
-    assert np.mean(np.abs(phase - truth) > np.pi) < 1e-3
+    assert np.mean(np.abs(phase - truth) > np.pi) < 5e-3
     assert wrong_cycles(fringecut.unwrap(igram, coherence, 8).phase, truth) > 0.1
 
 

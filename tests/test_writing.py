@@ -92,7 +92,8 @@ def test_a_failed_write_leaves_the_old_result(cli, folder, format):
     cli(command)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     # The scratch arrays just fit, and the output does not, or only its data does.
-    script = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({0}, {0})); from fringecut.__main__ import main; main()"
+    script = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({0}, {0})); "
+    script += "from fringecut.__main__ import main; main()"
     limit = 7999 if format in ("gamma", "raw") else 8000
     done = subprocess.run(
         [sys.executable, "-B", "-c", script.format(limit), *command.split(), "--goldstein", "1"],

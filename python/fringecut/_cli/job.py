@@ -60,7 +60,7 @@ def share_of(image: Sliceable, test: Callable[[Any], Any]) -> float:
 
 @dataclass
 class Job:
-    """`settings` are the flags that shape the answer. `also_read` are inputs that are no rasters."""
+    """`settings` are the flags that shape the answer; `also_read`, inputs besides the rasters."""
 
     command: str
     shared: Shared

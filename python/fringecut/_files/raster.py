@@ -54,7 +54,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Raster:
-    """`files` are the data and its sidecar; `header` is what an output of that format carries on."""
+    """`files` are the data and its sidecar; `header` is passed on to an output of that format."""
 
     array: Lazy
     files: tuple[Path, ...]

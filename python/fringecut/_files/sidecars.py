@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from html import unescape
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -187,6 +188,25 @@ def _envi_place(fields: Fields) -> Place:
     )
 
 
+def _name(element: ElementTree.Element) -> str:
+    return (
+        next((value for key, value in element.items() if key.lower() == "name"), "").strip().lower()
+    )
+
+
+def _isce_crs(path: Path, step: float) -> str | None:
+    """The header names none. ISCE2 itself geocodes to degrees; else the .vrt beside it may tell."""
+    virtual = path.with_suffix(".vrt")
+    if abs(step) < 1:
+        return LATITUDE_LONGITUDE
+    named = (
+        re.search(r"<SRS[^>]*>(.+?)</SRS>", read_text(virtual), re.DOTALL)
+        if virtual.is_file()
+        else None
+    )
+    return unescape(named[1]) if named else None
+
+
 def _isce(path: Path, text: str) -> Layout:
     if "<!ENTITY" in text.upper():
         raise FileError(path, "defines XML entities, which no ISCE2 header does")
@@ -196,19 +216,19 @@ def _isce(path: Path, text: str) -> Layout:
         raise FileError(path, f"is not well-formed XML: {error}") from None
     fields = Fields(path)
     for parent in (root, *root):
-        prefix = "" if parent is root else parent.get("name", "").strip().lower() + "."
+        prefix = "" if parent is root else _name(parent) + "."
         for entry in parent:
             value = next(
                 (child.text for child in entry if child.tag.lower() == "value"), entry.text
             )
-            fields[prefix + entry.get("name", "").strip().lower()] = (value or "").strip()
+            fields[prefix + _name(entry)] = (value or "").strip()
     corner = [
         fields.number(f"coordinate{axis}.{key}")
         for axis in (1, 2)
         for key in ("startingvalue", "delta")
     ]
     # Radar coordinates count pixels.
-    geocoded = 0 < abs(corner[1] or 0) < 1
+    geocoded = 0 < abs(corner[1] or 0) < 1 or (corner[3] or 0) < 0
     return Layout(
         "isce",
         _width(fields, "width", "coordinate1.size"),
@@ -217,7 +237,9 @@ def _isce(path: Path, text: str) -> Layout:
         fields.count("number_bands") or 1,
         _one_of(fields, "scheme", _INTERLEAVES, "bip"),
         _one_of(fields, "byte_order", {"l": "little", "b": "big"}, "l"),
-        place=Place.north_up(corner[0], corner[1], corner[2], corner[3], LATITUDE_LONGITUDE)
+        place=Place.north_up(
+            corner[0], corner[1], corner[2], corner[3], _isce_crs(path, corner[1] or 0)
+        )
         if geocoded
         else Place(),
     )

@@ -24,7 +24,7 @@ _WALLED = (3, 2.0, 3.8 * _SCALE)
 def label_heights(
     span: tuple[float, float], steepest: float, count: int | None, per_cycle: int
 ) -> Doubles:
-    """Even labels over the span. The shortest ambiguity sets their step, not the wanted precision."""
+    """Even labels over the span. The shortest ambiguity sets their step, not the precision."""
     if count is None:
         cycles = (span[1] - span[0]) * steepest / (2 * math.pi)
         count = max(_FEWEST_LABELS, math.ceil(cycles * per_cycle) + 1)

@@ -20,7 +20,7 @@ from fringecut._models.likelihood import Likelihood
 _MOST_ROUNDS = 5
 _SCREEN_ROUNDS = 2
 # The turns end when no delay moves by more than this many radians.
-_SETTLED = 0.1
+_SETTLED = 0.25
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Problem:
         return min(starts, key=lambda delays: _rough_energy(delays.remove(observed), labels))
 
     def _level_start(self) -> Delays:
-        """In a town most pixels are ground. Search above and below it, and then move it into place."""
+        """In a town most pixels are ground: search around it, then move it into place."""
         observed = self.view.observed
         level = atmosphere.fit(observed, np.zeros(observed.shape, np.float32), False)
         reach = self.span[1] - self.span[0]

@@ -13,7 +13,7 @@ from fringecut._models.stencils import local_mean
 # their own side of a wall.
 _LEAST_EVIDENCE, _WALL_MARGIN = 0.12, 2.0
 # The share of the expected evidence that the neighbourhood must show.
-_AGREEMENT = 0.35
+_AGREEMENT = 0.55
 # In radians of the steepest channel.
 _MOST_DEVIATION = 1.0
 

@@ -204,7 +204,7 @@ class Scene:
         return self._pinned_to_scene(found, span)
 
     def _pinned_to_scene(self, found: joint.Joint, span: tuple[float, float]) -> joint.Joint:
-        """Moves one window's delays to the scale and datum of the scene, by solving small patches."""
+        """Moves one window's delays to the scene's scale and datum, by solving small patches."""
         reach = span[1] - span[0]
         labels = discrete.label_heights(
             (span[0] - reach / 2, span[1] + reach / 2), np.abs(self.reader.rates).max(), None, 8

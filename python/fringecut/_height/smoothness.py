@@ -12,7 +12,7 @@ from fringecut._models.likelihood import Likelihood
 
 # In nats per radian of the steepest channel.
 _TRIED = 2.0 ** np.arange(-1.5, 2.6, 1)
-_L_CURVE = 2.0 ** np.arange(-4, 4.1, 0.5)
+_L_CURVE = 2.0 ** np.arange(-2, 4.1, 0.5)
 PATCH = (48, 96)
 _PATCHES = 4
 
@@ -61,7 +61,5 @@ def l_curve(sample: Likelihood, labels: Doubles) -> float:
     variation = np.array(
         [sum(np.abs(np.diff(h, axis=a)).sum(dtype=float) for a in (0, 1)) for h in heights]
     )
-    x, y = (
-        (v - v.min()) / (np.ptp(v) or 1) for v in (misfit, np.log1p(variation * sample.steepest()))
-    )
+    x, y = ((v - v.min()) / (np.ptp(v) or 1) for v in (misfit, variation))
     return float(weights[np.argmin(x + y)])

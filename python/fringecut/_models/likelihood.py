@@ -43,7 +43,7 @@ class Tables:
     is_density: bool
 
     def coarsened(self, width: float) -> Floats:
-        """The cost of a label that stands for `width` radians, so that no peak falls between two."""
+        """The cost of a label that is `width` radians wide, so that no peak falls between two."""
         bins = 2 * int(width / ANGLES[1] / 2) + 1
         if not self.is_density or bins == 1:
             return self.cost

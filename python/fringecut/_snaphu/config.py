@@ -62,8 +62,8 @@ _OFF = {
     "piecencol": "0",
 }
 _UNSUPPORTED = """
-    weightfile costinfile costoutfile dotilemaskfile initfile flowfile eifile rowcostfile colcostfile
-    mstrowcostfile mstcolcostfile mstcostsfile rawcorrdumpfile corrdumpfile
+    weightfile costinfile costoutfile dotilemaskfile initfile flowfile eifile rowcostfile
+    colcostfile mstrowcostfile mstcolcostfile mstcostsfile rawcorrdumpfile corrdumpfile
 """
 
 # Each flag's keys: those that take its arguments, and those that it sets.

@@ -157,7 +157,7 @@ def _run(config: Config) -> int:
             labels = scratch = _scratch(stage, targets[-1], "labels", np.uint32, data.shape)
             fringecut.unwrap(igram, coherence, nlooks, estimate=estimate, out=(phase, scratch))
         if outfile is not None:
-            shift = 0.0 if estimate is not None else _shift(phase, data if unwrapped else None)
+            shift = 0.0 if estimate is not None else _shift(phase)
             _write_phase(stage.path(outfile), out_form, phase, shift, igram)
         if label_file is not None:
             count = min(most, kept_components(labels, smallest))
@@ -182,7 +182,7 @@ def _log(config: Config) -> str:
     ignored = config.ignored()
     lines = [f"# fringecut {fringecut.__version__}"]
     for key, value in config.items():
-        text = f"{key.upper()}  {value.encode('unicode_escape').decode() if not value.isprintable() else value}"
+        text = f"{key.upper()}  {value if value.isprintable() else ascii(value)}"
         lines.append(
             f"# accepted, and not needed: {text}"
             if key in ignored
@@ -193,14 +193,12 @@ def _log(config: Config) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _shift(phase: Lazy, given: Lazy | None) -> float:
-    """SNAPHU's first pixel lies in [0, 2 pi), or where the unwrapped input has it."""
+def _shift(phase: Lazy) -> float:
+    """SNAPHU's first pixel lies in [0, 2 pi)."""
     for rows in row_blocks(phase.shape):
         block = phase[rows, :]
         if (known := ~np.isnan(block)).any():
-            target = np.pi - 1e-6 if given is None else given[rows, :][known][0]
-            first = block[known][0]
-            return float(TAU * np.rint((target - first) / TAU))
+            return float(-TAU * np.floor(block[known][0] / TAU + 1e-6))
     return 0.0
 
 

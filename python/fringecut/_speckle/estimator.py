@@ -16,6 +16,9 @@ from fringecut._speckle.samples import Samples, typical_power
 
 RADII, PATCHES, SCALES = tuple(range(1, 13)), (3, 5, 7, 9, 11), (1, 2, 3)
 MAX_CHANNELS = 32
+# Weights depend on the samples that they weigh. On homogeneous speckle, that leaves this much more
+# variance than the published count of looks implies.
+_SELF_SELECTION = 1.2
 
 
 def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
@@ -54,9 +57,10 @@ class Estimator:
         correlation = kernel.neighbour_correlation(seen)
         order = len(seen[0].packed)
         kernels = kernel.learn(
-            order, nlooks, correlation, scales, patches, seen[0] if training else None
+            order, nlooks, correlation, scales, patches, seen, training is not None
         )
-        return cls(nlooks, radii, patches, kernels, power, kernel.correlation_area(correlation))
+        area = _SELF_SELECTION * kernel.correlation_area(correlation)
+        return cls(nlooks, radii, patches, kernels, power, area)
 
     @property
     def reach(self) -> int:

@@ -123,6 +123,11 @@ def nlsar(
     tasks.check_client(client)
     with runtime.running(threads, progress):
         learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
+        if not 1e-30 < learnt.power < 1e30:
+            raise ValueError(
+                f"slcs must have a power that float32 holds, not about {learnt.power:.0e}: "
+                "scale them"
+            )
         working = estimator.bytes_per_pixel(order, len(sizes[2]))
         budget = windows.Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
         plan = budget.plan(shape, memory.limit(memory_limit), out is None, _WINDOW_PIXELS)

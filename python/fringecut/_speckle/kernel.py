@@ -113,7 +113,7 @@ def _table(sums: Array) -> tuple[float, Doubles]:
 
 @dataclass(frozen=True)
 class Kernel:
-    """The weights for one scale. Dissimilarities are divided by their mean at the local coherence."""
+    """The weights for one scale. Dissimilarities are relative to their mean at each coherence."""
 
     scale: int
     levels: Doubles
@@ -136,15 +136,18 @@ def learn(
     correlation: Doubles,
     scales: Sequence[int],
     patches: Sequence[int],
-    training: Samples | None,
+    scene: Sequence[Samples],
+    trains: bool,
 ) -> list[Kernel]:
-    """A kernel for each scale, from the training area or from simulated speckle."""
+    """A kernel for each scale, from the scene's one patch if it `trains`, else by simulation."""
     ladder = [
         homogeneous(order, nlooks, gamma, correlation, 64)
         for gamma in _LEVELS[: 1 if order == 1 else None]
     ]
     levels = np.array([coherence_level(speckle).mean() for speckle in ladder])
-    training = training or homogeneous(order, nlooks, 0.6, correlation, 144)
+    seen = np.concatenate([coherence_level(patch)[patch.valid] for patch in scene])
+    typical = np.interp(np.median(seen) if seen.size else 0, levels, _LEVELS[: len(levels)])
+    training = scene[0] if trains else homogeneous(order, nlooks, float(typical), correlation, 144)
     level, ones = coherence_level(training), np.ones((64, 64), np.float32)
     kernels = []
     for scale in scales:

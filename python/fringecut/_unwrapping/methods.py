@@ -19,7 +19,7 @@ from fringecut._unwrapping.observation import Observation
 METHODS = ("auto", "sparse", "grid", "pdf")
 SOLVERS = ("auto", "flow", "cut")
 STARTS = ("unwrapped", "wrapped")
-MIN_COMPONENT = 50
+_MIN_COMPONENT = 50
 
 
 @dataclass(frozen=True)
@@ -105,12 +105,12 @@ def _solve(settings: Settings, seen: Observation) -> tuple[Floats, Flags]:
     return (pdf.denoise(seen, phase) if settings.method == "pdf" else phase), trusted
 
 
-def smallest_component(pixels: int, trusted: int) -> int:
-    """Smaller patches prove nothing. The limit also keeps the numbers within 16 bits."""
-    return max(min(MIN_COMPONENT, trusted // 4), pixels // 30_000 if trusted > pixels // 100 else 0)
+def smallest_component(pixels: int) -> int:
+    """Smaller patches prove nothing. The limit also keeps the numbers within 15 bits."""
+    return max(min(_MIN_COMPONENT, pixels // 4), pixels // 30_000, 1)
 
 
 def components_of(phase: Floats, trusted: Flags, smallest: int | None = None) -> NDArray[np.uint32]:
     if smallest is None:
-        smallest = smallest_component(trusted.size, int(np.count_nonzero(trusted)))
+        smallest = smallest_component(trusted.size)
     return _core.label_regions(runtime.runner(), phase, trusted, smallest)

@@ -61,7 +61,8 @@ def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Float
     # A gap has to be filled smoothly before the differences in it mean anything.
     widths = _WIDTHS if seen.valid.all() else (np.inf, *_WIDTHS)
     for done, width in enumerate(widths):
-        pull, penalties = seen.valid * wrap(seen.phase - estimate), []
+        pull: Floats = seen.valid * wrap(seen.phase - estimate)
+        penalties = []
         for stencil, slope, trusted in zip(stencils.SLOPES, slopes, trust, strict=True):
             difference = stencils.apply(stencil, estimate) - slope
             weight = _SMOOTHNESS * trusted

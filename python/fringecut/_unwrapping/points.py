@@ -115,7 +115,7 @@ def _on_triangles(places: Array, data: tuple[Floats, Floats, float | None], solv
         leader[place[joined]] = np.flatnonzero(joined)
         phase = nearest_cycle(data[0], phase[:, leader[place]])
         phase = nearest_cycle(data[0], phase - (phase[:, :1] - data[0][:, :1]))
-    return phase
+    return np.asarray(phase)
 
 
 def _among(edges: Array, known: Flags) -> Array:

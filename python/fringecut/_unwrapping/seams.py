@@ -56,7 +56,9 @@ def solve_window(
     answer = methods.unwrap_window(settings, *(piece.read() for piece in pieces))
     kept = relative(held, window.outer)
     phase, rest, trusted = answer[0][kept], answer[1][kept], answer[2][kept]
-    labels, links = territory.cut_into_cells(rest, trusted)
+    labels, links = territory.cut_into_cells(
+        rest, trusted, territory.cell_side(shape[0] * shape[1])
+    )
     core = relative(window.core, held)
     land = Territory.of(window.core, labels[core])
     ballots: dict[tuple[int, ...], Ballot] = {}
@@ -146,7 +148,7 @@ def _reconcile(votes: Array, sizes: Array, pixels: int) -> tuple[Floats, Array]:
     groups = csgraph.connected_components(links, directed=False)[1]
     totals = np.bincount(groups, sizes)
     ranks = np.argsort(np.argsort(-totals, kind="stable")) + 1
-    large = totals >= max(1, methods.smallest_component(pixels, int(sizes.sum())))
+    large = totals >= methods.smallest_component(pixels)
     return (cycles - cycles[sizes.argmax()]).astype(np.float32), (ranks * large)[groups].astype(
         np.uint32
     )

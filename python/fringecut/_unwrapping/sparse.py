@@ -19,18 +19,18 @@ from fringecut._unwrapping.observation import Observation
 _BINS = 100
 # A dip in the histogram parts two populations if it is this far below both peaks.
 _VALLEY_DEPTH = 0.6
-_SHARE_WITHOUT_VALLEY = 0.02
+_SHARE_WITHOUT_VALLEY = 0.01
 
 
-def histogram_threshold(coherence: Floats) -> float:
-    """The deepest valley of the histogram, or a low quantile where there is just one population."""
+def valley(coherence: Floats) -> float | None:
+    """The deepest dip of the histogram, unless there is just one population."""
     counts = np.histogram(coherence, _BINS, (0, 1))[0]
     density = ndimage.gaussian_filter1d(counts.astype(float), 2.5)
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     depth = np.where(density < _VALLEY_DEPTH * rims, rims - density, 0)
     if depth.max() > 0.01 * density.max():
         return float(np.flatnonzero(depth > 0.95 * depth.max()).mean() + 0.5) / _BINS
-    return float(np.quantile(coherence, _SHARE_WITHOUT_VALLEY)) if coherence.size else 0.0
+    return None
 
 
 def coherent_pixels(seen: Observation, threshold: float | str) -> Flags:
@@ -38,8 +38,11 @@ def coherent_pixels(seen: Observation, threshold: float | str) -> Flags:
         return seen.valid & (seen.coherence >= np.float32(threshold))
     # The paper's coherence comes from a window. A pixel's own scatters too much to sort it by.
     windowed = local_mean(seen.coherence, 1)
-    level = histogram_threshold(windowed[seen.valid])
-    return seen.valid & (np.minimum(windowed, seen.coherence) >= level - 1e-4)
+    level = valley(windowed[seen.valid])
+    if level is None:
+        lowest = np.quantile(windowed[seen.valid], _SHARE_WITHOUT_VALLEY)
+        return np.asarray(seen.valid & (windowed >= lowest - 1e-4))
+    return seen.valid & (np.minimum(windowed, seen.coherence) >= level)
 
 
 def unwrap_coherent(

@@ -15,7 +15,6 @@ from fringecut._checks import Array, Flags, Floats
 from fringecut._execution.windows import Box, relative
 from fringecut._unwrapping import methods
 
-CELL = 32
 WIDE_GAP = 32
 # The weight of a pixel's vote where it is trusted and elsewhere, and of a bridge one pixel long.
 TRUSTED_VOTE, OTHER_VOTE, BRIDGE_VOTE = 100, 0.02, 100
@@ -44,14 +43,19 @@ def tally(
     return totals
 
 
-def cut_into_cells(phase: Floats, trusted: Flags) -> tuple[Array, Array]:
+def cell_side(pixels: int) -> int:
+    """As small as keeps the graph of all regions to some hundred thousand nodes."""
+    return max(12, round((pixels / 100_000) ** 0.5))
+
+
+def cut_into_cells(phase: Floats, trusted: Flags, cell: int) -> tuple[Array, Array]:
     """Labels of the trusted regions, and the votes of the links that the cells sever."""
-    rows, cols = (np.arange(side) // CELL % 2 == 1 for side in phase.shape)
+    rows, cols = (np.arange(side) // cell % 2 == 1 for side in phase.shape)
     apart = np.where(rows[:, None] ^ cols, phase + np.float32(1000), phase)
     labels = methods.components_of(apart, np.ascontiguousarray(trusted), 1)
     votes = []
     for names, values in ((labels, phase), (labels.T, phase.T)):
-        before, after = slice(CELL - 1, -1, CELL), slice(CELL, None, CELL)
+        before, after = slice(cell - 1, -1, cell), slice(cell, None, cell)
         linked = (
             (names[before] > 0)
             & (names[after] > 0)

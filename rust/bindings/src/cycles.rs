@@ -53,13 +53,13 @@ impl Mesh {
     #[staticmethod]
     fn scattered(py: Python, runner: &Runner, points: PyReadonlyArray2<f64>) -> PyResult<Self> {
         let points = points.as_slice()?.as_chunks().0;
-        runner.run(py, |_| cycles::Mesh::scattered(points)).map(Self)
+        runner.run(py, |stop| cycles::Mesh::scattered(points, stop)).map(Self)
     }
 
     #[staticmethod]
     fn bridged(py: Python, runner: &Runner, kept: PyReadonlyArray2<bool>) -> PyResult<Self> {
         let (shape, kept) = (shape_of(&kept), kept.to_vec()?);
-        runner.run(py, |_| cycles::Mesh::bridged(shape, kept)).map(Self)
+        runner.run(py, |stop| cycles::Mesh::bridged(shape, kept, stop)).map(Self)
     }
 
     fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Image<'py, u32>> {

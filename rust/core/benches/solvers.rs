@@ -45,9 +45,9 @@ fn unwrapping(criterion: &mut Criterion) {
     let points: Vec<_> = (0..PIXELS)
         .map(|at| [at % SIDE, at / SIDE].map(|x| x as f64 + f64::from(noise(at + x))))
         .collect();
-    criterion.bench_function("triangulate", |run| run.iter(|| Mesh::scattered(&points)));
+    criterion.bench_function("triangulate", |run| run.iter(|| Mesh::scattered(&points, &stop)));
     let (mesh, problem) = (
-        Mesh::scattered(&points).unwrap(),
+        Mesh::scattered(&points, &stop).unwrap(),
         Angles { angles: &angles, weights: &weights, potential: Potential::Gaussian },
     );
     for solver in [cycles::Solver::Flow, cycles::Solver::Cut] {

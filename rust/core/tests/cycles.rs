@@ -61,12 +61,12 @@ proptest! {
         exponent in 1..3u32,
     ) {
         let kept = draws.iter().cycle().take(rows * cols).map(|&draw| draw >= gaps).collect();
-        both_solvers_agree(&Mesh::bridged([rows, cols], kept)?, &costs, exponent)?;
+        both_solvers_agree(&Mesh::bridged([rows, cols], kept, &Stop::default())?, &costs, exponent)?;
     }
 
     #[test]
     fn flow_matches_cut_on_scattered_points(points in vec([0..9u8, 0..9u8], 0..60), costs in costs(199), exponent in 1..3u32) {
         let points: Vec<_> = points.iter().map(|point| point.map(f64::from)).collect();
-        both_solvers_agree(&Mesh::scattered(&points)?, &costs, exponent)?;
+        both_solvers_agree(&Mesh::scattered(&points, &Stop::default())?, &costs, exponent)?;
     }
 }

@@ -1,10 +1,15 @@
 //! Delaunay triangulation with exact predicates, as triangles that know their neighbours.
 
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
 use spade::{DelaunayTriangulation, HasPosition, Point2, Triangulation};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, Stop};
 
 pub(super) const OUTSIDE: u32 = u32::MAX;
+/// Fewer points than this are triangulated before a stop would be noticed.
+const QUICK: usize = 200_000;
 
 /// Side `s` runs from `corners[s]` to `corners[(s + 1) % 3]`, with positive orientation.
 pub(super) struct Triangle {
@@ -30,10 +35,29 @@ pub(super) struct Delaunay {
 }
 
 /// Triangulates named points. Of several at one place, one is used.
-pub(super) fn triangulate(points: impl Iterator<Item = (u32, [f64; 2])>) -> Result<Delaunay> {
+pub(super) fn triangulate(points: Vec<(u32, [f64; 2])>, stop: &Stop) -> Result<Delaunay> {
+    if points.len() < QUICK {
+        return build(points);
+    }
+    // The library cannot be interrupted, so a stop leaves it to finish on a thread of its own.
+    const NO_THREAD: Error = Error::TooLarge("the triangulation found no thread to run on");
+    let (sender, receiver) = channel();
+    std::thread::Builder::new()
+        .spawn(move || _ = sender.send(build(points)))
+        .map_err(|_| NO_THREAD)?;
+    loop {
+        match receiver.recv_timeout(Duration::from_millis(20)) {
+            Ok(outcome) => return outcome,
+            Err(RecvTimeoutError::Timeout) => stop.check()?,
+            Err(RecvTimeoutError::Disconnected) => return Err(NO_THREAD),
+        }
+    }
+}
+
+fn build(points: Vec<(u32, [f64; 2])>) -> Result<Delaunay> {
     let site =
         |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
-    let mesh = DelaunayTriangulation::<Site>::bulk_load(points.map(site).collect())
+    let mesh = DelaunayTriangulation::<Site>::bulk_load(points.into_iter().map(site).collect())
         .map_err(|_| Error::Invalid("coordinates must be finite and below 1e60"))?;
     let triangles: Vec<_> = mesh
         .inner_faces()

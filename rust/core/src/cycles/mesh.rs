@@ -45,15 +45,15 @@ pub struct Mesh {
 impl Mesh {
     /// The Delaunay triangulation of scattered points. All its edges are bridges. Of points that
     /// coincide, only one is joined to the rest.
-    pub fn scattered(points: &[[f64; 2]]) -> Result<Self> {
+    pub fn scattered(points: &[[f64; 2]], stop: &Stop) -> Result<Self> {
         let mut mesh = Self::of_size(points.len())?;
-        mesh.attach(triangulate((0..).zip(points.iter().copied()))?);
+        mesh.attach(triangulate((0..).zip(points.iter().copied()).collect(), stop)?);
         Ok(mesh)
     }
 
     /// The four-connected grid over the `kept` pixels, with triangles across the gaps. Only the
     /// rims of the gaps are triangulated.
-    pub fn bridged(shape: [usize; 2], kept: Vec<bool>) -> Result<Self> {
+    pub fn bridged(shape: [usize; 2], kept: Vec<bool>, stop: &Stop) -> Result<Self> {
         let [rows, cols] = shape;
         require(rows.checked_mul(cols) == Some(kept.len()), "the mask must have the grid's shape")?;
         let mut mesh = Self { shape, ..Self::of_size(kept.len())? };
@@ -73,7 +73,7 @@ impl Mesh {
         };
         let rim: Vec<_> = (0..rows).into_par_iter().flat_map_iter(rim_of_row).collect();
         mesh.kept = kept;
-        mesh.attach(triangulate(rim.into_iter())?);
+        mesh.attach(triangulate(rim, stop)?);
         Ok(mesh)
     }
 

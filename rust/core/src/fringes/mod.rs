@@ -68,7 +68,7 @@ impl<'a> Fringes<'a> {
         let survey = Survey::new(self, stop)?;
         let (kept, mut guide) = survey.select(self, stop)?;
         let (mesh, costs) = rayon::join(
-            || Mesh::bridged(self.shape, kept),
+            || Mesh::bridged(self.shape, kept, stop),
             || costs::of_grid(self, &guide, &survey, stop),
         );
         let (mesh, mut costs) = (mesh?, costs?);

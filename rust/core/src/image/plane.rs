@@ -20,6 +20,7 @@ fn pointwise<const N: usize, F: Fn([f32; N]) -> f32>(inputs: [&[f32]; N], f: F) 
     let count = inputs[0].len();
     let mut output = Vec::with_capacity(count);
     let chunks = inputs.map(|input| &input.as_chunks::<16>().0[..count / 16]);
+    #[allow(clippy::needless_range_loop)] // It indexes every input.
     for chunk in 0..count / 16 {
         let lanes: [[f32; 16]; N] = std::array::from_fn(|input| chunks[input][chunk]);
         let mut results = [0.0; 16];
