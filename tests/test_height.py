@@ -37,11 +37,11 @@ def test_the_named_solvers_rank_as_they_should():
 
 def test_the_paper_s_descent_improves_on_the_labels_of_a_town():
     town = simulate.town((96, 96), block=32, tallest=80)
-    paper = {"solver": "lmpm", "smoothness": "lcurve", "labels": 64, "height_range": (-12, 100)}
+    paper = {"solver": "lmpm", "smoothness": 0.4, "labels": 48, "height_range": (-12, 100)}
     labels, descended = (
         estimate(town, refinement=name, **paper).height - town for name in (None, "tv")
     )
-    assert np.median(np.abs(descended)) < 0.8 * np.median(np.abs(labels))
+    assert np.mean(np.abs(descended)) < 0.8 * np.mean(np.abs(labels))
 
 
 @pytest.mark.parametrize("smoothness", ["auto", "lcurve"])

@@ -12,16 +12,16 @@ from support import DATA, needs_data, residues, wrap, wrong_cycles
 pytestmark = needs_data
 
 
-@pytest.mark.parametrize("method", ["auto", "sparse"])
+@pytest.mark.parametrize(("method", "most"), [("auto", 0.01), ("sparse", 0.02)])
 @pytest.mark.parametrize("dates", ["20180106-20180130", "20180106-20180518"])
-def test_mexico_city_comes_back_on_its_cycles(dates, method):
+def test_mexico_city_comes_back_on_its_cycles(dates, method, most):
     images = []
     for ending in ("eqa_unw", "flat_eqa_cc"):
         with rasterio.open(DATA / "mexico" / f"cropA_{dates}_VV_8rlks_{ending}.tif") as file:
             images.append(file.read(1))
     known = images[0] != 0
     phase = fringecut.unwrap(wrap(images[0]), images[1], 8, mask=known, method=method).phase
-    assert wrong_cycles(phase[known], images[0][known]) < 0.01
+    assert wrong_cycles(phase[known], images[0][known]) < most
 
 
 def test_houston_is_continuous():

@@ -10,6 +10,7 @@ __all__ = [
     "MAX_REACH",
     "VERSION",
     "Mesh",
+    "Messages",
     "Runner",
     "angles",
     "assess_fringes",
@@ -20,7 +21,6 @@ __all__ = [
     "max_flow",
     "minimize_labels",
     "nonlocal_means",
-    "pass_messages",
     "reconcile",
     "smooth",
     "steadiness",
@@ -39,7 +39,6 @@ _Topology = Sequence[int] | _Labels
 _Fringes = tuple[_Floats, _Floats]
 _Epochs = tuple[_Floats, _Floats, float | None]
 _Costs = _Array | tuple[Any, ...]
-_Trials = Sequence[tuple[int, float, float]]
 
 BINS: int
 KERNEL_BINS: int
@@ -49,6 +48,11 @@ VERSION: str
 @final
 class Runner:
     def __new__(cls, threads: int, poll: Callable[[], object] | None) -> Runner: ...
+
+@final
+class Messages:
+    def __new__(cls, runner: Runner, costs: _Costs, topology: _Topology, weights: _Array) -> Messages: ...
+    def decide(self, runner: Runner, sweeps: int, gain: float, ceiling: float) -> _Labels: ...
 
 @final
 class Mesh:
@@ -87,9 +91,6 @@ def max_flow(
 def sum_channels(
     runner: Runner, channels: Sequence[tuple[_Array, ...]], x: _Floats, power: int
 ) -> _Floats: ...
-def pass_messages(
-    runner: Runner, costs: _Costs, topology: _Topology, weights: _Array, trials: _Trials
-) -> list[_Labels]: ...
 def minimize_labels(
     runner: Runner,
     costs: _Costs,
@@ -101,8 +102,7 @@ def minimize_labels(
     packet: int = 1,
     start: _Labels | None = None,
     bound: bool = False,
-    trials: _Trials = ...,
-) -> tuple[_Labels, int, float | None, list[_Labels]]: ...
+) -> tuple[_Labels, int, float | None, Messages | None]: ...
 def smooth(
     runner: Runner,
     x: _Floats,

@@ -39,12 +39,12 @@ def label_heights(
 
 @dataclass(frozen=True)
 class Labelled:
-    """The minimiser, its energy in nats, and a labelling under a prior that spares walls."""
+    """The minimiser, its energy in nats, and the messages that led to it."""
 
     height: Floats
     energy: float
     lower_bound: float | None
-    walled: Floats | None
+    messages: _core.Messages | None
 
 
 def _field(
@@ -58,45 +58,27 @@ def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
     return np.asarray(labels.astype(np.float32)[chosen].reshape(shape))
 
 
-def minimize(
-    likelihood: Likelihood,
-    labels: Doubles,
-    smoothness: float,
-    solver: str,
-    *,
-    packet_size: int,
-    bound: bool,
-    walls: bool,
-) -> Labelled:
-    trials = [_WALLED] if walls else []
-    chosen, energy, lower, others = _core.minimize_labels(
-        runtime.runner(),
-        *_field(likelihood, labels, smoothness),
-        solver,
-        packet=min(packet_size, len(labels)),
-        bound=bound,
-        trials=trials,
-    )
-    return Labelled(
-        _heights(labels, chosen, likelihood.shape),
-        energy / _SCALE,
-        None if lower is None else lower / _SCALE,
-        _heights(labels, others[0], likelihood.shape) if walls else None,
-    )
+def minimize(likelihood: Likelihood, labels: Doubles, smoothness: float, solver: str, *, packet_size: int, bound: bool) -> Labelled:
+    field, packet = _field(likelihood, labels, smoothness), min(packet_size, len(labels))
+    chosen, energy, lower, messages = _core.minimize_labels(runtime.runner(), *field, solver, packet=packet, bound=bound)
+    height = _heights(labels, chosen, likelihood.shape)
+    return Labelled(height, energy / _SCALE, None if lower is None else lower / _SCALE, messages)
 
 
-def walled(likelihood: Likelihood, labels: Doubles, smoothness: float) -> Floats:
-    """The labelling that spares walls, for a likelihood that `minimize` did not see."""
-    trials = [(2, 1.0, math.inf), _WALLED]
-    found = _core.pass_messages(runtime.runner(), *_field(likelihood, labels, smoothness), trials)
-    return _heights(labels, found[-1], likelihood.shape)
+def warmed_messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
+    messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, smoothness))
+    messages.decide(runtime.runner(), 2, 1.0, math.inf)
+    return messages
 
 
-def sketch(
-    likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2
-) -> list[Floats]:
+def walled(messages: _core.Messages, labels: Doubles, shape: tuple[int, ...]) -> Floats:
+    """The labelling that spares walls."""
+    return _heights(labels, messages.decide(runtime.runner(), *_WALLED), shape)
+
+
+def sketch(likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2) -> list[Floats]:
     """Rough minimisers for a series of weights, by message passing alone."""
     middle = float(np.median(weights))
-    trials = [(sweeps, weight / middle, math.inf) for weight in weights]
-    found = _core.pass_messages(runtime.runner(), *_field(likelihood, labels, middle), trials)
+    messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, middle))
+    found = [messages.decide(runtime.runner(), sweeps, w / middle, math.inf) for w in weights]
     return [_heights(labels, chosen, likelihood.shape) for chosen in found]

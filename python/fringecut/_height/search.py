@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,26 +85,9 @@ class Search:
         self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None
     ) -> Solution:
         """`labelled_by` is a smoother likelihood for the discrete stage, where there is one."""
-        radian = 1 / likelihood.steepest()
-        spares_walls = self.refinement == "auto" and self.solver == "auto" and not self.ambiguous
         with runtime.stage(0, 0.6):
-            found = discrete.minimize(
-                self.on_labels(labelled_by or likelihood, base),
-                self.labels,
-                self.smoothness,
-                self.solver,
-                packet_size=self.packet_size,
-                bound=self.lower_bound,
-                walls=spares_walls and labelled_by is None,
-            )
-        height, walled = found.height, found.walled
-        if spares_walls and labelled_by is not None:
-            walled = discrete.walled(
-                self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian
-            )
-        if walled is not None:
-            height = walls.spare_walls(height, walled, radian)
-        jumps = walls.find_walls(height, radian)
+            found, jumps = self._label(likelihood, base, labelled_by)
+        height = found.height
         if self.follows_dem and base is not None:
             height = height + base
         with runtime.stage(0.6, 1):
@@ -119,3 +102,18 @@ class Search:
                 )
         reliable = reliable_pixels(likelihood, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
+
+    def _label(self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None) -> tuple[discrete.Labelled, walls.Walls]:
+        radian = 1 / likelihood.steepest()
+        field = self.on_labels(labelled_by or likelihood, base)
+        found = discrete.minimize(field, self.labels, self.smoothness, self.solver, packet_size=self.packet_size, bound=self.lower_bound)
+        messages, found = found.messages, replace(found, messages=None)
+        jumps = walls.find_walls(found.height, radian)
+        if messages is None or self.refinement != "auto" or self.ambiguous or not (town := walls.built_up(jumps)).any():
+            return found, jumps
+        if labelled_by is not None:
+            del messages
+            messages = discrete.warmed_messages(self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian)
+        # Total variation erodes corners, and its truncation terraces steep slopes: each where it suits.
+        height = np.where(town, discrete.walled(messages, self.labels, town.shape), found.height)
+        return replace(found, height=height), walls.find_walls(height, radian)

@@ -29,12 +29,8 @@ def find_walls(height: Floats, radian: float) -> Walls:
     return walls[0], walls[1]
 
 
-def spare_walls(smooth: Floats, walled: Floats, radian: float) -> Floats:
-    """Total variation erodes corners, and its truncation terraces steep slopes: each where it
-    suits.
-    """
-    down, across = find_walls(smooth, radian)
-    return np.where(stencils.wide_mean(down | across) > _BUILT_UP, walled, smooth)
+def built_up(walls: Walls) -> Flags:
+    return stencils.wide_mean(walls[0] | walls[1]) > _BUILT_UP
 
 
 def unbroken(walls: Walls) -> list[Flags]:

@@ -1,8 +1,8 @@
 //! Multilabel fields, over a cost volume or over tabulated channels.
 
-use fringecut_core::multilabel::{Costs, DenseCosts, Field, Messages, Prior, Solver};
+use fringecut_core::multilabel::{self, Costs, DenseCosts, Field, Prior, Solver};
 use fringecut_core::periodic::{Channel, PeriodicSum};
-use fringecut_core::{Error, Result, Stop};
+use fringecut_core::{Error, Result};
 use numpy::{
     IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
     PyUntypedArrayMethods,
@@ -85,42 +85,34 @@ impl CostView<'_> {
     }
 }
 
-/// Sweeps, gain and ceiling of a further run of message passing.
-type Trial = (usize, f64, f64);
-
-fn run_trials(messages: &mut Messages, trials: &[Trial], stop: &Stop) -> Result<Vec<Vec<u32>>> {
-    trials
-        .iter()
-        .map(|&(sweeps, gain, ceiling)| messages.decide(sweeps, gain, ceiling, stop))
-        .collect()
-}
-
 type Labels<'py> = Bound<'py, PyArray1<u32>>;
 
-/// The labels after each trial of message passing alone.
-#[pyfunction]
-pub fn pass_messages<'py>(
-    py: Python<'py>,
-    runner: &Runner,
-    costs: CostArrays,
-    topology: Topology,
-    weights: Plane<i32>,
-    trials: Vec<Trial>,
-) -> PyResult<Vec<Labels<'py>>> {
-    let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
-    let outcomes = runner.run(py, |stop| {
-        costs.with(|costs| {
-            let field = Field::new(costs, neighbours, weights, Prior::TotalVariation)?;
-            run_trials(&mut Messages::new(&field, stop)?, &trials, stop)
+/// The messages of a field, on which more sweeps can be run under another prior.
+#[pyclass(module = "fringecut._core")]
+pub struct Messages(multilabel::Messages);
+
+#[pymethods]
+impl Messages {
+    #[new]
+    fn new(py: Python, runner: &Runner, costs: CostArrays, topology: Topology, weights: Plane<i32>) -> PyResult<Self> {
+        let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
+        runner.run(py, |stop| {
+            costs.with(|costs| {
+                let field = Field::new(costs, neighbours, weights, Prior::TotalVariation)?;
+                multilabel::Messages::new(&field, stop).map(Self)
+            })
         })
-    })?;
-    Ok(outcomes.into_iter().map(|labels| labels.into_pyarray(py)).collect())
+    }
+
+    fn decide<'py>(&mut self, py: Python<'py>, runner: &Runner, sweeps: usize, gain: f64, ceiling: f64) -> PyResult<Labels<'py>> {
+        Ok(runner.run(py, |stop| self.0.decide(sweeps, gain, ceiling, stop))?.into_pyarray(py))
+    }
 }
 
-/// The labels, their energy, a lower bound if asked for, and the labels after each trial.
+/// The labels, their energy, a lower bound if asked for, and the messages if any were passed.
 #[pyfunction]
-#[pyo3(signature = (runner, costs, topology, weights, solver, *, prior=None, packet=1, start=None, bound=false, trials=Vec::new()))]
-#[allow(clippy::too_many_arguments, clippy::type_complexity)]
+#[pyo3(signature = (runner, costs, topology, weights, solver, *, prior=None, packet=1, start=None, bound=false))]
+#[allow(clippy::too_many_arguments)]
 pub fn minimize_labels<'py>(
     py: Python<'py>,
     runner: &Runner,
@@ -132,36 +124,25 @@ pub fn minimize_labels<'py>(
     packet: usize,
     start: Option<Plane<u32>>,
     bound: bool,
-    trials: Vec<Trial>,
-) -> PyResult<(Labels<'py>, i64, Option<f64>, Vec<Labels<'py>>)> {
+) -> PyResult<(Labels<'py>, i64, Option<f64>, Option<Messages>)> {
     let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
-    let prior = prior
-        .as_ref()
-        .map(|table| table.as_slice())
-        .transpose()?
-        .map_or(Prior::TotalVariation, Prior::Convex);
+    let prior = prior.as_ref().map(|table| table.as_slice()).transpose()?.map_or(Prior::TotalVariation, Prior::Convex);
     let start = start.as_ref().map(|labels| labels.as_slice()).transpose()?;
-    let (labels, energy, bound, outcomes) = runner.run(py, |stop| {
+    let (energy, labels, bound, messages) = runner.run(py, |stop| {
         costs.with(|costs| {
-            let (field, solver) =
-                (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
-            if solver != Solver::Fast && !bound && trials.is_empty() {
-                let labels = field.minimize(solver, start, stop)?;
-                return Ok((labels.clone(), field.energy(&labels)?, None, Vec::new()));
-            }
-            let mut messages = Messages::new(&field, stop)?;
-            let labels = match solver {
-                Solver::Fast => field.settle(&mut messages, stop)?,
-                _ => field.minimize(solver, start, stop)?,
+            let (field, solver) = (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
+            let fresh = || multilabel::Messages::new(&field, stop);
+            // The bound has messages of its own, so that asking for it changes no result.
+            let bound = bound.then(|| field.lower_bound(&mut fresh()?, stop)).transpose()?;
+            let mut messages = (solver == Solver::Fast).then(fresh).transpose()?;
+            let labels = match &mut messages {
+                Some(messages) => field.settle(messages, stop)?,
+                None => field.minimize(solver, start, stop)?,
             };
-            let (energy, outcomes) =
-                (field.energy(&labels)?, run_trials(&mut messages, &trials, stop)?);
-            let bound = bound.then(|| field.lower_bound(&mut messages, stop)).transpose()?;
-            Ok((labels, energy, bound, outcomes))
+            Ok((field.energy(&labels)?, labels, bound, messages))
         })
     })?;
-    let outcomes = outcomes.into_iter().map(|labels| labels.into_pyarray(py)).collect();
-    Ok((labels.into_pyarray(py), energy, bound, outcomes))
+    Ok((labels.into_pyarray(py), energy, bound, messages.map(Messages)))
 }
 
 fn named(solver: &str, packet: usize) -> Result<Solver> {

@@ -20,7 +20,7 @@ mod _core {
             angles, assess_fringes, complete_fringes, label_regions, local_mean, steadiness,
             unwrap_fringes, wide_mean,
         },
-        labels::{minimize_labels, pass_messages, sum_channels},
+        labels::{Messages, minimize_labels, sum_channels},
         maxflow::max_flow,
         nonlocal::{dissimilarities, nonlocal_means},
         runner::Runner,

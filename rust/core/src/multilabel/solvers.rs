@@ -7,7 +7,7 @@ use super::layered::Mover;
 use super::messages::Messages;
 use crate::error::{Result, Stop, require};
 
-/// Band moves end once one gains less than this share of the mean edge weight per site.
+/// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
 
 /// How to minimise a [`Field`].
@@ -54,19 +54,17 @@ impl Field<'_> {
             proposals
                 .extend(list[1..].iter().take_while(|&&l| l != list[0]).map(|&l| u32::from(l)));
         };
-        mover.apply(self, &mut labels, doubted, stop)?;
+        let mut gain = mover.apply(self, &mut labels, doubted, stop)?;
         let enough = (NEGLIGIBLE_GAIN * self.mean_weight() * labels.len() as f64) as i64;
-        loop {
-            let mut gain = 0;
+        // Where the cut found little to mend, the messages had converged.
+        while gain > enough {
+            gain = 0;
             for step in [1, -1] {
-                let shifted =
-                    |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
+                let shifted = |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
                 gain += mover.apply(self, &mut labels, shifted, stop)?;
             }
-            if gain <= enough {
-                return Ok(labels);
-            }
         }
+        Ok(labels)
     }
 
     fn cheapest(&self, stop: &Stop) -> Result<Vec<u32>> {

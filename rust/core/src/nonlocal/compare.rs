@@ -145,43 +145,73 @@ fn weigh(
     weights: &mut Sheet,
 ) {
     let (first, width) = (area[1].start, area[1].len().next_multiple_of(LANES));
-    let gain = comparer.guide.planes - 1;
-    let line = |row: usize| &comparer.dissimilarities.tail(row, 0, 0)[..WIDTH];
+    let (gain, margin) = (comparer.guide.planes - 1, patches[patches.len() - 1] / 2);
+    let span = (width + 2 * margin).next_multiple_of(LANES);
+    let line = |row: usize| &comparer.dissimilarities.tail(row, 0, first - margin)[..span];
+    // The sums of all patches are stored before any is read at a shift, which would stall.
+    let mut columns = vec![[0.0; WIDTH]; patches.len()];
+    let mut bins = vec![[0; WIDTH]; patches.len()];
     for row in area[0].clone() {
-        let own = comparer.guide.tail(row, gain, first);
-        let other = comparer.guide.tail(
-            row.wrapping_add_signed(down),
-            gain,
-            first.wrapping_add_signed(right),
-        );
-        let (mut columns, mut reached, mut bins) = ([0.0; WIDTH], 0, [0u8; WIDTH]);
-        columns.copy_from_slice(line(row));
-        for (plane, (&side, &(scale, table))) in patches.iter().zip(&guide.kernels).enumerate() {
-            // One running sum down the columns serves every size of patch.
-            for half in reached + 1..=side / 2 {
-                let (above, below) = (line(row - half), line(row + half));
-                (0..WIDTH).for_each(|col| columns[col] += above[col] + below[col]);
-            }
-            reached = side / 2;
-            for col in (0..width).step_by(LANES) {
-                let taps = &columns[first + col - reached..][..side - 1 + LANES];
-                let mut sum = [0.0; LANES];
-                for tap in taps.array_windows::<LANES>() {
-                    sum = each(|l| sum[l] + tap[l]);
+        // One running sum down the columns serves every size of patch.
+        for col in (0..span).step_by(LANES) {
+            let (mut sum, mut reached) = (lanes(line(row), col), 0);
+            for (columns, side) in columns.iter_mut().zip(patches) {
+                while reached < side / 2 {
+                    reached += 1;
+                    let (above, below) = (lanes(line(row - reached), col), lanes(line(row + reached), col));
+                    sum = each(|l| sum[l] + (above[l] + below[l]));
                 }
-                for (bin, sum) in bins[col..col + LANES].iter_mut().zip(sum) {
-                    *bin =
-                        fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32)) as u8;
-                }
+                columns[col..col + LANES].copy_from_slice(&sum);
             }
+        }
+        let own = &comparer.guide.tail(row, gain, first)[..width];
+        let other = comparer.guide.tail(row.wrapping_add_signed(down), gain, first.wrapping_add_signed(right));
+        let complete = own.iter().zip(other).fold(true, |all, (own, other)| all & (own * other > 0.0));
+        for (((columns, bins), &side), &(scale, _)) in columns.iter().zip(&mut bins).zip(patches).zip(&guide.kernels) {
+            let (columns, bins) = (&columns[margin - side / 2..], &mut bins[..width]);
+            // With the side a constant, the sum across is unrolled.
+            match side {
+                3 => to_bins(columns, 3, scale, bins),
+                5 => to_bins(columns, 5, scale, bins),
+                7 => to_bins(columns, 7, scale, bins),
+                9 => to_bins(columns, 9, scale, bins),
+                11 => to_bins(columns, 11, scale, bins),
+                _ => to_bins(columns, side, scale, bins),
+            }
+        }
+        for (plane, (bins, (_, table))) in bins.iter().zip(&guide.kernels).enumerate() {
             let output = &mut weights.tail_mut(row, plane, first)[..width];
-            output
-                .iter_mut()
-                .zip(&bins)
-                .for_each(|(weight, &bin)| *weight = table[usize::from(bin)]);
-            for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
-                *weight = if own * other > 0.0 { *weight } else { 0.0 };
+            look_up(table, bins, output);
+            if !complete {
+                for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
+                    *weight = if own * other > 0.0 { *weight } else { 0.0 };
+                }
             }
+        }
+    }
+}
+
+#[inline(always)]
+fn to_bins(columns: &[f32], side: usize, scale: f32, bins: &mut [i32]) {
+    for (vector, bins) in bins.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let taps = &columns[vector * LANES..][..side - 1 + LANES];
+        let mut sum = lanes(taps, 0);
+        for tap in 1..side {
+            let values = lanes(taps, tap);
+            sum = each(|l| sum[l] + values[l]);
+        }
+        for (bin, sum) in bins.iter_mut().zip(sum) {
+            *bin = fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32));
+        }
+    }
+}
+
+/// Kept out of the vectorised code: plain loads beat assembling a vector lane by lane.
+#[inline(never)]
+fn look_up(table: &[f32; KERNEL_BINS], bins: &[i32], weights: &mut [f32]) {
+    for (weights, bins) in weights.as_chunks_mut::<LANES>().0.iter_mut().zip(bins.as_chunks::<LANES>().0) {
+        for (weight, &bin) in weights.iter_mut().zip(bins) {
+            *weight = table[bin as usize % KERNEL_BINS];
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::fast;
 /// Offsets whose weights are held at once. Each serves its opposite too.
 const BATCH: usize = 6;
 /// Planes that are summed together, in registers.
-const GROUP: usize = 6;
+const GROUP: usize = 12;
 
 pub(super) struct Gatherer<'a> {
     search: &'a Search<'a>,
@@ -20,7 +20,7 @@ pub(super) struct Gatherer<'a> {
     /// The matrices, then the squares of their diagonals, in whole groups.
     samples: Sheet,
     weights: Vec<Sheet>,
-    /// By patch, row and vector of the core: the sum of each plane, of the weights, and of their
+    /// By vector of the core and patch: the sum of each plane, of the weights, and of their
     /// squares.
     sums: Vec<Lanes>,
     /// The best estimate so far, then its equivalent number of samples.
@@ -98,7 +98,7 @@ impl<'a> Gatherer<'a> {
     /// Each pixel counts for itself with weight one.
     fn start_sums(&mut self) {
         let planes = self.samples.planes;
-        let places = (0..self.search.patches.len()).flat_map(|_| vectors());
+        let places = vectors().flat_map(|place| std::iter::repeat_n(place, self.search.patches.len()));
         for (sums, (row, col)) in self.sums.chunks_mut(planes + 2).zip(places) {
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum = if plane < planes {
@@ -122,50 +122,47 @@ fn both_ways(offset: [isize; 2]) -> Area {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
-    let fused = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    let add_product = |sum: Lanes, a: Lanes, b: Lanes| {
-        each(|l| if fused { a[l].mul_add(b[l], sum[l]) } else { sum[l] + a[l] * b[l] })
-    };
-    let (samples, planes) = (&gatherer.samples, gatherer.samples.planes);
-    let stride = (planes * WIDTH) as isize;
-    let per_patch = gatherer.sums.len() / gatherer.search.patches.len();
-    for (vector, (row, col)) in vectors().enumerate() {
-        let centre = samples.at(row, 0, col);
-        for patch in 0..gatherer.search.patches.len() {
-            let sums =
-                &mut gatherer.sums[patch * per_patch + vector * (planes + 2)..][..planes + 2];
-            let (mut terms, mut total, mut squares) =
-                ([(0, [0.0; LANES]); 2 * BATCH], sums[planes], sums[planes + 1]);
-            for ((pair, &[down, right]), weights) in
-                terms.as_chunks_mut::<2>().0.iter_mut().zip(offsets).zip(&gatherer.weights)
-            {
-                let (ahead, behind) = (
-                    weights.at(row, patch, col),
-                    weights.at(row - down as usize, patch, col.wrapping_add_signed(-right)),
-                );
-                let shift = down * stride + right;
-                *pair = [
-                    (centre.wrapping_add_signed(shift), lanes(&weights.values, ahead)),
-                    (centre.wrapping_add_signed(-shift), lanes(&weights.values, behind)),
-                ];
-                total = each(|l| total[l] + (pair[0].1[l] + pair[1].1[l]));
-                squares =
-                    add_product(add_product(squares, pair[0].1, pair[0].1), pair[1].1, pair[1].1);
-            }
-            (sums[planes], sums[planes + 1]) = (total, squares);
-            for (group, sums) in sums[..planes].as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-                let mut held = *sums;
-                for &(place, weight) in &terms[..2 * offsets.len()] {
-                    let values = &samples.values[place + group * GROUP * WIDTH..]
-                        [..(GROUP - 1) * WIDTH + LANES];
-                    for (plane, held) in held.iter_mut().enumerate() {
-                        *held = add_product(*held, weight, lanes(values, plane * WIDTH));
-                    }
-                }
-                *sums = held;
+    const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
+    let (samples, planes, patches) = (&gatherer.samples, gatherer.samples.planes, gatherer.search.patches.len());
+    let terms = 2 * offsets.len();
+    let (mut places, mut weights) = (vec![0; terms], vec![[0.0; LANES]; patches * terms]);
+    for (sums, (row, col)) in gatherer.sums.chunks_mut(patches * (planes + 2)).zip(vectors()) {
+        for (index, (&[down, right], sheet)) in offsets.iter().zip(&gatherer.weights).enumerate() {
+            let (back_row, back_col) = (row - down as usize, col.wrapping_add_signed(-right));
+            places[2 * index] = samples.at(row + down as usize, 0, col.wrapping_add_signed(right));
+            places[2 * index + 1] = samples.at(back_row, 0, back_col);
+            let (ahead, behind) = (sheet.tail(row, 0, col), sheet.tail(back_row, 0, back_col));
+            for patch in 0..patches {
+                let pair = [lanes(ahead, patch * WIDTH), lanes(behind, patch * WIDTH)];
+                weights[patch * terms + 2 * index..][..2].copy_from_slice(&pair);
             }
         }
+        for (sums, weights) in sums.chunks_mut(planes + 2).zip(weights.chunks(terms)) {
+            let (mut total, mut squares) = (sums[planes], sums[planes + 1]);
+            for (group, sums) in sums[..planes].as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
+                let (mut held, values) = (*sums, &samples.values[group * GROUP * WIDTH..]);
+                let (mut these, mut their_squares) = (total, squares);
+                for (&place, &weight) in places.iter().zip(weights) {
+                    let values = &values[place..place + (GROUP - 1) * WIDTH + LANES];
+                    for (plane, held) in held.iter_mut().enumerate() {
+                        *held = add_product::<FUSED>(*held, weight, lanes(values, plane * WIDTH));
+                    }
+                    these = each(|l| these[l] + weight[l]);
+                    their_squares = add_product::<FUSED>(their_squares, weight, weight);
+                }
+                *sums = held;
+                if group == 0 {
+                    (total, squares) = (these, their_squares);
+                }
+            }
+            (sums[planes], sums[planes + 1]) = (total, squares);
+        }
     }
+}
+
+#[inline(always)]
+fn add_product<const FUSED: bool>(sum: Lanes, a: Lanes, b: Lanes) -> Lanes {
+    each(|l| if FUSED { a[l].mul_add(b[l], sum[l]) } else { sum[l] + a[l] * b[l] })
 }
 
 /// Mixes the pixel's own matrix back in where the samples vary more than noise does, and keeps the
@@ -174,8 +171,8 @@ fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
 fn choose(gatherer: &mut Gatherer) {
     let Search { order, looks, patches, .. } = *gatherer.search;
     let (planes, entries) = (gatherer.samples.planes, order * order);
-    for patch_sums in gatherer.sums.chunks(gatherer.sums.len() / patches.len()) {
-        for (sums, (row, col)) in patch_sums.chunks(planes + 2).zip(vectors()) {
+    for (by_patch, (row, col)) in gatherer.sums.chunks(patches.len() * (planes + 2)).zip(vectors()) {
+ for sums in by_patch.chunks(planes + 2) {
             let (total, squares) = (sums[planes], sums[planes + 1]);
             let inverse = each(|l| 1.0 / total[l]);
             let mut own = [0.0; LANES];

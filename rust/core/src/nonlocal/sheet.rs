@@ -4,7 +4,8 @@ use std::ops::Range;
 
 pub(super) const HALO: usize = 32;
 pub(super) const CORE: [usize; 2] = [48, 64];
-pub(super) const WIDTH: usize = CORE[1] + 2 * HALO;
+/// Not a power of two, or the planes of a pixel would all compete for the same lines of cache.
+pub(super) const WIDTH: usize = CORE[1] + 2 * HALO + LANES;
 const HEIGHT: usize = CORE[0] + 2 * HALO;
 pub(super) const LANES: usize = 8;
 
