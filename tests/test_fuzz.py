@@ -146,7 +146,9 @@ def test_the_extension_never_panics():
                 "exact",
                 prior=np.sort(integers("i4", 5)).cumsum(dtype="i4"),
             ),
-            lambda: _core.Messages(runner, costs, (h, w), integers("i4", 1)).decide(runner, 1, *map(float, floats(3)[:2])),
+            lambda: _core.Messages(runner, costs, (h, w), integers("i4", 1)).decide(
+                runner, 1, *map(float, floats(3)[:2])
+            ),
             lambda: _core.smooth(
                 runner,
                 floats(h, w),

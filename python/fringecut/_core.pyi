@@ -51,7 +51,9 @@ class Runner:
 
 @final
 class Messages:
-    def __new__(cls, runner: Runner, costs: _Costs, topology: _Topology, weights: _Array) -> Messages: ...
+    def __new__(
+        cls, runner: Runner, costs: _Costs, topology: _Topology, weights: _Array
+    ) -> Messages: ...
     def decide(self, runner: Runner, sweeps: int, gain: float, ceiling: float) -> _Labels: ...
 
 @final

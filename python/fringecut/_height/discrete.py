@@ -58,9 +58,19 @@ def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
     return np.asarray(labels.astype(np.float32)[chosen].reshape(shape))
 
 
-def minimize(likelihood: Likelihood, labels: Doubles, smoothness: float, solver: str, *, packet_size: int, bound: bool) -> Labelled:
+def minimize(
+    likelihood: Likelihood,
+    labels: Doubles,
+    smoothness: float,
+    solver: str,
+    *,
+    packet_size: int,
+    bound: bool,
+) -> Labelled:
     field, packet = _field(likelihood, labels, smoothness), min(packet_size, len(labels))
-    chosen, energy, lower, messages = _core.minimize_labels(runtime.runner(), *field, solver, packet=packet, bound=bound)
+    chosen, energy, lower, messages = _core.minimize_labels(
+        runtime.runner(), *field, solver, packet=packet, bound=bound
+    )
     height = _heights(labels, chosen, likelihood.shape)
     return Labelled(height, energy / _SCALE, None if lower is None else lower / _SCALE, messages)
 
@@ -76,7 +86,9 @@ def walled(messages: _core.Messages, labels: Doubles, shape: tuple[int, ...]) ->
     return _heights(labels, messages.decide(runtime.runner(), *_WALLED), shape)
 
 
-def sketch(likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2) -> list[Floats]:
+def sketch(
+    likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2
+) -> list[Floats]:
     """Rough minimisers for a series of weights, by message passing alone."""
     middle = float(np.median(weights))
     messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, middle))

@@ -18,8 +18,11 @@ _FIRST_STIFFNESS, _STIFFNESS_RANGE = 5.0, (1e-3, 1e3)
 # A weak membrane holds the pixels that walls cut off from every stencil of the plate.
 _MEMBRANE = 0.1
 # MacKay's rule is for surfaces as rough as the prior. Relief is smoother at the finest scales, and
-# its error is least at about twice that stiffness. The rule creeps, so its steps are lengthened.
-_STIFFER, _OVER_RELAXATION = 2.1, 1.3
+# its error is least at a higher stiffness. The rule creeps, so its steps are lengthened.
+_STIFFER, _OVER_RELAXATION = 1.6, 1.3
+
+_SUPPLE = 2.0
+_STENCILS = stencils.THIN_PLATE + stencils.THIRD_ORDER
 
 PAPER_THRESHOLD = math.pi / 8
 _PAPER_ROUNDS = 30
@@ -45,32 +48,43 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
     floor = _floor(likelihood, own)
     information = stencils.local_mean(own + floor, 2)
     typical = stencils.wide_mean(information)
-    membrane = [
-        (s, ~wall * (_MEMBRANE * typical)) for s, wall in zip(stencils.SLOPES, walls, strict=True)
-    ]
-    stiffness, height, noise = _FIRST_STIFFNESS * typical, start, 1.0
+    near_walls = stencils.local_mean(np.float32(1e-6) + ~whole[2], 4)
+    slack = typical * np.minimum(near_walls, _MEMBRANE)
+    membrane = [(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
+    stiffness, height, noise = np.full_like(start, _FIRST_STIFFNESS), start, 1.0
     for done in range(_ROUNDS):
         pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
         if done:
-            share = _leverage(stiffness / information)
+            share = _leverage(stiffness * typical / information)
             # The pulls show how noisy the data really are, whatever number of looks was stated.
             noise = float(np.sum(pull * pull) / (np.sum(own * (1 - share) ** 1.5) + floor))
             noise = min(max(noise, 0.02), 2.0)
-            bending = sum(
+            bends = [
                 stencils.apply(s, height) ** 2 * w
-                for s, w in zip(stencils.THIN_PLATE, whole, strict=True)
-            )
-            spent = stiffness * stencils.wide_mean(np.asarray(bending)) + np.float32(1e-9)
+                for s, w in zip(stencils.THIN_PLATE, whole, strict=False)
+            ]
+            bending = stencils.wide_mean(np.asarray(sum(bends)))
+            spent = stiffness * typical * bending + np.float32(1e-9)
             stiffness *= (_STIFFER * noise * stencils.wide_mean(share) / spent) ** _OVER_RELAXATION
-            np.clip(stiffness, *(bound * typical for bound in _STIFFNESS_RANGE), out=stiffness)
-        plate = [(s, stiffness * w) for s, w in zip(stencils.THIN_PLATE, whole, strict=True)]
+            np.clip(stiffness, *_STIFFNESS_RANGE, out=stiffness)
+        weights = _plate_weights(stiffness, typical)
+        plate = [(s, weight * w) for s, weight, w in zip(_STENCILS, weights, whole, strict=True)]
         height = stencils.smooth(
             height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, _TOLERANCE
         )
         runtime.report((done + 1) / _ROUNDS)
-    # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
-    exposure = 1 + 4 * stencils.local_mean(np.float32(1e-6) + ~whole[2], 4)
-    return height, np.sqrt(noise * exposure * _leverage(stiffness / information) / information)
+    # Beside a wall, a pixel has only some of its neighbours to lean on.
+    share = (1 + 4 * near_walls) * _leverage(stiffness * typical / information)
+    return height, np.sqrt(noise * share / information)
+
+
+def _plate_weights(stiffness: Floats, unit: Floats) -> list[Floats]:
+    """Where the plate is supple the ground is curved, so third differences of the same reach take
+    over: they do not flatten ridges.
+    """
+    supple = 1 / (1 + (stiffness / _SUPPLE) ** 2)
+    second = unit * stiffness
+    return [second * (1 - 0.9 * supple)] * 3 + [2 * second * supple * np.sqrt(stiffness)] * 4
 
 
 def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) -> Floats:

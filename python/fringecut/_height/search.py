@@ -103,17 +103,34 @@ class Search:
         reliable = reliable_pixels(likelihood, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
 
-    def _label(self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None) -> tuple[discrete.Labelled, walls.Walls]:
+    def _label(
+        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
+    ) -> tuple[discrete.Labelled, walls.Walls]:
         radian = 1 / likelihood.steepest()
         field = self.on_labels(labelled_by or likelihood, base)
-        found = discrete.minimize(field, self.labels, self.smoothness, self.solver, packet_size=self.packet_size, bound=self.lower_bound)
+        found = discrete.minimize(
+            field,
+            self.labels,
+            self.smoothness,
+            self.solver,
+            packet_size=self.packet_size,
+            bound=self.lower_bound,
+        )
         messages, found = found.messages, replace(found, messages=None)
         jumps = walls.find_walls(found.height, radian)
-        if messages is None or self.refinement != "auto" or self.ambiguous or not (town := walls.built_up(jumps)).any():
+        if (
+            messages is None
+            or self.refinement != "auto"
+            or self.ambiguous
+            or not (town := walls.built_up(jumps)).any()
+        ):
             return found, jumps
         if labelled_by is not None:
             del messages
-            messages = discrete.warmed_messages(self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian)
-        # Total variation erodes corners, and its truncation terraces steep slopes: each where it suits.
+            messages = discrete.warmed_messages(
+                self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian
+            )
+        # Total variation erodes corners, and its truncation terraces steep slopes: each where it
+        # suits.
         height = np.where(town, discrete.walled(messages, self.labels, town.shape), found.height)
         return replace(found, height=height), walls.find_walls(height, radian)

@@ -10,8 +10,9 @@ from fringecut._models import stencils
 # The edges below and to the right of each pixel.
 Walls = tuple[Flags, Flags]
 
-# A wall is higher than this many radians of the steepest channel, plus a multiple of the slope.
-_LOWEST, _ABOVE_SLOPE = 0.85, 3.0
+# A wall is higher than this many radians of the steepest channel. On a slope it must be
+# higher still, since total variation makes stairs there.
+_LOWEST = 0.85
 # With more walls than this to a pixel, a neighbourhood is built up.
 _BUILT_UP = 0.02
 
@@ -25,7 +26,7 @@ def find_walls(height: Floats, radian: float) -> Walls:
         pair = np.maximum(step, np.roll(step, 1, axis))
         beside = np.minimum(np.roll(pair, 1, axis), np.roll(pair, -2, axis))
         slope = stencils.local_mean(np.minimum(step, beside + lowest) + 1e-6 * lowest, 4)
-        walls.append(step > lowest + _ABOVE_SLOPE * slope)
+        walls.append(step > lowest + slope * (2 + 4 / radian * slope))
     return walls[0], walls[1]
 
 
@@ -34,10 +35,12 @@ def built_up(walls: Walls) -> Flags:
 
 
 def unbroken(walls: Walls) -> list[Flags]:
-    """Where each stencil of the thin plate crosses no wall."""
+    """Where each stencil of the thin plate, and then each third difference, crosses no wall."""
     down, across = walls
-    square = down | across | np.roll(down, -1, 1) | np.roll(across, -1, 0)
-    return [~(down | np.roll(down, -1, 0)), ~(across | np.roll(across, -1, 1)), ~square]
+    square = ~(down | across | np.roll(down, -1, 1) | np.roll(across, -1, 0))
+    plate = [~(down | np.roll(down, -1, 0)), ~(across | np.roll(across, -1, 1)), square]
+    longer = zip([*plate, square], (0, 1, 0, 1), strict=True)
+    return plate + [whole & np.roll(whole, -1, axis) for whole, axis in longer]
 
 
 def beyond(height: Floats, walls: Walls) -> Floats:

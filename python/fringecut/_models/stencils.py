@@ -22,6 +22,15 @@ THIN_PLATE: tuple[Stencil, ...] = (
     ((0, 0, 1), (0, 1, -2), (0, 2, 1)),
     ((0, 0, _ROOT_TWO), (0, 1, -_ROOT_TWO), (1, 0, -_ROOT_TWO), (1, 1, _ROOT_TWO)),
 )
+_MIXED = tuple(
+    (row, col, 3**0.5 * a * b) for row, a in enumerate((1, -2, 1)) for col, b in enumerate((1, -1))
+)
+THIRD_ORDER: tuple[Stencil, ...] = (
+    ((0, 0, -1), (1, 0, 3), (2, 0, -3), (3, 0, 1)),
+    ((0, 0, -1), (0, 1, 3), (0, 2, -3), (0, 3, 1)),
+    _MIXED,
+    tuple((col, row, tap) for row, col, tap in _MIXED),
+)
 
 
 def _windows(stencil: Stencil, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:

@@ -94,8 +94,15 @@ pub struct Messages(multilabel::Messages);
 #[pymethods]
 impl Messages {
     #[new]
-    fn new(py: Python, runner: &Runner, costs: CostArrays, topology: Topology, weights: Plane<i32>) -> PyResult<Self> {
-        let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
+    fn new(
+        py: Python,
+        runner: &Runner,
+        costs: CostArrays,
+        topology: Topology,
+        weights: Plane<i32>,
+    ) -> PyResult<Self> {
+        let (costs, neighbours, weights) =
+            (costs.view()?, topology.neighbours()?, weights.as_slice()?);
         runner.run(py, |stop| {
             costs.with(|costs| {
                 let field = Field::new(costs, neighbours, weights, Prior::TotalVariation)?;
@@ -104,7 +111,14 @@ impl Messages {
         })
     }
 
-    fn decide<'py>(&mut self, py: Python<'py>, runner: &Runner, sweeps: usize, gain: f64, ceiling: f64) -> PyResult<Labels<'py>> {
+    fn decide<'py>(
+        &mut self,
+        py: Python<'py>,
+        runner: &Runner,
+        sweeps: usize,
+        gain: f64,
+        ceiling: f64,
+    ) -> PyResult<Labels<'py>> {
         Ok(runner.run(py, |stop| self.0.decide(sweeps, gain, ceiling, stop))?.into_pyarray(py))
     }
 }
@@ -126,11 +140,16 @@ pub fn minimize_labels<'py>(
     bound: bool,
 ) -> PyResult<(Labels<'py>, i64, Option<f64>, Option<Messages>)> {
     let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
-    let prior = prior.as_ref().map(|table| table.as_slice()).transpose()?.map_or(Prior::TotalVariation, Prior::Convex);
+    let prior = prior
+        .as_ref()
+        .map(|table| table.as_slice())
+        .transpose()?
+        .map_or(Prior::TotalVariation, Prior::Convex);
     let start = start.as_ref().map(|labels| labels.as_slice()).transpose()?;
     let (energy, labels, bound, messages) = runner.run(py, |stop| {
         costs.with(|costs| {
-            let (field, solver) = (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
+            let (field, solver) =
+                (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
             let fresh = || multilabel::Messages::new(&field, stop);
             // The bound has messages of its own, so that asking for it changes no result.
             let bound = bound.then(|| field.lower_bound(&mut fresh()?, stop)).transpose()?;

@@ -60,7 +60,8 @@ impl Field<'_> {
         while gain > enough {
             gain = 0;
             for step in [1, -1] {
-                let shifted = |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
+                let shifted =
+                    |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
                 gain += mover.apply(self, &mut labels, shifted, stop)?;
             }
         }

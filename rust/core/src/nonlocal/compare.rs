@@ -150,24 +150,46 @@ fn weigh(
     let line = |row: usize| &comparer.dissimilarities.tail(row, 0, first - margin)[..span];
     // The sums of all patches are stored before any is read at a shift, which would stall.
     let mut columns = vec![[0.0; WIDTH]; patches.len()];
-    let mut bins = vec![[0; WIDTH]; patches.len()];
+    let (mut bins, mut spare) = (vec![[0; WIDTH]; patches.len()], [0.0; WIDTH]);
     for row in area[0].clone() {
         // One running sum down the columns serves every size of patch.
-        for col in (0..span).step_by(LANES) {
-            let (mut sum, mut reached) = (lanes(line(row), col), 0);
-            for (columns, side) in columns.iter_mut().zip(patches) {
-                while reached < side / 2 {
-                    reached += 1;
-                    let (above, below) = (lanes(line(row - reached), col), lanes(line(row + reached), col));
-                    sum = each(|l| sum[l] + (above[l] + below[l]));
+        let mut reached = 0;
+        for (patch, side) in patches.iter().enumerate() {
+            let (done, rest) = columns.split_at_mut(patch);
+            let (sums, mut inner) =
+                (&mut rest[0][..span], done.last().map_or(line(row), |sums| &sums[..span]));
+            if reached + 1 != side / 2 {
+                spare[..span].copy_from_slice(inner);
+                for half in reached + 1..side / 2 {
+                    let rows = line(row - half).iter().zip(line(row + half));
+                    spare
+                        .iter_mut()
+                        .zip(rows)
+                        .for_each(|(sum, (above, below))| *sum += above + below);
                 }
-                columns[col..col + LANES].copy_from_slice(&sum);
+                inner = &spare[..span];
+            }
+            reached = side / 2;
+            let (above, below, rim) =
+                (line(row - reached), line(row + reached), f32::from(reached > 0));
+            for col in (0..span).step_by(LANES) {
+                let [inner, above, below] =
+                    [lanes(inner, col), lanes(above, col), lanes(below, col)];
+                sums[col..col + LANES]
+                    .copy_from_slice(&each(|l| inner[l] + rim * (above[l] + below[l])));
             }
         }
         let own = &comparer.guide.tail(row, gain, first)[..width];
-        let other = comparer.guide.tail(row.wrapping_add_signed(down), gain, first.wrapping_add_signed(right));
-        let complete = own.iter().zip(other).fold(true, |all, (own, other)| all & (own * other > 0.0));
-        for (((columns, bins), &side), &(scale, _)) in columns.iter().zip(&mut bins).zip(patches).zip(&guide.kernels) {
+        let other = comparer.guide.tail(
+            row.wrapping_add_signed(down),
+            gain,
+            first.wrapping_add_signed(right),
+        );
+        let complete =
+            own.iter().zip(other).fold(true, |all, (own, other)| all & (own * other > 0.0));
+        for (((columns, bins), &side), &(scale, _)) in
+            columns.iter().zip(&mut bins).zip(patches).zip(&guide.kernels)
+        {
             let (columns, bins) = (&columns[margin - side / 2..], &mut bins[..width]);
             // With the side a constant, the sum across is unrolled.
             match side {
@@ -184,7 +206,7 @@ fn weigh(
             look_up(table, bins, output);
             if !complete {
                 for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
-                    *weight = if own * other > 0.0 { *weight } else { 0.0 };
+                    *weight *= f32::from(own * other > 0.0);
                 }
             }
         }
@@ -209,7 +231,9 @@ fn to_bins(columns: &[f32], side: usize, scale: f32, bins: &mut [i32]) {
 /// Kept out of the vectorised code: plain loads beat assembling a vector lane by lane.
 #[inline(never)]
 fn look_up(table: &[f32; KERNEL_BINS], bins: &[i32], weights: &mut [f32]) {
-    for (weights, bins) in weights.as_chunks_mut::<LANES>().0.iter_mut().zip(bins.as_chunks::<LANES>().0) {
+    for (weights, bins) in
+        weights.as_chunks_mut::<LANES>().0.iter_mut().zip(bins.as_chunks::<LANES>().0)
+    {
         for (weight, &bin) in weights.iter_mut().zip(bins) {
             *weight = table[bin as usize % KERNEL_BINS];
         }

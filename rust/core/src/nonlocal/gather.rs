@@ -98,7 +98,8 @@ impl<'a> Gatherer<'a> {
     /// Each pixel counts for itself with weight one.
     fn start_sums(&mut self) {
         let planes = self.samples.planes;
-        let places = vectors().flat_map(|place| std::iter::repeat_n(place, self.search.patches.len()));
+        let places =
+            vectors().flat_map(|place| std::iter::repeat_n(place, self.search.patches.len()));
         for (sums, (row, col)) in self.sums.chunks_mut(planes + 2).zip(places) {
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum = if plane < planes {
@@ -123,7 +124,8 @@ fn both_ways(offset: [isize; 2]) -> Area {
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
     const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    let (samples, planes, patches) = (&gatherer.samples, gatherer.samples.planes, gatherer.search.patches.len());
+    let (samples, planes, patches) =
+        (&gatherer.samples, gatherer.samples.planes, gatherer.search.patches.len());
     let terms = 2 * offsets.len();
     let (mut places, mut weights) = (vec![0; terms], vec![[0.0; LANES]; patches * terms]);
     for (sums, (row, col)) in gatherer.sums.chunks_mut(patches * (planes + 2)).zip(vectors()) {
@@ -171,8 +173,9 @@ fn add_product<const FUSED: bool>(sum: Lanes, a: Lanes, b: Lanes) -> Lanes {
 fn choose(gatherer: &mut Gatherer) {
     let Search { order, looks, patches, .. } = *gatherer.search;
     let (planes, entries) = (gatherer.samples.planes, order * order);
-    for (by_patch, (row, col)) in gatherer.sums.chunks(patches.len() * (planes + 2)).zip(vectors()) {
- for sums in by_patch.chunks(planes + 2) {
+    for (by_patch, (row, col)) in gatherer.sums.chunks(patches.len() * (planes + 2)).zip(vectors())
+    {
+        for sums in by_patch.chunks(planes + 2) {
             let (total, squares) = (sums[planes], sums[planes + 1]);
             let inverse = each(|l| 1.0 / total[l]);
             let mut own = [0.0; LANES];

@@ -1,0 +1,68 @@
+"""Each kernel and pipeline under pytest-benchmark: `pytest benches`."""
+
+import numpy as np
+import pytest
+
+import cases
+import fringecut
+from fringecut import graphcut, simulate
+from fringecut._height.stack import InterferogramReader
+from fringecut._models import stencils
+
+PAIR, STACK, RNG = cases.fractal(0, 256), cases.town(), np.random.default_rng(0)
+SLCS = simulate.images(simulate.town((128, 128)), [0, 0.05, 0.13], 0.7)
+
+
+def test_max_flow(benchmark):
+    source, sink = RNG.integers(100, size=(2, 500, 500))
+    assert benchmark(graphcut.max_flow, source, sink, 30).flow > 0
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact", "lmpm", "expansion", "icm", "ml"])
+def test_labels(benchmark, solver):
+    costs = RNG.integers(100, size=(16, 100, 100))
+    assert benchmark(graphcut.minimize, costs, 8, solver=solver).energy > 0
+
+
+def test_table_sums(benchmark):
+    terms = (
+        InterferogramReader(STACK.kz, np.ones(4))
+        .view(STACK.igrams, 0.6, STACK.kz, None, None)
+        .terms
+    )
+    assert benchmark(terms.cost, STACK.truth).mean() < 4 * np.log(cases.TAU)
+
+
+def test_smoothing(benchmark):
+    noise, ones = RNG.normal(size=(400, 400)), np.ones((400, 400))
+    plate = [(stencil, ones) for stencil in stencils.THIN_PLATE]
+    assert benchmark(stencils.smooth, noise, ones, noise, plate, 30).std() < 0.5
+
+
+@pytest.mark.parametrize("solver", ["flow", "cut"])
+@pytest.mark.parametrize("method", ["auto", "sparse", "grid", "pdf"])
+def test_unwrap(benchmark, method, solver):
+    assert benchmark(
+        fringecut.unwrap, PAIR.igram, PAIR.coherence, 10, method=method, solver=solver
+    ).components.any()
+
+
+def test_unwrap_points(benchmark):
+    assert benchmark(
+        fringecut.unwrap_points, np.argwhere(PAIR.signal), PAIR.igram[PAIR.signal]
+    ).components.all()
+
+
+@pytest.mark.parametrize("atmosphere", [None, "affine"])
+def test_height(benchmark, atmosphere):
+    assert benchmark(STACK.estimate, atmosphere=atmosphere).reliable.any()
+
+
+def test_nlsar(benchmark):
+    assert benchmark(fringecut.nlsar, SLCS).looks.mean() > 1
+
+
+def test_height_from_images(benchmark):
+    assert benchmark(
+        fringecut.estimate_height_slc, SLCS, [0, 0.05, 0.13], height_range=(-5, 45)
+    ).reliable.any()

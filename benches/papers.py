@@ -1,0 +1,199 @@
+"""The papers' simulated experiments, on our own scenes: `python benches/papers.py [JOB ...]`."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage
+
+import cases
+import fringecut
+from fringecut import simulate
+from fringecut._unwrapping import pdf as pdf_method
+from fringecut._unwrapping.observation import Observation
+from harness import DOCS, publish, run_chosen, timed
+
+
+def _rms(error: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(error))))
+
+
+def mixed() -> None:
+    rows = []
+    for name, stack, packet, published in (
+        ("town", cases.town(), 8, ("0.218, 16.0 M, 729 s", "0.084, 0.64 M, 205 s")),
+        ("highland", cases.highland(), 16, ("0.185, 12.0 M, 1094 s", "0.180, 0.96 M, 267 s")),
+    ):
+        for method, options, layers, theirs in (
+            (
+                "exact cut, 200 labels",
+                {"solver": "exact", "labels": 200, "refinement": None},
+                199,
+                published[0],
+            ),
+            (
+                f"mixed, 64 labels, m = {packet}",
+                {"solver": "lmpm", "labels": 64, "packet_size": packet, "refinement": "tv"},
+                packet,
+                published[1],
+            ),
+            ("default", {}, 0, ""),
+        ):
+            result, seconds = timed(
+                stack.estimate, smoothness="lcurve" if options else "auto", **options
+            )
+            rest = cases.height_errors(result.height, stack.truth, stack.kz)[1]
+            nodes = f"{layers * stack.truth.size / 1e6:.2f} M" if layers else ""
+            rows.append(
+                [
+                    name,
+                    method,
+                    f"{_rms(result.height - stack.truth):.3f}",
+                    f"{rest:.3f}",
+                    nodes,
+                    f"{seconds:.1f} s",
+                    theirs,
+                ]
+            )
+    publish(
+        "mixed",
+        [
+            "scene",
+            "method",
+            "RMSE (rad)",
+            "without gross errors",
+            "nodes",
+            "time",
+            "paper: RMSE, nodes, time",
+        ],
+        rows,
+    )
+
+
+def nonlocal_tv() -> None:
+    truth, kz = simulate.town((256, 256), block=64, tallest=60), np.array([0, 0.114, 0.273])
+    slcs, rows = (
+        simulate.images(truth, kz, np.where(truth > 0, 0.8, 0.6), reflectivity=1 + 2 * (truth > 0)),
+        [],
+    )
+    for method in ("ml", "nl-ml", "nl-icm", "nl-cut", "auto"):
+        result, seconds = timed(
+            fringecut.estimate_height_slc, slcs, kz, height_range=(-5, 65), method=method
+        )
+        gross, rest = cases.height_errors(result.height, truth, kz)
+        rows.append([f"`{method}`", f"{gross:.2f}%", f"{rest:.2f} m", f"{seconds:.1f} s"])
+    publish("nonlocal", ["method", "gross errors", "RMSE of the rest", "time"], rows)
+
+
+def atmosphere() -> None:
+    truth, rng = cases.mountains().truth, np.random.default_rng(0)
+    # The paper's Table I.
+    offsets, slopes = [-1.22, 1.41, -0.65, -1.53, 0.02, 0.02], [0, 0.01, 0, -0.01, -0.01, -0.02]
+    affine = np.multiply.outer(slopes, truth) + np.reshape(offsets, (6, 1, 1))
+    screens = np.array([simulate.terrain(truth.shape, dimension=2.2, seed=n + 1) for n in range(6)])
+    dem = ndimage.gaussian_filter(truth, 2, mode="nearest") + rng.normal(0, 10, truth.shape)
+    rows = []
+    for name, delay in (
+        ("affine", affine),
+        (
+            "affine, and screens of 1 rad",
+            affine + screens / screens.std(axis=(1, 2), keepdims=True),
+        ),
+    ):
+        stack = cases.mountains(delay=delay)
+        results = [
+            stack.estimate(atmosphere=model, reference=dem)
+            for model in (None, "offset", "affine", "screen")
+        ]
+        rows.append([name, *(f"{_rms(result.height - truth):.1f} m" for result in results)])
+    publish(
+        "atmosphere", ["true atmosphere", "no correction", "`offset`", "`affine`", "`screen`"], rows
+    )
+
+
+_UNWRAPPERS = {
+    "sparse MRF": {"method": "sparse", "solver": "cut"},
+    "grid MRF": {"method": "grid"},
+    "masked grid MRF": {"method": "grid", "threshold": "auto"},
+    "Delaunay-MCF": {"method": "sparse", "solver": "flow"},
+    "default": {},
+}
+
+
+def _unwrapping_errors(pairs: list[cases.Pair]) -> list[float]:
+    def error(pair: cases.Pair, options: dict[str, Any]) -> float:
+        phase = fringecut.unwrap(pair.igram, pair.coherence, pair.nlooks, **options).phase
+        error = (phase - pair.truth)[pair.signal]
+        return _rms(error - np.median(error))
+
+    return [
+        float(np.mean([error(pair, options) for pair in pairs])) for options in _UNWRAPPERS.values()
+    ]
+
+
+def sparse() -> None:
+    sweeps = {
+        "share of water": {
+            share: [cases.fractal(seed, 192, share) for seed in range(3)]
+            for share in np.arange(1, 8) / 10
+        },
+        "fractal dimension": {
+            d: [cases.fractal(seed, 192, 0.1, d, 0.5 + 1.2 * (d - 2)) for seed in range(3)]
+            for d in np.arange(10, 16) / 5
+        },
+    }
+    figure = Figure((10, 3.6), layout="constrained")
+    for axes, (label, scenes) in zip(figure.subplots(1, 2), sweeps.items(), strict=True):
+        errors = np.array([_unwrapping_errors(pairs) for pairs in scenes.values()])
+        for name, curve, style in zip(
+            _UNWRAPPERS, errors.T, ("o-", "s-", "^-", "x--", "k.-"), strict=True
+        ):
+            axes.semilogy(list(scenes), curve, style, label=name)
+        axes.set(xlabel=label, ylabel="RMS error (rad)")
+    axes.legend()
+    figure.savefig(DOCS / "unwrappers.png", dpi=80)
+    ours = [
+        _unwrapping_errors([make(seed, 256) for seed in range(2)])
+        for make in (cases.fractal, cases.rough)
+    ]
+    theirs = ([2.15, 2.8, 14.36, 2.25, ""], [1.49, 5.72, 1.57, 5.8, ""])
+    rows = [
+        [name, f"{a:.2f}", pa, f"{b:.2f}", pb]
+        for name, a, b, pa, pb in zip(_UNWRAPPERS, *ours, *theirs, strict=True)
+    ]
+    publish("sparse", ["RMS error (rad)", "half water", "paper", "rough", "paper"], rows)
+
+
+def pdf() -> None:
+    y, x = np.indices((128, 128))
+    truth = 0.25 * y + 2 * np.sin(x / 14) + 2.6 * (x >= 64)
+    hole, cliff = (np.abs(y - 50) < 7) & (np.abs(x - 48) < 12), np.abs(x - 63.5) < 2
+    igram, _ = simulate.interferogram(truth, 0.85, 6)
+    seen = Observation.of(np.angle(igram), ~hole, np.full(hole.shape, 0.85), 6.0, None)
+
+    def unwrap(**options: Any) -> Any:
+        return fringecut.unwrap(igram, 0.85, 6, mask=~hole, **options).phase
+
+    rows = []
+    for name, phase in (
+        ("unwrapped only", unwrap()),
+        ("quadratic", pdf_method.denoise(seen, unwrap(), weighted=False)),
+        ("PDF-weighted", unwrap(method="pdf")),
+        ("PDF-weighted, the paper's start", unwrap(method="pdf", start="wrapped")),
+    ):
+        error = phase - truth
+        error -= cases.TAU * np.rint(np.nanmedian(error) / cases.TAU)
+        rows.append(
+            [
+                name,
+                *(f"{_rms(error[part]):.3f}".replace("nan", "") for part in (~hole, hole, cliff)),
+            ]
+        )
+    publish("pdf", ["RMS error (rad)", "valid pixels", "in a gap", "at a step of 2.6 rad"], rows)
+
+
+if __name__ == "__main__":
+    run_chosen([mixed, nonlocal_tv, atmosphere, sparse, pdf], sys.argv[1:])
