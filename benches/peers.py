@@ -101,7 +101,7 @@ def flow_thinhpf(thinhpf: Any, source: Any, sink: Any, edges: Any, along: Any, a
         (*edges.T, along),
         (*edges[back].T[::-1], against[back]),
     ):
-        graph.add_edges(tails, heads, capacities)
+        graph.add_edges(tails.astype("u4"), heads.astype("u4"), capacities)
     graph.mincut()
     return int(graph.compute_maxflow())
 
