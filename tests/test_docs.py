@@ -12,7 +12,11 @@ from fringecut._snaphu import program as snaphu_program
 
 ROOT = Path(__file__).parents[1]
 FENCE = re.compile(r"^```(python|sh|csv)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if FENCE.search(page.read_text("utf-8"))]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    if FENCE.search(page.read_text("utf-8"))
+]
 PROGRAMS = {"fringecut": program.run, "fringecut-snaphu": snaphu_program.run}
 
 
