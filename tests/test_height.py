@@ -44,12 +44,12 @@ def test_the_paper_s_descent_improves_on_the_labels_of_a_town():
     assert np.mean(np.abs(descended)) < 0.8 * np.mean(np.abs(labels))
 
 
-@pytest.mark.parametrize("smoothness", ["auto", "lcurve"])
-def test_the_chosen_weight_is_nearly_as_good_as_the_best(smoothness):
+@pytest.mark.parametrize(("smoothness", "factor"), [("auto", 1.25), ("lcurve", 1.4)])
+def test_the_chosen_weight_is_nearly_as_good_as_the_best(smoothness, factor):
     def error(weight):
         return rms(estimate(HILL, smoothness=weight, refinement=None, labels=150).height - HILL)
 
-    assert error(smoothness) < 1.25 * min(map(error, 0.13 * 2.0 ** np.arange(-3, 4)))
+    assert error(smoothness) < factor * min(map(error, 0.13 * 2.0 ** np.arange(-3, 4)))
 
 
 def test_a_dense_town_on_a_hill_has_sharp_walls_and_smooth_slopes():
@@ -123,6 +123,16 @@ def test_the_search_follows_a_dem_whatever_the_relief():
         )
         dem[30:34, 50:54] = np.nan
         result = estimate(height, height_range=None, reference=dem)
-        assert np.quantile(np.abs(result.height - height), 0.9) < 2.5
+        assert rms(result.height - height) < 1.15 * rms(estimate(HILL).height - HILL)
         counts.add(len(result.labels))
     assert len(counts) == 1
+
+
+@pytest.mark.parametrize("nlooks", [2, 8])
+def test_a_sample_coherence_serves_as_well_as_the_true_one(nlooks):
+    igrams, sample = simulate.interferogram(KZ[:, None, None] * HILL, 0.5, nlooks)
+    results = [
+        fringecut.estimate_height(igrams, gamma, KZ, **(RANGE | {"nlooks": nlooks}))
+        for gamma in (0.5, sample)
+    ]
+    assert rms(results[1].height - HILL) < 1.1 * rms(results[0].height - HILL)

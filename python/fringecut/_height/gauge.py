@@ -11,6 +11,7 @@ from fringecut._models.stencils import WIDE_AREA, wide_mean
 
 # A reference fixes the scale when it gives it to better than this share.
 _SCALE_PRECISION = 0.02
+_ENOUGH_FOR_CURVATURE = 10
 
 
 @dataclass(frozen=True)
@@ -56,15 +57,26 @@ def to_points(
 
 
 def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> Gauge | None:
-    """Both are blurred alike first, or the DEM's lower resolution would shrink the scale."""
-    usable = trusted & ~np.isnan(dem)
+    """The DEM's lower resolution would shrink the scale. So both are blurred, and the part of the
+    DEM that goes with the height's curvature is left out.
+    """
+    # Rivers and other small holes count too, since the DEM's blur has mixed them with their banks.
+    usable = (trusted | (wide_mean(trusted) > 0.3)) & ~np.isnan(dem)
     if not usable.any():
         return None
-    cover = wide_mean(usable)[usable]
-    found, known = (
-        wide_mean(np.where(usable, h, 0))[usable].astype(float) / cover for h in (height, dem)
-    )
-    return to_points(found, known, scale, max(1, len(found) / WIDE_AREA))
+    cover = wide_mean(usable) + np.float32(1e-20)
+
+    def blurred(image: Floats) -> Floats:
+        return np.asarray(wide_mean(np.where(usable, image, 0)) / cover)
+
+    smooth = blurred(height)
+    images = (smooth, smooth - blurred(smooth), blurred(dem))
+    found, curvature, known = (image[usable].astype(float) for image in images)
+    independent = max(1, len(found) / WIDE_AREA)
+    if independent > _ENOUGH_FOR_CURVATURE:
+        design = np.column_stack([curvature, found - found.mean(), np.ones_like(found)])
+        known -= np.linalg.lstsq(design, known, rcond=None)[0][0] * curvature
+    return to_points(found, known, scale, independent)
 
 
 def tied_to_dem(height: Floats, trusted: Flags, dem: Floats) -> Floats:

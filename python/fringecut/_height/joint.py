@@ -43,10 +43,10 @@ class Problem:
     span: tuple[float, float]
     points: Doubles | None
 
-    def solve(self, search_for: Callable[[Delays], Search]) -> Joint:
+    def solve(self, search: Search, weighted: Callable[[Delays], Search]) -> Joint:
         observed, sloped = self.view.observed, self.model != "offset"
-        delays = self._first_delays()
-        search, energies = search_for(delays), []
+        delays = self._first_delays(search)
+        search, energies = weighted(delays), []
         for done in range(_MOST_ROUNDS):
             with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
                 solution = self.view.solve(search, delays)
@@ -86,19 +86,22 @@ class Problem:
             else delays
         )
 
-    def _first_delays(self) -> Delays:
-        """From the DEM; or from one unwrapped channel or level ground, whichever leads lower.
+    def _first_delays(self, search: Search) -> Delays:
+        """From one unwrapped channel, or else the DEM or level ground, whichever leads lower.
 
         Alternating from zero delays, as the paper does, ends far from the truth.
         """
-        if self.view.base is not None:
-            return self._fit(self.view.base)
-        observed, sloped = self.view.observed, self.model != "offset"
+        observed, base = self.view.observed, self.view.base
         height, trusted = _unwrapped_height(observed)
-        pin = self.pin(height, trusted, atmosphere.fit(observed, height, sloped).slopes)
-        starts = [self._fit(pin.apply(height)), self._level_start()]
-        labels = discrete.label_heights(self.span, observed.steepest(), None, 6)
-        return min(starts, key=lambda delays: _rough_energy(delays.remove(observed), labels))
+        slopes = atmosphere.fit(observed, height, self.model != "offset").slopes
+        height = self.pin(height, trusted, slopes).apply(height)
+        if self.model == "screen" and self.view.dem is not None:
+            height = gauge.tied_to_dem(height, trusted, self.view.dem)
+        starts = [self._fit(height), self._level_start() if base is None else self._fit(base)]
+        return min(
+            starts,
+            key=lambda start: _rough_energy(self.view.on_labels(search, start), search.labels),
+        )
 
     def _level_start(self) -> Delays:
         """In a town most pixels are ground: search around it, then move it into place."""

@@ -12,7 +12,9 @@ from fringecut._height.walls import Walls, unbroken
 from fringecut._models import stencils
 from fringecut._models.likelihood import Likelihood
 
-_ROUNDS, _ITERATIONS, _TOLERANCE = 5, 60, 0.03
+_ITERATIONS = 60
+# For each round. The first must also remove the labels' offset, which the residual hardly shows.
+_TOLERANCES = (0.002, 0.03, 0.03, 0.03, 0.01)
 # Stiffnesses are in units of the local information.
 _FIRST_STIFFNESS, _STIFFNESS_RANGE = 5.0, (1e-3, 1e3)
 # A weak membrane holds the pixels that walls cut off from every stencil of the plate.
@@ -52,7 +54,7 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
     slack = typical * np.minimum(near_walls, _MEMBRANE)
     membrane = [(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
     stiffness, height, noise = np.full_like(start, _FIRST_STIFFNESS), start, 1.0
-    for done in range(_ROUNDS):
+    for done, tolerance in enumerate(_TOLERANCES):
         pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
         if done:
             share = _leverage(stiffness * typical / information)
@@ -70,12 +72,16 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
         weights = _plate_weights(stiffness, typical)
         plate = [(s, weight * w) for s, weight, w in zip(_STENCILS, weights, whole, strict=True)]
         height = stencils.smooth(
-            height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, _TOLERANCE
+            height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, tolerance
         )
-        runtime.report((done + 1) / _ROUNDS)
-    # Beside a wall, a pixel has only some of its neighbours to lean on.
-    share = (1 + 4 * near_walls) * _leverage(stiffness * typical / information)
-    return height, np.sqrt(noise * share / information)
+        runtime.report((done + 1) / len(_TOLERANCES))
+    # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
+    exposure = 1 + 4 * near_walls
+    for edge in (exposure[:2], exposure[-2:], exposure[:, :2], exposure[:, -2:]):
+        edge *= 1.8
+    share = exposure * _leverage(stiffness * typical / information)
+    # Pulls that are larger than noise explains are detail that the plate has missed.
+    return height, np.sqrt(noise * max(noise, 1) * share / information)
 
 
 def _plate_weights(stiffness: Floats, unit: Floats) -> list[Floats]:

@@ -28,7 +28,11 @@ def reliable_pixels(likelihood: Likelihood, height: Floats, std: Floats, walls: 
     # The local mean takes positive values, so the evidence is lifted, and bounded against outliers.
     lift = 3 * expected.mean() + np.float32(1)
     surplus = np.maximum(evidence - _AGREEMENT * expected + lift, 0.01)
-    reliable = valid & (local_mean(surplus * valid, 3) > lift) & (expected > _LEAST_EVIDENCE)
+    # A surface fitted to pure noise shows a little evidence too.
+    margin = min(0.05 * expected.mean(), 0.3)
+    reliable = (
+        valid & (local_mean(surplus * valid, 3) > lift + margin) & (expected > _LEAST_EVIDENCE)
+    )
     reliable &= std * likelihood.steepest() < _MOST_DEVIATION
     if walls[0].any() or walls[1].any():
         other = beyond(height, walls)

@@ -130,7 +130,7 @@ class Scene:
     def _plan(self, search: Search, limit: int, in_memory: bool, client: Any) -> list[Window]:
         count = len(search.labels)
         solver = labelling.bytes_per_site(search.solver, count, search.packet_size)
-        passes = search.lower_bound or (self.options.atmosphere and self.arrays[-1] is None)
+        passes = search.lower_bound or self.options.atmosphere
         working = (
             self.reader.bytes_per_pixel + max(solver, _REFINEMENT_BYTES) + 9 * count * bool(passes)
         )
@@ -198,7 +198,7 @@ class Scene:
         problem = joint.Problem(
             view, str(self.options.atmosphere), span, self.points if whole else None
         )
-        found = problem.solve(lambda delays: self._weighted(search, view, delays))
+        found = problem.solve(search, lambda delays: self._weighted(search, view, delays))
         if whole or view.dem is not None:
             return found
         return self._pinned_to_scene(found, span)

@@ -18,6 +18,7 @@ from scipy import ndimage
 from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution import runtime
+from fringecut._models.coherence import debiased
 from fringecut._models.phase import wrap
 from fringecut._models.phase_density import log_density
 
@@ -123,7 +124,10 @@ class Channel:
 def interferogram_channel(
     phase: Floats, coherence: Floats, valid: Flags, kz: Floats, nlooks: float
 ) -> Channel:
-    levels = np.rint(np.arcsin(np.where(valid, coherence, 0)) * np.float32(2 * _ROWS / np.pi))
+    levels = np.rint(
+        np.arcsin(debiased(np.where(valid, coherence, np.float32(0)), nlooks))
+        * np.float32(2 * _ROWS / np.pi)
+    )
     rows = np.clip(levels, 1, _ROWS - 1).astype(np.uint8) * valid
     return Channel(phase, kz, rows, phase_tables(nlooks))
 

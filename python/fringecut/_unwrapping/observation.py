@@ -10,6 +10,7 @@ import numpy as np
 from fringecut import _checks, _core
 from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
+from fringecut._models.coherence import is_windowed
 from fringecut._models.stencils import local_mean
 
 _COHERENCE_RANGE = (0.01, 0.98)
@@ -52,7 +53,7 @@ class Observation:
         if not valid.all():
             phase[~valid] = gamma[~valid] = 0
         precision = _precision(gamma, nlooks)
-        if coherence is None or _is_windowed(gamma):
+        if coherence is None or is_windowed(gamma):
             if coherence is not None:
                 # A window that ignores the fringes reads them as noise. Their steadiness does not.
                 steady = _steadiness(phase, valid, _STEEP) * valid
@@ -85,11 +86,3 @@ def _brightness(igram: Any, valid: Flags) -> Floats:
 
 def _steadiness(phase: Floats, valid: Flags, steep: float) -> Floats:
     return _core.steadiness(runtime.runner(), (phase, valid.astype(np.float32)), steep)
-
-
-def _is_windowed(coherence: Floats) -> bool:
-    """Whether neighbours' coherence is much more alike than that of pixels a window apart."""
-    lines = coherence[:: len(coherence) // 64 + 1]
-    own, near, far = lines[:, :-5], lines[:, 1:-4], lines[:, 5:]
-    known = own * near * far > 0
-    return bool(np.abs(own - near)[known].sum() < 0.6 * np.abs(own - far)[known].sum())

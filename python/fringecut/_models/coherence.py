@@ -1,0 +1,37 @@
+"""What kind of coherence a caller has given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fringecut._checks import Floats
+from fringecut._models.stencils import local_mean
+
+
+def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
+    """A sample of the known values, and how far they are from those one and five pixels on."""
+    lines = coherence[:: len(coherence) // 64 + 1]
+    own, near, far = lines[:, :-5], lines[:, 1:-4], lines[:, 5:]
+    known = own * near * far > 0
+    return own[known], np.abs(own - near)[known], np.abs(own - far)[known]
+
+
+def is_windowed(coherence: Floats) -> bool:
+    """Whether neighbours are much more alike than pixels a window apart. Zero is no data."""
+    _, near, far = _steps(coherence)
+    return bool(near.sum() < 0.6 * far.sum())
+
+
+def debiased(coherence: Floats, nlooks: float) -> Floats:
+    """A coherence that scatters like that of each pixel's own looks, without its upward bias.
+
+    The mean of its square is about ``g^2 + (1 - g^2)^2 / nlooks`` for a true coherence g. The phase
+    of a pixel is about as good as the geometric mean of g and its own value says.
+    """
+    own, near, _ = _steps(coherence)
+    expected = np.sum(1 - own**2) / np.sqrt(2 * nlooks)
+    if nlooks <= 1 or near.sum() <= 0.5 * expected or is_windowed(coherence):
+        return coherence
+    shortfall = 1 - local_mean(coherence**2, 2)
+    loss = 2 * shortfall / (1 + np.sqrt(np.maximum(1 - 4 * shortfall / nlooks, 0)))
+    return np.asarray(np.sqrt(coherence * np.sqrt(np.maximum(1 - loss, 0))), np.float32)
