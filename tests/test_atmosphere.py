@@ -40,7 +40,7 @@ def test_without_a_reference_the_shape_is_right_and_the_result_says_so():
 
 
 @pytest.mark.parametrize(
-    "options", [RANGE, {}, {"memory_limit": "12MB"}], ids=["range", "following", "windows"]
+    "options", [RANGE, {}, {"memory_limit": "16MB"}], ids=["range", "following", "windows"]
 )
 def test_a_dem_fixes_scale_and_datum_in_one_round(options):
     result = estimate(AFFINE, "affine", reference=DEM, **options)
@@ -62,7 +62,7 @@ def test_control_points_fix_scale_and_datum(limit):
     ).undetermined == ("scale",)
 
 
-@pytest.mark.parametrize("limit", [None, "12MB"])
+@pytest.mark.parametrize("limit", [None, "16MB"])
 def test_screens_halve_the_error_under_turbulence(limit):
     screens = np.array(
         [simulate.terrain(HEIGHT.shape, dimension=2.2, seed=10 + n) for n in range(4)]

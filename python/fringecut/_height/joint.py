@@ -51,16 +51,17 @@ class Problem:
             with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
                 solution = self.view.solve(search, delays)
             energies.append(solution.energy)
-            slopes = atmosphere.fit(observed, solution.height, sloped).slopes
-            pin = self.pin(solution.height, solution.reliable, slopes)
+            refitted = atmosphere.fit(observed, solution.height, sloped)
+            pin = self.pin(solution.height, solution.reliable, refitted.slopes)
             height = pin.apply(solution.height)
             if self.model == "screen" and self.view.dem is not None:
                 height = gauge.tied_to_dem(solution.height, solution.reliable, self.view.dem)
             previous, delays = delays, self._fit(height)
             low, high = np.quantile(height[solution.valid], [0.01, 0.99])
-            if delays.distance(previous, (low, high)) < _SETTLED and (
-                self.model != "screen" or done
-            ):
+            # A DEM has put the heights near their place. Otherwise the pin may move them out of
+            # range.
+            moved = (delays if self.view.dem is None else refitted).distance(previous, (low, high))
+            if moved < _SETTLED and (self.model != "screen" or done):
                 break
         solution = replace(solution, height=height, std=solution.std * np.float32(pin.scale))
         return Joint(delays, search, solution, tuple(energies), pin.free)

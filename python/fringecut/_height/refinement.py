@@ -80,8 +80,8 @@ def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Flo
     for edge in (exposure[:2], exposure[-2:], exposure[:, :2], exposure[:, -2:]):
         edge *= 1.8
     share = exposure * _leverage(stiffness * typical / information)
-    # Pulls that are larger than noise explains are detail that the plate has missed.
-    return height, np.sqrt(noise * max(noise, 1) * share / information)
+    # Pulls beyond the stated noise are partly detail that the plate has missed, and count less.
+    return height, np.sqrt(min(noise, noise**0.5) * share / information)
 
 
 def _plate_weights(stiffness: Floats, unit: Floats) -> list[Floats]:

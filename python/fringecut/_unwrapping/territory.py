@@ -6,6 +6,7 @@ nearest to it. Cells are small so that a wrong link, as across a fault, spoils l
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ def tally(
 
 def cell_side(pixels: int) -> int:
     """As small as keeps the graph of all regions to some hundred thousand nodes."""
-    return max(12, round((pixels / 100_000) ** 0.5))
+    return max(12, math.isqrt(pixels // 100_000))
 
 
 def cut_into_cells(phase: Floats, trusted: Flags, cell: int) -> tuple[Array, Array]:
