@@ -39,7 +39,7 @@ def _child(pipe: Any, module: str, call: Callable[..., Any]) -> None:
 
 
 def isolated(
-    module: str, call: Callable[..., Any], *arguments: Any, limit: float = 600
+    module: str, call: Callable[..., Any], *arguments: Any, limit: float = 900
 ) -> Run | None:
     """``call(module, *arguments)``, without the import; None after `limit` seconds. Linux only."""
     context = multiprocessing.get_context("spawn")

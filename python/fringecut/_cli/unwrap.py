@@ -111,8 +111,9 @@ def unwrap(
             for key in ("method", "solver", "threshold", "exponent", "start", "goldstein")
         }
     )
-    batch = len(igrams) > 1 or shared.output.is_dir() or "{" in str(shared.output)
-    if batch and not any(field in str(shared.output) for field in ("{stem}", "{name}", "{dir}")):
+    patterned = any(field in str(shared.output) for field in ("{stem}", "{name}", "{dir}"))
+    batch = patterned or len(igrams) > 1 or shared.output.is_dir()
+    if batch and not patterned:
         if shared.output.suffix and not shared.output.is_dir():
             raise click.UsageError(
                 "for a batch, -o must be a folder or a pattern such as '{stem}.unw.tif'"

@@ -77,6 +77,8 @@ def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
         if not (np.abs(values) < 1e6).all():
             raise ValueError(f"kz must be finite and in radians per unit of height, not {values}")
         return values, values
+    if shape == (1, *given):
+        source = _checks.real("kz", source)[None]
     # One value per column is what a swath gives.
     if given in ((shape[0], shape[2]), (shape[0], 1, shape[2]), (shape[0], shape[1], 1)):
         values = _checks.real("kz", source)
