@@ -73,6 +73,9 @@ def unwrap_window(
         return missing, missing, valid
     if settings.goldstein:
         seen = replace(seen, phase=goldstein(seen.phase, seen.coherence, settings.goldstein))
+    if settings.method == "auto":
+        # Only the precision is needed from here on, and the solve is the peak of memory.
+        seen = replace(seen, coherence=seen.precision[:0])
     runtime.report(0.1)
     rest, trusted = _solve(settings, seen)
     # Start from the cycle on which the middle of the image lies.

@@ -7,6 +7,7 @@ use std::f32::consts::TAU;
 use rayon::prelude::*;
 
 use super::Fringes;
+use super::guide::Guide;
 use super::phasors::{Phasors, STEPS, influence, paired};
 use super::survey::Survey;
 use crate::cycles::EdgeCost;
@@ -44,18 +45,17 @@ fn edge_precision(noise: f32, steadiness: f32) -> f32 {
 /// The costs of the edges right of and below each pixel.
 pub(super) fn of_grid(
     fringes: &Fringes,
-    guide: &[f32],
+    guide: &Guide,
     survey: &Survey,
     stop: &Stop,
 ) -> Result<Vec<EdgeCost>> {
     let tiles = tiles(fringes.shape, BLOCK);
     // Room for the bridges of an ordinary image, which untouched pages do not pay for.
-    let mut costs = Vec::with_capacity(2 * guide.len() + guide.len() / 2);
-    crate::memory::refill(&mut costs, 2 * guide.len(), EdgeCost::default());
+    let mut costs = Vec::with_capacity(2 * guide.angles.len() + guide.angles.len() / 2);
+    crate::memory::refill(&mut costs, 2 * guide.angles.len(), EdgeCost::default());
     let hands = Tile::deal(&tiles, costs.as_chunks_mut::<2>().0);
     hands.into_par_iter().zip(&tiles).try_for_each(|(mut rows, tile)| {
-        let (angles, precisions) =
-            (tile.read(guide, |angle| angle), tile.read(fringes.precisions, |p| p));
+        let (angles, precisions) = (guide.on(tile), tile.read(fringes.precisions, |p| p));
         let (lengths, own) = (influence(&precisions), combine!(|precisions| variance(precisions)));
         let (phasors, clarity) = (Phasors::new(&angles, &lengths), survey.clarity(tile));
         let [(across, across_precision), (down, down_precision)] = [0, 1].map(|axis| {
@@ -89,7 +89,7 @@ pub(super) fn of_grid(
 /// A slope is carried across a gap as far as it stays steady on the two shores.
 pub(super) fn add_bridges(
     fringes: &Fringes,
-    guide: &[f32],
+    guide: &Guide,
     survey: &Survey,
     bridges: &[[u32; 2]],
     costs: &mut Vec<EdgeCost>,
@@ -115,6 +115,6 @@ pub(super) fn add_bridges(
             + variance(fringes.precisions[q])
             + 1.0
             + length * (0.1 + doubt);
-        gaussian((rise - (guide[q] - guide[p])) / TAU, BRIDGE_WEIGHT / spread)
+        gaussian((rise - (guide.at(q) - guide.at(p))) / TAU, BRIDGE_WEIGHT / spread)
     }));
 }

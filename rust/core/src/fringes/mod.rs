@@ -20,6 +20,7 @@
 
 mod calibration;
 mod costs;
+mod guide;
 mod phasors;
 mod plate;
 mod regions;
@@ -66,7 +67,7 @@ impl<'a> Fringes<'a> {
     /// The angles plus whole turns (NaN without data), and which of them can be trusted.
     pub fn unwrap(&self, solver: Solver, stop: &Stop) -> Result<(Vec<f32>, Vec<bool>)> {
         let survey = Survey::new(self, stop)?;
-        let (kept, mut guide) = survey.select(self, stop)?;
+        let (kept, guide) = survey.select(self, stop)?;
         let (mesh, costs) = rayon::join(
             || Mesh::bridged(self.shape, kept, stop),
             || costs::of_grid(self, &guide, &survey, stop),
@@ -76,8 +77,9 @@ impl<'a> Fringes<'a> {
         drop(survey);
         let cycles = mesh.minimize(&mut costs, &Growth::linear(), solver, stop)?;
         drop(costs);
-        guide.par_iter_mut().zip(cycles).for_each(|(angle, cycle)| *angle += TAU * cycle as f32);
-        surface::settle(self, &guide, mesh.kept(), true, stop)
+        let unwrap = |(pixel, cycle): (usize, i32)| guide.at(pixel) + TAU * cycle as f32;
+        let unwrapped: Vec<f32> = cycles.into_par_iter().enumerate().map(unwrap).collect();
+        surface::settle(self, &unwrapped, mesh.kept(), true, stop)
     }
 
     /// Which of the angles, taken as already unwrapped, can be trusted.

@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 
 use super::Fringes;
+use super::guide::Guide;
 use super::phasors::{Phasors, STEPS, influence, paired};
 use crate::error::{Result, Stop};
+
 use crate::image::{BLOCK, Plane, Tile, tiles};
 
 /// Correlated noise passes for signal between neighbours, but hardly this far apart.
@@ -88,8 +90,10 @@ impl Survey {
                 valid,
             ]
         })?;
-        let (raw_precisions, raw_valid) = (&sums[15], &sums[16]);
-        let mut blurred = sums.par_iter().map(|sum| sum.blurred(1)).collect::<Vec<_>>().into_iter();
+        let [.., raw_precisions, raw_valid] = &sums;
+        let (raw_precisions, raw_valid) = (raw_precisions.clone(), raw_valid.clone());
+        let mut blurred =
+            sums.into_par_iter().map(|sum| sum.blurred(1)).collect::<Vec<_>>().into_iter();
         let mut next = || blurred.next().unwrap_or_default();
         let [x, y, far_x, far_y, mean] = [(); 5].map(|()| Phasors { re: next(), im: next() });
         let [x_total, y_total, pair_squares, total, squares, precisions, valid] =
@@ -98,6 +102,7 @@ impl Survey {
         let pair_total = combine!(|x_total, y_total| x_total + y_total);
         let near = evidence(&[&x, &y], &pair_total, &pair_squares, SLOPE_PROOF);
         let far = evidence(&[&far_x, &far_y], &pair_total, &pair_squares, SLOPE_PROOF);
+        drop((far_x, far_y, pair_total, pair_squares));
         let level = combine!(|precisions, valid| precisions / (valid + 1e-20));
         let typical =
             combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
@@ -113,6 +118,8 @@ impl Survey {
         });
         let mean_evidence = evidence(&[&mean], &total, &squares, MEAN_PROOF);
 
+        drop((near, far, level, x_angle, y_angle, squares, precisions, valid));
+
         let normalise = |sum: Phasors, total: &Plane| {
             sum.map(|part| combine!(|part, total| part / (total + 1e-20)))
         };
@@ -124,6 +131,7 @@ impl Survey {
             let as_good = (steadiness < SHAKY) & (mean_power > LEVEL_ENOUGH * steadiness);
             f32::from((mean_evidence >= 1.0) & (as_good | (evidence_of_slope < 1.0)))
         });
+        drop((x_power, y_power, mean_power, x_total, y_total, total));
         let signal = combine!(
             |evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid
         );
@@ -145,11 +153,11 @@ impl Survey {
     }
 
     /// The pixels that the graph keeps, and the angles that it sees: local means where the signal
-    /// is faint.
-    pub fn select(&self, fringes: &Fringes, stop: &Stop) -> Result<(Vec<bool>, Vec<f32>)> {
+    /// is faint, .
+    pub fn select<'a>(&self, fringes: &Fringes<'a>, stop: &Stop) -> Result<(Vec<bool>, Guide<'a>)> {
         let tiles = tiles(fringes.shape, BLOCK);
         let (mut kept, mut guide) =
-            (vec![false; fringes.angles.len()], vec![0.0; fringes.angles.len()]);
+            (vec![false; fringes.angles.len()], vec![0; fringes.angles.len()]);
         let hands =
             Tile::deal(&tiles, &mut kept).into_par_iter().zip(Tile::deal(&tiles, &mut guide));
         hands.zip(&tiles).try_for_each(|((mut kept, mut guide), tile)| {
@@ -166,11 +174,11 @@ impl Survey {
                 self.mean.map(|part| tile.enlarge(part)).angles(),
             );
             tile.write(&mut guide, [&angles, &means, &faint], |[angle, mean, faint]| {
-                if faint > 0.5 { mean } else { angle }
+                if faint > 0.5 { Guide::detour(angle, mean) } else { 0 }
             });
             stop.check()
         })?;
-        Ok((kept, guide))
+        Ok((kept, Guide { angles: fringes.angles, detours: guide }))
     }
 
     /// How far the wide slope can be believed on a tile: not at all where the signal is faint.

@@ -1,6 +1,7 @@
 //! Overlapping tiles, each of which writes only its own core.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -89,23 +90,24 @@ impl Tile {
         stop: &Stop,
         planes: impl Fn(&Self) -> [Plane; N] + Sync,
     ) -> Result<[Plane; N]> {
-        let tiles = tiles(shape, BLOCK);
-        let sum =
-            |tile| stop.check().map(|()| planes(tile).map(|plane| plane.block_sums::<BLOCK>()));
-        let parts: Vec<_> = tiles.par_iter().map(sum).collect::<Result<_>>()?;
-        Ok(std::array::from_fn(|index| {
-            let mut sums = Plane::filled(shape.map(|side| side.div_ceil(BLOCK)), 0.0);
-            for (tile, part) in tiles.iter().zip(&parts) {
-                let [rows, cols] =
-                    tile.core.clone().map(|span| span.start / BLOCK..span.end.div_ceil(BLOCK));
-                let [top, left] = tile.origin.map(|first| first / BLOCK);
-                for row in rows {
-                    let line = &part[index].row(row - top)[cols.start - left..cols.end - left];
-                    sums.values[row * sums.shape[1]..][cols.clone()].copy_from_slice(line);
+        let blocks = shape.map(|side| side.div_ceil(BLOCK));
+        let sums = Mutex::new(std::array::from_fn(|_| Plane::filled(blocks, 0.0)));
+        tiles(shape, BLOCK).par_iter().try_for_each(|tile| {
+            let parts = planes(tile).map(|plane| plane.block_sums::<BLOCK>());
+            let [rows, cols] =
+                tile.core.clone().map(|span| span.start / BLOCK..span.end.div_ceil(BLOCK));
+            let [top, left] = tile.origin.map(|first| first / BLOCK);
+            for (sums, part) in
+                sums.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().zip(&parts)
+            {
+                for row in rows.clone() {
+                    let line = &part.row(row - top)[cols.start - left..cols.end - left];
+                    sums.values[row * blocks[1]..][cols.clone()].copy_from_slice(line);
                 }
             }
-            sums
-        }))
+            stop.check()
+        })?;
+        Ok(sums.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// A plane of blocks, interpolated onto this tile's window.
