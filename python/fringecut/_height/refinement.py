@@ -22,7 +22,7 @@ _MEMBRANE = 0.1
 # MacKay's rule is for surfaces as rough as the prior. Relief is smoother at the finest scales, and
 # its error is least at a higher stiffness. The rule creeps, so its steps are lengthened.
 _STIFFER, _OVER_RELAXATION = 1.6, 1.3
-
+# Below this stiffness, third differences replace most of the plate.
 _SUPPLE = 2.0
 _STENCILS = stencils.THIN_PLATE + stencils.THIRD_ORDER
 

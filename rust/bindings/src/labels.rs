@@ -125,7 +125,9 @@ impl Messages {
 
 /// The labels, their energy, a lower bound if asked for, and the messages if any were passed.
 #[pyfunction]
-#[pyo3(signature = (runner, costs, topology, weights, solver, *, prior=None, packet=1, start=None, bound=false))]
+#[pyo3(signature = (
+    runner, costs, topology, weights, solver, *, prior=None, packet=1, start=None, bound=false
+))]
 #[allow(clippy::too_many_arguments)]
 pub fn minimize_labels<'py>(
     py: Python<'py>,

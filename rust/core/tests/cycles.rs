@@ -44,10 +44,17 @@ fn both_solvers_agree(mesh: &Mesh, costs: &[EdgeCost], exponent: u32) -> Result<
 proptest! {
     #![proptest_config(support::seeded(200))]
     #[test]
-    fn the_cut_finds_the_minimum(edges in vec([0..4u32, 0..4u32], 7), costs in costs(7), exponent in 1..4u32) {
-        let of = |cycles: &[i32]| energy(edges.iter().copied().zip(costs.iter().copied()), cycles, exponent);
-        let least = (0..13 * 13 * 13).map(|code| of(&[0, code % 13 - 6, code / 13 % 13 - 6, code / 169 - 6])).min();
-        let found = minimize_by_cuts(4, &edges, &costs, &Growth::power(exponent as f32)?, &Stop::default())?;
+    fn the_cut_finds_the_minimum(
+        edges in vec([0..4u32, 0..4u32], 7),
+        costs in costs(7),
+        exponent in 1..4u32,
+    ) {
+        let priced = || edges.iter().copied().zip(costs.iter().copied());
+        let of = |cycles: &[i32]| energy(priced(), cycles, exponent);
+        let decode = |code| [0, code % 13 - 6, code / 13 % 13 - 6, code / 169 - 6];
+        let least = (0..13 * 13 * 13).map(|code| of(&decode(code))).min();
+        let growth = Growth::power(exponent as f32)?;
+        let found = minimize_by_cuts(4, &edges, &costs, &growth, &Stop::default())?;
         prop_assert_eq!(Some(of(&found)), least);
     }
 
@@ -61,11 +68,16 @@ proptest! {
         exponent in 1..3u32,
     ) {
         let kept = draws.iter().cycle().take(rows * cols).map(|&draw| draw >= gaps).collect();
-        both_solvers_agree(&Mesh::bridged([rows, cols], kept, &Stop::default())?, &costs, exponent)?;
+        let mesh = Mesh::bridged([rows, cols], kept, &Stop::default())?;
+        both_solvers_agree(&mesh, &costs, exponent)?;
     }
 
     #[test]
-    fn flow_matches_cut_on_scattered_points(points in vec([0..9u8, 0..9u8], 0..60), costs in costs(199), exponent in 1..3u32) {
+    fn flow_matches_cut_on_scattered_points(
+        points in vec([0..9u8, 0..9u8], 0..60),
+        costs in costs(199),
+        exponent in 1..3u32,
+    ) {
         let points: Vec<_> = points.iter().map(|point| point.map(f64::from)).collect();
         both_solvers_agree(&Mesh::scattered(&points, &Stop::default())?, &costs, exponent)?;
     }

@@ -69,7 +69,8 @@ proptest! {
     fn halves_add_up_and_the_flow_is_kept(network in networks(40_000, 60)) {
         let mut graph = Graph::<i64>::default();
         graph.build(&network, &Stop::default())?;
-        prop_assert_eq!(graph.solve(&Stop::default())?, network.cut(|node| graph.on_source_side(node)));
+        let flow = graph.solve(&Stop::default())?;
+        prop_assert_eq!(flow, network.cut(|node| graph.on_source_side(node)));
         prop_assert_eq!(graph.solve(&Stop::default())?, 0);
     }
 }

@@ -24,8 +24,10 @@ proptest! {
         let prior = if total_variation { Prior::TotalVariation } else { Prior::Convex(&table) };
         let costs = DenseCosts::new(&costs, LABELS)?;
         let field = Field::new(&costs, Neighbours::Grid(&[2, 3]), &weights, prior)?;
-        let energy = |solver| field.energy(&field.minimize(solver, Some(&start), &Stop::default())?);
-        let every = (0..1 << 12).map(|code: u32| field.energy(&[0, 2, 4, 6, 8, 10].map(|shift| code >> shift & 3)).unwrap());
+        let stop = Stop::default();
+        let energy = |solver| field.energy(&field.minimize(solver, Some(&start), &stop)?);
+        let decode = |code: u32| [0, 2, 4, 6, 8, 10].map(|shift| code >> shift & 3);
+        let every = (0..1 << 12).map(|code| field.energy(&decode(code)).unwrap());
         let least = every.min().unwrap();
         prop_assert_eq!(energy(Solver::Exact)?, least);
         prop_assert_eq!(energy(Solver::Packets(LABELS))?, least);
@@ -38,10 +40,15 @@ proptest! {
 proptest! {
     #![proptest_config(support::seeded(12))]
     #[test]
-    fn message_passing_and_its_bound_enclose_the_minimum(rows in 1..50usize, costs in vec(0..1000, 50 * 20 * 9), weights in vec(20..120, 2000)) {
+    fn message_passing_and_its_bound_enclose_the_minimum(
+        rows in 1..50usize,
+        costs in vec(0..1000, 50 * 20 * 9),
+        weights in vec(20..120, 2000),
+    ) {
         let (shape, stop) = ([rows, 20], Stop::default());
         let costs = DenseCosts::new(&costs[..rows * 20 * 9], 9)?;
-        let field = Field::new(&costs, Neighbours::Grid(&shape), &weights[..rows * 40], Prior::TotalVariation)?;
+        let weights = &weights[..rows * 40];
+        let field = Field::new(&costs, Neighbours::Grid(&shape), weights, Prior::TotalVariation)?;
         let exact = field.energy(&field.minimize(Solver::Exact, None, &stop)?)? as f64;
         let fast = field.energy(&field.minimize(Solver::Fast, None, &stop)?)? as f64;
         let bound = field.lower_bound(&mut Messages::new(&field, &stop)?, &stop)?;

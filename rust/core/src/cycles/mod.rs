@@ -9,7 +9,7 @@
 //!
 //! // The three steps round a triangle do not add up; the cheapest edge gives way.
 //! let edges = [[0, 1], [1, 2], [2, 0]];
-//! let costs = [(1, 5), (0, 5), (0, 2)].map(|(best, cost)| EdgeCost { best, up: cost, down: cost });
+//! let costs = [(1, 5), (0, 5), (0, 2)].map(|(best, up)| EdgeCost { best, up, down: up });
 //! let cycles = minimize_by_cuts(3, &edges, &costs, &Growth::linear(), &Stop::default())?;
 //! assert_eq!(cycles, [0, 1, 1]);
 //! # Ok::<(), fringecut_core::Error>(())

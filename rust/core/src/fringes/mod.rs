@@ -3,8 +3,8 @@
 //! 1. `survey`: where is there signal, and how does it slope?
 //! 2. `costs`: a convex cost on each edge of the grid and on each bridge across a gap.
 //! 3. [`crate::cycles`]: their exact minimum.
-//! 4. `plate` and `surface`: a smooth surface through it; each pixel takes the cycle nearest to what its
-//!    neighbours predict.
+//! 4. `plate` and `surface`: a smooth surface through it; each pixel takes the cycle nearest to
+//!    what its neighbours predict.
 //! 5. `regions`: connected parts of the pixels that are not in doubt.
 //!
 //! ```
@@ -24,6 +24,7 @@ mod guide;
 mod phasors;
 mod plate;
 mod regions;
+mod sums;
 mod surface;
 mod survey;
 

@@ -81,8 +81,8 @@ pub(super) fn paired(own: &Plane, step: [isize; 2]) -> Plane {
 }
 
 /// The mean resultant length of the angles about their local ramp, from 0 (noise) to 1. The
-/// precisions weigh the pixels, and a pixel without neighbours gets a middling value. Ramps gentler than
-/// `steep` radians a pixel count only in proportion.
+/// precisions weigh the pixels, and a pixel without neighbours gets a middling value. Ramps
+/// gentler than `steep` radians a pixel count only in proportion.
 pub fn steadiness(fringes: &Fringes, steep: f32, stop: &Stop) -> Result<Vec<f32>> {
     const VARIANCE: usize = 3;
     const NOISE_POWER: f32 = 0.04;

@@ -1,5 +1,5 @@
-//! The last step: each pixel takes the cycle nearest to what its neighbours predict, and is in doubt
-//! when the next nearest is almost as likely.
+//! The last step: each pixel takes the cycle nearest to what its neighbours predict, and is in
+//! doubt when the next nearest is almost as likely.
 
 use std::f32::consts::{PI, TAU};
 

@@ -1,19 +1,15 @@
-//! Wide statistics, on blocks of four by four pixels: which areas hold signal, and their slope.
+//! Which areas hold signal, and their slope.
 
 use rayon::prelude::*;
 
 use super::Fringes;
 use super::guide::Guide;
-use super::phasors::{Phasors, STEPS, influence, paired};
+use super::phasors::Phasors;
+use super::sums::Sums;
 use crate::error::{Result, Stop};
 
 use crate::image::{BLOCK, Plane, Tile, tiles};
 
-/// Correlated noise passes for signal between neighbours, but hardly this far apart.
-const FAR: isize = 3;
-/// The power, in units of what noise gives, that shows signal in the differences and in the mean.
-const SLOPE_PROOF: f32 = 7.0;
-const MEAN_PROOF: f32 = 12.0;
 /// Below this share of the typical precision, signal needs so many times more proof.
 const DIM: f32 = 0.25;
 const DIM_PROOF: f32 = 2.5;
@@ -39,114 +35,27 @@ pub(super) struct Survey {
     shoreline: Plane,
 }
 
-/// The power of a blurred sum of phasors over what noise would give, from the sum of their squared
-/// lengths. Few pixels cannot prove much, so they pass when they agree.
-fn evidence(sums: &[&Phasors], totals: &Plane, squares: &Plane, threshold: f32) -> Plane {
-    // The sum of the squared weights of the blur.
-    const OVERLAP: f32 = 0.0748;
-    let count = sums.len() as f32;
-    let powers = sums
-        .iter()
-        .map(|sum| sum.powers())
-        .reduce(|a, b| combine!(|a, b| a + b))
-        .unwrap_or_default();
-    combine!(|powers, totals, squares| {
-        let needed = (threshold * OVERLAP * squares).min(0.3 * totals * totals / count);
-        ((powers + 1e-30) / (needed + 1e-30)).min(4.0)
-    })
-}
-
 impl Survey {
     pub fn new(fringes: &Fringes, stop: &Stop) -> Result<Self> {
-        let sums = Tile::block_sums(fringes.shape, stop, |tile| {
-            let precisions = tile.read(fringes.precisions, |precision| precision);
-            let lengths = influence(&precisions);
-            let own = Phasors::new(&tile.read(fringes.angles, |angle| angle), &lengths);
-            let [x, y] = STEPS.map(|step| own.products(step));
-            let [far_x, far_y] = STEPS.map(|step| own.products(step.map(|part| FAR * part)));
-            let [x_total, y_total] = STEPS.map(|step| paired(&lengths, step));
-            let pair_squares = combine!(|x_total, y_total| x_total * x_total + y_total * y_total);
-            let (squares, valid) = (
-                combine!(|lengths| lengths * lengths),
-                combine!(|lengths| f32::from(lengths > 0.0)),
-            );
-            [
-                x.re,
-                x.im,
-                y.re,
-                y.im,
-                far_x.re,
-                far_x.im,
-                far_y.re,
-                far_y.im,
-                own.re,
-                own.im,
-                x_total,
-                y_total,
-                pair_squares,
-                lengths,
-                squares,
-                precisions,
-                valid,
-            ]
-        })?;
-        let [.., raw_precisions, raw_valid] = &sums;
-        let (raw_precisions, raw_valid) = (raw_precisions.clone(), raw_valid.clone());
-        let mut blurred =
-            sums.into_par_iter().map(|sum| sum.blurred(1)).collect::<Vec<_>>().into_iter();
-        let mut next = || blurred.next().unwrap_or_default();
-        let [x, y, far_x, far_y, mean] = [(); 5].map(|()| Phasors { re: next(), im: next() });
-        let [x_total, y_total, pair_squares, total, squares, precisions, valid] =
-            [(); 7].map(|()| next());
-
-        let pair_total = combine!(|x_total, y_total| x_total + y_total);
-        let near = evidence(&[&x, &y], &pair_total, &pair_squares, SLOPE_PROOF);
-        let far = evidence(&[&far_x, &far_y], &pair_total, &pair_squares, SLOPE_PROOF);
-        drop((far_x, far_y, pair_total, pair_squares));
-        let level = combine!(|precisions, valid| precisions / (valid + 1e-20));
-        let typical =
-            combine!(|level, precisions| level * precisions).sum() / (precisions.sum() + 1e-20);
-        let dim = DIM * typical as f32;
-        let (x_angle, y_angle) = (x.angles(), y.angles());
-        let evidence_of_slope = combine!(|near, far, level, x_angle, y_angle| {
-            let steady = if level < dim && x_angle.abs().max(y_angle.abs()) < LEVEL {
-                near.min(far)
-            } else {
-                near
-            };
-            if level < dim { steady / DIM_PROOF } else { steady }
-        });
-        let mean_evidence = evidence(&[&mean], &total, &squares, MEAN_PROOF);
-
-        drop((near, far, level, x_angle, y_angle, squares, precisions, valid));
-
-        let normalise = |sum: Phasors, total: &Plane| {
-            sum.map(|part| combine!(|part, total| part / (total + 1e-20)))
+        let sums = Sums::new(fringes, stop)?;
+        let sloped = slope_evidence(&sums);
+        let Sums { slopes, mean, evidence: [_, _, level], precisions, valid } = sums;
+        let faint = {
+            let [x, y, power] = [&slopes[0], &slopes[1], &mean].map(Phasors::powers);
+            combine!(|x, y, power, sloped, level| {
+                let steadiness = (0.5 * (x + y)).sqrt();
+                let as_good = (steadiness < SHAKY) & (power > LEVEL_ENOUGH * steadiness);
+                f32::from((level >= 1.0) & (as_good | (sloped < 1.0)))
+            })
         };
-        let (slopes, mean) =
-            ([normalise(x, &x_total), normalise(y, &y_total)], normalise(mean, &total));
-        let [x_power, y_power, mean_power] = [&slopes[0], &slopes[1], &mean].map(Phasors::powers);
-        let faint = combine!(|x_power, y_power, mean_power, evidence_of_slope, mean_evidence| {
-            let steadiness = (0.5 * (x_power + y_power)).sqrt();
-            let as_good = (steadiness < SHAKY) & (mean_power > LEVEL_ENOUGH * steadiness);
-            f32::from((mean_evidence >= 1.0) & (as_good | (evidence_of_slope < 1.0)))
-        });
-        drop((x_power, y_power, mean_power, x_total, y_total, total));
-        let signal = combine!(
-            |evidence_of_slope, raw_valid| f32::from(evidence_of_slope >= 1.0) * raw_valid
-        );
-        let noise = combine!(|signal, raw_valid| raw_valid - signal);
+        let signal = combine!(|sloped, valid| f32::from(sloped >= 1.0) * valid);
+        let noise = combine!(|signal, valid| valid - signal);
+        let precisions = combine!(|precisions, valid| precisions / (valid + 1e-20));
         Ok(Self {
             slope_variance: slope_variance(&slopes, &signal),
-            shoreline: shoreline(
-                &combine!(|raw_precisions, raw_valid| raw_precisions / (raw_valid + 1e-20)),
-                &signal,
-                &noise,
-            ),
+            shoreline: shoreline(&precisions, &signal, &noise),
+            evidence: combine!(|sloped, level| sloped.max(level)),
             slopes,
-            evidence: combine!(
-                |evidence_of_slope, mean_evidence| evidence_of_slope.max(mean_evidence)
-            ),
             mean,
             faint,
         })
@@ -186,6 +95,19 @@ impl Survey {
         let (evidence, faint) = (tile.enlarge(&self.evidence), tile.enlarge(&self.faint));
         combine!(|evidence, faint| f32::from((evidence >= 1.0) & (faint <= 0.5)))
     }
+}
+
+/// The evidence of the differences, held to a stricter standard where the precision is dim.
+fn slope_evidence(sums: &Sums) -> Plane {
+    let (total, valid) = (sums.precisions.blurred(1), sums.valid.blurred(1));
+    let local = combine!(|total, valid| total / (valid + 1e-20));
+    let typical = combine!(|local, total| local * total).sum() / (total.sum() + 1e-20);
+    let dim = DIM * typical as f32;
+    let ([near, far, _], [x, y]) = (&sums.evidence, sums.slopes.each_ref().map(Phasors::angles));
+    combine!(|near, far, local, x, y| {
+        let strict = if x.abs().max(y.abs()) < LEVEL { near.min(far) } else { near };
+        if local < dim { strict / DIM_PROOF } else { near }
+    })
 }
 
 fn slope_variance(slopes: &[Phasors; 2], signal: &Plane) -> Plane {
