@@ -211,3 +211,12 @@ def test_odd_images_give_an_answer_wherever_there_is_data():
             )
         for result in heights:
             np.testing.assert_array_equal(np.isfinite(result.height + result.std), mask)
+
+
+@pytest.mark.parametrize("corner", ["nan", "1e999"])
+def test_a_corner_that_is_no_number_is_no_place(folder, corner):
+    IGRAM.tofile("a.int")
+    Path("a.hdr").write_text(HEADERS["a.hdr"].replace("10, 50", f"{corner}, 50"))
+    inputs = Inputs(Hints())
+    inputs.open("a.int", "igram")
+    assert inputs.main.place.transform is None

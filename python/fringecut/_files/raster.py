@@ -27,7 +27,13 @@ class Place:
     def north_up(
         cls, x: float | None, dx: float | None, y: float | None, dy: float | None, crs: str | None
     ) -> Place:
-        if x is None or y is None or not dx or not dy:
+        if (
+            x is None
+            or y is None
+            or not dx
+            or not dy
+            or not abs(x) + abs(dx) + abs(y) + abs(dy) < 1e12
+        ):
             return cls()
         return cls((x, dx, 0.0, y, 0.0, dy), crs)
 
