@@ -27,7 +27,7 @@ def test_labels(benchmark, solver):
 def test_table_sums(benchmark):
     terms = (
         InterferogramReader(STACK.kz, np.ones(4))
-        .view(STACK.igrams, np.array(0.6),, STACK.kz, None, None)
+        .view(STACK.igrams, np.array(0.6), STACK.kz, None, None)
         .terms
     )
     assert benchmark(terms.cost, STACK.truth).mean() < 4 * np.log(cases.TAU)
