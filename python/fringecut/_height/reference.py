@@ -11,6 +11,7 @@ from scipy import ndimage
 from fringecut import _checks
 from fringecut._checks import Array, Doubles, Floats, Sliceable
 from fringecut._execution.windows import Box, cut
+from fringecut._models.stencils import nearest_known
 
 
 @dataclass(frozen=True)
@@ -65,5 +66,5 @@ def base_surface(dem: Array) -> Floats | None:
     if void.all():
         return None
     if void.any():
-        dem = dem[tuple(ndimage.distance_transform_edt(void, None, False, True))]
+        dem = dem[nearest_known(void)]
     return np.asarray(ndimage.gaussian_filter(dem, 1.5, mode="nearest"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import ndimage
 
 from fringecut import _core
 from fringecut._checks import Array, Floats
@@ -81,6 +82,13 @@ def local_mean(values: Array, variance: int) -> Floats:
 def wide_mean(values: Array) -> Floats:
     """The mean over some 25 by 25 pixels, with Gaussian weights."""
     return _core.wide_mean(runtime.runner(), _plane(values))
+
+
+def nearest_known(missing: Array) -> tuple[Array, ...]:
+    """An index that takes each pixel to the nearest one that is not missing."""
+    return tuple(
+        ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    )
 
 
 def _plane(values: Array) -> Floats:

@@ -51,7 +51,7 @@ def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Float
 
     Differences are taken about the local slope, or a steep ramp would be cut into terraces.
     """
-    nearest = tuple(ndimage.distance_transform_edt(~seen.valid, None, False, True))
+    nearest = stencils.nearest_known(~seen.valid)
     variance = phase_variance(seen.coherence, max(1.0, seen.nlooks)).astype(np.float32)
     variance = stencils.local_mean(variance * seen.valid, 2)[nearest]
     estimate = start[nearest]
@@ -98,4 +98,4 @@ def _local_slope(
         total = ndimage.gaussian_filter(weights, 4)
         slope = ndimage.gaussian_filter(differences * weights, 4) / (total + 1e-6)
         weights = known * np.exp(-((differences - slope) ** 2) / (32 * variance))
-    return np.asarray(slope[tuple(ndimage.distance_transform_edt(known == 0, None, False, True))])
+    return np.asarray(slope[stencils.nearest_known(known == 0)])

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_matrix, csgraph
 
 from fringecut import _checks, _core
 from fringecut._checks import Array, Flags, Floats
@@ -14,6 +13,7 @@ from fringecut._execution import memory, runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase
 from fringecut._results import Axes
 from fringecut._unwrapping.methods import SOLVERS
+from fringecut._unwrapping.parts import ranked_parts
 from fringecut._unwrapping.result import Unwrapped
 
 # The core frees the edges of a point of weight zero, which would leave it on any cycle.
@@ -125,7 +125,5 @@ def _among(edges: Array, known: Flags) -> Array:
 
 def _on_edges(edges: Array, data: tuple[Floats, Floats, float | None]) -> tuple[Floats, Array]:
     cycles = _core.unwrap_edges(runtime.runner(), data, edges)
-    links = coo_matrix((np.ones(len(edges), bool), edges.T), (data[0].shape[1],) * 2)
-    parts = csgraph.connected_components(links, directed=False)[1]
-    ranks = np.argsort(np.argsort(-np.bincount(parts), kind="stable")) + 1
-    return data[0] + TAU * cycles.astype(np.float32), ranks[parts]
+    numbers, _ = ranked_parts(edges, np.ones(data[0].shape[1]))
+    return data[0] + TAU * cycles.astype(np.float32), numbers

@@ -11,7 +11,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix, csgraph
 
 from fringecut import _core
 from fringecut._checks import Array, Flags, Floats, Writable
@@ -19,6 +18,7 @@ from fringecut._execution import runtime
 from fringecut._execution.windows import Box, Piece, Window, grown, relative
 from fringecut._models.phase import TAU
 from fringecut._unwrapping import methods, territory
+from fringecut._unwrapping.parts import ranked_parts
 from fringecut._unwrapping.territory import Territory, tally
 
 OVERLAP = 64
@@ -144,11 +144,6 @@ def _reconcile(votes: Array, sizes: Array, pixels: int) -> tuple[Floats, Array]:
     edges, wanted = np.column_stack([a, b]), votes["cycles"].copy()
     cycles = _core.reconcile(runtime.runner(), len(sizes), edges, wanted, weights)
     agreed = votes["firm"] & (cycles[b] - cycles[a] == wanted)
-    links = coo_matrix((agreed[agreed], (a[agreed], b[agreed])), (len(sizes),) * 2)
-    groups = csgraph.connected_components(links, directed=False)[1]
-    totals = np.bincount(groups, sizes)
-    ranks = np.argsort(np.argsort(-totals, kind="stable")) + 1
-    large = totals >= methods.smallest_component(pixels)
-    return (cycles - cycles[sizes.argmax()]).astype(np.float32), (ranks * large)[groups].astype(
-        np.uint32
-    )
+    numbers, totals = ranked_parts(edges[agreed], sizes)
+    numbers[totals < methods.smallest_component(pixels)] = 0
+    return (cycles - cycles[sizes.argmax()]).astype(np.float32), numbers.astype(np.uint32)
