@@ -1,0 +1,12 @@
+WIDTH                    20
+FILE_LENGTH              16
+UNIT                     1
+FRINGECUT_RECORD         {"record_version":1,"version":"0.1.0","command":"height","settings":{"atmosphere":"screen","height_range":null,"method":"auto","solver":"auto","smoothness":"auto","refinement":"auto","labels":null,"packet_size":8,"lower_bound":false,"coherence":[0.95],"kz":[0.05,-0.12],"baseline":[],"nlooks":[16.0],"wavelength":[],"slant_range":[],"look_angle":[],"file":["a.tif","b.tif"],"images":false,"bistatic":false,"control_points":[],"width":null,"dtype":null,"byte_order":null,"sidecar":null},"inputs":[["/data/example/a.tif",2920,1797716232350623964],["/data/example/b.tif",2920,1797716232352283024],["/data/example/dem.tif",1640,1797716232353660277]],"result":{"valid":0.996875,"reliable":0.996875,"energy":-310.298828125,"lower_bound":null,"labels":65,"smoothness":0.13172857463359833,"undetermined":["scale"],"atmosphere":{"offsets":[-0.830902028725299,0.8415289491309421],"slopes":[0.008767801404309229,-0.009046742942413304],"energies":[-290.88671875,-310.298828125]}}}
+DATA_TYPE                byte
+X_FIRST                  500000.0
+X_STEP                   30.0
+Y_FIRST                  7000000.0
+Y_STEP                   -20.0
+X_UNIT                   meters
+Y_UNIT                   meters
+EPSG                     32733
