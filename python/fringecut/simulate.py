@@ -11,9 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks
+from fringecut._campaign import Campaign, campaign
 from fringecut._checks import Array, Doubles, Floats
 
-__all__ = ["images", "interferogram", "terrain", "terrain_coherence", "town"]
+__all__ = [
+    "Campaign",
+    "campaign",
+    "images",
+    "interferogram",
+    "terrain",
+    "terrain_coherence",
+    "town",
+]
 
 
 def terrain(
