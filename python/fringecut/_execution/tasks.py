@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, TypeVar
 
 from fringecut._execution import runtime
@@ -18,11 +19,20 @@ def check_client(client: Any) -> None:
         raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
 
 
-def run(tasks: Sequence[Callable[[], Result]], client: Any = None) -> Iterator[Result]:
-    """The tasks' results, in order. Only a few are held at a time."""
+def run(
+    tasks: Iterable[Callable[[], Result]], client: Any = None, count: int | None = None
+) -> Iterator[Result]:
+    """The tasks' results, in order. Only a few are held at a time.
+
+    Given their `count`, the tasks too are made only as they are needed.
+    """
+    if count is None:
+        tasks = list(tasks)
+        count = len(tasks)
+    waiting = iter(tasks)
     if client is None:
-        for index, task in enumerate(tasks):
-            with runtime.stage(index / len(tasks), (index + 1) / len(tasks)):
+        for index, task in enumerate(waiting):
+            with runtime.stage(index / count, (index + 1) / count):
                 result = task()
             yield result
             del result
@@ -30,11 +40,11 @@ def run(tasks: Sequence[Callable[[], Result]], client: Any = None) -> Iterator[R
     ahead = 2 * max(1, sum(client.nthreads().values()))
     futures: deque[Any] = deque()
     try:
-        for index in range(len(tasks)):
-            for task in tasks[index + len(futures) : index + ahead]:
+        for index in range(count):
+            for task in islice(waiting, ahead - len(futures)):
                 futures.append(client.submit(_Sealed(task), pure=False, key=_key()))
             while not _finished(futures[0]):
-                runtime.report(index / len(tasks))
+                runtime.report(index / count)
             yield futures.popleft().result()
     finally:
         client.cancel(list(futures))

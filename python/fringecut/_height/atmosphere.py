@@ -12,22 +12,38 @@ import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._models.likelihood import Channel, Likelihood
-from fringecut._models.stencils import wide_mean
 
-MODELS = (None, "offset", "affine", "screen")
+
+@dataclass(frozen=True)
+class Model:
+    """The terms of each image's delay that are estimated.
+
+    delay = offset + slope * height + screen, where the screen is an orbital ramp plus turbulence.
+    The paper's model is the first two.
+    """
+
+    offsets: bool = False
+    slopes: bool = False
+    screens: bool = False
+
+
+MODELS = {
+    None: Model(),
+    "offset": Model(offsets=True),
+    "affine": Model(offsets=True, slopes=True),
+    "screen": Model(offsets=True, slopes=True, screens=True),
+    "auto": Model(offsets=True, slopes=True, screens=True),
+}
 _SAMPLE = 1 << 16
 _PADDING = 8
 
 
 @dataclass(frozen=True)
 class Delays:
-    """Channel c has ``offsets[c] + slopes[c] * height + screens[c]`` more phase than its `kz`
-    gives.
-    """
+    """Channel c has ``offsets[c] + slopes[c] * height`` more phase than its `kz` gives."""
 
     offsets: Doubles
     slopes: Doubles
-    screens: Floats | None = None
 
     def remove(self, likelihood: Likelihood, signs: Array | None = None) -> Likelihood:
         """The likelihood of the height alone. `signs` makes its channels from the delayed ones."""
@@ -35,12 +51,8 @@ class Delays:
             signs = np.eye(len(self.offsets))
         channels = []
         for channel, mix in zip(likelihood.channels, signs, strict=True):
-            phase = mix @ self.offsets
-            if self.screens is not None:
-                phase = phase + sum(mix[c] * self.screens[c] for c in np.flatnonzero(mix))
-            channels.append(
-                replace(channel.less(phase), kz=channel.kz + np.float32(mix @ self.slopes))
-            )
+            kz = channel.kz + np.float32(mix @ self.slopes)
+            channels.append(replace(channel.less(mix @ self.offsets), kz=kz))
         return Likelihood(channels)
 
     def distance(self, other: Delays, heights: tuple[float, float]) -> float:
@@ -85,13 +97,3 @@ def _peak(heights: Doubles, phasors: Array, steepest: float) -> float:
         slopes[best]
         + (slopes[1] * np.clip((before - after) / (2 * bend), -1, 1) if bend < 0 else 0)
     )
-
-
-def with_screens(delays: Delays, likelihood: Likelihood, height: Floats) -> Delays:
-    """Adds the smooth part of the phase that the height and the affine delays leave."""
-    screens = []
-    for channel in replace(delays, screens=None).remove(likelihood).above(height).channels:
-        weights = _weights(channel)
-        re, im = (wide_mean(weights * part(channel.phase)) for part in (np.cos, np.sin))
-        screens.append(np.arctan2(im, re))
-    return replace(delays, screens=np.array(screens))

@@ -11,27 +11,37 @@ from numpy.typing import ArrayLike
 from fringecut import _checks
 from fringecut._checks import Sliceable, Writable
 from fringecut._execution import memory, runtime, tasks
+from fringecut._height import advice, dem_check, labelled, search
 from fringecut._height import reference as references
-from fringecut._height.images import ImageReader
+from fringecut._height.images import ImageReader, network_reader
+from fringecut._height.linear import pipeline as linear
 from fringecut._height.options import Options
+from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
 from fringecut._height.scene import Scene
-from fringecut._height.stack import InterferogramReader, check_kz
+from fringecut._height.stack import Arrays, PairReader, Reader, check_kz
+from fringecut._models.network import Network, parse_times
 from fringecut._results import Axes
 from fringecut._speckle.estimator import Estimator, check_images
 
+# NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
+# has looks enough without it.
+_MOST_NONLOCAL = 6
 # The paper's estimators, and the solver of each.
 SLC_METHODS = {"auto": "auto", "ml": "ml", "nl-ml": "ml", "nl-icm": "icm", "nl-cut": "exact"}
 
 
 def estimate_height(
     igrams: ArrayLike | Sliceable,
-    coherence: ArrayLike | Sliceable,
+    coherence: ArrayLike | Sliceable | None,
     kz: ArrayLike | Sliceable,
     *,
     height_range: tuple[float, float] | None = None,
     nlooks: ArrayLike = 1.0,
     mask: ArrayLike | Sliceable | None = None,
+    pairs: ArrayLike | None = None,
+    times: Any = None,
+    differential: bool = False,
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
     solver: str = "auto",
@@ -40,7 +50,7 @@ def estimate_height(
     labels: int | None = None,
     packet_size: int = 8,
     lower_bound: bool = False,
-    out: tuple[Writable, Writable, Writable] | None = None,
+    out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
     client: Any = None,
     threads: int | None = None,
@@ -57,20 +67,30 @@ def estimate_height(
         (channels, rows, columns), or one image: complex, or wrapped phase in radians.
     coherence
         From 0 to 1, or 0 to 255 in uint8: a stack, one image, one value for each channel, or one.
+        None estimates it from the phase.
     kz
         Signed radians per unit of height: (channels,), (channels, columns) or a whole stack.
     height_range
         The lowest and highest height. Leave it out to search around the reference DEM.
     nlooks
-        The equivalent number of looks, for all channels or for each.
+        The equivalent number of looks, for all channels or for each. The noise is measured as well,
+        so a rough value will do.
     mask
         True where the data is valid: one image or a stack.
+    pairs
+        (channels, 2) image numbers: pair (a, b) is image a times the conjugate of image b. Pairs
+        that share an image share its noise and delay. By default none does.
+    times
+        One for each image: years as numbers, or dates. They add a steady velocity to the model.
+    differential
+        Whether the phase of the reference DEM was already removed from the interferograms.
     atmosphere
-        "offset" estimates a constant phase for each channel, and "affine" also a slope with
-        height. "screen" adds a smooth turbulent screen, and needs a reference DEM.
+        "auto" estimates an offset, an orbital ramp, a slope with height and turbulence for each
+        image, and is the choice for measured data. "screen" is the same, but insists on a DEM.
+        "offset" estimates only a constant phase for each channel, and "affine" also its slope.
     reference
         A DEM over the same extent at any resolution, or control points as rows of (row, column,
-        height). Under an atmosphere it fixes scale and datum.
+        height). Under an atmosphere it fixes scale and datum, and a DEM holds the large scales.
     solver
         "auto", or one of `fringecut.graphcut.minimize`: "exact", "lmpm", "expansion", "icm", "ml".
     smoothness
@@ -84,9 +104,21 @@ def estimate_height(
     lower_bound
         Whether to compute a bound on the energy, which takes several times as long.
     out
-        Arrays to fill with the height, its deviation and the reliable pixels.
+        Arrays to fill with the height, its deviation and the reliable pixels; with `times`, then
+        the velocity and its deviation; and, if wanted, one for the screens.
     memory_limit, client, threads, progress
         As for `unwrap`.
+
+    Returns
+    -------
+    HeightMap
+        The height, its standard deviation and where that holds, and with `times` the velocity.
+
+    Warns
+    -----
+    UserWarning
+        Where the phases show an atmosphere that was not asked for, `kz` contradicts the DEM or the
+        network, baseline and time are nearly collinear, or a control point has no signal.
     """
     options = Options(
         height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound
@@ -95,18 +127,22 @@ def estimate_height(
     _checks.not_empty("igrams", source)
     stack = (1, *source.shape)[-3:]
     shape = stack[1:]
-    gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
+    gamma = None
+    if coherence is not None:
+        gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
     rates, typical = check_kz(kz, stack)
-    looks = np.broadcast_to(
-        np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1])), stack[:1]
-    )
-    reader = InterferogramReader(
-        typical, np.array([_checks.number("nlooks", n, 1, 1e6) for n in looks])
-    )
+    stated = np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1]))
+    looks = [_checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
+    if not isinstance(differential, bool | np.bool_):
+        raise TypeError(f"differential must be True or False, not {differential!r}")
+    network = Network.parse(pairs, times, stack[0])
+    reader = PairReader(typical, np.array(looks), network, bool(differential))
     masked = None if mask is None else _checks.matching("mask", mask, shape, stack)
-    dem, points = references.parse(reference, shape)
     with runtime.running(threads, progress):
-        scene = Scene(reader, (source, gamma, rates, masked, dem), shape, points, options)
+        dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
+        if differential and dem is None:
+            raise ValueError("differential=True needs the DEM that was removed, as reference")
+        scene = Scene(reader, Arrays(source, gamma, rates, masked), shape, dem, points, options)
         return _estimate(scene, igrams, out, memory_limit, client)
 
 
@@ -116,6 +152,7 @@ def estimate_height_slc(
     *,
     height_range: tuple[float, float] | None = None,
     mask: ArrayLike | Sliceable | None = None,
+    times: Any = None,
     method: str = "auto",
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
@@ -125,7 +162,7 @@ def estimate_height_slc(
     labels: int | None = None,
     packet_size: int = 8,
     lower_bound: bool = False,
-    out: tuple[Writable, Writable, Writable] | None = None,
+    out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
     client: Any = None,
     threads: int | None = None,
@@ -138,7 +175,7 @@ def estimate_height_slc(
     Parameters
     ----------
     slcs
-        Two or more complex images, (images, rows, columns). A pixel must have data in all.
+        Two to 32 complex images, (images, rows, columns). A pixel must have data in all.
     method
         "auto" is the most accurate. The estimators of Deledalle and others are "ml" (each pixel's
         own likelihood), "nl-ml" (its non-local likelihood), and "nl-icm" and "nl-cut" (that plus
@@ -157,31 +194,44 @@ def estimate_height_slc(
     shape = tuple(source.shape[1:])
     rates, typical = check_kz(kz, tuple(source.shape))
     masked = None if mask is None else _checks.matching("mask", mask, shape)
-    dem, points = references.parse(reference, shape)
-    with runtime.running(threads, progress):
-        reader = ImageReader(typical, method, Estimator.learn(source, masked))
-        result = _estimate(
-            Scene(reader, (source, rates, masked, dem), shape, points, options),
-            slcs,
-            out,
-            memory_limit,
-            client,
+    years = None if times is None else parse_times(times)
+    if years is not None and len(years) != len(typical):
+        raise ValueError(
+            f"times must have a value for each of {len(typical)} images, not {len(years)}"
         )
-    if result.atmosphere is None:
-        return result
-    # The channels were ``first * conj(other)``, so each other image has the opposite of its delay.
-    air = result.atmosphere
-    screens = None if air.screens is None else np.insert(-air.screens, 0, 0, axis=0)
-    return replace(
-        result,
-        atmosphere=replace(
-            air, offsets=np.r_[0, -air.offsets], slopes=np.r_[0, -air.slopes], screens=screens
-        ),
-    )
+    with runtime.running(threads, progress):
+        dem, points = references.parse(reference, shape, options.needs_dem)
+        reader: Reader = network_reader(typical, years)
+        few = len(typical) <= _MOST_NONLOCAL
+        if not _is_linear(options, reader.pairs) and (few or method != "auto"):
+            reader = ImageReader(typical, method, Estimator.learn(source, masked))
+        scene = Scene(reader, Arrays(source, None, rates, masked), shape, dem, points, options)
+        return _estimate(scene, slcs, out, memory_limit, client)
+
+
+def _is_linear(options: Options, reader: PairReader) -> bool:
+    """Screens and motion need the linear model, and so does a lone pair: it must be unwrapped."""
+    alone = np.count_nonzero(reader.rates) == 1 and not options.names_labels
+    return options.model.screens or reader.network.times is not None or alone
 
 
 def _estimate(
     scene: Scene, data: Any, out: Any, memory_limit: float | str | None, client: Any
 ) -> HeightMap:
     tasks.check_client(client)
-    return replace(scene.estimate(out, memory.limit(memory_limit), client), _axes=Axes.of(data))
+    options, rates, reader = scene.options, scene.reader.rates, scene.reader.pairs
+    limit, span = memory.limit(memory_limit), options.span(scene.dem is not None)
+    if not np.any(rates):
+        raise ValueError(f"kz must not be zero in every channel or pair, but it gives {rates}")
+    if span is not None:
+        ambiguity = search.joint_ambiguity(rates, span[1] - span[0])
+        if span[1] - span[0] > ambiguity * (1 + 1e-6):
+            advice.ambiguous_range(span[1] - span[0], ambiguity)
+    advice.network(reader.network, reader.rates)
+    solve = linear.estimate if _is_linear(options, reader) else labelled.estimate
+    if solve is labelled.estimate and scene.points is not None and not options.atmosphere:
+        advice.idle_points()
+    planes = reader.network.images if reader.from_images else len(reader.rates)
+    moving = reader.network.times is not None
+    layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit)
+    return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.of(data))

@@ -10,8 +10,10 @@ from fringecut._checks import Doubles, Flags, Floats
 from fringecut._models.stencils import WIDE_AREA, wide_mean
 
 # A reference fixes the scale when it gives it to better than this share.
-_SCALE_PRECISION = 0.02
+SCALE_PRECISION = 0.02
 _ENOUGH_FOR_CURVATURE = 10
+# The least error of the height at a control point, in radians of the steepest channel.
+_POINT_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,19 @@ def to_points(
         if spread > 0:
             fitted = float(np.mean((found - found.mean()) * known)) / spread
             scatter = max(float(np.var(known - fitted * found)), noise**2)
-            if 0.5 < fitted < 2 and scatter < _SCALE_PRECISION**2 * spread * independent:
+            if 0.5 < fitted < 2 and scatter < SCALE_PRECISION**2 * spread * independent:
                 scale, free = fitted, ()
     return Gauge(scale or 1.0, float(np.mean(known - (scale or 1.0) * found)), free)
+
+
+def to_control(
+    found: Floats, usable: Flags, known: Doubles, scale: float | None, kz: Doubles
+) -> Gauge | None:
+    """The fit to the control points that lie on signal, or None if none does."""
+    if not usable.any():
+        return None
+    noise = _POINT_NOISE / np.abs(kz).max()
+    return to_points(found[usable].astype(float), known[usable], scale, usable.sum(), noise)
 
 
 def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> Gauge | None:
@@ -77,11 +89,3 @@ def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> 
         design = np.column_stack([curvature, found - found.mean(), np.ones_like(found)])
         known -= np.linalg.lstsq(design, known, rcond=None)[0][0] * curvature
     return to_points(found, known, scale, independent)
-
-
-def tied_to_dem(height: Floats, trusted: Flags, dem: Floats) -> Floats:
-    """The height with the DEM's own large scales: those are what screens trade against."""
-    usable = trusted & ~np.isnan(dem)
-    return height - wide_mean(np.where(usable, height - dem, 0)) / (
-        wide_mean(usable) + np.float32(1e-3)
-    )

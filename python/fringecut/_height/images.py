@@ -10,14 +10,16 @@ normalised covariance, the Gaussian likelihood's trace term is a cosine for each
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._height.flattening import flattened
-from fringecut._height.stack import View, read_kz
+from fringecut._height.reference import Terrain
+from fringecut._height.stack import Arrays, PairReader, read_kz
+from fringecut._height.view import View
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
+from fringecut._models.network import Network
 from fringecut._models.phase import angle
 from fringecut._speckle import estimator
 from fringecut._speckle.samples import Samples, pairs
@@ -29,19 +31,28 @@ _BOXCAR = np.ones(3)
 
 def pair_weights(coherence: list[Floats], order: int) -> list[Floats]:
     """``-2 inverse(G)[a, b]`` for each pair, with G made safely definite."""
-    inverse = np.zeros((order, order, *coherence[0].shape), np.float32)
-    inverse[range(order), range(order)] = 1
+    matrices = np.zeros((order, order, *coherence[0].shape), np.float32)
+    matrices[range(order), range(order)] = 1
     for (a, b), gamma in zip(pairs(order), coherence, strict=True):
-        inverse[a, b] = inverse[b, a] = (1 - _SHRINKAGE) * gamma
-    # Gauss-Jordan elimination of all pixels at once. Raising a small pivot loads the diagonal.
+        matrices[a, b] = matrices[b, a] = (1 - _SHRINKAGE) * gamma
+    inverse, doubtful = matrices.copy(), np.zeros(coherence[0].shape, bool)
+    # Gauss-Jordan elimination of all pixels at once.
     for k in range(order):
-        pivot = np.maximum(inverse[k, k], np.float32(_SHRINKAGE))
+        doubtful |= inverse[k, k] < _SHRINKAGE / 2
+        inverse[:, :, doubtful] = np.eye(order)[..., None]
+        pivot = inverse[k, k].copy()
         inverse[k, k] = 1
         inverse[k] /= pivot
         for row in set(range(order)) - {k}:
             factor = inverse[row, k].copy()
             inverse[row, k] = 0
             inverse[row] -= factor * inverse[k]
+    # Magnitudes of coherence need not form a definite matrix, and at bright points they often do
+    # not. There the eigenvalues get the floor that shrinking gives a definite one.
+    doubtful |= np.einsum("aayx->ayx", inverse).max(axis=0) > 1 / _SHRINKAGE
+    values, vectors = np.linalg.eigh(np.moveaxis(matrices[:, :, doubtful], -1, 0))
+    floored = (vectors / np.maximum(values, _SHRINKAGE)[:, None]) @ vectors.swapaxes(1, 2)
+    inverse[:, :, doubtful] = np.moveaxis(floored, 0, -1)
     return [-2 * inverse[a, b] for a, b in pairs(order)]
 
 
@@ -72,30 +83,53 @@ def trace_likelihood(
     return Likelihood(channels)
 
 
+def network_reader(kz: Doubles, times: Doubles | None) -> PairReader:
+    """Reads a few pairs for each image, so that the work grows with their number, not its square.
+
+    Pairs that are near in time are the most coherent. Those near in `kz` are easy to unwrap, and
+    those far apart in it fix the height.
+    """
+    by_time = np.arange(len(kz)) if times is None else np.argsort(times, kind="stable")
+    by_kz = np.argsort(kz, kind="stable")
+    lags = ((by_time, 1), (by_time, 2), (by_kz, 1), (by_kz, len(kz) // 2))
+    chosen = np.concatenate([np.column_stack([order[:-lag], order[lag:]]) for order, lag in lags])
+    return _pair_reader(kz, Network(np.unique(np.sort(chosen), axis=0), times))
+
+
+def _pair_reader(kz: Doubles, network: Network) -> PairReader:
+    return PairReader(
+        network.incidence @ kz, np.ones(len(network.pairs)), network, from_images=True
+    )
+
+
 @dataclass(frozen=True)
 class ImageReader:
-    """Reads windows of (slcs, kz, mask, DEM). The observed channels are image 0 with each other."""
+    """Reads all pairs of the images. The observed channels are image 0 with each other."""
 
     kz: Doubles
     method: str
     learnt: estimator.Estimator
 
     @property
-    def rates(self) -> Doubles:
-        return np.array([self.kz[a] - self.kz[b] for a, b in pairs(len(self.kz))])
+    def network(self) -> Network:
+        return Network(np.array(pairs(len(self.kz))))
 
     @property
-    def channels(self) -> int:
-        return len(self.kz) - 1
+    def rates(self) -> Doubles:
+        return self.network.incidence @ self.kz
+
+    @property
+    def pairs(self) -> PairReader:
+        return _pair_reader(self.kz, Network(self.network.pairs[: len(self.kz) - 1]))
 
     @property
     def bytes_per_pixel(self) -> float:
         return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.rates)
 
-    def view(self, *windows: Any) -> View:
-        slcs, kz_window, mask, dem = windows
-        kz, known = read_kz(kz_window)
-        samples = self.learnt.read(slcs, mask)
+    def view(self, window: Arrays, terrain: Terrain | None) -> View:
+        rates, known = read_kz(window.kz)
+        kz = [each if each.size > 1 else each.ravel() for each in rates]
+        samples = self.learnt.read(window.data, window.mask)
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)
             samples = Samples(samples.packed * valid, valid)
@@ -115,6 +149,5 @@ class ImageReader:
         # Pair (a, b) is delayed by pair (0, b) less pair (0, a).
         identity = np.eye(len(kz))[:, 1:]
         signs = np.array([identity[b] - identity[a] for a, b in pairs(len(kz))])
-        return View(
-            Likelihood((smoother or terms).channels[: self.channels]), terms, dem, signs, smoother
-        )
+        observed = Likelihood((smoother or terms).channels[: len(kz) - 1])
+        return View(observed, terms, terrain, self.network, signs, smoother)

@@ -13,14 +13,13 @@ from fringecut._execution import runtime
 from fringecut._height import atmosphere, discrete, gauge
 from fringecut._height.atmosphere import Delays
 from fringecut._height.search import Search, Solution
-from fringecut._height.stack import View
+from fringecut._height.view import View
 from fringecut._models import stencils
 from fringecut._models.likelihood import Likelihood
 
-_MOST_ROUNDS = 5
-_SCREEN_ROUNDS = 2
+MOST_ROUNDS = 5
 # The turns end when no delay moves by more than this many radians.
-_SETTLED = 0.25
+SETTLED = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,53 +38,44 @@ class Problem:
     """One window. `points` are control points in its own coordinates; `span` is in height."""
 
     view: View
-    model: str
+    sloped: bool
     span: tuple[float, float]
     points: Doubles | None
 
     def solve(self, search: Search, weighted: Callable[[Delays], Search]) -> Joint:
-        observed, sloped = self.view.observed, self.model != "offset"
+        observed = self.view.observed
         delays = self._first_delays(search)
         search, energies = weighted(delays), []
-        for done in range(_MOST_ROUNDS):
+        for done in range(MOST_ROUNDS):
             with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
                 solution = self.view.solve(search, delays)
             energies.append(solution.energy)
-            refitted = atmosphere.fit(observed, solution.height, sloped)
+            refitted = atmosphere.fit(observed, solution.height, self.sloped)
             pin = self.pin(solution.height, solution.reliable, refitted.slopes)
             height = pin.apply(solution.height)
-            if self.model == "screen" and self.view.dem is not None:
-                height = gauge.tied_to_dem(solution.height, solution.reliable, self.view.dem)
             previous, delays = delays, self._fit(height)
             low, high = np.quantile(height[solution.valid], [0.01, 0.99])
             # A DEM has put the heights near their place. Otherwise the pin may move them out of
             # range.
             moved = (delays if self.view.dem is None else refitted).distance(previous, (low, high))
-            if moved < _SETTLED and (self.model != "screen" or done):
+            if moved < SETTLED:
                 break
         solution = replace(solution, height=height, std=solution.std * np.float32(pin.scale))
         return Joint(delays, search, solution, tuple(energies), pin.free)
 
     def pin(self, height: Floats, trusted: Flags, slopes: Doubles) -> gauge.Gauge:
         kz = np.array([channel.rate() for channel in self.view.observed.channels])
-        scale = None if self.model == "offset" else gauge.smallest_slopes(kz, slopes)
+        scale = gauge.smallest_slopes(kz, slopes) if self.sloped else None
         pinned = (
             None if self.view.dem is None else gauge.to_dem(height, trusted, self.view.dem, scale)
         )
         if self.points is not None:
-            found = height[tuple(self.points[:, :2].astype(int).T)].astype(float)
-            pinned = gauge.to_points(
-                found, self.points[:, 2], scale, len(found), 0.2 / np.abs(kz).max()
-            )
+            at = tuple(self.points[:, :2].astype(int).T)
+            pinned = gauge.to_control(height[at], trusted[at], self.points[:, 2], scale, kz)
         return pinned or gauge.centred(height, trusted, self.span, scale)
 
     def _fit(self, height: Floats) -> Delays:
-        delays = atmosphere.fit(self.view.observed, height, self.model != "offset")
-        return (
-            atmosphere.with_screens(delays, self.view.observed, height)
-            if self.model == "screen"
-            else delays
-        )
+        return atmosphere.fit(self.view.observed, height, self.sloped)
 
     def _first_delays(self, search: Search) -> Delays:
         """From one unwrapped channel, or else the DEM or level ground, whichever leads lower.
@@ -94,10 +84,8 @@ class Problem:
         """
         observed, base = self.view.observed, self.view.base
         height, trusted = _unwrapped_height(observed)
-        slopes = atmosphere.fit(observed, height, self.model != "offset").slopes
+        slopes = atmosphere.fit(observed, height, self.sloped).slopes
         height = self.pin(height, trusted, slopes).apply(height)
-        if self.model == "screen" and self.view.dem is not None:
-            height = gauge.tied_to_dem(height, trusted, self.view.dem)
         starts = [self._fit(height), self._level_start() if base is None else self._fit(base)]
         return min(
             starts,
@@ -113,21 +101,8 @@ class Problem:
         height = discrete.sketch(
             level.remove(observed), labels, np.array([observed.steepest()]), 1
         )[0]
-        slopes = atmosphere.fit(observed, height, self.model != "offset").slopes
+        slopes = atmosphere.fit(observed, height, self.sloped).slopes
         return self._fit(self.pin(height, observed.valid(), slopes).apply(height))
-
-
-def solve_under_screens(view: View, search: Search, delays: Delays) -> tuple[Solution, Delays]:
-    """A window's own screens, on top of the scene's affine delays."""
-    if view.base is None or view.dem is None:
-        return view.solve(search, delays), replace(
-            delays, screens=np.zeros((len(delays.offsets), *view.observed.shape), np.float32)
-        )
-    height = view.base
-    for _ in range(_SCREEN_ROUNDS):
-        solution = view.solve(search, atmosphere.with_screens(delays, view.observed, height))
-        height = gauge.tied_to_dem(solution.height, solution.reliable, view.dem)
-    return replace(solution, height=height), atmosphere.with_screens(delays, view.observed, height)
 
 
 def _rough_energy(likelihood: Likelihood, labels: Doubles) -> float:

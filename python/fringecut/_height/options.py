@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fringecut import _checks
-from fringecut._height import atmosphere, discrete, search
+from fringecut._checks import Doubles
+from fringecut._height import atmosphere, discrete, search, smoothness
+from fringecut._height.search import Search
 from fringecut._models import labelling
+from fringecut._models.likelihood import Likelihood
+
+# Steps of a label in a cycle of the steepest channel. The paper's threshold needs finer ones.
+_LABELS_PER_CYCLE = {"auto": 8, "tv": 24, None: 8}
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,20 @@ class Options:
             _checks.integer("labels", self.labels, 2, discrete.MAX_LABELS)
         _checks.integer("packet_size", self.packet_size, 1)
 
+    @property
+    def model(self) -> atmosphere.Model:
+        return atmosphere.MODELS[self.atmosphere]
+
+    @property
+    def needs_dem(self) -> bool:
+        return self.height_range is None or self.atmosphere == "screen"
+
+    @property
+    def names_labels(self) -> bool:
+        """Whether the caller has asked for something that only the discrete stage can give."""
+        defaults = (self.solver, self.smoothness, self.refinement) == ("auto",) * 3
+        return not defaults or self.labels is not None or bool(self.lower_bound)
+
     def span(self, has_dem: bool) -> tuple[float, float] | None:
         """The range to search, or None where the search follows the DEM."""
         if self.atmosphere == "screen" and not has_dem:
@@ -53,3 +74,28 @@ class Options:
         if not low < high:
             raise ValueError(f"height_range must rise from lowest to highest, not ({low}, {high})")
         return low, high
+
+    def search(self, rates: Doubles, span: tuple[float, float], follows_dem: bool) -> Search:
+        """The search of a range by channels of these `kz`, still without its weight."""
+        per_cycle, length = _LABELS_PER_CYCLE[self.refinement], span[1] - span[0]
+        return Search(
+            discrete.label_heights(span, np.abs(rates).max(), self.labels, per_cycle),
+            follows_dem,
+            length > search.joint_ambiguity(rates, length) * (1 + 1e-6),
+            0.0,
+            self.solver,
+            self.packet_size,
+            self.refinement,
+            bool(self.lower_bound),
+        )
+
+    def weighted(self, unweighted: Search, patches: Callable[[], Sequence[Likelihood]]) -> Search:
+        """The search with the weight that was given, or else with one learnt on the patches."""
+        if not isinstance(self.smoothness, str):
+            return replace(unweighted, smoothness=float(self.smoothness))
+        if self.solver == "ml":
+            return unweighted
+        choose = smoothness.cross_validated if self.smoothness == "auto" else smoothness.l_curve
+        return replace(
+            unweighted, smoothness=choose(smoothness.mosaic(patches()), unweighted.labels)
+        )

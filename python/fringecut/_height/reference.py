@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,34 +10,112 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut import _checks
-from fringecut._checks import Array, Doubles, Floats, Sliceable
-from fringecut._execution.windows import Box, cut
-from fringecut._models.stencils import nearest_known
+from fringecut._checks import Doubles, Flags, Floats, Sliceable
+from fringecut._execution.windows import Box, cut, grown, relative
+from fringecut._height import advice
+from fringecut._models import grids, stencils
+
+# The cells a side of the overview that bridges voids, and the cells read at a time to make it.
+_OVERVIEW_SIDE, _CELLS_AT_ONCE = 256, 1 << 18
+# Around a void, the DEM's own cells count for about this many cells.
+_VOID_REACH = 8
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """A DEM on a window of the image.
+
+    `heights` is NaN in voids. `base` is the surface that the search follows: it bridges the voids,
+    and is blurred where that takes out more of the DEM's noise than of its relief.
+    """
+
+    heights: Floats
+    base: Floats
+
+    @property
+    def known(self) -> Flags:
+        return np.asarray(~np.isnan(self.heights))
 
 
 @dataclass(frozen=True)
 class Dem:
-    """A DEM over the image's extent, at any resolution. Slices are on the image's grid."""
+    """Mean heights of cells over the image's extent. Slices are on the image's grid.
+
+    `overview` is the whole DEM in blocks of `step` cells, without voids, so that every window
+    bridges a void alike. `blur` is the base's Gaussian deviation in pixels.
+    """
 
     source: Sliceable
     shape: tuple[int, ...]
+    overview: Floats
+    step: int
+    blur: float = 1.5
     dtype = np.dtype(np.float32)
 
+    @classmethod
+    def of(cls, source: Sliceable, shape: tuple[int, ...]) -> Dem | None:
+        """None if it has no height at all."""
+        rows, cols = source.shape
+        step = math.ceil(math.sqrt(rows * cols) / _OVERVIEW_SIDE)
+        strip, parts = step * max(1, _CELLS_AT_ONCE // (step * cols)), []
+        for first in range(0, rows, strip):
+            heights = _checks.real("reference", source[first : min(rows, first + strip), :])
+            both = np.array([np.nan_to_num(heights), ~np.isnan(heights)])
+            parts.append(grids.block_sums(both, step))
+        sums, counts = np.concatenate(parts, axis=1)
+        if not counts.any():
+            return None
+        return cls(source, shape, grids.filled(sums / np.maximum(counts, 1), counts > 0), step)
+
+    @property
+    def cell(self) -> float:
+        """The side of a cell, in pixels."""
+        return float(np.max(np.divide(self.shape, self.source.shape)))
+
     def __getitem__(self, box: Box) -> Floats:
-        if tuple(self.source.shape) == self.shape:
-            return _checks.real("reference", cut(self.source, box))
+        return self.terrain(box).heights
+
+    def terrain(self, box: Box) -> Terrain:
+        rows, cols = (slice(*s.indices(n)[:2]) for s, n in zip(box, self.shape, strict=True))
+        outer = grown((rows, cols), math.ceil(4 * self.blur), self.shape)
+        heights, known = self._on_pixels(outer)
+        base = ndimage.gaussian_filter(heights, self.blur, mode="nearest")
+        inner = relative((rows, cols), outer)
+        return Terrain(np.where(known, heights, np.float32(np.nan))[inner], base[inner])
+
+    def _on_pixels(self, box: Box) -> tuple[Floats, Flags]:
+        """The heights with their voids bridged, and where they are known."""
         places = [
-            np.clip((np.arange(*span.indices(side)) + 0.5) * coarse / side - 0.5, 0, coarse - 1)
-            for span, side, coarse in zip(box, self.shape, self.source.shape, strict=True)
+            grids.centres(span, cells / side)
+            for span, cells, side in zip(box, self.source.shape, self.shape, strict=True)
         ]
-        rows, cols = (slice(int(place[0]), int(place[-1]) + 2) for place in places)
-        heights = _checks.real("reference", cut(self.source, (rows, cols)))
-        grid = np.meshgrid(places[0] - rows.start, places[1] - cols.start, indexing="ij")
-        return np.asarray(ndimage.map_coordinates(heights, grid, order=1, mode="nearest"))
+        rows, cols = (slice(round(place[0]), round(place[-1]) + 1) for place in places)
+        cells = grown((rows, cols), grids.SPLINE_REACH + _VOID_REACH, self.source.shape)
+        heights, known = self._bridged(cells)
+        places = [place - span.start for place, span in zip(places, cells, strict=True)]
+        nearest = np.ix_(*(np.rint(place).astype(int) for place in places))
+        if tuple(self.source.shape) == self.shape:
+            return heights[nearest], known[nearest]
+        if self.cell < 1:
+            heights = ndimage.uniform_filter(heights, round(1 / self.cell), mode="nearest")
+        return grids.spline_of_means(heights, places), known[nearest]
+
+    def _bridged(self, cells: Box) -> tuple[Floats, Flags]:
+        heights = _checks.real("reference", cut(self.source, cells))
+        known = ~np.isnan(heights)
+        if known.all():
+            return heights, known
+        places = [grids.centres(span, 1 / self.step) for span in cells]
+        bridge = grids.spline_of_means(self.overview, places)
+        detail, cover = np.where(known, heights - bridge, 0), stencils.blurred(known, 4)
+        bridge += stencils.local_mean(detail, 4, known) * np.minimum(4 * cover, 1)
+        return np.where(known, heights, bridge), known
 
 
-def parse(reference: Any, shape: tuple[int, ...]) -> tuple[Dem | None, Doubles | None]:
-    """A DEM, or rows of (row, column, height)."""
+def parse(
+    reference: Any, shape: tuple[int, ...], needed: bool = True
+) -> tuple[Dem | None, Doubles | None]:
+    """A DEM, or rows of (row, column, height). An empty DEM is an error where one is `needed`."""
     if reference is None:
         return None, None
     source = _checks.sliceable("reference", reference, ndim=[2])
@@ -48,7 +127,12 @@ def parse(reference: Any, shape: tuple[int, ...]) -> tuple[Dem | None, Doubles |
                 f"reference must be a DEM over the image's extent {shape}, or (n, 3) control "
                 f"points, not of shape {tuple(source.shape)}"
             )
-        return Dem(source, shape), None
+        dem = Dem.of(source, shape)
+        if dem is None and needed:
+            raise ValueError("reference must be a DEM with some heights, but all of it is no data")
+        if dem is None:
+            advice.empty_dem()
+        return dem, None
     points = _checks.real("reference", source, np.float64)
     points[:, :2] = np.rint(points[:, :2])
     wrong = ~((points[:, :2] >= 0) & (points[:, :2] < shape)).all(axis=1) | np.isnan(points[:, 2])
@@ -58,13 +142,3 @@ def parse(reference: Any, shape: tuple[int, ...]) -> tuple[Dem | None, Doubles |
             f"not {points[wrong][0].tolist()}"
         )
     return None, points
-
-
-def base_surface(dem: Array) -> Floats | None:
-    """The surface that the search follows: without the DEM's voids, and without its noise."""
-    void = np.isnan(dem)
-    if void.all():
-        return None
-    if void.any():
-        dem = dem[nearest_known(void)]
-    return np.asarray(ndimage.gaussian_filter(dem, 1.5, mode="nearest"))

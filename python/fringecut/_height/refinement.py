@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -30,17 +32,50 @@ PAPER_THRESHOLD = math.pi / 8
 _PAPER_ROUNDS = 30
 
 
+class Data(Protocol):
+    """What the plate needs to know of each pixel's data. See `Likelihood`."""
+
+    def steepest(self) -> float: ...
+
+    def information(self) -> Floats: ...
+
+    def pull(self, height: Floats) -> Floats: ...
+
+    def stiffness(self, height: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Heights that were measured with this `precision`, by channels whose largest `kz` is given."""
+
+    height: Floats
+    precision: Floats
+    kz: float
+
+    def steepest(self) -> float:
+        return self.kz
+
+    def information(self) -> Floats:
+        return self.precision
+
+    def pull(self, height: Floats) -> Floats:
+        return self.precision * (self.height - height)
+
+    def stiffness(self, height: Floats) -> Floats:
+        return self.precision
+
+
 def _leverage(ratio: Array) -> Floats:
     """The share of a pixel's own data in a plate of this stiffness over information."""
     return np.asarray(1 / np.sqrt(1 + 64 * ratio + 2.8 * np.sqrt(ratio)), np.float32)
 
 
-def _floor(likelihood: Likelihood, information: Floats) -> np.float32:
+def _floor(likelihood: Data, information: Floats) -> np.float32:
     """A little information for every pixel, so that those without data stay put."""
     return np.float32(1e-3 * information.mean() + 1e-6 * likelihood.steepest() ** 2)
 
 
-def thin_plate(likelihood: Likelihood, start: Floats, walls: Walls) -> tuple[Floats, Floats]:
+def thin_plate(likelihood: Data, start: Floats, walls: Walls) -> tuple[Floats, Floats]:
     """A thin plate that breaks at walls, with its stiffness learnt from place to place.
 
     The rule is MacKay's ("Bayesian interpolation", Neural Computation 4(3), 1992): the bending

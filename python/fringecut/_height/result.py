@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 class Atmosphere:
     """Channel c has the phase ``(kz[c] + slopes[c]) * height + offsets[c] + screens[c]``.
 
+    With `times`, it also has the velocity times its span.
+
     For images, the first has no atmosphere, and the others' is relative to it.
 
     Attributes
@@ -25,7 +27,8 @@ class Atmosphere:
     offsets, slopes
         In radians, and in radians per unit of height.
     screens
-        (channels, rows, columns) of wrapped radians for the model "screen"; otherwise None.
+        (channels, rows, columns) of wrapped radians for the models "auto" and "screen": the
+        orbital ramp plus the turbulence. Otherwise None.
     energies
         The energy of the labels after each round.
     """
@@ -45,11 +48,11 @@ class HeightMap:
     Attributes
     ----------
     height, std
-        The height and its standard deviation; NaN where there was no data. The deviation does not
-        cover a wrong ambiguity, nor an error of scale or datum.
+        The height and its standard deviation; NaN where there was no data. The deviation covers
+        the noise and the atmosphere that is left in the height, but nothing in `undetermined`.
     reliable
-        False where there is no signal, where the phase disagrees with the height, and at the
-        doubtful pixels of a wall.
+        True where `std` holds. False where there is no signal, where the phase disagrees with the
+        model, and at the doubtful pixels of a wall.
     atmosphere
         What was estimated, or None.
     undetermined
@@ -63,6 +66,9 @@ class HeightMap:
         The heights that were searched; above the DEM, where the search followed one.
     smoothness
         The weight of the total variation, in nats per unit of height.
+    velocity, velocity_std
+        The steady rate of the phase and its standard deviation, in radians a year, relative to the
+        scene's median. None without `times`.
     """
 
     __module__ = "fringecut"
@@ -77,7 +83,11 @@ class HeightMap:
     labels: NDArray[np.float64]
     smoothness: float
     _axes: Axes = field(default=Axes(), repr=False)
+    velocity: NDArray[np.float32] | None = None
+    velocity_std: NDArray[np.float32] | None = None
 
     def to_xarray(self) -> xarray.Dataset:
-        """The three images, with the input's coordinates if it had any."""
-        return self._axes.dataset(height=self.height, std=self.std, reliable=self.reliable)
+        """The images, with the input's coordinates if it had any."""
+        names = ("height", "std", "reliable", "velocity", "velocity_std")
+        images = {name: getattr(self, name) for name in names}
+        return self._axes.dataset(**{k: image for k, image in images.items() if image is not None})

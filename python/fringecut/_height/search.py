@@ -9,7 +9,7 @@ import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._execution import runtime
-from fringecut._height import discrete, refinement, walls
+from fringecut._height import discrete, noise, refinement, walls
 from fringecut._height.reliability import reliable_pixels
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 
@@ -29,13 +29,6 @@ def joint_ambiguity(rates: Doubles, longest: float) -> float:
     heights = period * np.arange(1, min(longest / period + 2, 1e5))
     repeats = (np.cos(heights[:, None] * rates) > math.cos(_ALIKE)).all(axis=1)
     return float(heights[repeats][0]) if repeats.any() else math.inf
-
-
-def span_around_dem(rates: Doubles) -> tuple[float, float]:
-    """Half the longest ambiguity each way, but 4 to 16 of the shortest."""
-    periods = 2 * math.pi / np.abs(rates[rates != 0])
-    half = float(np.clip(periods.max() / 2, 4 * periods.min(), 16 * periods.min()))
-    return -half, half
 
 
 @dataclass(frozen=True)
@@ -82,29 +75,36 @@ class Search:
         return Likelihood([*likelihood.channels, leaning])
 
     def solve(
-        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None
+        self,
+        likelihood: Likelihood,
+        base: Floats | None,
+        labelled_by: Likelihood | None = None,
+        correlated: bool = False,
     ) -> Solution:
-        """`labelled_by` is a smoother likelihood for the discrete stage, where there is one."""
+        """`labelled_by` is a smoother likelihood for the discrete stage, where there is one.
+
+        Channels are `correlated` if they share images.
+        """
         with runtime.stage(0, 0.6):
-            found, jumps = self._label(likelihood, base, labelled_by)
+            found, jumps = self.label(likelihood, base, labelled_by)
         height = found.height
         if self.follows_dem and base is not None:
             height = height + base
         with runtime.stage(0.6, 1):
             if self.refinement == "auto":
-                height, std = refinement.thin_plate(likelihood, height, jumps)
-            elif self.refinement == "tv":
-                height = refinement.total_variation(likelihood, height, self.smoothness)
-                std = refinement.pixel_deviation(likelihood, 0)
+                likelihood, height, std = _refined(likelihood, height, jumps, correlated)
             else:
-                std = refinement.pixel_deviation(
-                    labelled_by or likelihood, self.labels[1] - self.labels[0]
-                )
+                step = 0 if self.refinement else self.labels[1] - self.labels[0]
+                if self.refinement == "tv":
+                    height = refinement.total_variation(likelihood, height, self.smoothness)
+                likelihood = noise.calibrated(likelihood, height)
+                own = likelihood if self.refinement else labelled_by or likelihood
+                std = refinement.pixel_deviation(own, step)
         reliable = reliable_pixels(likelihood, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
 
-    def _label(
-        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
+    def label(
+        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None
     ) -> tuple[discrete.Labelled, walls.Walls]:
         radian = 1 / likelihood.steepest()
         field = self.on_labels(labelled_by or likelihood, base)
@@ -134,3 +134,16 @@ class Search:
         # suits.
         height = np.where(town, discrete.walled(messages, self.labels, town.shape), found.height)
         return replace(found, height=height), walls.find_walls(height, radian)
+
+
+def _refined(
+    stated: Likelihood, start: Floats, jumps: walls.Walls, correlated: bool
+) -> tuple[Likelihood, Floats, Floats]:
+    """The likelihood with the noise that the data show, and the plate's height and deviation."""
+    height, std = refinement.thin_plate(stated, start, jumps)
+    likelihood = noise.calibrated(stated, height)
+    if correlated:
+        height, std = refinement.thin_plate(noise.Correlated.of(likelihood, height), height, jumps)
+    elif likelihood is not stated:
+        height, std = refinement.thin_plate(likelihood, height, jumps)
+    return likelihood, height, std

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._execution.windows import sample_boxes
 from fringecut._height import discrete
 from fringecut._models.likelihood import Likelihood
 
@@ -15,6 +16,10 @@ _TRIED = 2.0 ** np.arange(-1.5, 2.6, 1)
 _L_CURVE = 2.0 ** np.arange(-2, 4.1, 0.5)
 PATCH = (48, 96)
 _PATCHES = 4
+
+
+def patches_of(whole: Likelihood) -> list[Likelihood]:
+    return [whole.cropped(box) for box in sample_boxes(whole.shape, PATCH)]
 
 
 def mosaic(patches: Sequence[Likelihood]) -> Likelihood:

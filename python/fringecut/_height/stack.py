@@ -1,8 +1,8 @@
-"""A stack of interferograms, read window by window as likelihoods."""
+"""A stack of interferograms, read window by window."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,44 +10,63 @@ import numpy as np
 from fringecut import _checks
 from fringecut._checks import Array, Doubles, Flags, Floats, Sliceable
 from fringecut._execution.windows import cut, sample_boxes
-from fringecut._height import reference
-from fringecut._height.atmosphere import Delays
-from fringecut._height.search import Search, Solution
-from fringecut._models.likelihood import Likelihood, interferogram_channel
-from fringecut._models.phase import read_phase
+from fringecut._height.reference import Terrain
+from fringecut._height.view import View
+from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
+from fringecut._models.network import Network
+from fringecut._models.phase import read_phase, wrap
+from fringecut._unwrapping.observation import Observation
 
 
-@dataclass
-class View:
-    """One window.
+@dataclass(frozen=True)
+class Arrays:
+    """The caller's arrays, or a window of each. `data` holds interferograms or images."""
 
-    `observed` has the channels that an atmosphere delays. `terms` is the likelihood, and `signs`
-    says how its channels are made of the observed ones. `smoother` may stand in for it on labels.
+    data: Any
+    coherence: Any
+    kz: Any
+    mask: Any
+
+
+@dataclass(frozen=True)
+class Interferograms:
+    """A window of the pairs. Their phase is 0 where it is not valid, and has the DEM's in it.
+
+    `kz` broadcasts to the phase. `samples` are the values as given, whose brightness is a weight.
     """
 
-    observed: Likelihood
-    terms: Likelihood
-    dem: Floats | None
-    signs: Array | None = None
-    smoother: Likelihood | None = None
-    base: Floats | None = field(init=False)
+    phase: Floats
+    valid: Flags
+    coherence: Floats | None
+    nlooks: Doubles
+    kz: Floats
+    samples: Any
+    terrain: Terrain | None
 
-    def __post_init__(self) -> None:
-        self.base = None if self.dem is None else reference.base_surface(self.dem)
+    def flattened(self) -> Floats:
+        """The phase less that of the DEM."""
+        if self.terrain is None:
+            return self.phase
+        return np.asarray(wrap(self.phase - self.kz * self.terrain.base) * self.valid)
 
-    def _corrected(self, likelihood: Likelihood, delays: Delays | None) -> Likelihood:
-        return likelihood if delays is None else delays.remove(likelihood, self.signs)
+    def precision(self, flattened: Floats) -> Floats:
+        """The inverse variance of the phase, from the coherence, or else from the phase itself."""
+        precision = np.zeros_like(flattened)
+        for pair, (phase, valid) in enumerate(zip(flattened, self.valid, strict=True)):
+            gamma = None if self.coherence is None else self.coherence[pair]
+            valid = valid.copy() if gamma is None else valid & (gamma > 0)
+            looks, samples = float(self.nlooks[pair]), self.samples[pair]
+            seen = Observation.of(phase * valid, valid, gamma, looks, None, samples)
+            precision[pair] = seen.precision
+        return precision
 
-    def on_labels(self, search: Search, delays: Delays | None) -> Likelihood:
-        return search.on_labels(self._corrected(self.smoother or self.terms, delays), self.base)
-
-    def solve(self, search: Search, delays: Delays | None) -> Solution:
-        terms = self._corrected(self.terms, delays)
-        if search.follows_dem and self.base is None:
-            terms = terms.without(np.ones(terms.shape, bool))
-        return search.solve(
-            terms, self.base, self.smoother and self._corrected(self.smoother, delays)
-        )
+    def likelihood(self) -> Likelihood:
+        kz = [each if each.size > 1 else each.ravel() for each in self.kz]
+        if self.coherence is None:
+            measured = zip(self.phase, self.precision(self.flattened()), kz, strict=True)
+            return Likelihood([precision_channel(*pair) for pair in measured])
+        stated = zip(self.phase, self.coherence, self.valid, kz, self.nlooks.tolist(), strict=True)
+        return Likelihood([interferogram_channel(*pair) for pair in stated])
 
 
 class Reader(Protocol):
@@ -58,13 +77,13 @@ class Reader(Protocol):
         """A typical `kz` for each term of the likelihood."""
 
     @property
-    def channels(self) -> int:
-        """The number of observed channels."""
+    def pairs(self) -> PairReader:
+        """The reader of the observed channels, which are what an atmosphere delays."""
 
     @property
     def bytes_per_pixel(self) -> float: ...
 
-    def view(self, *windows: Any) -> View: ...
+    def view(self, window: Arrays, terrain: Terrain | None) -> View: ...
 
 
 def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
@@ -91,40 +110,70 @@ def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
     return source, np.array([np.median(row) if row.size else 0.0 for row in known], float)
 
 
-def read_kz(kz: Any) -> tuple[list[Floats], Flags | bool]:
-    """Each channel's `kz`, as an image or as one value, and where it is known."""
+def read_kz(kz: Any) -> tuple[Floats, Flags]:
+    """Each channel's `kz`, as an image or as (1, 1), and where it is known."""
     values = _checks.real("kz", kz)
-    if values.ndim == 1:
-        return list(values[:, None]), True
-    return list(np.nan_to_num(values)), ~np.isnan(values)
+    values = values[:, None, None] if values.ndim == 1 else values
+    return np.nan_to_num(values), ~np.isnan(values)
 
 
 @dataclass(frozen=True)
-class InterferogramReader:
-    """Reads windows of (igrams, coherence, kz, mask, DEM)."""
+class PairReader:
+    """Reads interferograms, or forms the network's pairs `from_images`.
+
+    Where they are `differential`, the DEM's phase is put back.
+    """
 
     rates: Doubles
     nlooks: Doubles
+    network: Network
+    differential: bool = False
+    from_images: bool = False
 
     @property
-    def channels(self) -> int:
-        return len(self.rates)
+    def pairs(self) -> PairReader:
+        return self
 
     @property
     def bytes_per_pixel(self) -> float:
-        return 50 * self.channels
+        return 50 * len(self.rates)
 
-    def view(self, *windows: Any) -> View:
-        igrams, coherence, kz, mask, dem = windows
-        phase, valid = read_phase("igrams", igrams)
-        stack = (-1, *phase.shape[-2:])
-        phase, valid = phase.reshape(stack), valid.reshape(stack)
-        gamma = _checks.coherence("coherence", coherence)
-        gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
-        rates, known = read_kz(kz)
-        valid &= known & ~np.isnan(gamma)
-        if mask is not None:
-            valid &= _checks.mask(mask)
-        columns = zip(phase, gamma, valid, rates, map(float, self.nlooks), strict=True)
-        likelihood = Likelihood([interferogram_channel(*column) for column in columns])
-        return View(likelihood, likelihood, dem)
+    def read(self, window: Arrays, terrain: Terrain | None) -> Interferograms:
+        samples, (kz, known) = window.data, read_kz(window.kz)
+        if self.from_images:
+            first, second = self.network.pairs.T
+            samples, kz = _products(samples, first, second), kz[first] - kz[second]
+            known = known.all(axis=0)
+        else:
+            values, measured = _checks.load(samples)
+            samples = values if measured.all() else np.ma.array(values, mask=~measured)
+            samples = samples.reshape(-1, *samples.shape[-2:])
+        phase, valid = read_phase("igrams", samples)
+        valid &= known
+        gamma = None
+        if window.coherence is not None:
+            gamma = _checks.coherence("coherence", window.coherence)
+            gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
+            valid &= ~np.isnan(gamma)
+        if window.mask is not None:
+            valid &= _checks.mask(window.mask)
+        if self.differential and terrain is not None:
+            # What a processor took out in a void is not known.
+            valid &= terrain.known
+            phase = wrap(phase + kz * np.nan_to_num(terrain.heights))
+        phase *= valid
+        return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
+
+    def view(self, window: Arrays, terrain: Terrain | None) -> View:
+        likelihood = self.read(window, terrain).likelihood()
+        return View(likelihood, likelihood, terrain, self.network)
+
+
+def _products(slcs: Any, first: Array, second: Array) -> Array:
+    """Single-look interferograms of about unit size. A pixel must have data in all images."""
+    values, known = _checks.load(slcs)
+    values = np.where((known & (values != 0)).all(axis=0), values, 0)
+    sizes = np.abs(values[:, ::3, ::3])
+    images = (values / (np.median(sizes[sizes > 0]) if sizes.any() else 1)).astype(np.complex64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(images[first] * images[second].conj())

@@ -7,7 +7,7 @@ Python builds the tables here, and the extension sums them.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -28,6 +28,10 @@ _ROWS = 48
 COHERENCES = np.sin(np.arange(_ROWS) / _ROWS * np.pi / 2)
 # Real phase has outliers. This share of uniform phase bounds what one can cost.
 _OUTLIERS = 1e-4
+# In 1 / rad^2: a phase that is good to a tenth of a cycle.
+_GOOD_INFORMATION = 3
+# Where only a precision is known, the density has the shape of this many looks: Gaussian with tails.
+_MEASURED_LOOKS = 3.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Tables:
     information: Floats
     # How far the cost of a random phase lies above the mean cost.
     contrast: Floats
+    # The mean cosine of the phase error.
+    mean_cosine: Floats
     is_density: bool
 
     def coarsened(self, width: float) -> Floats:
@@ -68,9 +74,9 @@ def phase_tables(nlooks: float) -> Tables:
     secant[:, 0] = secant[:, 1]
     contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
     stiffness = 0.5 * (information + secant)
-    planes = (cost, slope, stiffness, information[:, 0], contrast)
-    cost, slope, stiffness, information, contrast = (plane.astype(np.float32) for plane in planes)
-    return Tables(cost, slope, stiffness, information, contrast, is_density=True)
+    planes = (cost, slope, stiffness, information[:, 0], contrast, mass @ np.cos(ANGLES))
+    cost, slope, stiffness, information, contrast, cosine = (x.astype(np.float32) for x in planes)
+    return Tables(cost, slope, stiffness, information, contrast, cosine, is_density=True)
 
 
 def cosine_tables() -> Tables:
@@ -80,7 +86,8 @@ def cosine_tables() -> Tables:
         rows * -np.cos(ANGLES).astype(np.float32),
         rows * np.sin(ANGLES).astype(np.float32),
     )
-    return Tables(cost, slope, rows * np.ones_like(cost), rows[:, 0], rows[:, 0], is_density=False)
+    ones = rows[:, 0]
+    return Tables(cost, slope, rows * np.ones_like(cost), ones, ones, ones, is_density=False)
 
 
 @dataclass(frozen=True)
@@ -101,6 +108,10 @@ class Channel:
             return self.expected
         return np.asarray(self.tables.information[self.rows])
 
+    def bounded_information(self) -> Floats:
+        """A weight under which no pixel counts for more than a good one does."""
+        return np.clip(self.information(), 0, _GOOD_INFORMATION)
+
     def rate(self) -> float:
         """A typical `kz`."""
         return float(np.median(self.kz.ravel()[:: self.kz.size >> 10 | 1]))
@@ -117,6 +128,12 @@ class Channel:
         }
         return replace(self, **parts)
 
+    def noisier(self, factor: float) -> Channel:
+        """With rows whose phase variance is this many times as large, as far as the table goes."""
+        variances = -np.log(self.tables.mean_cosine[1:])
+        misses = np.abs(np.log(factor * variances[:, None] / variances))
+        return replace(self, rows=np.r_[0, 1 + misses.argmin(axis=1)].astype(np.uint8)[self.rows])
+
     def less(self, phase: Array | float) -> Channel:
         return replace(self, phase=wrap(self.phase - np.asarray(phase, np.float32)))
 
@@ -130,6 +147,14 @@ def interferogram_channel(
     )
     rows = np.clip(levels, 1, _ROWS - 1).astype(np.uint8) * valid
     return Channel(phase, kz, rows, phase_tables(nlooks))
+
+
+def precision_channel(phase: Floats, precision: Floats, kz: Floats) -> Channel:
+    """A channel whose Fisher information is about `precision`, which is zero without data."""
+    tables = phase_tables(_MEASURED_LOOKS)
+    rising = np.maximum.accumulate(tables.information[:-1])
+    rows = np.maximum(np.searchsorted(rising, precision), 1).astype(np.uint8) * (precision > 0)
+    return Channel(phase, kz, rows, tables)
 
 
 @dataclass(frozen=True)
@@ -175,6 +200,23 @@ class Likelihood:
         ]
         return self._sum(terms, height, 0)
 
+    def agreement(self, height: Floats) -> Floats:
+        """The mean cosine of the phase errors."""
+        weights = [c.bounded_information() for c in self.channels]
+        table = -cosine_tables().cost[1:]
+        terms = [
+            (c.phase, c.kz, weight, np.zeros_like(c.rows), table)
+            for c, weight in zip(self.channels, weights, strict=True)
+        ]
+        return np.asarray(self._sum(terms, height, 0) / (sum(weights) + np.float32(1e-20)))
+
+    def expected_agreement(self) -> Floats:
+        """The mean of `agreement` at the true height."""
+        weights = [c.bounded_information() for c in self.channels]
+        cosines = (c.tables.mean_cosine[c.rows] for c in self.channels)
+        total = sum(weight * cosine for weight, cosine in zip(weights, cosines, strict=True))
+        return np.asarray(total / (sum(weights) + np.float32(1e-20)))
+
     def expected_evidence(self) -> Floats:
         """The mean of `evidence` at the true height."""
         return np.asarray(
@@ -187,6 +229,11 @@ class Likelihood:
     def pull(self, height: Floats) -> Floats:
         """Minus the derivative of the cost in height."""
         return self._sum([c.arrays(c.tables.slope) for c in self.channels], height, 1)
+
+    def score(self, height: Floats, weights: Iterable[Floats]) -> Floats:
+        """A weighted sum of the derivatives of each channel's cost in its phase."""
+        terms = [c.arrays(c.tables.slope, w) for c, w in zip(self.channels, weights, strict=True)]
+        return self._sum(terms, height, 0)
 
     def stiffness(self, height: Floats) -> Floats:
         terms = [c.arrays(c.tables.stiffness, c.expected) for c in self.channels]

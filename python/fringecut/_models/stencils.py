@@ -74,9 +74,18 @@ def smooth(
     return x
 
 
-def local_mean(values: Array, variance: int) -> Floats:
-    """The mean of the positive values nearby, under a Gaussian of this variance (1 to 8)."""
-    return _core.local_mean(runtime.runner(), _plane(values), variance)
+def local_mean(values: Array, variance: int, weights: Array | None = None) -> Floats:
+    """The mean nearby, under a Gaussian of this variance (1 to 8) times the `weights`.
+
+    Without weights, the positive values count.
+    """
+    plane = None if weights is None else _plane(weights)
+    return _core.local_mean(runtime.runner(), _plane(values), plane, variance)
+
+
+def blurred(values: Array, variance: int) -> Floats:
+    """The mean of all values nearby, under a Gaussian of this variance (1 to 8)."""
+    return local_mean(values, variance, np.ones(values.shape, np.float32))
 
 
 def wide_mean(values: Array) -> Floats:

@@ -101,14 +101,14 @@ pub fn local_mean<'py>(
     py: Python<'py>,
     runner: &Runner,
     values: PyReadonlyArray2<f32>,
+    weights: Option<PyReadonlyArray2<f32>>,
     variance: usize,
 ) -> PyResult<Image<'py, f32>> {
     let (shape, values) = (shape_of(&values), values.as_slice()?);
-    image(
-        py,
-        runner.run(py, |stop| fringecut_core::image::local_mean(shape, values, variance, stop))?,
-        shape,
-    )
+    let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
+    let mean =
+        |stop: &Stop| fringecut_core::image::local_mean(shape, values, weights, variance, stop);
+    image(py, runner.run(py, mean)?, shape)
 }
 
 #[pyfunction]

@@ -1,0 +1,121 @@
+"""Warnings: where the data contradict the call, what the result does about it, and the way out."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import warnings
+
+import numpy as np
+
+from fringecut._checks import Doubles, Flags
+from fringecut._models.network import Network
+
+# In radians of the steepest channel: an atmosphere below this is not worth a warning.
+_LEAST_ATMOSPHERE = 0.2
+# At this correlation of baseline and time, fitting both more than doubles the height's error.
+_COLLINEAR = 0.9
+# Baselines from orbits close to about a per cent. As a share of the largest `kz`:
+_MOST_MISCLOSURE = 0.1
+
+
+def warn(message: str) -> None:
+    """Warns at the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fringecut"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def ambiguous_range(length: float, ambiguity: float) -> None:
+    warn(
+        f"height_range spans {length:.6g}, but the channels repeat every {ambiguity:.6g} (their "
+        "joint ambiguity), so heights that far apart look alike"
+    )
+
+
+def atmosphere_left(model: str | None, deviation: float, noise: float, steepest: float) -> None:
+    """`deviation` is the height's error from delays that the model lacks, beside the `noise`."""
+    if deviation > max(noise, _LEAST_ATMOSPHERE / steepest):
+        warn(
+            f"the phases show an atmosphere, offsets or motion that atmosphere={model!r} leaves in "
+            f"the height, worth about {deviation:.2g} units of height; std and reliable allow for "
+            "it: give atmosphere='auto' to remove it, best with pairs, times and a reference DEM"
+        )
+
+
+def inseparable_atmosphere() -> None:
+    warn(
+        "too few pairs to tell turbulence from relief, so it stays in the height and std does not "
+        "cover it: give a DEM as reference"
+    )
+
+
+def motion(information: Doubles) -> None:
+    """`information` is the network's on height and velocity."""
+    (height, cross), (_, velocity) = information
+    correlation = abs(cross) / math.sqrt(height * velocity) if velocity > 0 else 0
+    if correlation > _COLLINEAR:
+        warn(
+            f"baseline and time are nearly collinear (correlation {correlation:.3f}), so height "
+            "and velocity are hard to tell apart and std is larger: add pairs whose kz does not "
+            "grow with their time span, or leave out times if the ground is stable"
+        )
+
+
+def network(pairs: Network, kz: Doubles) -> None:
+    if pairs.times is not None and not pairs.spans.any():
+        warn("no pair spans any of the times, so the velocity is NaN")
+    misclosure = np.abs(pairs.misclosure(kz))
+    if misclosure.max() > _MOST_MISCLOSURE * np.abs(kz).max():
+        worst = int(misclosure.argmax())
+        warn(
+            f"kz does not close around the loops of pairs, by {misclosure[worst]:.2g} at pair "
+            f"{worst}: pair (a, b) is a * conj(b) and has kz[a] - kz[b], so check the order of "
+            "pairs and the sign of each kz"
+        )
+
+
+def unused_points(points: Doubles, usable: Flags) -> None:
+    if not usable.all():
+        row, col = points[~usable][0, :2].astype(int)
+        warn(
+            f"{np.sum(~usable)} of {len(points)} control points lie where the phase has no signal, "
+            f"the first at row {row} and column {col}, and are not used"
+        )
+
+
+def kz_against_dem(factor: float, differential: bool) -> None:
+    """The phases, with the DEM's put back if they are `differential`, follow this multiple of it."""
+    if differential:
+        finding = f"the differential phase still has {factor - 1:.2g} times the phase of the reference DEM"
+        way_out = "leave out differential if the DEM was not removed, and check kz and the DEM"
+    elif abs(factor) < 0.3:
+        finding = "the phase has none of the relief that kz and the reference DEM predict"
+        way_out = "give differential=True if the DEM's phase was removed, or check kz and the DEM"
+    else:
+        finding = f"the phase follows the reference DEM as if kz were {factor:.2g} times as large"
+        way_out = (
+            "reverse the sign of kz, since an interferogram of a and b is a * conj(b)"
+            if factor < 0
+            else "check the units of kz, and whether the pairs are bistatic, which halves it"
+        )
+    warn(f"{finding}, so the heights are wrong and none is reliable: {way_out}")
+
+
+def flipped_pairs(pairs: list[int]) -> None:
+    warn(
+        f"the phase of channels {pairs} follows the reference DEM with the opposite sign of kz, so "
+        "the heights are wrong and none is reliable: reverse the sign of their kz"
+    )
+
+
+def idle_points() -> None:
+    warn(
+        "control points have no effect without an atmosphere, since the phase then fixes the datum: "
+        "give atmosphere='offset' to tie the heights to them"
+    )
+
+
+def empty_dem() -> None:
+    warn("reference is a DEM without any height, and is not used")

@@ -1,0 +1,184 @@
+"""Height by labels over a scene whose delays, if any, are the paper's: an offset and a slope."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array
+from fringecut._execution import runtime, tasks, windows
+from fringecut._execution.windows import Box, Window
+from fringecut._height import advice, atmosphere, departure, joint, misfit, outputs, scene_delays
+from fringecut._height import smoothness
+from fringecut._height.atmosphere import Delays
+from fringecut._height.outputs import Layers
+from fringecut._height.result import Atmosphere, HeightMap
+from fringecut._height.scene import Cutout, Scene
+from fringecut._height.search import Search, Solution
+from fringecut._height.view import View
+from fringecut._models import labelling
+
+_log = logging.getLogger("fringecut")
+
+_OVERLAP = 24
+# Larger windows are slower for each pixel, and the prior does not reach that far.
+_WINDOW_PIXELS = 768**2
+_REFINEMENT_BYTES = 220
+
+
+def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
+    options, span = scene.options, scene.options.span(scene.dem is not None)
+    with runtime.stage(0, 0.1 * (span is None)):
+        search = options.search(
+            scene.reader.rates, span or _departure(scene, layers, client), not span
+        )
+    plan, found = _plan(scene, search, layers, client), None
+    share = 0.1 + 0.9 / len(plan)
+    with layers.opened(not scene.contradicted) as results:
+        with runtime.stage(0.1 * (span is None), share):
+            box = (
+                scene_delays.busiest(scene, plan)
+                if options.atmosphere and plan[1:]
+                else plan[0].outer
+            )
+            view = scene.cutout(box).view() if options.atmosphere or not plan[1:] else None
+            if view is not None and options.atmosphere and view.terms.valid().any():
+                found = _with_delays(scene, view, search)
+            search = found.search if found else _weighted(scene, search, view, None)
+            delays = found and found.delays
+            if view is not None and not plan[1:]:
+                solution = found.solution if found else view.solve(search, None)
+                solved: Any = [_finished(view, search, delays, solution, box)]
+        if plan[1:]:
+            _log.info("estimating height in %d windows", len(plan))
+            del view
+            jobs = [partial(_solve, scene.cutout(w.outer), search, delays, w.inner) for w in plan]
+            solved = tasks.run(jobs, client)
+        energy, bound, left = 0.0, 0.0, misfit.Misfit()
+        with runtime.stage(share, 1):
+            for done, window in zip(solved, plan, strict=True):
+                results.write(window.core, done.images)
+                energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
+    deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
+    advice.atmosphere_left(options.atmosphere, deviation, noise, np.abs(scene.reader.rates).max())
+    free = found.free if found else ()
+    if search.ambiguous and scene.dem is None and not found:
+        free += ("ambiguity",)
+    return HeightMap(
+        **results.images,
+        atmosphere=found and _reported(scene, found),
+        undetermined=free,
+        energy=energy,
+        lower_bound=bound if search.lower_bound else None,
+        labels=search.labels,
+        smoothness=search.smoothness,
+    )
+
+
+def _departure(scene: Scene, layers: Layers, client: Any) -> tuple[float, float]:
+    """The range of heights above the DEM that the whole scene needs."""
+    working = scene.reader.pairs.bytes_per_pixel + departure.BYTES_PER_PIXEL
+    plan = layers.plan("comparing with the DEM", working, 8, _WINDOW_PIXELS)
+    jobs = [partial(_window_departure, scene.cutout(w.outer), scene.options.model) for w in plan]
+    least = departure.narrowest(np.abs(scene.reader.rates).max())
+    lows, highs = zip(least, *tasks.run(jobs, client), strict=True)
+    return min(lows), max(highs)
+
+
+def _window_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, float]:
+    pairs = cutout.interferograms()
+    assert pairs.terrain is not None
+    likelihood, base = pairs.likelihood(), pairs.terrain.base
+    if model.offsets and pairs.valid.any():
+        likelihood = atmosphere.fit(likelihood, base, model.slopes).remove(likelihood)
+    return departure.span(likelihood.above(base))
+
+
+def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Window]:
+    count = len(search.labels)
+    solver = labelling.bytes_per_site(search.solver, count, search.packet_size)
+    passes = search.lower_bound or scene.options.atmosphere
+    working = (
+        scene.reader.bytes_per_pixel + max(solver, _REFINEMENT_BYTES) + 9 * count * bool(passes)
+    )
+    # Windows would each pick their own ambiguity, and a named solver is asked for as it is.
+    adrift = search.ambiguous and scene.dem is None
+    whole = adrift or (search.solver != "auto" and client is None)
+    job = f"solver={search.solver!r} with {count} labels on"
+    plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _WINDOW_PIXELS)
+    if len(plan) > 1 and adrift:
+        raise MemoryError(
+            f"an ambiguous height_range is solved in one piece, which needs about "
+            f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit, narrow the "
+            "range, or give a reference DEM"
+        )
+    return plan
+
+
+def _weighted(scene: Scene, search: Search, view: View | None, delays: Delays | None) -> Search:
+    """The search with its weight, from patches of the view, or else of the whole scene."""
+
+    def patches() -> Sequence[Any]:
+        if view is not None:
+            return smoothness.patches_of(view.on_labels(search, delays))
+        boxes = windows.sample_boxes(scene.shape, smoothness.PATCH)
+        return [scene.cutout(box).view().on_labels(search, None) for box in boxes]
+
+    return scene.options.weighted(search, patches)
+
+
+def _with_delays(scene: Scene, view: View, search: Search) -> joint.Joint:
+    span, whole = (
+        (float(search.labels[0]), float(search.labels[-1])),
+        view.terms.shape == scene.shape,
+    )
+    problem = joint.Problem(view, scene.options.model.slopes, span, scene.points if whole else None)
+    with runtime.stage(0, 1 if whole else 0.5):
+        found = problem.solve(search, partial(_weighted, scene, search, view))
+    if not whole:
+        with runtime.stage(0.5, 1):
+            return scene_delays.refitted(scene, found, span)
+    if scene.points is not None:
+        at = tuple(scene.points[:, :2].astype(int).T)
+        advice.unused_points(scene.points, found.solution.reliable[at])
+    return found
+
+
+def _reported(scene: Scene, found: joint.Joint) -> Atmosphere:
+    offsets, slopes, reader = found.delays.offsets, found.delays.slopes, scene.reader.pairs
+    if reader.from_images:
+        paths = reader.network.paths()
+        offsets, slopes = np.angle(np.exp(1j * paths @ offsets)), paths @ slopes
+    return Atmosphere(offsets, slopes, None, found.energies)
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """The images of a window's core, and its sums."""
+
+    images: dict[str, Array]
+    energy: float
+    bound: float
+    misfit: misfit.Misfit
+
+
+def _solve(cutout: Cutout, search: Search, delays: Delays | None, core: Box) -> _Solved:
+    view = cutout.view()
+    return _finished(view, search, delays, view.solve(search, delays), core)
+
+
+def _finished(
+    view: View, search: Search, delays: Delays | None, solution: Solution, core: Box
+) -> _Solved:
+    likelihood, reach = view.corrected(view.terms, delays), float(np.ptp(search.labels))
+    solution, left = misfit.judged(solution, likelihood, view.network, view.base, reach)
+    images = outputs.cores(
+        core, solution.valid, solution.reliable, height=solution.height, std=solution.std
+    )
+    return _Solved(images, solution.energy, solution.lower_bound or 0.0, left)

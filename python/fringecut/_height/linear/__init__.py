@@ -1,0 +1,1 @@
+"""Height, motion and atmosphere from unwrapped pairs, as a linear model with learnt spectra."""

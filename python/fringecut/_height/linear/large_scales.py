@@ -1,0 +1,191 @@
+"""What is fitted on the whole scene: the spectra, the trends, and the coarse bands' estimate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut._checks import Doubles, Flags, Floats
+from fringecut._execution.windows import Box, cut, grown
+from fringecut._height.linear import bands, control, spectra, trends, wiener
+from fringecut._height.linear.overview import Blocks, in_blocks
+from fringecut._height.linear.setting import Setting
+from fringecut._height.linear.spectra import Spectra
+from fringecut._height.linear.trends import Planes
+from fringecut._models import grids
+
+
+@dataclass(frozen=True)
+class LargeScales:
+    """Images on the blocks from `origin` on, and what holds for all of the scene.
+
+    `phase` is the part of the pairs that `mean` (height above the DEM, and velocity) accounts for.
+    `variance` has three planes: those two, and the height's atmospheric part. `linked` is False on
+    islands that nothing ties to the rest. `relief` is the DEM's spectrum.
+    """
+
+    origin: tuple[int, ...]
+    phase: Floats
+    mean: Floats
+    variance: Floats
+    linked: Flags
+    spectra: Spectra
+    relief: Doubles
+    offsets: Doubles
+    slopes: Doubles
+
+    def around(self, box: Box, block: int) -> LargeScales:
+        """Only what a window of the scene needs."""
+        near = grown(in_blocks(box, block), grids.SPLINE_REACH + 1, self.linked.shape)
+        names = ("phase", "mean", "variance", "linked")
+        parts = {name: cut(getattr(self, name), near) for name in names}
+        return replace(self, origin=tuple(span.start for span in near), **parts)
+
+    def places(self, box: Box, block: int) -> list[Doubles]:
+        """Where a window's pixels lie among the blocks."""
+        pairs = zip(box, self.origin, strict=True)
+        return [grids.centres(span, 1 / block) - first for span, first in pairs]
+
+
+def fit(
+    blocks: Blocks, fine: bands.Scatter, noise: Doubles, setting: Setting
+) -> tuple[LargeScales, control.Errors]:
+    """`fine` is the windows' scatter of the pairs and the DEM, and `noise` each pair's variance.
+
+    The height has a mean of zero, and the offsets go with that.
+    """
+    screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
+    weights = signal * (1 - blocks.void)
+    planes, whole = Planes.under(weights), _completed(blocks, setting)
+    phase = whole if setting.has_dem else whole - _swath_phase(whole, blocks, planes, setting)
+    first = bands.first_band(setting.block)
+    split = bands.split(signal.shape, first, setting.band_count - 1, setting.block)
+    channels = planes.removed(np.concatenate([phase, blocks.base[None]]), screens)
+    scatter = fine + bands.Scatter.of(channels, weights, split, setting.band_count)
+    learnt, slopes = _spectra_and_slopes(scatter, noise, setting)
+    relief = scatter.sums[:, -1, -1] / (scatter.modes + 1e-3)
+
+    # The delay with height acts on the DEM's height, and as a larger `kz` on the height above it.
+    delayed = slopes.astype(np.float32)[:, None, None] * blocks.base
+    phase = phase - delayed
+    spectrum = bands.transform(planes.removed(phase, screens))
+    spectrum[:, 0, 0] = 0
+    conditions = wiener.Conditions(blocks.quality, blocks.void, relief, screens)
+    found = wiener.estimate(spectrum, split, learnt, conditions, setting.band_count)
+    coarse = np.zeros_like(spectrum)
+    for band in split:
+        band.add(coarse, band.take(spectrum))
+
+    mean, variance = found.mean, np.array([*found.variance, found.atmospheric])
+    tilts, tilt_variances = np.zeros((2, 2)), np.zeros(2)
+    if screens:
+        tilts, tilt_variances = _tilts(planes.tilts(phase), learnt, signal.size, setting)
+    mean += planes.of(np.zeros(2), tilts)
+    variance += (tilt_variances[[0, 1, 0], None, None] * np.sum(planes.axes**2, 0)).astype("f4")
+    mean[0] -= planes.means(mean[0])
+    mean[1] -= np.median(mean[1][signal >= 0.5 * signal.max()])
+    scales = LargeScales(
+        origin=(0, 0),
+        phase=whole - delayed - bands.inverse(spectrum - coarse),
+        mean=mean,
+        variance=variance,
+        linked=np.ones(signal.shape, bool),
+        spectra=learnt,
+        relief=relief,
+        offsets=planes.means(phase) - learnt.design @ planes.means(mean),
+        slopes=slopes,
+    )
+    errors = control.Errors(
+        setting.block,
+        found.band_variances,
+        np.array([mean[0], *planes.axes]),
+        np.array([_scale_variance(slopes, setting), *tilt_variances[[0, 0]]]),
+        1 / (learnt.kz @ np.linalg.solve(learnt.noise[0] + learnt.turbulence[0], learnt.kz)),
+    )
+    return scales, errors
+
+
+def _completed(blocks: Blocks, setting: Setting) -> Floats:
+    """The phase with its gaps filled. Where other pairs have data, their height stands in."""
+    known = np.minimum(4 * blocks.signal, 1)
+    phase = np.array([grids.filled(*pair) for pair in zip(blocks.phase, known, strict=True)])
+    anywhere, kz = known.max(axis=0), setting.kz.astype(np.float32)[:, None, None]
+    lacking = np.flatnonzero((anywhere - known).max(axis=(1, 2)) > 0.5)
+    for _ in range(3 if lacking.size else 0):
+        # Each pair's delay is its phase less the height's. The height is then that of the others.
+        height = np.tensordot(setting.height_weights.astype(np.float32), phase, 1)
+        delays = [grids.filled(*pair) for pair in zip(phase - kz * height, known, strict=True)]
+        weights = known * kz
+        rest = np.sum(weights * (phase - kz * height - delays), axis=0)
+        height += rest / (np.sum(weights * kz, axis=0) + np.float32(1e-20))
+        for pair in lacking:
+            phase[pair] = kz[pair] * height + grids.filled(
+                phase[pair] - kz[pair] * height, known[pair]
+            )
+    return phase
+
+
+def _swath_phase(phase: Floats, blocks: Blocks, planes: Planes, setting: Setting) -> Floats:
+    """What the relief adds where the pairs' `kz` do not change in proportion across the swath."""
+    scale = setting.swath_scale(blocks.kz)
+    height = np.tensordot(setting.height_weights.astype(np.float32), phase, 1)
+    height -= planes.means(height)
+    uneven = blocks.kz / scale - setting.kz.astype(np.float32)[:, None, None]
+    return np.asarray(uneven * height * blocks.signal.any(axis=0))
+
+
+def _spectra_and_slopes(
+    scatter: bands.Scatter, noise: Doubles, setting: Setting
+) -> tuple[Spectra, Doubles]:
+    """By turns, since each needs the other. The scatter's last channel is the DEM."""
+    count, sloped = len(setting.kz), setting.options.model.slopes
+    # The slopes go with the DEM. Without one they go with the height that the pairs give, and
+    # their share in it is the scale, which the data cannot tell.
+    relief = np.r_[np.zeros(count), 1] if setting.has_dem else np.r_[setting.height_weights, 0]
+    slopes = np.zeros(count)
+    for turn in range(1 + sloped):
+        pairs = scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
+        learnt = spectra.fit(pairs, setting.kz + slopes, noise, setting)
+        if sloped and not turn:
+            highest = setting.resolved / 2 or np.inf
+            slopes = trends.height_slopes(
+                scatter, relief, learnt.totals, setting.steepest, setting.network, highest
+            )
+            if not setting.has_dem:
+                slopes -= setting.kz * (setting.height_weights @ slopes)
+    return learnt, slopes
+
+
+def _scale_variance(slopes: Doubles, setting: Setting) -> float:
+    """The variance of the slopes' share in the height, from their scatter about that share."""
+    if setting.has_dem or not setting.options.model.slopes:
+        return 0.0
+    terms = trends.ImageTerms(setting.kz[:, None], setting.network)
+    variance = terms.variance(slopes[:, None])
+    return trends.SLOPE_SHARE**2 if variance is None else variance / terms.information[0, 0]
+
+
+def _tilts(
+    tilts: Doubles, learnt: Spectra, blocks: int, setting: Setting
+) -> tuple[Doubles, Doubles]:
+    """The tilts of height and velocity among the pairs' orbital ramps, and their variances."""
+    terms = trends.ImageTerms(learnt.design, setting.network)
+    ramps = terms.variance(tilts)
+    if ramps is None:
+        ramps = float(np.mean(tilts**2)) if setting.has_dem else 0.0
+    ramps += 1e-6
+    information, score = (
+        terms.information / ramps,
+        learnt.design.T @ terms.precision @ tilts / ramps,
+    )
+    # A tilt is one mode of the lowest band, unless the data clearly show more. Only the DEM's
+    # tilt is beyond that doubt.
+    priors = np.array([learnt.height[-1], learnt.velocity[-1]]) / (blocks * setting.block**2)
+    free = np.array([not setting.has_dem, information[1, 1] > 0])
+    if free.any():
+        covariance = np.linalg.pinv(information[np.ix_(free, free)])
+        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - 2 * covariance.diagonal()
+        priors[free] = np.maximum(priors[free], shown)
+    mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
+    return np.asarray(mean, float), np.asarray(variance[:, 0], float)

@@ -1,0 +1,178 @@
+"""The linear model's two passes over a window: before the whole scene is fitted, and after."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._execution import runtime, scratch
+from fringecut._execution.windows import Window
+from fringecut._height import outputs, refinement, walls
+from fringecut._height.linear import bands, cliffs, quality, residuals, wiener
+from fringecut._height.linear.large_scales import LargeScales
+from fringecut._height.linear.overview import Blocks
+from fringecut._height.linear.residuals import Residuals, Unwrapped
+from fringecut._height.linear.setting import Setting
+from fringecut._height.linear.trends import Planes
+from fringecut._height.scene import Cutout
+from fringecut._models import grids, stencils
+from fringecut._models.phase import TAU, wrap
+
+# The deviations know nothing of the error of the learnt spectra, nor of the relief that
+# multilooking has blurred. Fitted so that 95% of the errors on simulated campaigns are within two.
+_UNMODELLED = 1.1
+
+
+@dataclass(frozen=True)
+class Read:
+    """A window as both passes read it. `base` is the DEM, or a level in its place."""
+
+    residuals: Residuals
+    valid: Flags
+    base: Floats
+    void: Floats
+
+    @classmethod
+    def of(cls, cutout: Cutout, setting: Setting) -> Read:
+        pairs = cutout.interferograms()
+        valid, terrain = pairs.valid.any(axis=0), pairs.terrain
+        base, void = np.full(valid.shape, setting.level, np.float32), np.zeros(valid.shape, "f4")
+        if terrain is not None:
+            base, void = terrain.base, (~terrain.known).astype(np.float32)
+        phase = wrap(pairs.phase - pairs.kz * base) * pairs.valid
+        seen = Residuals(phase, pairs.precision(phase), pairs.kz, setting.kz, setting.network)
+        return cls(seen, valid, base, void)
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    """`cycles` is packed for the second pass. `noise` is each pair's variance times `pixels`.
+
+    `at_points` is the pairs' smooth phase at the control points, NaN where there is no signal.
+    """
+
+    blocks: Blocks
+    scatter: bands.Scatter
+    noise: Doubles
+    pixels: float
+    at_points: Doubles
+    labelling: cliffs.Labelling
+    cycles: bytes
+
+
+def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> FirstPass:
+    """Unwraps the pairs, and sums them up for the scene. `points` are (2, n) in the window."""
+    read = Read.of(cutout, setting)
+    seen, block = read.residuals, setting.block
+    with runtime.stage(0.05, 0.4):
+        unwrapped = residuals.unwrap(seen)
+    with runtime.stage(0.4, 0.8):
+        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
+    cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -32767, 32767)
+    packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
+    measured = quality.measure(seen, unwrapped)
+    del unwrapped, cycles
+
+    weights = np.zeros(seen.shape, np.float32)
+    weights[window.inner] = (measured.signal * (1 - read.void))[window.inner]
+    channels = Planes.under(weights).removed(
+        np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
+    )
+    split = bands.split(seen.shape, 0, bands.first_band(block))
+    fine = [band for band in split if band.index < bands.first_band(block)]
+    scatter = bands.Scatter.of(channels, weights, fine, setting.band_count)
+    del channels
+
+    kz = (
+        seen.kz
+        if seen.kz[0].size == 1
+        else np.where(read.valid, seen.kz, setting.kz[:, None, None])
+    )
+    blocks = Blocks(
+        phase=grids.block_means(measured.phase, block),
+        signal=grids.block_means(measured.signal & (seen.precision > 0), block),
+        kz=grids.block_means(kz, block),
+        base=grids.block_means(read.base, block),
+        void=grids.block_means(read.void, block),
+        quality=grids.block_means(measured.quality, block),
+    )
+    at_points = np.where(measured.signal[tuple(points)], measured.phase[(..., *points)], np.nan)
+    pixels = float(weights.sum()) + 1e-6
+    return FirstPass(
+        blocks, scatter, pixels / measured.typical, pixels, at_points, labelling, packed
+    )
+
+
+@dataclass(frozen=True)
+class SecondPass:
+    """The images of the window's core, and its labelling if the caller asked for one."""
+
+    images: dict[str, Array]
+    labelling: cliffs.Labelling | None
+
+
+def second(
+    cutout: Cutout,
+    window: Window,
+    setting: Setting,
+    scales: LargeScales,
+    cycles: bytes,
+    shifts: Doubles,
+    paths: Doubles | None,
+) -> SecondPass:
+    """Adds the fine bands to the scene's large scales.
+
+    `shifts` bring the window's cycles onto the scene's. `paths` turn pairs' screens into images'.
+    """
+    read, places = Read.of(cutout, setting), scales.places(window.outer, setting.block)
+    seen, stored, learnt = read.residuals, scratch.unpack(cycles), scales.spectra
+    large = grids.spline_of_means(scales.phase, places) + _each(scales.slopes) * read.base
+    swath = setting.swath_scale(seen.kz)
+    surface = stored.surface - np.tensordot(setting.height_weights.astype("f4"), large, 1) / swath
+    phase = seen.phase + TAU * stored.phase + _each(shifts) - large
+    unwrapped = Unwrapped(phase, stored.trusted, surface, stored.walls)
+    measured = quality.measure(seen, unwrapped)
+    runtime.report(0.4)
+
+    local, screened = bands.first_band(setting.block), setting.options.model.screens
+    conditions = wiener.Conditions(measured.quality, read.void, scales.relief, screened)
+    split = bands.split(seen.shape, 0, local)
+    fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
+    above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)
+    coarse = grids.interpolated(scales.variance, places)
+    variance, atmospheric = fine.variance + coarse[:2], fine.atmospheric + coarse[2]
+    # All that is neither height nor noise: delays and motion.
+    nuisance = large + measured.phase - fine.noise - _each(learnt.kz) * above
+    del large
+    runtime.report(0.7)
+
+    images = {}
+    if screened:
+        screens = nuisance - _each(learnt.spans) * velocity - _each(scales.offsets)
+        screens -= _each(scales.slopes) * (read.base + above * (1 / swath - 1))
+        images["screens"] = wrap(
+            screens if paths is None else np.tensordot(paths.astype("f4"), screens, 1)
+        )
+    above, variance[0], atmospheric = above / swath, variance[0] / swath**2, atmospheric / swath**2
+    linked = grids.interpolated(scales.linked, places) > 0.5
+    reliable, labelling = measured.signal & linked, None
+    runtime.report(0.9)
+    parts = outputs.cores(
+        window.inner,
+        read.valid,
+        reliable,
+        height=read.base + above,
+        std=_UNMODELLED * np.sqrt(variance[0]),
+        velocity=velocity if learnt.spans.any() else np.full_like(velocity, np.nan),
+        velocity_std=_UNMODELLED * np.sqrt(variance[1])
+        if learnt.spans.any()
+        else np.full_like(velocity, np.nan),
+    )
+    return SecondPass(parts | {k: v[(..., *window.inner)] for k, v in images.items()}, labelling)
+
+
+def _each(values: Doubles) -> Floats:
+    """One value for each pair, to broadcast over its image."""
+    return values.astype(np.float32)[:, None, None]

@@ -1,0 +1,196 @@
+"""The linear model over a scene: each window is unwrapped, the whole is fitted, each is finished."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles
+from fringecut._execution import runtime, scratch, tasks
+from fringecut._execution.windows import Window
+from fringecut._height import advice
+from fringecut._height.linear import bands, cliffs, control, datum, large_scales, overview, passes
+from fringecut._height.linear.setting import Setting
+from fringecut._height.outputs import Layers
+from fringecut._height.result import Atmosphere, HeightMap
+from fringecut._height.scene import Scene
+from fringecut._models import labelling
+from fringecut._models.phase import wrap
+
+_log = logging.getLogger("fringecut")
+
+# Larger windows are slower for each pixel.
+_WINDOW_PIXELS = 768**2
+# The overlap, in blocks, is one and a half periods of the coarsest band that a window estimates.
+_SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
+# Measured peaks: bytes for each pixel of a window, and for each block of the scene; the first
+# figure is for each pair.
+_PIXEL_BYTES, _BLOCK_BYTES = (56, 420), (56, 200)
+# The shares of the memory limit for the scene's blocks, and for the cycles between the passes.
+_BLOCKS_SHARE, _CYCLES_SHARE = 0.3, 0.05
+# A DEM is right at scales beyond this many of its cells. One on the image's own grid has mostly
+# been resampled, from cells that are taken to be this many pixels wide.
+_RESOLVED_CELLS, _LEAST_CELL = 3, 12
+
+
+def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
+    setting, reserved = _setting(scene, layers.limit)
+    plan = _plan(scene, setting, layers, reserved)
+    _log.info("estimating height in %d windows", len(plan))
+    reader = scene.reader.pairs
+    paths = reader.network.paths() if reader.from_images else None
+    with (
+        layers.opened(not scene.contradicted) as results,
+        scratch.shelf(int(_CYCLES_SHARE * layers.limit)) as shelf,
+    ):
+        with runtime.stage(0, 0.65):
+            survey = _first_pass(scene, setting, plan, shelf, client)
+        with runtime.stage(0.65, 0.7):
+            scales, errors = large_scales.fit(survey.blocks, survey.scatter, survey.noise, setting)
+            tied = datum.tie(scales, errors, survey.blocks, survey.points, setting)
+        _advise(setting, scales, errors, tied)
+        scales, shifts, labellings = tied.scales, survey.shifts, survey.labellings
+        del survey, errors
+        jobs = (
+            partial(
+                passes.second,
+                scene.cutout(window.outer),
+                window,
+                setting,
+                scales.around(window.outer, setting.block),
+                shelf[index],
+                shifts[index],
+                paths,
+            )
+            for index, window in enumerate(plan)
+        )
+        with runtime.stage(0.7, 1):
+            for index, done in enumerate(tasks.run(jobs, client, len(plan))):
+                results.write(plan[index].core, done.images)
+                labellings[index] = done.labelling or labellings[index]
+        found = cliffs.Labelling.joined(labellings)
+        atmosphere = None
+        if scene.options.atmosphere:
+            mix = np.eye(len(setting.kz)) if paths is None else paths
+            offsets, slopes = wrap(mix @ scales.offsets), mix @ scales.slopes
+            atmosphere = Atmosphere(offsets, slopes, results.finished("screens"), (found.energy,))
+        return HeightMap(
+            **{name: results.finished(name) for name in results.images if name != "screens"},
+            atmosphere=atmosphere,
+            undetermined=tied.free,
+            energy=found.energy,
+            lower_bound=found.lower_bound,
+            labels=found.labels,
+            smoothness=found.smoothness,
+        )
+
+
+def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
+    """Also the bytes that the scene's blocks take."""
+    reader, block = scene.reader.pairs, _SMALLEST_BLOCK
+    size = math.prod(scene.shape) * (_BLOCK_BYTES[0] * len(reader.rates) + _BLOCK_BYTES[1])
+    while size / block**2 > _BLOCKS_SHARE * limit and 4 * _OVERLAP_BLOCKS * block < max(
+        scene.shape
+    ):
+        block *= 2
+    setting = Setting(
+        kz=reader.rates,
+        network=reader.network,
+        options=scene.options,
+        block=block,
+        band_count=max(bands.last_band(scene.shape), bands.first_band(block)) + 1,
+        resolved=0
+        if scene.dem is None
+        else 1 / (_RESOLVED_CELLS * max(scene.dem.cell, _LEAST_CELL)),
+        span=scene.options.span(scene.dem is not None),
+    )
+    return setting, size / block**2
+
+
+def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> list[Window]:
+    options, count = scene.options, len(setting.kz)
+    working = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
+    if options.names_labels:
+        working += labelling.bytes_per_site(
+            options.solver, options.labels or 64, options.packet_size
+        )
+    # While windows are worked on, only the blocks themselves are held, not the fit's work.
+    reserved = blocks / 3 + _CYCLES_SHARE * layers.limit
+    overlap = _OVERLAP_BLOCKS * setting.block
+    plan = layers.plan(f"{count} pairs of", working, overlap, _WINDOW_PIXELS, reserved)
+    return overview.aligned(plan, setting.block, scene.shape)
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """The first pass over all windows. `shifts` brought each one's cycles onto the scene's."""
+
+    blocks: overview.Blocks
+    shifts: Doubles
+    scatter: bands.Scatter
+    noise: Doubles
+    points: datum.Points | None
+    labellings: list[cliffs.Labelling]
+
+
+def _first_pass(
+    scene: Scene, setting: Setting, plan: Sequence[Window], shelf: scratch.Shelf, client: Any
+) -> _Gathered:
+    points = np.empty((0, 3)) if scene.points is None else scene.points
+    places = points[:, :2].astype(int).T
+    owned = [_inside(places, window) for window in plan]
+    jobs = [
+        partial(
+            passes.first,
+            scene.cutout(window.outer),
+            window,
+            setting,
+            places[:, own] - [[span.start] for span in window.outer],
+        )
+        for window, own in zip(plan, owned, strict=True)
+    ]
+    parts, labellings, at_points = [], [], np.empty((len(setting.kz), len(points)))
+    scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
+    for done, own in zip(tasks.run(jobs, client), owned, strict=True):
+        shelf.append(done.cycles)
+        parts.append(done.blocks)
+        labellings.append(done.labelling)
+        at_points[:, own] = done.at_points
+        scatter, noise, pixels = scatter + done.scatter, noise + done.noise, pixels + done.pixels
+    blocks, shifts = overview.joined(parts, plan, setting.block)
+    for own, shift in zip(owned, shifts, strict=True):
+        at_points[:, own] += shift[:, None]
+    usable = np.isfinite(at_points).all(axis=0)
+    advice.unused_points(points, usable)
+    kept = np.flatnonzero(usable)[:: usable.sum() // control.MOST_POINTS + 1]
+    found = (
+        datum.Points(places[:, kept], points[kept, 2], at_points[:, kept]) if kept.size else None
+    )
+    return _Gathered(blocks, shifts, scatter, noise / pixels, found, labellings)
+
+
+def _inside(places: Array, window: Window) -> Array:
+    rows, cols = (
+        (place >= span.start) & (place < span.stop)
+        for place, span in zip(places, window.core, strict=True)
+    )
+    return np.flatnonzero(rows & cols)
+
+
+def _advise(
+    setting: Setting, scales: large_scales.LargeScales, errors: control.Errors, tied: datum.Tied
+) -> None:
+    screened = setting.options.model.screens
+    if screened and not setting.sees_turbulence:
+        advice.inseparable_atmosphere()
+    left = 0.0 if screened else math.sqrt(np.median(scales.variance[2]))
+    left = math.hypot(left, tied.stray / setting.steepest)
+    noise = math.sqrt(errors.noise) / 2
+    advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.steepest)
+    advice.motion(setting.terms.information)

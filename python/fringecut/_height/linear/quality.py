@@ -1,0 +1,104 @@
+"""How good each pixel's phase is, as the pairs themselves show it, and where there is no signal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Doubles, Flags, Floats
+from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
+from fringecut._models import grids
+from fringecut._models.phase import TAU, wrap
+from fringecut._models.stencils import blurred, local_mean, wide_mean
+
+# A phase that is pure noise has a variance of pi^2 / 3, and yet no precision at all.
+_PURE_NOISE = 3 / np.pi**2
+# A pixel leans on its neighbours if its precision is below this share of the typical one, and also
+# below this many 1 / rad^2. Leaning blurs the relief, so only poor pixels do.
+_POOR_SHARE, _POOR_PRECISION = 0.5, 2.0
+# The mean cosine of the phase errors around a pixel with signal. A surface and screens fitted to
+# pure noise reach 0.2 to 0.3.
+_AGREEMENT = 0.4
+# The share of the pairs in which the unwrapper must trust a neighbourhood.
+_TRUST = 0.35
+# Noise that is blurred by a Gaussian of variance s has 1 / (4 pi s) residues a pixel. A
+# neighbourhood with this share of them is noise, however smooth a filter has made it.
+_RESIDUE_BLUR, _RESIDUE_SHARE = 4, 0.3
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Unwrapped phase in which poor pixels lean on their neighbours, and gaps are filled.
+
+    `precision` is each pair's as measured, and `typical` its median where there is `signal`.
+    `quality` is the information on the height over the typical one.
+    """
+
+    phase: Floats
+    precision: Floats
+    typical: Doubles
+    quality: Floats
+    signal: Flags
+
+
+def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
+    weights, relief = unwrapped.weights(residuals), residuals.kz * unwrapped.surface
+    rest = unwrapped.phase - relief
+    delays = smoothed(rest, weights, 2)
+    errors = wrap(rest - delays)
+    signal = _signal(residuals, unwrapped, weights, errors, wrap(rest - smoothed(rest, weights, 8)))
+    precision = np.array(
+        [_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
+    )
+    typical = np.array([_median(each, signal & (each > 0)) for each in precision])
+    own = np.minimum(_POOR_SHARE * typical, _POOR_PRECISION).astype(np.float32)
+    surface = grids.filled(unwrapped.surface, signal)
+    phase = rest
+    for pair, poor in enumerate(own):
+        smooth = grids.filled(delays[pair], signal & (precision[pair] > 0))
+        share = signal * np.minimum(precision[pair] / poor, 1)
+        phase[pair] = residuals.kz[pair] * surface + smooth + share * errors[pair]
+    squares = residuals.typical**2
+    quality = np.tensordot((squares / (squares @ typical)).astype(np.float32), precision, 1)
+    return Measured(phase, precision, typical, np.maximum(quality * signal, 0.01), signal)
+
+
+def _median(image: Floats, where: Flags) -> float:
+    step = image.size >> 14 | 1
+    values = image.ravel()[::step][where.ravel()[::step]]
+    return float(np.median(values)) if values.size else 1.0
+
+
+def _precision(errors: Floats, stated: Floats) -> Floats:
+    """The stated precision, scaled to the errors nearby. So `nlooks` does not matter."""
+    known, variance = stated > 0, 1 / (stated + np.float32(_PURE_NOISE))
+    variance *= local_mean(errors**2 / variance, 4, known)
+    return np.asarray(known * np.maximum(1 / (variance + np.float32(1e-4)) - _PURE_NOISE, 0.02))
+
+
+def _signal(
+    residuals: Residuals, unwrapped: Unwrapped, weights: Floats, errors: Floats, wide: Floats
+) -> Flags:
+    """`errors` are what the surface and narrow screens leave, and `wide` what wide screens do."""
+    known = residuals.precision > 0
+    count = known.sum(axis=0, dtype=np.float32)
+    share = np.minimum(weights, 3) + np.float32(1e-6) * known
+    total = share.sum(axis=0)
+    agreement = np.sum(share * np.cos(errors), axis=0) / (total + np.float32(1e-20))
+    signal = (count > 0) & (local_mean(agreement, 2, total) > _AGREEMENT)
+    trust = unwrapped.trusted.sum(axis=0, dtype=np.float32) / np.maximum(count, 1)
+    signal &= local_mean(trust, 1, count) > _TRUST
+    residues = sum(_residues(*pair) for pair in zip(wide, share, strict=True)) / np.maximum(
+        count, 1
+    )
+    return np.asarray(signal & (wide_mean(residues) < _RESIDUE_SHARE / (4 * np.pi * _RESIDUE_BLUR)))
+
+
+def _residues(phase: Floats, weights: Floats) -> Flags:
+    """Where the blurred phase winds once around a square of pixels."""
+    cosine, sine = (blurred(weights * part(phase), _RESIDUE_BLUR) for part in (np.cos, np.sin))
+    angle, found = np.arctan2(sine, cosine), np.zeros(phase.shape, bool)
+    down, across = (np.rint(np.diff(angle, axis=axis) / TAU) for axis in (0, 1))
+    found[:-1, :-1] = np.diff(down, axis=1) != np.diff(across, axis=0)
+    return np.asarray(found & (weights > 0))

@@ -1,0 +1,157 @@
+"""One window's pairs less the DEM's phase: their whole cycles, their noise, and their gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut import _core
+from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._execution import runtime
+from fringecut._height import refinement
+from fringecut._height.walls import Walls
+from fringecut._models import grids
+from fringecut._models.network import Network
+from fringecut._models.phase import TAU, wrap
+from fringecut._models.stencils import blurred, local_mean
+
+# Against a pixel that the unwrapper trusts, the weight of one that it does not.
+_UNTRUSTED = 0.05
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`phase` is wrapped, and `precision` is as the coherence states it; both are 0 without data.
+
+    `kz` is (pairs, rows, columns), or broadcasts to it. `typical` is the scene's for each pair.
+    """
+
+    phase: Floats
+    precision: Floats
+    kz: Floats
+    typical: Doubles
+    network: Network
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.phase.shape[1:]
+
+    @property
+    def steepest(self) -> float:
+        return float(np.abs(self.typical).max())
+
+    @property
+    def redundancy(self) -> float:
+        """How many pairs tell the same as one independent pair."""
+        return len(self.phase) / self.network.rank
+
+
+@dataclass(frozen=True)
+class Unwrapped:
+    """The pairs' absolute phase, the unwrapper's trust in it, and a surface that follows it.
+
+    The surface has the atmosphere's share in it. It breaks at `walls`.
+    """
+
+    phase: Floats
+    trusted: Flags
+    surface: Floats
+    walls: Walls
+
+    def weights(self, residuals: Residuals) -> Floats:
+        return _weights(residuals.precision, self.trusted)
+
+
+def _weights(precision: Floats, trusted: Flags) -> Floats:
+    return precision * np.array([blurred(each, 1) + np.float32(_UNTRUSTED) for each in trusted])
+
+
+def smoothed(images: Array, weights: Array, variance: int) -> Floats:
+    """Each image's weighted local mean, carried on across its gaps."""
+    means = []
+    for image, weight in zip(images, weights, strict=True):
+        known = np.minimum(20 * blurred(weight > 0, variance), 1) if weight.min() == 0 else 1
+        means.append(grids.filled(local_mean(image, variance, weight), np.asarray(known)))
+    return np.array(means)
+
+
+def _steadiness(phase: Floats, precision: Floats) -> float:
+    """How little the phase changes from pixel to pixel, on a sample of the lines."""
+    total = 0.0
+    for angles, weights in ((phase, precision), (phase.T, precision.T)):
+        lines = slice(None, None, len(angles) // 32 + 1)
+        angles, weights = angles[lines], np.minimum(weights[lines], 2)
+        total += np.sum(weights[:, 1:] * weights[:, :-1] * np.cos(np.diff(angles)), dtype=float)
+    return total
+
+
+def unwrap_pair(residuals: Residuals, pair: int, guide: Floats) -> tuple[Floats, Flags]:
+    """A pair's absolute phase, from what a surface leaves of it."""
+    expected = residuals.kz[pair] * guide
+    fringes = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
+    phase, trusted = _core.unwrap_fringes(runtime.runner(), fringes, "auto")
+    return np.nan_to_num(phase, copy=False) + expected, trusted
+
+
+def unwrap(residuals: Residuals) -> Unwrapped:
+    """From the short baselines to the long ones, whose fringes the height so far thins out."""
+    level, sizes = np.zeros(residuals.shape, np.float32), np.abs(residuals.typical)
+    phase, trusted = np.zeros_like(residuals.phase), np.zeros(residuals.phase.shape, bool)
+    # Octaves of kz. Baselines under a sixteenth of the longest tell little, and need no guide.
+    octaves = np.floor(np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 16)))
+    guide = level
+    for octave in np.unique(octaves)[::-1]:
+        for pair in np.flatnonzero(octaves == octave):
+            own, precision = residuals.phase[pair], residuals.precision[pair]
+            flattened = own - residuals.kz[pair] * guide
+            helps = _steadiness(flattened, precision) > _steadiness(own, precision)
+            phase[pair], trusted[pair] = unwrap_pair(residuals, pair, guide if helps else level)
+        if 0 < octave < 4:
+            done = np.flatnonzero(octaves >= octave)
+            weights = _weights(residuals.precision[done], trusted[done])
+            height, information = _pixel_heights(residuals, done, phase[done], weights)
+            guide = smoothed(height[None], information[None], 1)[0]
+    nowhere = np.zeros(residuals.shape, bool)
+    return with_surface(residuals, phase, trusted, (nowhere, nowhere))
+
+
+def with_surface(residuals: Residuals, phase: Floats, trusted: Flags, walls: Walls) -> Unwrapped:
+    weights = _weights(residuals.precision, trusted)
+    height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
+    start = height if walls[0].any() or walls[1].any() else smoothed([height], [information], 1)[0]
+    data = refinement.Gaussian(height, information / residuals.redundancy, residuals.steepest)
+    return Unwrapped(phase, trusted, refinement.thin_plate(data, start, walls)[0], walls)
+
+
+def least_squares(residuals: Residuals, pairs: Sequence[int] | Array) -> Doubles:
+    """Weights (2, pairs) that give height and velocity, if the images are alike in noise."""
+    incidence = residuals.network.incidence[pairs]
+    design = np.column_stack([residuals.typical, residuals.network.spans])[pairs]
+    cover = np.mean(residuals.precision[pairs, ::4, ::4] > 0, axis=(1, 2))
+    weighted = np.linalg.solve(incidence @ incidence.T + np.diag(1 / (cover**4 + 1e-6)), design)
+    normal = design.T @ weighted
+    # The ridge gives to the height what collinear baselines and times leave open.
+    ridge = np.diag([1e-12, 0.05 * normal[1, 1] + 1e-12])
+    return np.asarray(np.linalg.solve(normal + ridge, weighted.T))
+
+
+def _pixel_heights(
+    residuals: Residuals, pairs: Sequence[int] | Array, phase: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Each pixel's own height, and its information.
+
+    Weights that change from pixel to pixel would turn the pairs' delays into roughness. So a fit
+    with fixed weights comes first, and the smooth part of what it leaves is taken out.
+    """
+    kz = residuals.kz[pairs]
+    whole = (grids.filled(image, weight > 0) for image, weight in zip(phase, weights, strict=True))
+    factors = least_squares(residuals, pairs)[0]
+    height = np.asarray(sum(np.float32(f) * image for f, image in zip(factors, whole, strict=True)))
+    height /= np.tensordot(factors.astype(np.float32), kz, 1) + np.float32(1e-20)
+    rest = phase - kz * height
+    rest -= smoothed(rest, weights, 2)
+    information = np.sum(weights * kz * kz, axis=0)
+    height += np.sum(weights * kz * rest, axis=0) / (information + np.float32(1e-20))
+    return height, information

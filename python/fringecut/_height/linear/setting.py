@@ -1,0 +1,62 @@
+"""What the linear model knows of a scene before any of it is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Doubles, Floats
+from fringecut._height.linear.trends import ImageTerms
+from fringecut._height.options import Options
+from fringecut._models.network import Network
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`kz` is typical of each pair. The whole scene is fitted on blocks of `block` pixels a side.
+
+    The DEM holds the frequencies below `resolved`, which is 0 without one. `span` is the range of
+    heights, if one was given.
+    """
+
+    kz: Doubles
+    network: Network
+    options: Options
+    block: int
+    band_count: int
+    resolved: float
+    span: tuple[float, float] | None
+
+    @property
+    def has_dem(self) -> bool:
+        return self.resolved > 0
+
+    @property
+    def steepest(self) -> float:
+        return float(np.abs(self.kz).max())
+
+    @property
+    def level(self) -> float:
+        """The height that stands in for a missing DEM."""
+        return 0.0 if self.span is None else sum(self.span) / 2
+
+    @property
+    def terms(self) -> ImageTerms:
+        return ImageTerms(np.column_stack([self.kz, self.network.spans]), self.network)
+
+    @property
+    def sees_turbulence(self) -> bool:
+        """Whether a DEM or a spare pair can tell turbulence from relief."""
+        return self.has_dem or self.terms.freedom > 0
+
+    @property
+    def height_weights(self) -> Doubles:
+        """The pairs' weights in a plain fit of the height."""
+        weights = self.terms.precision @ self.kz
+        return np.asarray(weights / (weights @ self.kz))
+
+    def swath_scale(self, kz: Floats) -> Floats:
+        """How much larger the local `kz` is than the typical one. The model's heights have it."""
+        scale = np.tensordot(self.height_weights.astype(np.float32), kz, 1)
+        return np.where(np.abs(scale) > 0.05, scale, np.float32(1))

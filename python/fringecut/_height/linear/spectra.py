@@ -1,0 +1,161 @@
+"""How strong relief, motion, turbulence and noise are at each scale, learnt from the pairs.
+
+In band b, the pairs' unwrapped phases have the covariance
+
+    C_b = H_b k k' + V_b t t' + T_b A diag(s) A' + N_b (A diag(n) A' + diag(u)).
+
+k holds the pairs' `kz`, t their time spans, and A is the network's incidence matrix. H, V, T and N
+are the power spectra of the height above the DEM, of the velocity, of the turbulence and of the
+noise. s and n are each image's share of the last two, and u is each pair's own noise.
+
+Their logarithms maximise the Gaussian likelihood of the bands' scatter (Whittle's likelihood), by
+Fisher scoring. Weak priors decide only what the network cannot, as with one pair.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles
+from fringecut._height.linear import bands
+from fringecut._height.linear.setting import Setting
+
+_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
+# Each spectrum falls as f^-slope: the slope's prior mean and deviation. Turbulence has
+# Kolmogorov's law, and noise is nearly white. Relief and motion lie between Brownian and smooth.
+_SLOPES = np.array([(3.0, 2.0), (3.0, 2.0), (8 / 3, 0.7), (0.0, 0.5)])
+# Where the DEM resolves the ground, only its error is left, which is nearly white.
+_DEM_ERROR_SLOPE = (0.0, 0.7)
+# The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
+_BENDS = (1.5, 1.0, 1.0, 1.0)
+# Deviations of log variance about the typical one: an image's weather, its noise, a pair's noise,
+# and the pairs' own noise against the images'.
+_WEATHER_SPREAD, _IMAGE_SPREAD, _PAIR_SPREAD, _SHARE_SPREAD = 1.0, 0.5, 0.4, 1.5
+# The model holds to some 5% in variance at best, which is what this many modes would show.
+_MOST_MODES = 1000
+# The priors that only keep the logarithms finite, and the scoring's steps, in log variance.
+_FAINT, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 25.0, 1.5, 0.03, 40
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Power spectral densities by band: numbers, or covariances between the pairs.
+
+    `kz` and `spans` are the pairs' phase for a unit of height and of velocity.
+    """
+
+    kz: Doubles
+    spans: Doubles
+    height: Doubles
+    velocity: Doubles
+    turbulence: Doubles
+    noise: Doubles
+
+    @property
+    def design(self) -> Doubles:
+        return np.column_stack([self.kz, self.spans])
+
+    @property
+    def totals(self) -> Doubles:
+        """C_b for each band."""
+        powers = np.column_stack([self.height, self.velocity])[:, None]
+        return np.asarray((self.design * powers) @ self.design.T + self.turbulence + self.noise)
+
+
+class _Priors:
+    """Gaussian priors on sums of the parameters, as normal equations."""
+
+    def __init__(self, start: Doubles) -> None:
+        self.matrix, self.vector = np.eye(len(start)) / _FAINT**2, start / _FAINT**2
+
+    def add(self, places: Array, factors: tuple[int, ...], mean: float, deviation: float) -> None:
+        row = np.array(factors) / deviation
+        self.matrix[np.ix_(places, places)] += np.outer(row, row)
+        self.vector[places] += row * mean / deviation
+
+
+def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -> Spectra:
+    """`kz` has the slopes with height in it, and `noise` is each pair's rough variance."""
+    network = setting.network
+    count, images, spans = len(scatter.modes), network.images, network.spans
+    incidence = network.incidence
+    # C_b is a sum of terms ``variance * vector vector'``.
+    vectors = np.column_stack(
+        [kz, spans, incidence * setting.sees_turbulence, incidence, np.eye(len(kz))]
+    )
+    kinds = np.repeat([_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], [1, 1, images, images + len(kz)])
+    # A term's log variance is its spectrum's in that band, plus its own share.
+    levels = np.arange(4 * count).reshape(4, count)
+    shares = levels.size + np.arange(len(kinds) - 2)
+    sums = np.zeros((count, len(kinds), shares[-1] + 2))
+    sums[np.arange(count)[:, None], np.arange(len(kinds)), levels[kinds].T] = 1
+    sums[:, np.arange(2, len(kinds)), shares] = 1
+    sums[:, -len(kz) :, -1] = 1
+
+    # One mode of plain noise in each band keeps an empty or noiseless band definite.
+    modes = scatter.modes + 1e-3
+    covariances = (scatter.sums + 1e-3 * np.diag(noise)) / modes[:, None, None]
+    power = np.einsum("bpp->b", covariances) / len(kz)
+    covariances += (1e-8 * power + 1e-6)[:, None, None] * np.eye(len(kz))
+    logs = np.zeros(sums.shape[-1])
+    logs[levels] = _start(power + 1e-6, kz, spans)
+    priors = _priors(logs, levels, shares, noise, setting.resolved)
+
+    halves, flat = 0.5 / (1 / modes + 1 / _MOST_MODES), sums.reshape(-1, len(logs))
+    floor = 1e-9 * covariances * np.eye(len(kz))
+    for _ in range(_MOST_STEPS):
+        scaled = vectors * np.exp(sums @ logs / 2)[:, None]
+        whitened = np.linalg.solve(scaled @ scaled.swapaxes(1, 2) + floor, scaled)
+        overlaps = scaled.swapaxes(1, 2) @ whitened
+        seen = np.sum(whitened * (covariances @ whitened), axis=1)
+        score = halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
+        fisher = flat.T @ ((halves[:, None, None] * overlaps**2) @ sums).reshape(flat.shape)
+        gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
+        # The damping holds back what neither data nor priors have a grip on.
+        step = np.linalg.solve(fisher + priors.matrix + 0.3 * np.eye(len(logs)), gradient)
+        logs += step / max(1, np.abs(step).max() / _LONGEST_STEP)
+        if np.abs(step).max() < _SETTLED:
+            break
+    variances = np.exp(sums @ logs)
+    turbulence, noises = (
+        (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
+        for kind in (_TURBULENCE, _NOISE)
+    )
+    return Spectra(kz, spans, variances[:, 0], variances[:, 1], turbulence, noises + floor)
+
+
+def _start(power: Doubles, kz: Doubles, spans: Doubles) -> Doubles:
+    """Log spectra that share out the pairs' mean power, and exceed it nowhere."""
+    kolmogorov = bands.frequency(np.arange(len(power))) ** -_SLOPES[_TURBULENCE, 0]
+    spectra = (
+        power / np.mean(kz**2),
+        0.1 * power / (np.mean(spans**2) or 1),
+        kolmogorov * np.quantile(power / kolmogorov, 0.25),
+        np.full(len(power), power[0]),
+    )
+    return np.asarray(np.log(np.array(spectra) / 4))
+
+
+def _priors(
+    start: Doubles, levels: Array, shares: Array, noise: Doubles, resolved: float
+) -> _Priors:
+    priors, half_octave = _Priors(start), math.log(2) / 2
+    for kind, own in enumerate(levels):
+        for band in range(len(own) - 1):
+            held = kind == _HEIGHT and bands.frequency(band) < resolved
+            mean, deviation = half_octave * np.array(_DEM_ERROR_SLOPE if held else _SLOPES[kind])
+            priors.add(own[band : band + 2], (-1, 1), mean, deviation)
+            if band:
+                priors.add(own[band - 1 : band + 2], (1, -2, 1), 0, half_octave * _BENDS[kind])
+    images = (len(shares) - len(noise)) // 2
+    means = np.r_[np.zeros(2 * images), np.log(noise / noise.mean())]
+    spreads = np.repeat(
+        [_WEATHER_SPREAD, _IMAGE_SPREAD, _PAIR_SPREAD], [images, images, len(noise)]
+    )
+    for place, mean, spread in zip(shares, means, spreads, strict=True):
+        priors.add(np.array([place]), (1,), mean, spread)
+    priors.add(np.array([len(start) - 1]), (1,), 0, _SHARE_SPREAD)
+    return priors

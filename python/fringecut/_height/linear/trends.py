@@ -1,0 +1,133 @@
+"""The delays that span the scene: each pair's offset, its orbital ramp, its slope with height."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.linear import bands
+from fringecut._models.network import Network
+
+# The prior deviation of an image's slope with height, as a share of the largest `kz`. The paper
+# measured up to 0.2.
+SLOPE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Least-squares planes under fixed weights. `axes` have mean 0 and variance 1 under them."""
+
+    weights: Floats
+    axes: Floats
+
+    @classmethod
+    def under(cls, weights: Floats) -> Planes:
+        weights = weights + np.float32(1e-6)
+        weights = weights / weights.sum(dtype=float)
+        axes = np.indices(weights.shape, np.float32)
+        for at, axis in enumerate(axes):
+            axis -= np.sum(weights * axis)
+            axis -= at * np.sum(weights * axis * axes[0]) * axes[0]
+            axis /= max(math.sqrt(np.sum(weights * axis**2)), 1e-3)
+        return cls(weights.astype(np.float32), axes)
+
+    def means(self, images: Array) -> Doubles:
+        return np.asarray(np.sum(images * self.weights, axis=(-2, -1), dtype=float))
+
+    def tilts(self, images: Array) -> Doubles:
+        """(images, 2): the factors of the axes."""
+        centred = images - self.means(images).astype(np.float32)[:, None, None]
+        return np.column_stack([self.means(centred * axis) for axis in self.axes])
+
+    def of(self, means: Doubles, tilts: Doubles) -> Floats:
+        planes = np.tensordot(tilts.astype(np.float32), self.axes, 1)
+        return np.asarray(planes + means.astype(np.float32)[:, None, None])
+
+    def removed(self, images: Array, tilted: bool) -> Floats:
+        return np.asarray(images - self.of(self.means(images), tilted * self.tilts(images)))
+
+
+def height_slopes(
+    scatter: bands.Scatter,
+    relief: Doubles,
+    covariances: Doubles,
+    steepest: float,
+    network: Network,
+    highest: float,
+) -> Doubles:
+    """Each pair's slope against the channel ``relief @ y``, in the bands below `highest`.
+
+    Turbulence is strongest where relief is, so the bands are weighted by their covariance.
+    """
+    count, incidence = len(network.pairs), network.incidence
+    normal, right = np.zeros((count, count)), np.zeros(count)
+    for band in np.flatnonzero(bands.frequency(np.arange(len(scatter.modes))) < highest):
+        precision = np.linalg.inv(covariances[band])
+        normal += precision * (relief @ scatter.sums[band] @ relief)
+        right += precision @ (scatter.sums[band] @ relief)[:count]
+    prior = np.eye(network.images) / (SLOPE_SHARE * steepest) ** 2
+    own = np.linalg.solve(incidence.T @ normal @ incidence + prior, incidence.T @ right)
+    return np.asarray(incidence @ own)
+
+
+@dataclass(frozen=True)
+class ImageTerms:
+    """Values for each pair that are sums of one independent term for each image, all alike in
+    variance, plus multiples of the columns of `design`.
+    """
+
+    design: Doubles
+    network: Network
+
+    @property
+    def precision(self) -> Doubles:
+        """For unit variance. Pairs do not close exactly, which the diagonal allows for."""
+        incidence = self.network.incidence
+        return np.asarray(np.linalg.inv(incidence @ incidence.T + 1e-2 * np.eye(len(incidence))))
+
+    @property
+    def information(self) -> Doubles:
+        return np.asarray(self.design.T @ self.precision @ self.design)
+
+    @property
+    def freedom(self) -> int:
+        return self.network.rank - int(self.design.any(axis=0).sum())
+
+    def variance(self, values: Doubles) -> float | None:
+        """From what the design leaves of (pairs, samples) values; None if it leaves nothing.
+
+        Few degrees of freedom often give too little, so it is widened as Student's t is.
+        """
+        if self.freedom < 1:
+            return None
+        fitted = self.design @ np.linalg.pinv(self.information) @ self.design.T @ self.precision
+        rest, count = values - fitted @ values, self.freedom * values.shape[1]
+        return float(np.sum(rest * (self.precision @ rest)) / count * (1 + 3 / count))
+
+
+def whole_cycles(
+    offsets: Doubles, design: Doubles, span: tuple[float, float], preferred: float
+) -> tuple[float, float]:
+    """The height within `span` that explains the offsets by whole cycles, beside some velocity.
+
+    Also the misfit that is left, in radians. Among equal heights, the one nearest `preferred` wins.
+    """
+    kz, spans = design.T
+    step = 0.3 / np.abs(kz).max()
+    heights = np.linspace(*span, min(int((span[1] - span[0]) / step) + 2, 20_000))
+    velocities, times = np.zeros(1), np.abs(spans[spans != 0])
+    if times.size:
+        fastest = math.pi / max(times.min(), times.max() / 50)
+        velocities = np.linspace(-fastest, fastest, int(2 * fastest * times.max() / 0.3) + 2)
+    by_height = np.exp(1j * (offsets - np.outer(heights, kz))).astype(np.complex64)
+    fits = np.real(by_height @ np.exp(-1j * np.outer(spans, velocities)).astype(np.complex64))
+    # The leaning outweighs the error of sampling the peaks, and little else.
+    leaning = 0.02 * np.abs(heights - preferred) * np.abs(kz).max() / (2 * math.pi)
+    best = np.unravel_index(np.argmax(fits / len(kz) - np.log1p(leaning)[:, None]), fits.shape)
+    found = np.array([heights[best[0]], velocities[best[1]]])
+    rest = np.angle(np.exp(1j * (offsets - design @ found)))
+    change = np.linalg.lstsq(design, rest, rcond=1e-9)[0]
+    return float(found[0] + change[0]), float(np.sqrt(np.mean((rest - design @ change) ** 2)))

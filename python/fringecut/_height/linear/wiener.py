@@ -1,0 +1,191 @@
+"""Height and velocity from unwrapped pairs, band by band: a Wiener filter that follows the ground.
+
+In a band, ``y = X (h, v) + e``, where X holds `kz` and the time spans, and e is turbulence and
+noise of covariance N. With the signals' spectra S, the posterior has
+
+    covariance = inverse(X' inverse(N) X / m + inverse(S)),   mean = covariance X' inverse(N) y / m.
+
+The scene's spectra are scaled from place to place: N by m, the local misfit of the pairs, and S by
+the local power of the relief and of the motion.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.linear import bands
+from fringecut._height.linear.bands import Band
+from fringecut._height.linear.spectra import Spectra
+from fringecut._models import grids
+from fringecut._models.stencils import blurred
+
+# Gaussian variances, in samples of a band's grid, over which misfit and signal power are averaged.
+_MISFIT_REACH, _POWER_REACH = 2, 8
+# The scene's own level counts like this many degrees of freedom of misfit, and this much Fisher
+# information on the log power. Both are fitted to simulated campaigns, and matter little.
+_MISFIT_PRIOR, _POWER_PRIOR = 6.0, 2.0
+# How much of a band's local power, in logarithm, the next finer band starts from; and the least
+# share of its start that it may keep, since a lull in a Gaussian field is no proof of calm.
+_INHERITED, _LEAST_POWER = 0.5, 0.3
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What is known of each place beforehand.
+
+    `quality` is its precision over the typical one. `void` is 1 where there is no DEM, and there
+    the relief has the DEM's own spectrum `relief` as well. Unless `corrected`, turbulence is left
+    in the estimate, and counts toward its variance.
+    """
+
+    quality: Floats
+    void: Floats
+    relief: Doubles
+    corrected: bool
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Height and velocity as two planes, their error variances, and the pairs' noise.
+
+    `atmospheric` is the part of the height's variance that no smoothing of noise would remove.
+    `band_variances` are its means by band.
+    """
+
+    mean: Floats
+    variance: Floats
+    atmospheric: Floats
+    noise: Floats
+    band_variances: dict[int, float]
+
+
+def posterior(
+    information: Array, score: Array, priors: Sequence[Array]
+) -> tuple[Floats, Floats, Floats]:
+    """The mean and variance of two unknowns, and their covariance.
+
+    They have independent Gaussian `priors`, and data of this Fisher `information` and `score`.
+    """
+    (first, cross), (_, second) = information
+    a, b = first * priors[0], second * priors[1]
+    # Written so that nothing cancels where the two are collinear.
+    apart = np.maximum(1 - cross**2 / np.where(first * second > 0, first * second, 1), 0)
+    scale = 1 / (1 + a + b + a * b * apart)
+    variance = np.array([priors[0] * (1 + b) * scale, priors[1] * (1 + a) * scale])
+    covariance = -cross * priors[0] * priors[1] * scale
+    return variance * score + covariance * score[::-1], variance, covariance
+
+
+def estimate(
+    spectrum: Floats, split: Sequence[Band], spectra: Spectra, known: Conditions, local: int
+) -> Estimate:
+    """From the pairs' cosine transform. Bands from `local` on add no variance, and do not adapt."""
+    mean, noise = np.zeros((2, *spectrum.shape[1:]), np.float32), np.zeros_like(spectrum)
+    variances, power = np.zeros((3, 1, 1), np.float32), np.ones((2, 1, 1), np.float32)
+    places = zip(
+        split, *(bands.on_grids(x, split) for x in (known.quality, known.void)), strict=True
+    )
+    band_variances = {}
+    for band, quality, void in reversed(list(places)):
+        model = _BandModel(spectra, band, known.corrected)
+        phases = band.take(spectrum)
+        score = _mix(model.design.T @ model.precision, phases).astype(float)
+        priors = np.array(
+            [
+                model.priors[0] + void.astype(float) * known.relief[band.index],
+                np.full(band.shape, model.priors[1]),
+            ]
+        )
+        misfit = np.ones(band.shape, np.float32)
+        if band.index < local:
+            misfit = model.misfit(phases, quality)
+            power = grids.resampled(power, band.shape) ** _INHERITED
+            power *= model.power(score, misfit, priors * power)
+            priors *= power
+        information = model.information[..., None, None] / misfit
+        found, variance, covariance = posterior(information, score / misfit, priors)
+        band.add(mean, found)
+        rest = phases - _mix(model.design, found)
+        band.add(noise, _mix(spectra.noise[band.index] @ model.precision, rest))
+        if band.index < local:
+            own = band.area * model.errors(variance, covariance, priors, misfit)
+            variances = grids.resampled(variances, band.shape) + own.astype(np.float32)
+            band_variances[band.index] = float(np.median(own[0]))
+    variances = grids.resampled(variances, spectrum.shape[1:])
+    return Estimate(
+        bands.inverse(mean), variances[:2], variances[2], bands.inverse(noise), band_variances
+    )
+
+
+def _mix(matrix: Doubles, images: Array) -> Floats:
+    return np.tensordot(matrix.astype(np.float32), images.astype(np.float32, copy=False), 1)
+
+
+class _BandModel:
+    """The scene's model in one band."""
+
+    def __init__(self, spectra: Spectra, band: Band, corrected: bool) -> None:
+        self.band, self.design = band, spectra.design
+        noise, turbulence = spectra.noise[band.index], spectra.turbulence[band.index]
+        self.precision = np.linalg.inv(noise + corrected * turbulence)
+        self.information = self.design.T @ self.precision @ self.design
+        # The weights of the pairs in a fit of each unknown alone.
+        weights = self.precision @ self.design / np.maximum(self.information.diagonal(), 1e-30)
+        self.noise, self.leak = (np.sum(weights * (c @ weights), 0) for c in (noise, turbulence))
+        self.corrected = corrected
+        self.priors = np.array([spectra.height[band.index], spectra.velocity[band.index]])
+        if not corrected:
+            self.priors = self.priors + self.leak
+        # Whitens the pairs, and keeps what neither height nor velocity can explain.
+        root = np.linalg.cholesky(np.linalg.inv(noise + turbulence)).T
+        unknowns = root @ self.design[:, self.design.any(axis=0)]
+        self.contrasts = np.linalg.svd(unknowns)[0][:, unknowns.shape[1] :].T @ root
+
+    def misfit(self, phases: Floats, quality: Floats) -> Floats:
+        """The local variance of turbulence and noise, over the scene's."""
+        share = self.noise[0] * self.information[0, 0]
+        expected = np.float32(1 - share) + np.float32(share) / quality
+        if not len(self.contrasts):
+            return np.asarray(expected)
+        count = len(self.contrasts) * 4 * math.pi * _MISFIT_REACH * self.band.density
+        seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), _MISFIT_REACH)
+        seen = (count * seen + _MISFIT_PRIOR) / np.float32(count + _MISFIT_PRIOR)
+        # Filled gaps agree with each other, and yet they tell nothing.
+        return np.asarray(np.maximum(seen, 0.5 * expected))
+
+    def power(self, score: Array, misfit: Floats, priors: Array) -> Floats:
+        """The local power of height and velocity over `priors`: a step of Fisher scoring."""
+        information = self.information[..., None, None] / misfit
+        found, variance, _ = posterior(information, score / misfit, priors)
+        gains = np.clip(1 - variance / priors, 0, 1)
+        half = 2 * math.pi * _POWER_REACH * self.band.density
+        steps = [
+            half
+            * blurred(surplus, _POWER_REACH)
+            / (half * blurred(gain**2, _POWER_REACH) + _POWER_PRIOR)
+            for surplus, gain in zip(found**2 / priors - gains, gains, strict=True)
+        ]
+        return np.asarray(np.maximum(1 + np.array(steps), _LEAST_POWER))
+
+    def errors(self, variance: Array, covariance: Array, priors: Array, misfit: Floats) -> Array:
+        """The error spectra of height and of velocity, and the height's without its noise."""
+        (first, cross), (_, second) = self.information
+        if not self.corrected:
+            gains = (1 - variance / priors) ** 2
+            variance = variance + gains * self.leak[:, None, None] * misfit
+        if second > 0:
+            # Motion that is too weak to show in the spectra leaks into the height all the same.
+            # It is taken to be as strong as its standard error, up to a quarter of the relief.
+            apart = max(1 - cross**2 / (first * second), 1e-9)
+            unseen = (misfit / second / apart) * math.sqrt(2 / min(self.band.modes + 1, 100))
+            unseen = np.minimum(unseen, 0.25 * priors[0] * first / second)
+            leak = (variance[0] * cross + covariance * second) / misfit
+            own = 1 - (covariance * cross + variance[1] * second) / misfit
+            variance = variance + np.array([leak, own]) ** 2 * unseen
+        quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * misfit))
+        return np.array([*variance, np.maximum(variance[0] - quiet, 0)])

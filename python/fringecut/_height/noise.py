@@ -1,0 +1,106 @@
+"""The noise that the phases show about a height, whatever coherence and looks were stated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles, Floats
+from fringecut._models.likelihood import Channel, Likelihood
+
+_SAMPLE = 1 << 14
+# A fitted surface hides some of the noise and misses some of the relief. So a variance within
+# these factors of the stated one is let stand.
+_TOLERATED = (0.6, 1.3)
+# Below this mean cosine a channel may be pure noise, which a fitted surface feigns a little of.
+_LEAST_AGREEMENT = 0.3
+# The correlation matrix is drawn this far toward the identity: a redundant network's is singular.
+_SHRINKAGE = 0.03
+
+
+def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]:
+    """Some pixels with signal, as one row."""
+    index = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
+    # The pixel beside each tells whether there is signal, without selecting for low noise.
+    beside = (index[0][None], np.maximum(index[1] - 2, 0)[None])
+    good = likelihood.cropped(beside).agreement(height[beside])[0] > _LEAST_AGREEMENT
+    row = tuple(axis[good if good.any() else slice(None)][None] for axis in index)
+    return likelihood.cropped(row), height[row]
+
+
+def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
+    """The likelihood with each channel's noise scaled to its errors; itself if none needs that."""
+    if not likelihood.channels[0].tables.is_density:
+        return likelihood
+    sample, heights = _sample(likelihood, height)
+    factors = [_variance_ratio(channel, heights) for channel in sample.channels]
+    if all(_TOLERATED[0] < factor < _TOLERATED[1] for factor in factors):
+        return likelihood
+    return Likelihood([c.noisier(f) for c, f in zip(likelihood.channels, factors, strict=True)])
+
+
+def _variance_ratio(channel: Channel, height: Floats) -> float:
+    """A variance v gives a mean cosine of about exp(-v / 2)."""
+    stated = channel.tables.mean_cosine[channel.rows]
+    weights = stated * (channel.rows > 0)
+    if weights.sum() < 30:
+        return 1.0
+    seen = np.average(np.cos(channel.phase - channel.kz * height), weights=weights)
+    floor = min(_LEAST_AGREEMENT, float(np.average(stated, weights=weights)))
+    return float(
+        np.log(np.clip(seen, floor, 1 - 1e-6)) / np.log(np.average(stated, weights=weights))
+    )
+
+
+@dataclass(frozen=True)
+class Correlated:
+    """Channels that share images, weighted by the inverse of their joint covariance.
+
+    With u each channel's score in units of its deviation, R their correlation matrix, and
+    d = kz * sqrt(information): ``pull = d' inverse(R) u`` and ``information = d' inverse(R) d``.
+    For Gaussian phase this is generalised least squares.
+    """
+
+    likelihood: Likelihood
+    weights: Floats
+    fisher: Floats
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, height: Floats) -> Correlated:
+        sample, heights = _sample(likelihood, height)
+        scores = np.array(
+            [Likelihood([c]).score(heights, [1 / _root(c)])[0] for c in sample.channels], float
+        )
+        correlation = _correlation(scores)
+        design = np.array([c.kz * _root(c) * (c.rows > 0) for c in likelihood.channels])
+        weights = np.tensordot(np.linalg.inv(correlation).astype(np.float32), design, 1)
+        fisher = np.maximum(np.sum(weights * design, axis=0), 0)
+        for weight, channel in zip(weights, likelihood.channels, strict=True):
+            weight /= _root(channel)
+        return cls(likelihood, weights, fisher)
+
+    def steepest(self) -> float:
+        return self.likelihood.steepest()
+
+    def information(self) -> Floats:
+        return self.fisher
+
+    def pull(self, height: Floats) -> Floats:
+        return self.likelihood.score(height, self.weights)
+
+    def stiffness(self, height: Floats) -> Floats:
+        # Scores are steepest near zero error, and a step must not overshoot there.
+        gain = self.likelihood.stiffness(height) / (self.likelihood.information() + 1e-20)
+        return np.asarray(self.fisher * np.maximum(gain, 1), np.float32)
+
+
+def _root(channel: Channel) -> Floats:
+    return np.asarray(np.sqrt(channel.information() + np.float32(1e-6)))
+
+
+def _correlation(scores: Array) -> Doubles:
+    products = scores @ scores.T + len(scores) * np.eye(len(scores))
+    sizes = np.sqrt(products.diagonal())
+    identity = np.eye(len(scores))
+    return np.asarray((1 - _SHRINKAGE) * products / np.outer(sizes, sizes) + _SHRINKAGE * identity)

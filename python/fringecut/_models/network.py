@@ -1,0 +1,137 @@
+"""Which images each interferogram was made of, and when they were taken.
+
+Pair (a, b) is image a times the conjugate of image b. With A the incidence matrix, whatever belongs
+to the images, such as a delay d of variance v, gives the pairs ``A d``, of covariance
+``A diag(v) A'``.
+"""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fringecut import _checks
+from fringecut._checks import Array, Doubles
+
+_SECONDS_A_YEAR = 365.25 * 86400
+# Numbers in this range are dates written as YYYYMMDD, not years.
+_EARLIEST_DATE, _LATEST_DATE = 19000101, 21001231
+
+
+@dataclass(frozen=True)
+class Network:
+    """`pairs` is (n, 2) image numbers. `times` has each image's time in years, or is None."""
+
+    pairs: Array
+    times: Doubles | None = None
+
+    @classmethod
+    def parse(cls, pairs: Any, times: Any, count: int) -> Network:
+        """The caller's network of `count` pairs. Without `pairs`, none shares an image."""
+        if pairs is None:
+            if times is not None:
+                raise ValueError("times has a value for each image, so it needs pairs as well")
+            return cls(np.arange(2 * count).reshape(count, 2))
+        numbers = np.asarray(_checks.sliceable("pairs", pairs)[...])
+        if numbers.shape != (count, 2):
+            raise ValueError(
+                f"pairs must have shape {(count, 2)}, two image numbers for each interferogram, "
+                f"not {numbers.shape}"
+            )
+        if numbers.dtype.kind not in "iu":
+            raise TypeError(f"pairs must hold whole image numbers, not dtype {numbers.dtype}")
+        for pair in numbers.tolist():
+            if min(pair) < 0 or pair[0] == pair[1]:
+                raise ValueError(f"pairs must name two different images, from 0 up, not {pair}")
+        # Images that no pair uses are left out.
+        used, renumbered = np.unique(numbers, return_inverse=True)
+        years = None if times is None else parse_times(times)
+        if years is not None and len(years) <= used[-1]:
+            raise ValueError(
+                f"times must have a value for each image, but it has {len(years)} and pairs "
+                f"names image {used[-1]}"
+            )
+        return cls(renumbered.reshape(count, 2), None if years is None else years[used])
+
+    @property
+    def images(self) -> int:
+        return int(self.pairs.max()) + 1
+
+    @property
+    def incidence(self) -> Doubles:
+        """A, of shape (pairs, images): +1 for each pair's first image and -1 for its second."""
+        identity = np.eye(self.images)
+        return np.asarray(identity[self.pairs[:, 0]] - identity[self.pairs[:, 1]])
+
+    @property
+    def shares_images(self) -> bool:
+        return self.images < self.pairs.size
+
+    @property
+    def rank(self) -> int:
+        """The number of independent pairs."""
+        return int(np.linalg.matrix_rank(self.incidence))
+
+    @property
+    def spans(self) -> Doubles:
+        """The time of each pair's first image less that of its second; zero without times."""
+        return self.incidence @ (np.zeros(self.images) if self.times is None else self.times)
+
+    def paths(self) -> Doubles:
+        """Whole numbers (images, pairs) that sum pairs to each image's phase less the first's.
+
+        Unlike a least-squares inverse, they hold for wrapped phase too.
+        """
+        paths, reached = np.zeros((self.images, len(self.pairs))), {0}
+        for _ in range(self.images):
+            for pair, (a, b) in enumerate(self.pairs.tolist()):
+                if (a in reached) != (b in reached):
+                    old, new, sign = (a, b, -1) if a in reached else (b, a, 1)
+                    paths[new], paths[new, pair] = paths[old], sign
+                    reached.add(new)
+        return paths
+
+    def misclosure(self, values: Doubles) -> Doubles:
+        """The part of each pair's value that no values of the images explain."""
+        incidence = self.incidence
+        return np.asarray(values - incidence @ np.linalg.lstsq(incidence, values, rcond=None)[0])
+
+
+def parse_times(times: Any) -> Doubles:
+    """Years, from numbers of years or from dates: objects, ISO text or YYYYMMDD."""
+    values = np.asarray(times)
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"times must have one value for each image, not shape {values.shape}")
+    if values.dtype.kind in "iuf":
+        if not np.isfinite(values).all():
+            raise ValueError(f"times must be finite, not {values.tolist()}")
+        if not ((values >= _EARLIEST_DATE) & (values <= _LATEST_DATE)).all():
+            return values.astype(float)
+        values = values.astype(int).astype(str)
+    dates = np.array([_date(value) for value in values])
+    return np.asarray((dates - dates[0]) / np.timedelta64(1, "s") / _SECONDS_A_YEAR)
+
+
+def _date(value: Any) -> np.datetime64:
+    rule = f"times must be years as numbers, or dates such as 2024-05-31, not {value!r}"
+    if isinstance(value, bytes):
+        value = value.decode("ascii", "replace")
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
+        value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+    if isinstance(value, str):
+        value = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", value.strip())
+        if not re.match(r"\d{4}-\d\d-\d\d", value):
+            raise ValueError(rule)
+    elif not isinstance(value, datetime.date | np.datetime64):
+        raise TypeError(rule)
+    try:
+        date = np.datetime64(value).astype("datetime64[s]")
+    except ValueError:
+        raise ValueError(rule) from None
+    if np.isnat(date):
+        raise ValueError(rule)
+    return date
