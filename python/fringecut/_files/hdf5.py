@@ -38,6 +38,33 @@ def coherence_beside(igram: Raster) -> str | None:
         return f"{igram.array.path}:{name}" if name in file else None
 
 
+def dates_beside(stack: Raster) -> list[list[str]]:
+    """The dates of each plane, which MintPy keeps next to a stack."""
+    if not isinstance(stack.array, Hdf5Array):
+        return []
+    import h5py
+
+    with h5py.File(stack.array.path, "r") as file:
+        dates = file[stack.array.name].parent.get("date")
+        if getattr(dates, "ndim", 0) not in (1, 2):
+            return []
+        return [[_text(value) for value in np.ravel(row)] for row in dates[()]]
+
+
+def _text(value: Any) -> str:
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
+def _tags(dataset: Any) -> dict[str, str]:
+    """The attributes that name dates: the dataset's own, over those of its group and the file."""
+    return {
+        key.lower(): _text(owner.attrs[key])
+        for owner in (dataset.file, dataset.parent, dataset)
+        for key in owner.attrs
+        if "date" in key.lower()
+    }
+
+
 def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
     import h5py
 
@@ -66,6 +93,7 @@ def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
             "hdf5",
             _place(dataset),
             nodata,
+            tags=_tags(dataset),
         )
 
 

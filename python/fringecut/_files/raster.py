@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fringecut._checks import Doubles
 from fringecut._files.arrays import Lazy
 
 LATITUDE_LONGITUDE = "EPSG:4326"
@@ -37,6 +39,11 @@ class Place:
             return cls()
         return cls((x, dx, 0.0, y, 0.0, dy), crs)
 
+    @property
+    def is_known(self) -> bool:
+        """Whether every pixel can be found on the earth."""
+        return self.transform is not None and self.crs is not None
+
     def epsg(self) -> int | None:
         if self.crs is None:
             return None
@@ -47,20 +54,49 @@ class Place:
         code: int | None = CRS.from_user_input(self.crs).to_epsg()
         return code
 
+    def _matrix(self) -> Doubles:
+        return np.reshape(np.array(self.transform, float), (2, 3))
+
+    def coordinates(self, cols: ArrayLike, rows: ArrayLike) -> Doubles:
+        """x and y of points that are counted in pixels from the outer corner."""
+        matrix = self._matrix()
+        return np.asarray(matrix[:, :1] + matrix[:, 1:] @ np.array([cols, rows]))
+
+    def pixels(self, x: ArrayLike, y: ArrayLike) -> Doubles:
+        """The inverse of `coordinates`: columns and rows."""
+        matrix = self._matrix()
+        return np.asarray(np.linalg.inv(matrix[:, 1:]) @ (np.array([x, y]) - matrix[:, :1]))
+
+    def window(self, top: int, left: int) -> Place:
+        """The place of the part that starts at this row and column."""
+        matrix = self._matrix()
+        matrix[:, :1] = self.coordinates([left], [top])
+        return replace(self, transform=tuple(matrix.flat))
+
+    def regridded(self, shape: tuple[int, ...], new_shape: tuple[int, ...]) -> Place:
+        """The place of an image of `shape`, once it is divided into other cells."""
+        if self.transform is None:
+            return self
+        down, across = np.divide(shape, new_shape)
+        return replace(self, transform=tuple((self._matrix() * [1, across, down]).flat))
+
     def conflicts_with(self, other: Place, shape: tuple[int, ...]) -> bool:
         if self.transform is None or other.transform is None:
             return False
         if len({self.epsg(), other.epsg()} - {None}) > 1:
             return True
-        own = np.reshape(self.transform, (2, 3))
+        own = self._matrix()
         corners = np.array([[1, 0, 0], [1, shape[-1], 0], [1, 0, shape[-2]]]).T
-        apart = np.abs((own - np.reshape(other.transform, (2, 3))) @ corners)
+        apart = np.abs((own - other._matrix()) @ corners)
         return bool((apart > _SAME_PLACE * np.abs(own[:, 1:]).sum(axis=1, keepdims=True)).any())
 
 
 @dataclass(frozen=True)
 class Raster:
-    """`files` are the data and its sidecar; `header` is passed on to an output of that format."""
+    """`files` are the data and its sidecar; `header` is passed on to an output of that format.
+
+    `tags` are what the file says of its own acquisition, by lower-case key.
+    """
 
     array: Lazy
     files: tuple[Path, ...]
@@ -69,7 +105,12 @@ class Raster:
     nodata: float | None = None
     header: dict[str, str] = field(default_factory=dict)
     byte_order: str | None = None
+    tags: dict[str, str] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.array.shape[-2:]
+
+    @property
+    def planes(self) -> int:
+        return int(np.prod(self.array.shape[:-2]))

@@ -33,8 +33,8 @@ class Hints:
 
 def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster:
     """`like` is the main input, whose size and byte order its companions share."""
-    size = path.stat().st_size
-    header = (hints.sidecar if like is None else None) or sidecars.beside(path)
+    size, own_header = path.stat().st_size, sidecars.beside(path)
+    header = (hints.sidecar if like is None else None) or own_header
     if header is None and like is None:
         header = _gamma_header(path, size, hints.width)
     if header is not None:
@@ -77,9 +77,10 @@ def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster
     )
     nodata = blank if layout.nodata is None else layout.nodata
     files = (path,) if header is None else (path, header)
-    return Raster(
-        _array(path, role, layout), files, layout.format, layout.place, nodata, layout.header, order
-    )
+    # A header that was chosen for its size may be that of another date.
+    tags = layout.tags if header == own_header else {}
+    array = _array(path, role, layout)
+    return Raster(array, files, layout.format, layout.place, nodata, layout.header, order, tags)
 
 
 def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:

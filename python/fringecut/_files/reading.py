@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from fringecut._files import hdf5, sidecars
+from fringecut._files import hdf5, resampling, sidecars
 from fringecut._files.arrays import Cleaned, GdalArray, Lazy, NpyArray, RawArray, gdal
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints, open_raw
@@ -15,6 +16,8 @@ from fringecut._files.text import FileError
 
 _GDAL_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\1", b"CDF\2")
 _GDAL_ENDINGS = (".tif", ".tiff", ".grd", ".nc", ".vrt")
+# SRTM's mark for a void, which its files often do not declare.
+_INT16_VOID = -32768
 
 
 def split(name: str) -> tuple[Path, str | None]:
@@ -94,16 +97,31 @@ def _open_gdal(path: Path, variable: str | None, role: str) -> Raster:
         )
         array = GdalArray(name, bands, np.dtype(np.float64) if scaled else dtype, shape)
         files = tuple(dict.fromkeys([path, *map(Path, dataset.files)]))
-        return Raster(array, files, "geotiff", place, None if scaled else dataset.nodata)
+        tags = {key.lower(): value for key, value in dataset.tags().items()}
+        return Raster(array, files, "geotiff", place, None if scaled else dataset.nodata, tags=tags)
+
+
+def _cleaned(raster: Raster, role: str) -> Lazy:
+    dtype, nodata = raster.array.dtype, raster.nodata
+    if role == "height" and nodata is None and dtype.str[1:] == "i2":
+        nodata = _INT16_VOID
+    scale = 1 / 255 if role == "coherence" and dtype == np.uint8 else 1.0
+    if scale == 1 and (nodata is None or np.isnan(nodata)):
+        return raster.array
+    return Cleaned(raster.array, nodata, scale)
 
 
 @dataclass
 class Inputs:
-    """The files of one job. The first gives the size and the place, and the others must agree."""
+    """The files of one job. The first gives the size and the place, and the others must agree.
+
+    `headers` are the other files that the answer depends on, such as baselines.
+    """
 
     hints: Hints
     check_places: bool = True
     rasters: list[Raster] = field(default_factory=list)
+    headers: list[Path] = field(default_factory=list)
 
     @property
     def main(self) -> Raster:
@@ -111,17 +129,38 @@ class Inputs:
 
     @property
     def files(self) -> list[Path]:
-        return list(dict.fromkeys(file for raster in self.rasters for file in raster.files))
+        files = [file for raster in self.rasters for file in raster.files]
+        return list(dict.fromkeys(files + self.headers))
 
     def open(self, name: str, role: str) -> Lazy:
         """The file's values, with NaN for no data and coherence from 0 to 1."""
-        raster = open_raster(name, role, self.hints, self.main if self.rasters else None)
-        self.rasters.append(raster)
+        raster = self._add(name, role)
         self._check(raster, role)
-        scale = 1 / 255 if role == "coherence" and raster.array.dtype == np.uint8 else 1.0
-        if scale == 1 and (raster.nodata is None or np.isnan(raster.nodata)):
-            return raster.array
-        return Cleaned(raster.array, raster.nodata, scale)
+        return _cleaned(raster, role)
+
+    def open_dem(self, name: str, every_pixel: bool = False) -> Lazy:
+        """Heights over the main input's extent: resampled, if both files tell where they lie."""
+        dem, main = self._add(name, "height"), self.main
+        heights = _cleaned(dem, "height")
+        if self.check_places and dem.place.is_known and len(heights.shape) == 2:
+            if main.place.is_known:
+                if dem.shape != main.shape or main.place.conflicts_with(dem.place, dem.shape):
+                    return resampling.onto(heights, dem, main, every_pixel)
+            elif main.place.transform is None and dem.shape != main.shape:
+                warnings.warn(
+                    f"{dem.files[0]} is georeferenced and {main.files[0].name} is not, so the DEM "
+                    "is taken to have the image's extent and orientation: if it has not, bring it "
+                    "into radar coordinates",
+                    stacklevel=2,
+                )
+        self._check(dem, "height")
+        return heights
+
+    def _add(self, name: str, role: str) -> Raster:
+        self.rasters.append(
+            open_raster(name, role, self.hints, self.main if self.rasters else None)
+        )
+        return self.rasters[-1]
 
     def optional(self, name: str | None, role: str) -> Lazy | None:
         return None if name is None else self.open(name, role)
@@ -136,11 +175,8 @@ class Inputs:
                 "--sidecar, or crop them alike",
             )
         # A DEM may be coarser, but must cover the same ground.
-        own, shape = main.place, raster.shape
-        if own.transform is not None:
-            across, down = main.shape[1] / shape[1], main.shape[0] / shape[0]
-            own = replace(own, transform=tuple(np.multiply(own.transform, [1, across, down] * 2)))
-        if self.check_places and own.conflicts_with(place, shape):
+        own = main.place.regridded(main.shape, raster.shape)
+        if self.check_places and own.conflicts_with(place, raster.shape):
             raise FileError(
                 raster.files[0],
                 f"is not georeferenced like {main.files[0].name}: resample it, or give "

@@ -42,6 +42,7 @@ class Layout:
     nodata: float | None = None
     place: Place = field(default_factory=Place)
     header: dict[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
 
 
 def beside(path: Path) -> Path | None:
@@ -71,7 +72,11 @@ def parse(path: Path) -> Layout:
         return _envi(path, text)
     if re.search(r"^\s*width[ \t]+[^:\s]", text, re.IGNORECASE | re.MULTILINE):
         return _roi_pac(_fields(path, text, r"^[ \t]*(\w+)[ \t]+(.*)$"))
-    return _gamma(_fields(path, text, r"^[ \t]*(\w+)[ \t]*:(.*)$"))
+    return _gamma(gamma_fields(path))
+
+
+def gamma_fields(path: Path) -> Fields:
+    return _fields(path, read_text(path), r"^[ \t]*([\w()]+)[ \t]*:(.*)$")
 
 
 def _fields(path: Path, text: str, pattern: str) -> Fields:
@@ -124,6 +129,7 @@ def _roi_pac(fields: Fields) -> Layout:
         byte_order="little",
         place=place,
         header=dict(fields),
+        tags=dict(fields),
     )
 
 
@@ -145,9 +151,8 @@ def _gamma(fields: Fields) -> Layout:
     )
     cols = _width(fields, "interferogram_width", "range_samples", "width", "range_samp_1")
     rows = fields.count("interferogram_azimuth_lines", "azimuth_lines", "nlines", "az_samp_1")
-    if (fields.word("image_format") or "").upper() == "SCOMPLEX":
-        return Layout("gamma", cols, rows, "ci2", 1, byte_order="big", place=place)
-    return Layout("gamma", cols, rows, bands=1, byte_order="big", place=place)
+    dtype = "ci2" if (fields.word("image_format") or "").upper() == "SCOMPLEX" else None
+    return Layout("gamma", cols, rows, dtype, 1, byte_order="big", place=place, tags=dict(fields))
 
 
 def _envi(path: Path, text: str) -> Layout:

@@ -54,14 +54,24 @@ class Fields(dict[str, str]):
 
     def number(self, *keys: str) -> float | None:
         word = self.word(*keys)
-        if word is None:
+        return None if word is None else self._number(keys[0], word)
+
+    def vector(self, key: str) -> tuple[float, ...] | None:
+        """The three numbers that a value starts with."""
+        if key not in self:
             return None
+        values = tuple(self._number(key, word) for word in self[key].split()[:3])
+        if len(values) < 3 or any(map(math.isnan, values)):
+            raise FileError(self.path, f"{key} must be three numbers, not {self[key]!r}")
+        return values
+
+    def _number(self, key: str, word: str) -> float:
         try:
             value = float(word.replace("\N{MINUS SIGN}", "-"))
         except ValueError:
             value = math.inf
         if math.isinf(value):
-            raise FileError(self.path, f"{keys[0]} must be a number, not {word!r}")
+            raise FileError(self.path, f"{key} must be a number, not {word!r}")
         return value
 
     def count(self, *keys: str, least: int = 1) -> int | None:

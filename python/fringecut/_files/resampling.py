@@ -1,0 +1,157 @@
+"""A georeferenced DEM, brought onto the extent of an image a window at a time."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from fringecut._checks import Array, Doubles
+from fringecut._files.arrays import Lazy
+from fringecut._files.raster import Place, Raster
+from fringecut._files.text import FileError
+
+# The side of a tile, in cells of the finer of the two grids: a few megabytes.
+_TILE = 512
+# Points along a side, to follow its curve in another projection.
+_SAMPLES = 21
+# In cells of the DEM: the reach of the bilinear kernel, and one more for rounding.
+_MARGIN = 2
+# Cells this much larger than the pixels are still "as fine": projections differ so much in scale.
+_AS_FINE = 1.1
+# An array of three columns would be taken for control points.
+_LEAST_SIDE = 4
+
+
+@dataclass
+class Resampled(Lazy):
+    """`source`, which lies at `source_place`, on the grid of `place` and `shape`.
+
+    `method` is one of GDAL's. `ratio` is the side of a new cell over that of the source's.
+    """
+
+    source: Lazy
+    source_place: Place
+    place: Place
+    shape: tuple[int, ...]
+    method: str
+    ratio: float
+    dtype = np.dtype(np.float32)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        # GDAL approximates the projection within each request. Fixed tiles make a pixel's value
+        # the same in whatever window it is read.
+        side = max(1, int(_TILE / max(1, self.ratio)))
+        starts = [range(span.start // side * side, span.stop, side) for span in (rows, cols)]
+        tiles = np.empty([len(each) * side for each in starts], self.dtype)
+        for (i, top), (j, left) in product(*map(enumerate, starts)):
+            tile = self._tile(
+                top, left, min(side, self.shape[0] - top), min(side, self.shape[1] - left)
+            )
+            tiles[i * side :, j * side :][: tile.shape[0], : tile.shape[1]] = tile
+        return tiles[rows.start % side :, cols.start % side :][
+            : rows.stop - rows.start, : cols.stop - cols.start
+        ]
+
+    def _tile(self, top: int, left: int, *shape: int) -> Array:
+        from rasterio import Affine
+        from rasterio.warp import Resampling, reproject
+
+        place, heights = self.place.window(top, left), np.full(shape, np.nan, self.dtype)
+        cells = _lattice(place, shape, self.source_place)
+        cells = cells[:, np.isfinite(cells).all(axis=0)]
+        if not cells.size:
+            return heights
+        first = np.floor(cells.min(axis=1)).astype(int) - _MARGIN
+        last = np.ceil(cells.max(axis=1)).astype(int) + _MARGIN
+        start, stop = np.maximum(first, 0), np.minimum(last, self.source.shape)
+        if (stop <= start).any():
+            return heights
+        known = self.source[start[0] : stop[0], start[1] : stop[1]].astype(self.dtype)
+        # Voids around the DEM, because GDAL's average carries an edge outwards.
+        before, after = np.minimum(start - first, _MARGIN), np.minimum(last - stop, _MARGIN)
+        known = np.pad(known, np.transpose([before, after]), constant_values=np.nan)
+        source = self.source_place.window(*(start - before))
+        reproject(
+            known,
+            heights,
+            src_transform=Affine.from_gdal(*source.transform or ()),
+            src_crs=source.crs,
+            src_nodata=np.nan,
+            dst_transform=Affine.from_gdal(*place.transform or ()),
+            dst_crs=place.crs,
+            dst_nodata=np.nan,
+            resampling=Resampling[self.method],
+        )
+        return heights
+
+
+def _cells(place: Place, rows: Doubles, cols: Doubles, other: Place) -> Doubles:
+    """The rows and columns, on the grid of `other`, of points on the grid of `place`."""
+    from rasterio._err import CPLE_BaseError
+    from rasterio.warp import transform
+
+    try:
+        x, y = transform(place.crs, other.crs, *place.coordinates(cols, rows))
+    except CPLE_BaseError:
+        # The points lie outside the other projection's domain.
+        return np.full((2, len(rows)), np.nan)
+    with np.errstate(invalid="ignore"):
+        return other.pixels(x, y)[::-1]
+
+
+def _lattice(place: Place, shape: tuple[int, ...], other: Place, inset: float = 0) -> Doubles:
+    """The same, for points spread evenly over an image, up to `inset` pixels from its edge."""
+    rows, cols = np.meshgrid(*(np.linspace(inset, side - inset, _SAMPLES) for side in shape))
+    return _cells(place, rows.ravel(), cols.ravel(), other)
+
+
+def _share_inside(
+    place: Place, shape: tuple[int, ...], other: Place, size: tuple[int, ...]
+) -> float:
+    cells = _lattice(place, shape, other, inset=0.5).T
+    return float(((cells >= 0) & (cells <= size)).all(axis=1).mean())
+
+
+def onto(values: Lazy, dem: Raster, image: Raster, every_pixel: bool) -> Resampled:
+    """The DEM's values over the extent of the image. Both must have a place.
+
+    A DEM that is as fine as the image is averaged onto its pixels. A coarser one keeps about its
+    own cell size, which tells the estimator what scales it resolves, unless `every_pixel` asks
+    for it to be interpolated.
+    """
+    from rasterio.crs import CRS
+
+    places = [dem.place]
+    if CRS.from_user_input(dem.place.crs).is_geographic:
+        # Longitudes may run from 0 to 360, as in GMT's grids.
+        x, *rest = dem.place.transform or ()
+        places += [replace(dem.place, transform=(x + turn, *rest)) for turn in (-360, 360)]
+    shares = [_share_inside(image.place, image.shape, place, dem.shape) for place in places]
+    covered, place = max(shares), places[int(np.argmax(shares))]
+    name = image.files[0].name
+    # The area of a pixel at the image's centre, in cells of the DEM.
+    rows, cols = np.divide(image.shape, 2)[:, None] + [[0, 1, 0], [0, 0, 1]]
+    (a, b), (c, d) = np.diff(_cells(image.place, rows, cols, place))
+    ratio = math.sqrt(abs(a * d - b * c))
+    if not (ratio > 0 and (covered or _share_inside(place, dem.shape, image.place, image.shape))):
+        raise FileError(
+            dem.files[0],
+            f"does not overlap {name}: give a DEM of that ground, or --ignore-georeferencing if "
+            "it has the same extent",
+        )
+    if covered < 1:
+        warnings.warn(
+            f"{dem.files[0]} covers only about {math.floor(100 * covered)}% of {name}", stacklevel=2
+        )
+    coarser = ratio * _AS_FINE < 1
+    if every_pixel or not coarser:
+        method = "bilinear" if coarser else "average"
+        return Resampled(values, place, image.place, image.shape, method, ratio)
+    shrink = min(1, max(ratio, _LEAST_SIDE / min(image.shape)))
+    shape = tuple(round(side * shrink) for side in image.shape)
+    grid = image.place.regridded(image.shape, shape)
+    return Resampled(values, place, grid, shape, "average", ratio / shrink)
