@@ -1,4 +1,4 @@
-"""A table of files and baselines, as a spreadsheet saves it."""
+"""A table of files, baselines and dates, as a spreadsheet saves it."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import csv
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from fringecut._files.reading import split
@@ -22,6 +23,12 @@ _COLUMNS = {
     "look_angle": ("lookangle", "incidenceangle", "incidence"),
 }
 _MEANING = {spelling: name for name, spellings in _COLUMNS.items() for spelling in spellings}
+# "date" holds an image's date, or both of a pair.
+_DATE_COLUMNS = {
+    "date1": r"date1|(first|reference|ref|primary|master)(date)?|date(first|reference|ref)",
+    "date2": r"date2|(second|secondary|sec|slave)(date)?|date(second|secondary|sec)",
+    "date": r"(acquisition)?date|dates|date12|pair",
+}
 _UNITS = {"kz": ("rad/m", "1/m"), "look_angle": ("deg", "degrees", "°")}
 _MAY_BE_FILES = ("file", "coherence", "kz")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -29,10 +36,16 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Table:
-    """Numbers and file names by column. `images` is whether the files are single-look images."""
+    """Numbers and file names by column. `images` is whether the files are single-look images.
 
+    `dates` are the cells of the date columns as they were written, and `lines` number the rows.
+    """
+
+    path: Path
     columns: dict[str, list[float | str]]
     images: bool
+    dates: dict[str, list[str]]
+    lines: list[int]
 
 
 def _spelling(heading: str) -> tuple[str, str]:
@@ -41,21 +54,35 @@ def _spelling(heading: str) -> tuple[str, str]:
     return re.sub(r"[^a-z]", "", name), "".join(unit).strip(" )]")
 
 
+def _date_places(headings: list[str]) -> dict[str, int]:
+    """The column of each kind of date. Of "reference" and "reference date", it is the second."""
+    names = [re.sub(r"[(\[].*|[^a-z\d]", "", heading.lower()) for heading in headings]
+    return {
+        kind: max(found, key=lambda index: "date" in names[index])
+        for kind, pattern in _DATE_COLUMNS.items()
+        if (found := [index for index, name in enumerate(names) if re.fullmatch(pattern, name)])
+    }
+
+
+def _likeness(headings: list[str]) -> int:
+    """How surely a row is the headings and not a title, from 0 to 3."""
+    names = {_MEANING.get(_spelling(heading)[0]) for heading in headings}
+    if "file" not in names:
+        return 0
+    if names & {"kz", "baseline"}:
+        return 3
+    return 2 if names - {"file", None} or _date_places(headings) else int(len(headings) == 1)
+
+
 def read_table(path: Path) -> Table:
     lines = read_text(path).replace("\0", "").splitlines()
-    for first, line in enumerate(lines):
-        for delimiter in ",;\t| ":
+    for likeness in (3, 2, 1):
+        for (first, line), delimiter in product(enumerate(lines), ",;\t| "):
             headings = _cells(path, [line], delimiter)[0]
-            names = [_MEANING.get(_spelling(heading)[0]) for heading in headings]
-            if "file" in names and {"kz", "baseline"} & set(names):
-                return _parse(
-                    path,
-                    headings,
-                    _cells(path, lines[first + 1 :], delimiter),
-                    first + 2,
-                    delimiter,
-                )
-    raise FileError(path, "needs a row of headings with 'file', and 'kz' or 'baseline'")
+            if _likeness(headings) == likeness:
+                rows = _cells(path, lines[first + 1 :], delimiter)
+                return _parse(path, headings, rows, first + 2, delimiter)
+    raise FileError(path, "needs a row of headings with 'file', and such as 'kz' or 'baseline'")
 
 
 def _cells(path: Path, lines: list[str], delimiter: str) -> list[list[str]]:
@@ -80,18 +107,23 @@ def _parse(
             if unit and unit not in units and name not in ("file", "coherence", "nlooks"):
                 raise FileError(path, f"column {headings[index]!r} must be in {units[0]}")
     columns: dict[str, list[float | str]] = {name: [] for name in places}
+    date_places, lines = _date_places(headings), []
+    dates: dict[str, list[str]] = {name: [] for name in date_places}
     for number, row in enumerate(rows, first):
         if not any(row) or row[0].startswith("#") or row == headings:
             continue
         if any(row[len(headings) :]):
             raise FileError(path, f"line {number} has more cells than there are headings")
+        cells = row + [""] * len(headings)
         for name, index in places.items():
-            columns[name].append(
-                _value(path, number, name, row[index] if index < len(row) else "", delimiter)
-            )
+            columns[name].append(_value(path, number, name, cells[index], delimiter))
+        for name, index in date_places.items():
+            dates[name].append(cells[index])
+        lines.append(number)
     if not columns["file"]:
         raise FileError(path, "lists no files")
-    return Table(columns, _spelling(headings[places["file"]])[0] in ("image", "slc"))
+    images = _spelling(headings[places["file"]])[0] in ("image", "slc")
+    return Table(path, columns, images, dates, lines)
 
 
 def _value(path: Path, line: int, column: str, cell: str, delimiter: str) -> float | str:
