@@ -1,0 +1,121 @@
+"""`kz` across a raster, from GAMMA's baselines and image parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicHermiteSpline
+
+from fringecut._checks import Array, Doubles
+from fringecut._files.arrays import Lazy
+from fringecut._files.gamma import Baseline, ImageParameters
+from fringecut._files.raster import Raster
+from fringecut._files.text import FileError
+from fringecut._models.geometry import vertical_wavenumber
+
+_EARTH_CENTRED = "EPSG:4978"
+# In seconds, about 700 m of orbit: the slant range changes by under a metre within it.
+_ORBIT_STEP = 0.1
+# In metres. Ground is located at height zero, and the highest is this much nearer to the radar.
+_HIGHEST_GROUND = 9000.0
+# The share by which one value of kz may be wrong at the raster's edge, without a warning. Headers
+# themselves give kz to about 3%.
+_STEADY = 0.05
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The geometry of one interferogram."""
+
+    baseline: Baseline
+    image: ImageParameters
+
+    def kz(self, slant_range: ArrayLike, time: ArrayLike) -> Doubles:
+        """In rad/m, at slant range R and at a time from the scene's centre.
+
+        An echo has the phase -4 pi R / wavelength, so ``first * conj(second)`` has
+
+            kz = -4 pi B / (wavelength R sin(incidence)),  B = C cos(look) - N sin(look),
+
+        where the baseline's C points to the side that is imaged and N down. The angles are those
+        of the triangle of the earth's centre, the antenna at radius S and the ground at radius E:
+
+            cos(look) = (S^2 + R^2 - E^2) / (2 S R),  sin(incidence) = S sin(look) / E.
+        """
+        image, distance = self.image, np.asarray(slant_range, float)
+        orbit, earth = image.orbit_radius, image.earth_radius
+        look = np.arccos((orbit**2 + distance**2 - earth**2) / (2 * orbit * distance))
+        incidence = np.arcsin(orbit * np.sin(look) / earth)
+        right, down = (
+            self.baseline.tcn[n] + self.baseline.rate[n] * np.asarray(time) for n in (1, 2)
+        )
+        if image.producer == "snap":
+            # SNAP writes its vertical baseline, which points up, in the place of N.
+            down = -down
+        perpendicular = image.side * right * np.cos(look) - down * np.sin(look)
+        return -vertical_wavenumber(
+            perpendicular, image.wavelength, distance, np.degrees(incidence)
+        )
+
+
+@dataclass
+class RadarGrid(Lazy):
+    """`kz` at every pixel of the grid that the image parameters describe."""
+
+    pairs: Sequence[Pair]
+    scale: float
+    shape: tuple[int, ...]
+    dtype = np.dtype(np.float32)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        pair = self.pairs[plane]
+        ranges = np.linspace(pair.image.near_range, pair.image.far_range, self.shape[2])[cols]
+        times = pair.image.duration * np.linspace(-0.5, 0.5, self.shape[1])[rows, None]
+        return (self.scale * pair.kz(ranges, times)).astype(self.dtype)
+
+
+def wavenumbers(pairs: Sequence[Pair], raster: Raster, bistatic: bool) -> Lazy | list[float]:
+    """`kz` at every pixel of a radar grid; on any other grid, at the raster's centre."""
+    scale = 0.5 if bistatic else 1.0
+    # SNAP rounds the pixel spacing to whole metres, so its headers do not describe a grid.
+    if raster.place.transform is None and all(
+        pair.image.shape == raster.shape and pair.image.producer != "snap" for pair in pairs
+    ):
+        return RadarGrid(pairs, scale, (len(pairs), *raster.shape))
+    kz = scale * np.array([pair.kz(*_centre_and_edges(pair.image, raster)) for pair in pairs])
+    error, size = np.abs(kz - kz[:, :1]).max(), np.abs(kz[:, 0]).max()
+    if error > _STEADY * size > 0:
+        warnings.warn(
+            f"kz is taken at the centre of the scene, and may be {error / size:.0%} off at its "
+            "edges: for better, give rasters as --kz",
+            stacklevel=2,
+        )
+    return [float(value) for value in kz[:, 0]]
+
+
+def _centre_and_edges(image: ImageParameters, raster: Raster) -> tuple[Doubles, Doubles]:
+    """Slant ranges and times: of the raster where the orbit locates it, else of the whole scene."""
+    place, near, far = raster.place, image.near_range, image.far_range
+    if not place.is_known or len(image.orbit) < 2:
+        return np.array([(near + far) / 2, near, far]), np.zeros(3)
+    from rasterio.warp import transform
+
+    rows, cols = raster.shape
+    x, y = place.coordinates([cols / 2, 0, cols, 0, cols], [rows / 2, 0, 0, rows, rows])
+    ground = np.transpose(transform(place.crs, _EARTH_CENTRED, x, y, np.zeros(len(x))))
+    times = np.arange(image.orbit[0, 0], image.orbit[-1, 0], _ORBIT_STEP)
+    antenna = CubicHermiteSpline(image.orbit[:, 0], image.orbit[:, 1:4], image.orbit[:, 4:])(times)
+    # A point is imaged at zero Doppler, where the antenna is nearest to it.
+    distances = np.linalg.norm(ground[:, None] - antenna, axis=2)
+    ranges, nearest = distances.min(axis=1), distances.argmin(axis=1)
+    if not (near <= ranges[0] <= far + _HIGHEST_GROUND and 0 < nearest[0] < len(times) - 1):
+        raise FileError(
+            image.path,
+            f"describes a scene that does not hold the centre of {raster.files[0].name}: name the "
+            "right one with --geometry, or give --kz",
+        )
+    return np.clip(ranges, near, far), times[nearest]
