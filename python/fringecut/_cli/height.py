@@ -10,22 +10,18 @@ import click
 import numpy as np
 
 import fringecut
-from fringecut._cli import options
-from fringecut._cli.job import Job, announce, progress_bar, share_of
+from fringecut._cli import height_output, options
+from fringecut._cli.channels import GEOMETRY, Channels, Columns
+from fringecut._cli.job import Job, announce, progress_bar
 from fringecut._cli.options import Shared
-from fringecut._cli.pictures import Panel
 from fringecut._cli.unwrap import number_or_name
-from fringecut._files import hdf5
-from fringecut._files.arrays import Stacked
-from fringecut._files.reading import Inputs
 from fringecut._files.table import read_table
-from fringecut._files.writing import Layer
 from fringecut._height import atmosphere
 from fringecut._height.estimators import SLC_METHODS
 from fringecut._models import labelling
 
-Columns = dict[str, list[Any]]
-_GEOMETRY = ("wavelength", "slant_range", "look_angle")
+# Two dates give one phase at each pixel, which cannot tell height from motion.
+_LEAST_DATES = 3
 
 
 def _listed(
@@ -53,17 +49,34 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 @click.option(
     "--table",
     type=options.PATH,
-    help="Columns file, coherence, and kz or baseline; a row for each file.",
+    help="A row for each file, with columns such as file, coherence, kz, date1 and date2.",
 )
 @click.option(
     "--images", is_flag=True, help="The files are single-look images, not interferograms."
 )
-@_column("-c", "--coherence", metavar="FILE|X", help="One for all, or one for each.")
-@_column("--kz", metavar="X,...|FILE", help="Radians per metre, for each file.")
+@_column(
+    "-c",
+    "--coherence",
+    metavar="FILE|X",
+    help="One for all, one for each, or a quoted pattern: '{dir}/{stem}.cc', or '*.cc' to match "
+    "by dates.  [default: estimated]",
+)
+@_column(
+    "--kz",
+    metavar="X,...|FILE",
+    help="Radians per metre, for each file.  [default: from GAMMA's baseline files]",
+)
 @_column("--baseline", help="Perpendicular baselines in metres, in place of --kz.")
 @_column("--wavelength", help="In metres.")
 @_column("--slant-range", help="In metres.")
 @_column("--look-angle", help="In degrees.")
+@click.option(
+    "--geometry",
+    type=click.Path(exists=True, path_type=Path),
+    multiple=True,
+    help="GAMMA's baseline or image parameter files, or their folder.  [default: beside each file]",
+)
+@click.option("--no-dates", is_flag=True, help="Ignore the dates, and estimate no velocity.")
 @click.option("--bistatic", is_flag=True, help="One antenna transmitted for both images.")
 @_column("--nlooks", help="One for all, or one for each.  [default: 1]")
 @click.option(
@@ -76,9 +89,17 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 )
 @options.MASK
 @click.option(
-    "--atmosphere", type=click.Choice(atmosphere.MODELS[1:]), help="Estimate it with the height."
+    "--atmosphere",
+    type=click.Choice(list(atmosphere.MODELS)[1:]),
+    help="Estimate it with the height.",
 )
-@click.option("--reference", metavar="FILE", help="A DEM over the same extent, at any resolution.")
+@click.option("--screens", is_flag=True, help="Also write the screens of --atmosphere auto.")
+@click.option(
+    "--reference", metavar="FILE", help="A DEM: georeferenced, or else over the same extent."
+)
+@click.option(
+    "--differential", is_flag=True, help="The phase of the --reference DEM was already removed."
+)
 @click.option(
     "--control-point",
     type=(int, int, float),
@@ -103,7 +124,10 @@ def height(
     files: Sequence[str],
     table: Path | None,
     images: bool,
+    geometry: Sequence[Path],
+    no_dates: bool,
     bistatic: bool,
+    screens: bool,
     mask: str | None,
     reference: str | None,
     control_point: Sequence[tuple[int, int, float]],
@@ -111,97 +135,72 @@ def height(
 ) -> int:
     """Estimate height from a stack of interferograms or images.
 
-    Beside the height go its standard deviation (std) and where to trust it (reliable).
+    Beside the height go its standard deviation (std) and where to trust it (reliable). Dates, from
+    a table, the files' names or their headers, add velocity and velocity_std in radians a year.
 
     \b
     Examples:
+      fringecut height *.diff --differential --reference dem.rdc --atmosphere auto -o h.tif
+      fringecut height 20*/filt.int -c '{dir}/filt.cor' --kz 0.02,-0.05,0.11 \\
+          --reference dem.tif --atmosphere auto -o h.tif --plot h.png
       fringecut height a.tif b.tif -c a_cc.tif -c b_cc.tif --kz 0.02,0.11 --range 700 1900 -o h.tif
       fringecut height --table stack.csv --wavelength 0.0566 --slant-range 850e3 \\
           --look-angle 23 --atmosphere affine --reference dem.tif -o h.tif
       fringecut height --images a.slc b.slc c.slc --kz 0,0.11,0.27 --range -5 65 -o h.tif
     """
     columns: Columns = {
-        key: settings.pop(key) for key in ("coherence", "kz", "baseline", "nlooks", *_GEOMETRY)
+        key: settings.pop(key) for key in ("coherence", "kz", "baseline", "nlooks", *GEOMETRY)
     }
     columns["file"] = list(files)
-    if table is not None:
-        read = read_table(table)
-        if twice := [name for name in read.columns if columns[name]]:
+    listed = None if table is None else read_table(table)
+    if listed is not None:
+        if twice := [name for name in listed.columns if columns[name]]:
             raise click.UsageError(f"{twice[0]} is given both in the table and on the command line")
-        columns, images = columns | read.columns, images or read.images
-    _check_usage(columns, images, settings, reference, control_point)
+        columns, images = columns | listed.columns, images or listed.images
+    _check_usage(columns, images, settings, reference, control_point, geometry, screens)
     inputs = shared.inputs()
-    parts = [inputs.open(name, "slc" if images else "igram") for name in columns["file"]]
-    data, count = Stacked(parts, inputs.main.shape), len(parts)
-    columns["coherence"] = columns["coherence"] or [
-        name for name in map(hdf5.coherence_beside, inputs.rasters[:count]) if name
-    ]
-    arguments: list[Any] = [data, _kz(inputs, columns, data.shape[0], bistatic)]
+    channels = Channels(inputs, columns, images, listed)
+    kz = channels.kz(bistatic, geometry)
+    arguments = [channels.data, kz] if images else [channels.data, channels.coherence(), kz]
+    # A plain run accepts any text in a table's date columns. The other runs lean on the dates.
+    differential = settings["differential"]
+    network = (
+        None if no_dates else channels.network(differential or settings["atmosphere"] == "auto")
+    )
+    if network is not None and len(network.times) < _LEAST_DATES:
+        network = None
     recorded = (
         settings
         | columns
         | {"images": images, "bistatic": bistatic, "control_points": control_point}
     )
-    if not images:
+    settings["times"] = network and network.times
+    if images:
+        del settings["differential"]
+    else:
         del settings["method"]
-        if not columns["coherence"]:
-            raise click.UsageError("give --coherence: files, or a number")
-        arguments.insert(1, _stacked(inputs, columns, "coherence", data.shape[0]))
-        settings["nlooks"] = _for_each(columns, "nlooks", data.shape[0]) if columns["nlooks"] else 1
+        settings["pairs"] = network and network.pairs
+        settings["nlooks"] = channels.for_each("nlooks") if columns["nlooks"] else 1
     settings["mask"] = inputs.optional(mask, "mask")
-    settings["reference"] = (
-        np.array(control_point) if control_point else inputs.optional(reference, "height")
-    )
+    dem = inputs.open_dem(reference, differential) if reference else None
+    settings["reference"] = np.array(control_point) if control_point else dem
     settings["refinement"] = None if settings["refinement"] == "none" else settings["refinement"]
-    screens = (
-        [f"screen{n}" for n in range(data.shape[0])] if settings["atmosphere"] == "screen" else []
-    )
-    job = Job(
-        "height",
-        shared,
-        inputs,
-        ("height", "std", "reliable", *screens),
-        recorded,
-        [table] if table else [],
-    )
+    screens = screens or settings["atmosphere"] == "screen"
+    products = height_output.Products(network is not None, channels.count if screens else 0)
+    job = Job("height", shared, inputs, products.names, recorded, [table] if table else [])
     estimate: Any = fringecut.estimate_height_slc if images else fringecut.estimate_height
     with job.staged(), shared.client() as client, progress_bar("height") as progress:
-        out = (
-            job.scratch("height", np.float32),
-            job.scratch("std", np.float32),
-            job.scratch("reliable", np.bool_),
-        )
         result = estimate(
             *arguments,
             **settings,
-            out=out,
+            out=products.allocate(job),
             memory_limit=shared.memory_limit,
             client=client,
             threads=shared.threads,
             progress=progress,
         )
-        layers = [
-            Layer("height", out[0], "m"),
-            Layer("std", out[1], "m"),
-            Layer("reliable", out[2]),
-        ]
-        for index, name in enumerate(screens):
-            screen = (
-                result.atmosphere.screens[index]
-                if result.atmosphere
-                else np.full(inputs.main.shape, np.nan)
-            )
-            layers.append(Layer(name, screen, "radian"))
-        findings = _findings(result)
-        job.write(
-            layers,
-            [
-                Panel("height (m)", out[0]),
-                Panel("standard deviation (m)", out[1]),
-                Panel("reliable", out[2], "share"),
-            ],
-            findings,
-        )
+        findings = height_output.findings(result, kz, network)
+        job.write(products.layers(), products.panels(dem), findings)
     if result.undetermined:
         click.echo(
             "fringecut: warning: undetermined without a better reference: "
@@ -218,12 +217,31 @@ def _check_usage(
     settings: dict[str, Any],
     reference: str | None,
     points: Sequence[Any],
+    geometry: Sequence[Path],
+    screens: bool,
 ) -> None:
-    missing = [f"--{name.replace('_', '-')}" for name in _GEOMETRY if not columns[name]]
+    missing = [f"--{name.replace('_', '-')}" for name in GEOMETRY if not columns[name]]
+    given = columns["kz"] or columns["baseline"]
     for wrong, rule in (
         (not columns["file"], "name the files, or give --table"),
-        (bool(columns["kz"]) == bool(columns["baseline"]), "give either --kz or --baseline"),
+        (columns["kz"] and columns["baseline"], "give either --kz or --baseline"),
+        # GAMMA's images keep the flat-earth phase, so its baselines alone do not describe them.
+        (images and not given, "give either --kz or --baseline for images"),
+        (
+            not given and len(missing) < len(GEOMETRY),
+            "give either --kz or --baseline: the wavelength, range and angle go with --baseline",
+        ),
+        (given and geometry, "--geometry is in place of --kz and --baseline"),
         (columns["baseline"] and missing, f"baselines need {', '.join(missing)}"),
+        (settings["differential"] and images, "--differential is for interferograms"),
+        (
+            settings["differential"] and not reference,
+            "--differential needs the DEM that was removed, as --reference",
+        ),
+        (
+            screens and settings["atmosphere"] not in ("auto", "screen"),
+            "--screens needs --atmosphere auto or screen",
+        ),
         (reference and points, "give either --reference or --control-point"),
         (
             not reference and settings["height_range"] is None,
@@ -237,53 +255,3 @@ def _check_usage(
     ):
         if wrong:
             raise click.UsageError(rule)
-
-
-def _for_each(columns: Columns, name: str, count: int) -> list[Any]:
-    values = columns[name]
-    if len(values) not in (1, count):
-        raise click.UsageError(f"{name} needs one value or {count}, not {len(values)}")
-    return values * (count // len(values))
-
-
-def _stacked(inputs: Inputs, columns: Columns, name: str, count: int) -> Any:
-    """Numbers as they are; files, or files among numbers, as a stack."""
-    parts = [
-        inputs.open(value, name) if isinstance(value, str) else value for value in columns[name]
-    ]
-    if all(isinstance(part, float) for part in parts):
-        return parts if name == "kz" else _for_each(columns, name, count)
-    stack = Stacked(parts, inputs.main.shape)
-    return (
-        Stacked(parts * count, inputs.main.shape) if stack.shape[0] == 1 and name != "kz" else stack
-    )
-
-
-def _kz(inputs: Inputs, columns: Columns, count: int, bistatic: bool) -> Any:
-    if columns["kz"]:
-        return _stacked(inputs, columns, "kz", count)
-    if len(columns["baseline"]) != count:
-        raise click.UsageError(f"give {count} baselines, not {len(columns['baseline'])}")
-    wavelength, slant_range, look_angle = (_for_each(columns, name, count) for name in _GEOMETRY)
-    return fringecut.vertical_wavenumber(
-        columns["baseline"], wavelength, slant_range, look_angle, bistatic=bistatic
-    )
-
-
-def _findings(result: fringecut.HeightMap) -> dict[str, Any]:
-    air = result.atmosphere
-    return {
-        "valid": share_of(result.height, np.isfinite),
-        "reliable": share_of(result.reliable, np.asarray),
-        "energy": result.energy,
-        "lower_bound": result.lower_bound,
-        "labels": len(result.labels),
-        "smoothness": result.smoothness,
-        "undetermined": list(result.undetermined),
-        "atmosphere": air
-        and {
-            "offsets": air.offsets.tolist(),
-            "slopes": air.slopes.tolist(),
-            "energies": list(air.energies),
-        },
-    }

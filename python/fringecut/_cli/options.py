@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -19,6 +20,17 @@ from fringecut._files.writing import FORMATS
 Decorator = Callable[[Callable[..., int]], Callable[..., int]]
 PATH = click.Path(path_type=Path)
 MASK = click.option("--mask", metavar="FILE", help="Zero where the data is not valid.")
+_FIELD = re.compile(r"\{(stem|name|dir)\}")
+
+
+def is_pattern(name: str) -> bool:
+    return _FIELD.search(name) is not None
+
+
+def filled(pattern: str, path: Path) -> str:
+    """The pattern with a file's {stem}, {name} and {dir} put in."""
+    parts = {"stem": path.stem, "name": path.name, "dir": str(path.parent)}
+    return _FIELD.sub(lambda match: parts[match[1]], pattern)
 
 
 def _size(_context: click.Context, _parameter: click.Parameter, value: str | None) -> int | None:

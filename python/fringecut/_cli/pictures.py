@@ -16,15 +16,21 @@ from fringecut._files.text import FileError
 
 _LONGEST_SIDE = 1200
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+# Red, green, blue and opacity: unlike any colour of viridis, which still shows through.
+_UNRELIABLE = (1.0, 0.0, 0.0, 0.6)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`kind` is wrapped, value, power, share or labels."""
+    """`kind` is wrapped, value, signed, power, share or labels.
+
+    Where `reliable` is given, the other pixels are tinted red.
+    """
 
     title: str
     image: Sliceable
     kind: str = "value"
+    reliable: Sliceable | None = None
 
 
 def check_format(path: Path) -> None:
@@ -61,6 +67,10 @@ def _styled(panel: Panel) -> tuple[Array, dict[str, Any]]:
     if panel.kind == "power":
         values = 10 * np.log10(np.where(values > 0, values, np.nan))
     known = values[np.isfinite(values)]
+    if panel.kind == "signed":
+        # A few blunders must not wash out the rest.
+        limit = (np.quantile(np.abs(known), 0.98) if known.size else 0) or 1
+        return values, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     low, high = np.quantile(known, [0.002, 0.998]) if known.size else (0, 1)
     return values, {
         "cmap": "gray" if panel.kind == "power" else "viridis",
@@ -79,9 +89,14 @@ def draw(path: Path, panels: Sequence[Panel]) -> None:
         axes, (values, style) = figure.add_subplot(down, across, index + 1), _styled(panel)
         rows, cols = panel.image.shape[-2:]
         aspect: Any = "equal" if 0.25 < rows / cols < 4 else "auto"
-        shown = axes.imshow(
-            values, interpolation="nearest", extent=(0, cols, rows, 0), aspect=aspect, **style
-        )
+        frame: Any = {"interpolation": "nearest", "extent": (0, cols, rows, 0), "aspect": aspect}
+        shown = axes.imshow(values, **frame, **style)
+        if panel.kind == "signed":
+            # White is zero here, so no data needs another colour.
+            axes.set_facecolor("0.6")
+        if panel.reliable is not None:
+            unreliable = ~np.isnan(values) & (_thinned(panel.reliable) == 0)
+            axes.imshow(unreliable[..., None] * _UNRELIABLE, **frame)
         figure.colorbar(shown, shrink=0.85)
         axes.set_title(panel.title)
     figure.savefig(path, dpi=100)

@@ -19,6 +19,7 @@ def program() -> None:
     Examples:
       fringecut demo
       fringecut unwrap pair.int -c pair.cor --nlooks 10 -o pair.unw
+      fringecut height *.diff --differential --reference dem.rdc --atmosphere auto -o height.tif
       fringecut height --table stack.csv --range 700 1900 -o height.tif
     """
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -111,7 +110,7 @@ def unwrap(
             for key in ("method", "solver", "threshold", "exponent", "start", "goldstein")
         }
     )
-    patterned = any(field in str(shared.output) for field in ("{stem}", "{name}", "{dir}"))
+    patterned = options.is_pattern(str(shared.output))
     batch = patterned or len(igrams) > 1 or shared.output.is_dir()
     if batch and not patterned:
         if shared.output.suffix and not shared.output.is_dir():
@@ -156,14 +155,7 @@ class _Member:
         def filled(name: Any) -> Any:
             if name is None or isinstance(number_or_name(str(name)), float):
                 return name
-            parts = {"{stem}": path.stem, "{name}": path.name, "{dir}": str(path.parent)}
-            return str(
-                Path(
-                    re.sub(
-                        "|".join(map(re.escape, parts)), lambda match: parts[match[0]], str(name)
-                    )
-                ).absolute()
-            )
+            return str(Path(options.filled(str(name), path)).absolute())
 
         self.igram, self.coherence = str(Path(igram).absolute()), filled(coherence)
         self.settings = settings | {

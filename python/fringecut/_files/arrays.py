@@ -188,6 +188,20 @@ class Cleaned(Lazy):
 
 
 @dataclass
+class Plane(Lazy):
+    """One image of a stack."""
+
+    stack: Lazy
+    index: int
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.stack.shape[-2:], self.stack.dtype
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        return self.stack.read(self.index, rows, cols)
+
+
+@dataclass
 class Stacked(Lazy):
     """The planes of several arrays, one after the other. A number stands for a constant image."""
 
