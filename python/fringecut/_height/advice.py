@@ -85,7 +85,7 @@ def unused_points(points: Doubles, usable: Flags) -> None:
         )
 
 
-def kz_against_dem(factor: float, differential: bool) -> None:
+def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
     """The phases, with the DEM's put back if they are `differential`, follow this multiple of it."""
     if differential:
         finding = f"the differential phase still has {factor - 1:.2g} times the phase of the reference DEM"
@@ -100,7 +100,8 @@ def kz_against_dem(factor: float, differential: bool) -> None:
             if factor < 0
             else "check the units of kz, and whether the pairs are bistatic, which halves it"
         )
-    warn(f"{finding}, so the heights are wrong and none is reliable: {way_out}")
+    effect = "the slopes with height take that up" if mended else "no height is reliable"
+    warn(f"{finding}, so {effect}: {way_out}")
 
 
 def flipped_pairs(pairs: list[int]) -> None:

@@ -24,6 +24,8 @@ from fringecut._height.scene import Scene
 _FACTORS = np.arange(-4, 4.01, 0.05)
 # A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
 _TOLERATED = (0.7, 1.4)
+# Below this factor, the phase has too little of the DEM in it to be scaled to it.
+_LEAST_MENDED = 0.4
 # Another factor must do this much better than 1, and by this many deviations of pure noise.
 _BETTER, _SIGNIFICANT = 1.15, 4.0
 # The Gaussian blurs of the DEM that are tried, in pixels.
@@ -113,8 +115,10 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
         if clear and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
             # A DEM's noise draws the factor toward zero, unless its relief is far larger.
             if not -0.3 < factor < 1 or _roughness(patches, lag) > 2 * _roughness(patches, cell):
-                advice.kz_against_dem(factor, reader.differential)
-                return True
+                # A slope with height takes up a wrong size, and the DEM then sets the scale.
+                mended = scene.options.model.slopes and factor > _LEAST_MENDED
+                advice.kz_against_dem(factor, reader.differential, mended)
+                return not mended
         opposed = fits[:, np.abs(_FACTORS + 1) < 0.3].max(axis=1)
         flipped = (opposed == fits.max(axis=1)) & (opposed > 1.5 * fits[:, one] + chance)
         # The slope with height can outweigh a short baseline.

@@ -39,8 +39,8 @@ def widest(steepest: float) -> tuple[float, float]:
     return -reach, reach
 
 
-def span(above_dem: Likelihood) -> tuple[float, float]:
-    """The range of heights above the DEM."""
+def span(above_dem: Likelihood, far: bool = True) -> tuple[float, float]:
+    """The range of heights above the DEM. Unless `far`, the widest labelling is left out."""
     thin, steepest = above_dem.cropped(np.s_[::2, ::2]), above_dem.steepest()
     if steepest == 0:
         return 0.0, 0.0
@@ -49,7 +49,9 @@ def span(above_dem: Likelihood) -> tuple[float, float]:
     furthest = joint_ambiguity(rates, 2 * widest(steepest)[1]) / 2 if rates.any() else 0
     low, high = narrowest(steepest)
     best = np.full(thin.shape, np.inf, np.float32)
-    for reach in np.unique(np.minimum(period * np.array(_REACHES), max(furthest, period / 2))):
+    for reach in np.unique(
+        np.minimum(period * np.array(_REACHES[: 2 + far]), max(furthest, period / 2))
+    ):
         height, misfit = _labelled(thin, float(reach))
         smooth = ndimage.maximum_filter(height, 3) - ndimage.minimum_filter(height, 3) < period
         fits = signal & smooth & (misfit < _MOST_MISFIT)

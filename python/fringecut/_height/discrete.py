@@ -75,6 +75,12 @@ def minimize(
     return Labelled(height, energy / _SCALE, None if lower is None else lower / _SCALE, messages)
 
 
+def energy(likelihood: Likelihood, height: Floats, smoothness: float) -> float:
+    """The likelihood's cost plus the total variation, in nats."""
+    variation = sum(np.abs(np.diff(height, axis=axis)).sum(dtype=float) for axis in (0, 1))
+    return float(likelihood.cost(height).sum(dtype=float) + smoothness * variation)
+
+
 def warmed_messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
     messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, smoothness))
     messages.decide(runtime.runner(), 2, 1.0, math.inf)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
 
 from fringecut._checks import Array, Floats
 from fringecut._models import stencils
@@ -34,7 +33,7 @@ def _ramps(samples: Samples) -> Floats:
         phasors = entry / (
             np.abs(entry) + stencils.local_mean(np.abs(entry), 2) + np.float32(1e-30)
         )
-        ramps.append(-_integrate([_fringe_rate(phasors, axis) for axis in (0, 1)]))
+        ramps.append(-stencils.integrated([_fringe_rate(phasors, axis) for axis in (0, 1)]))
     return np.array(ramps)
 
 
@@ -48,14 +47,3 @@ def _fringe_rate(phasors: Array, axis: int) -> Floats:
     rate = np.arctan2(im, re)
     variance = power / (2 * stencils.WIDE_AREA * (re * re + im * im) + np.float32(1e-30))
     return np.asarray(rate**3 / (rate**2 + 4 * variance + np.float32(1e-30)))
-
-
-def _integrate(slopes: list[Floats]) -> Floats:
-    """The surface whose slopes are closest to these, by a cosine transform."""
-    divergence = sum(
-        stencils.transpose(s, slope) for s, slope in zip(stencils.SLOPES, slopes, strict=True)
-    )
-    down, across = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in slopes[0].shape)
-    eigenvalues = down[:, None] + across
-    eigenvalues[0, 0] = np.inf
-    return np.asarray(fft.idctn(fft.dctn(divergence) / eigenvalues), np.float32)

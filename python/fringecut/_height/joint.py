@@ -108,10 +108,7 @@ class Problem:
 def _rough_energy(likelihood: Likelihood, labels: Doubles) -> float:
     weight = likelihood.steepest()
     height = discrete.sketch(likelihood, labels, np.array([weight]), 1)[0]
-    variation = sum(
-        np.abs(stencils.apply(stencil, height)).sum(dtype=float) for stencil in stencils.SLOPES
-    )
-    return float(likelihood.cost(height).sum(dtype=float) + weight * variation)
+    return discrete.energy(likelihood, height, weight)
 
 
 def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,16 @@ import numpy as np
 from fringecut._checks import Array
 from fringecut._execution import runtime, tasks, windows
 from fringecut._execution.windows import Box, Window
-from fringecut._height import advice, atmosphere, departure, joint, misfit, outputs, scene_delays
-from fringecut._height import smoothness
+from fringecut._height import (
+    advice,
+    atmosphere,
+    departure,
+    joint,
+    misfit,
+    outputs,
+    scene_delays,
+    smoothness,
+)
 from fringecut._height.atmosphere import Delays
 from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap

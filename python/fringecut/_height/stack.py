@@ -61,11 +61,12 @@ class Interferograms:
         return precision
 
     def likelihood(self) -> Likelihood:
-        kz = [each if each.size > 1 else each.ravel() for each in self.kz]
         if self.coherence is None:
-            measured = zip(self.phase, self.precision(self.flattened()), kz, strict=True)
+            measured = zip(self.phase, self.precision(self.flattened()), self.kz, strict=True)
             return Likelihood([precision_channel(*pair) for pair in measured])
-        stated = zip(self.phase, self.coherence, self.valid, kz, self.nlooks.tolist(), strict=True)
+        stated = zip(
+            self.phase, self.coherence, self.valid, self.kz, self.nlooks.tolist(), strict=True
+        )
         return Likelihood([interferogram_channel(*pair) for pair in stated])
 
 

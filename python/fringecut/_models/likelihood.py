@@ -138,6 +138,10 @@ class Channel:
         return replace(self, phase=wrap(self.phase - np.asarray(phase, np.float32)))
 
 
+def _shared(kz: Floats) -> Floats:
+    return kz.ravel() if kz.size == 1 else kz
+
+
 def interferogram_channel(
     phase: Floats, coherence: Floats, valid: Flags, kz: Floats, nlooks: float
 ) -> Channel:
@@ -146,7 +150,7 @@ def interferogram_channel(
         * np.float32(2 * _ROWS / np.pi)
     )
     rows = np.clip(levels, 1, _ROWS - 1).astype(np.uint8) * valid
-    return Channel(phase, kz, rows, phase_tables(nlooks))
+    return Channel(phase, _shared(kz), rows, phase_tables(nlooks))
 
 
 def precision_channel(phase: Floats, precision: Floats, kz: Floats) -> Channel:
@@ -154,7 +158,7 @@ def precision_channel(phase: Floats, precision: Floats, kz: Floats) -> Channel:
     tables = phase_tables(_MEASURED_LOOKS)
     rising = np.maximum.accumulate(tables.information[:-1])
     rows = np.maximum(np.searchsorted(rising, precision), 1).astype(np.uint8) * (precision > 0)
-    return Channel(phase, kz, rows, tables)
+    return Channel(phase, _shared(kz), rows, tables)
 
 
 @dataclass(frozen=True)

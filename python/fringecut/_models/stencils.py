@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from fringecut import _core
 from fringecut._checks import Array, Floats
@@ -56,6 +56,15 @@ def transpose(stencil: Stencil, values: Array) -> Floats:
     for window, tap in zip(windows, stencil, strict=True):
         result[window] += np.float32(tap[2]) * values[windows[0]]
     return result
+
+
+def integrated(slopes: Sequence[Floats]) -> Floats:
+    """The surface whose slopes are closest to these, by a cosine transform."""
+    divergence = sum(transpose(s, slope) for s, slope in zip(SLOPES, slopes, strict=True))
+    down, across = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in slopes[0].shape)
+    eigenvalues = down[:, None] + across
+    eigenvalues[0, 0] = np.inf
+    return np.asarray(fft.idctn(fft.dctn(divergence) / eigenvalues), np.float32)
 
 
 def smooth(

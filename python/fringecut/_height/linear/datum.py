@@ -19,6 +19,10 @@ from fringecut._models import grids
 
 # In radians: offsets that whole cycles explain this well are no atmosphere.
 _OFFSETS_FIT = 0.3
+# A DEM lacks something if the means over its cells depart by this many deviations of the height.
+_DEM_LACKS = 2.0
+# The ground is elsewhere than the mean if that departure is this many times as common.
+_COMMONER = 1.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def tie(
 ) -> Tied:
     model, signal = setting.options.model, blocks.signal.max(axis=0) > 0.25
     if setting.has_dem:
-        tied = Tied(scales)
+        tied = Tied(_on_unchanged_ground(scales, blocks, setting))
     elif points is None:
         tied = _centred(scales, errors, signal, setting)
     else:
@@ -68,6 +72,31 @@ def _raised(scales: LargeScales, height: float, variance: Array | float = 0.0) -
     variances[[0, 2]] += np.asarray(variance, np.float32)
     offsets = scales.offsets - scales.spectra.kz * height
     return replace(scales, mean=mean, variance=variances, offsets=offsets)
+
+
+def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
+    """The heights agree with the DEM in the mean. But where it lacks a town, a forest or a pit,
+    the mean is not the ground's: then the commonest departure is made zero.
+    """
+    side = max(1, round(1 / (2 * setting.resolved * setting.block)))
+    weights = blocks.signal.max(axis=0) * (1 - blocks.void)
+    above, spread = scales.mean[0], math.sqrt(np.median(scales.variance[0]))
+    known = weights > 0.5
+    cells = grids.block_sums(above * known, side) / np.maximum(grids.block_sums(known, side), 1)
+    cells = cells[grids.block_means(known, side) > 0.5]
+    if cells.size < 16 or cells.std() < _DEM_LACKS * spread:
+        return scales
+    values, width = np.sort(above[known]), max(spread, cells.std() / 4)
+    counts = np.searchsorted(values, values + 2 * width) - np.arange(len(values))
+    if counts.max() < _COMMONER * np.count_nonzero(np.abs(values) < width):
+        return scales
+    mean = scales.mean.copy()
+    mean[0] -= values[counts.argmax()] + width
+    for _ in range(8):
+        planes = trends.Planes.under(weights * np.exp(-0.5 * (mean[0] / width) ** 2))
+        mean[:1] = planes.removed(mean[:1], tilted=setting.options.model.screens)
+    shift = float(np.mean(mean[0] - above))
+    return replace(scales, mean=mean, offsets=scales.offsets - scales.spectra.kz * shift)
 
 
 def _extremes(scales: LargeScales, signal: Flags) -> Doubles:

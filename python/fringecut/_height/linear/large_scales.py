@@ -146,15 +146,28 @@ def _spectra_and_slopes(
     slopes = np.zeros(count)
     for turn in range(1 + sloped):
         pairs = scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
-        learnt = spectra.fit(pairs, setting.kz + slopes, noise, setting)
+        # In differential pairs, a slope along `kz` is relief that was left in, not an error of `kz`.
+        left_in = setting.differential * (setting.height_weights @ slopes)
+        learnt = spectra.fit(pairs, setting.kz * (1 - left_in) + slopes, noise, setting)
         if sloped and not turn:
-            highest = setting.resolved / 2 or np.inf
-            slopes = trends.height_slopes(
-                scatter, relief, learnt.totals, setting.steepest, setting.network, highest
-            )
-            if not setting.has_dem:
-                slopes -= setting.kz * (setting.height_weights @ slopes)
+            slopes = _slopes(scatter, relief, learnt, setting)
     return learnt, slopes
+
+
+def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: Setting) -> Doubles:
+    """Each pair's slope with the height, from the bands in which the DEM is right."""
+    kz, incidence = setting.kz, setting.network.incidence
+    fitted = trends.slope_fit(scatter, relief, learnt.totals, setting.resolved / 2 or np.inf)
+    images = incidence @ incidence.T
+    slopes = fitted.under((trends.SLOPE_SHARE * setting.steepest) ** 2 * images)
+    if not setting.has_dem:
+        return np.asarray(slopes - kz * (setting.height_weights @ slopes))
+    # The slopes' share along `kz` rests on the DEM alone. Their scatter about it tells how large
+    # the weather can make it. An error of `kz` itself adds to that, where it clearly shows.
+    weather = trends.ImageTerms(kz[:, None], setting.network).variance(slopes[:, None])
+    if weather is None:
+        weather = (trends.SLOPE_SHARE * setting.steepest) ** 2
+    return fitted.under(weather * images + fitted.shown(kz) * np.outer(kz, kz))
 
 
 def _scale_variance(slopes: Doubles, setting: Setting) -> float:

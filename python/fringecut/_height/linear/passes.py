@@ -9,15 +9,16 @@ import numpy as np
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution import runtime, scratch
 from fringecut._execution.windows import Window
-from fringecut._height import outputs, refinement, walls
+from fringecut._height import outputs
 from fringecut._height.linear import bands, cliffs, quality, residuals, wiener
 from fringecut._height.linear.large_scales import LargeScales
 from fringecut._height.linear.overview import Blocks
-from fringecut._height.linear.residuals import Residuals, Unwrapped
+from fringecut._height.linear.residuals import Residuals
 from fringecut._height.linear.setting import Setting
+from fringecut._height.linear.sharpening import Heights, sharpened
 from fringecut._height.linear.trends import Planes
 from fringecut._height.scene import Cutout
-from fringecut._models import grids, stencils
+from fringecut._models import grids
 from fringecut._models.phase import TAU, wrap
 
 # The deviations know nothing of the error of the learnt spectra, nor of the relief that
@@ -69,14 +70,15 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     with runtime.stage(0.05, 0.4):
         unwrapped = residuals.unwrap(seen)
     with runtime.stage(0.4, 0.8):
-        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
+        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting.has_dem)
     cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -32767, 32767)
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
+    doubtful = unwrapped.doubtful & (np.mean(unwrapped.doubtful) < 0.9)
     del unwrapped, cycles
 
     weights = np.zeros(seen.shape, np.float32)
-    weights[window.inner] = (measured.signal * (1 - read.void))[window.inner]
+    weights[window.inner] = ((measured.signal & ~doubtful) * (1 - read.void))[window.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
     )
@@ -132,7 +134,7 @@ def second(
     swath = setting.swath_scale(seen.kz)
     surface = stored.surface - np.tensordot(setting.height_weights.astype("f4"), large, 1) / swath
     phase = seen.phase + TAU * stored.phase + _each(shifts) - large
-    unwrapped = Unwrapped(phase, stored.trusted, surface, stored.walls)
+    unwrapped = replace(stored, phase=phase, surface=surface)
     measured = quality.measure(seen, unwrapped)
     runtime.report(0.4)
 
@@ -142,35 +144,43 @@ def second(
     fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
     above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)
     coarse = grids.interpolated(scales.variance, places)
-    variance, atmospheric = fine.variance + coarse[:2], fine.atmospheric + coarse[2]
+    variance, atmospheric = (
+        _UNMODELLED**2 * (fine.variance + coarse[:2]),
+        fine.atmospheric + coarse[2],
+    )
     # All that is neither height nor noise: delays and motion.
     nuisance = large + measured.phase - fine.noise - _each(learnt.kz) * above
     del large
     runtime.report(0.7)
 
-    images = {}
+    screens = None
     if screened:
         screens = nuisance - _each(learnt.spans) * velocity - _each(scales.offsets)
-        screens -= _each(scales.slopes) * (read.base + above * (1 / swath - 1))
-        images["screens"] = wrap(
-            screens if paths is None else np.tensordot(paths.astype("f4"), screens, 1)
+        screens += _each(learnt.kz - setting.kz) * above - _each(scales.slopes) * (
+            read.base + above / swath
         )
-    above, variance[0], atmospheric = above / swath, variance[0] / swath**2, atmospheric / swath**2
+        screens = wrap(screens if paths is None else np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
-    reliable, labelling = measured.signal & linked, None
-    runtime.report(0.9)
-    parts = outputs.cores(
+    smooth = Heights(read.base + above / swath, variance[0] / swath**2, measured.signal)
+    with runtime.stage(0.7, 1):
+        clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
+        found, labelling = sharpened(
+            smooth, atmospheric / swath**2, clean, read.base, stored.walls, setting.options
+        )
+    if not learnt.spans.any():
+        velocity = variance[1] = np.full_like(velocity, np.nan)
+    images = outputs.cores(
         window.inner,
         read.valid,
-        reliable,
-        height=read.base + above,
-        std=_UNMODELLED * np.sqrt(variance[0]),
-        velocity=velocity if learnt.spans.any() else np.full_like(velocity, np.nan),
-        velocity_std=_UNMODELLED * np.sqrt(variance[1])
-        if learnt.spans.any()
-        else np.full_like(velocity, np.nan),
+        found.reliable & linked & ~stored.doubtful,
+        height=found.height,
+        std=np.sqrt(found.variance),
+        velocity=velocity,
+        velocity_std=np.sqrt(variance[1]),
     )
-    return SecondPass(parts | {k: v[(..., *window.inner)] for k, v in images.items()}, labelling)
+    if screens is not None:
+        images["screens"] = screens[(..., *window.inner)]
+    return SecondPass(images, labelling)
 
 
 def _each(values: Doubles) -> Floats:

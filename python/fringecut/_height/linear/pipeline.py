@@ -109,6 +109,7 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
         if scene.dem is None
         else 1 / (_RESOLVED_CELLS * max(scene.dem.cell, _LEAST_CELL)),
         span=scene.options.span(scene.dem is not None),
+        differential=reader.differential,
     )
     return setting, size / block**2
 

@@ -21,7 +21,7 @@ _POOR_SHARE, _POOR_PRECISION = 0.5, 2.0
 # pure noise reach 0.2 to 0.3.
 _AGREEMENT = 0.4
 # The share of the pairs in which the unwrapper must trust a neighbourhood.
-_TRUST = 0.35
+_TRUST = 0.15
 # Noise that is blurred by a Gaussian of variance s has 1 / (4 pi s) residues a pixel. A
 # neighbourhood with this share of them is noise, however smooth a filter has made it.
 _RESIDUE_BLUR, _RESIDUE_SHARE = 4, 0.3
@@ -83,7 +83,7 @@ def _signal(
     """`errors` are what the surface and narrow screens leave, and `wide` what wide screens do."""
     known = residuals.precision > 0
     count = known.sum(axis=0, dtype=np.float32)
-    share = np.minimum(weights, 3) + np.float32(1e-6) * known
+    share = weights + np.float32(1e-6) * known
     total = share.sum(axis=0)
     agreement = np.sum(share * np.cos(errors), axis=0) / (total + np.float32(1e-20))
     signal = (count > 0) & (local_mean(agreement, 2, total) > _AGREEMENT)

@@ -13,8 +13,9 @@ from fringecut._execution import runtime
 from fringecut._height import refinement
 from fringecut._height.walls import Walls
 from fringecut._models import grids
+from fringecut._models.likelihood import Likelihood, precision_channel
 from fringecut._models.network import Network
-from fringecut._models.phase import TAU, wrap
+from fringecut._models.phase import wrap
 from fringecut._models.stencils import blurred, local_mean
 
 # Against a pixel that the unwrapper trusts, the weight of one that it does not.
@@ -47,21 +48,29 @@ class Residuals:
         """How many pairs tell the same as one independent pair."""
         return len(self.phase) / self.network.rank
 
+    def likelihood(self, phase: Floats, precision: Floats) -> Likelihood:
+        """Of the height, from the pairs less their delays."""
+        pairs = zip(phase, precision / np.float32(self.redundancy), self.kz, strict=True)
+        return Likelihood([precision_channel(*pair) for pair in pairs])
+
 
 @dataclass(frozen=True)
 class Unwrapped:
     """The pairs' absolute phase, the unwrapper's trust in it, and a surface that follows it.
 
-    The surface has the atmosphere's share in it. It breaks at `walls`.
+    The surface has the atmosphere's share in it. It breaks at `walls`. `doubtful` is where there
+    are signs of a cliff that the cycles do not follow.
     """
 
     phase: Floats
     trusted: Flags
     surface: Floats
     walls: Walls
+    doubtful: Flags
 
     def weights(self, residuals: Residuals) -> Floats:
-        return _weights(residuals.precision, self.trusted)
+        """No pixel counts for more than one that is good to a tenth of a cycle."""
+        return np.minimum(_weights(residuals.precision, self.trusted), 3)
 
 
 def _weights(precision: Floats, trusted: Flags) -> Floats:
@@ -122,7 +131,8 @@ def with_surface(residuals: Residuals, phase: Floats, trusted: Flags, walls: Wal
     height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
     start = height if walls[0].any() or walls[1].any() else smoothed([height], [information], 1)[0]
     data = refinement.Gaussian(height, information / residuals.redundancy, residuals.steepest)
-    return Unwrapped(phase, trusted, refinement.thin_plate(data, start, walls)[0], walls)
+    surface = refinement.thin_plate(data, start, walls)[0]
+    return Unwrapped(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
 
 
 def least_squares(residuals: Residuals, pairs: Sequence[int] | Array) -> Doubles:

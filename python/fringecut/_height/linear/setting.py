@@ -17,7 +17,7 @@ class Setting:
     """`kz` is typical of each pair. The whole scene is fitted on blocks of `block` pixels a side.
 
     The DEM holds the frequencies below `resolved`, which is 0 without one. `span` is the range of
-    heights, if one was given.
+    heights, if one was given. The pairs came `differential` if the DEM had been removed.
     """
 
     kz: Doubles
@@ -27,6 +27,7 @@ class Setting:
     band_count: int
     resolved: float
     span: tuple[float, float] | None
+    differential: bool
 
     @property
     def has_dem(self) -> bool:

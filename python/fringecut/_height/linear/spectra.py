@@ -27,8 +27,9 @@ _HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
 # Each spectrum falls as f^-slope: the slope's prior mean and deviation. Turbulence has
 # Kolmogorov's law, and noise is nearly white. Relief and motion lie between Brownian and smooth.
 _SLOPES = np.array([(3.0, 2.0), (3.0, 2.0), (8 / 3, 0.7), (0.0, 0.5)])
-# Where the DEM resolves the ground, only its error is left, which is nearly white.
-_DEM_ERROR_SLOPE = (0.0, 0.7)
+# Where the DEM resolves the ground, what is left is its noise, which is white, and its aliasing,
+# which vanishes as f^2.
+_DEM_ERROR_SLOPE = (-0.7, 0.5)
 # The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
 _BENDS = (1.5, 1.0, 1.0, 1.0)
 # Deviations of log variance about the typical one: an image's weather, its noise, a pair's noise,

@@ -50,27 +50,38 @@ class Planes:
         return np.asarray(images - self.of(self.means(images), tilted * self.tilts(images)))
 
 
-def height_slopes(
-    scatter: bands.Scatter,
-    relief: Doubles,
-    covariances: Doubles,
-    steepest: float,
-    network: Network,
-    highest: float,
-) -> Doubles:
-    """Each pair's slope against the channel ``relief @ y``, in the bands below `highest`.
+@dataclass(frozen=True)
+class SlopeFit:
+    """The Fisher information and the score of the pairs' slopes with height."""
 
-    Turbulence is strongest where relief is, so the bands are weighted by their covariance.
+    information: Doubles
+    score: Doubles
+
+    def under(self, prior: Doubles) -> Doubles:
+        """The posterior mean under a prior of this covariance."""
+        system = self.information @ prior + np.eye(len(prior))
+        return np.asarray(prior @ np.linalg.solve(system, self.score))
+
+    def shown(self, direction: Doubles) -> float:
+        """The square of the slopes' factor along a direction, less four times its variance."""
+        information = direction @ self.information @ direction + 1e-12
+        return float(max((direction @ self.score / information) ** 2 - 4 / information, 0))
+
+
+def slope_fit(
+    scatter: bands.Scatter, relief: Doubles, covariances: Doubles, highest: float
+) -> SlopeFit:
+    """The pairs against the channel ``relief @ y``, in the bands below the frequency `highest`.
+
+    Turbulence is strongest where relief is, so the bands are weighted by their `covariances`.
     """
-    count, incidence = len(network.pairs), network.incidence
-    normal, right = np.zeros((count, count)), np.zeros(count)
+    count = covariances.shape[-1]
+    information, score = np.zeros((count, count)), np.zeros(count)
     for band in np.flatnonzero(bands.frequency(np.arange(len(scatter.modes))) < highest):
         precision = np.linalg.inv(covariances[band])
-        normal += precision * (relief @ scatter.sums[band] @ relief)
-        right += precision @ (scatter.sums[band] @ relief)[:count]
-    prior = np.eye(network.images) / (SLOPE_SHARE * steepest) ** 2
-    own = np.linalg.solve(incidence.T @ normal @ incidence + prior, incidence.T @ right)
-    return np.asarray(incidence @ own)
+        information += precision * (relief @ scatter.sums[band] @ relief)
+        score += precision @ (scatter.sums[band] @ relief)[:count]
+    return SlopeFit(information, score)
 
 
 @dataclass(frozen=True)

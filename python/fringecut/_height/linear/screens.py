@@ -1,0 +1,72 @@
+"""Smooth screens from wrapped phase. A mean of phasors knows nothing of cycles, so a pair that
+unwraps wrongly at a cliff still gives the right screen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from fringecut._checks import Array, Floats
+from fringecut._models import grids
+
+BLOCK = 4
+# Gaussian deviations, in blocks. A narrow screen follows heavy weather. A wide one spans a
+# building that the DEM lacks, and the strip along a cliff where the DEM is wrong.
+_NARROW, _WIDE = 1.7, 6.0
+# Where nothing is near, the wide screen carries on.
+_BACKING = 0.05
+# The turns in which the wide screen settles on the ground that most of its reach has.
+_TURNS = 3
+
+
+@dataclass(frozen=True)
+class Screens:
+    """Each pair's mean phasors on blocks: over a narrow reach, and over a wide one about a ramp."""
+
+    narrow: Array
+    wide: Array
+
+    @classmethod
+    def of(cls, phase: Floats, weights: Floats) -> Screens:
+        real, imaginary = (
+            grids.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin)
+        )
+        blocks = real + np.complex64(1j) * imaginary
+        ramps = np.array([_ramp(image) for image in blocks])
+        level = blocks * ramps.conj()
+        wide = _blurred(level, _WIDE)
+        for _ in range(_TURNS):
+            agreement = np.mean(np.cos(np.angle(level * wide.conj())), axis=0)
+            wide = _blurred(level * np.exp(4 * (agreement - 1)), _WIDE)
+        return cls(_blurred(level, _NARROW) * ramps, wide * ramps)
+
+    @property
+    def calm(self) -> float:
+        """How well the wide screens follow the narrow ones: their mean cosine."""
+        strength = np.abs(self.narrow) ** 2 + np.float32(1e-20)
+        return float(np.average(np.cos(np.angle(self.narrow * self.wide.conj())), weights=strength))
+
+    def phase(self, wide: bool, shape: tuple[int, ...]) -> Floats:
+        phasors = self.wide if wide else self.narrow + _BACKING * self.wide
+        real, imaginary = (
+            grids.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
+        )
+        return np.asarray(np.arctan2(imaginary, real))
+
+
+def _blurred(phasors: Array, width: float) -> Array:
+    return np.asarray(ndimage.gaussian_filter(phasors, (0, width, width), truncate=3))
+
+
+def _ramp(phasors: Array) -> Array:
+    """The plane wave at the peak of the spectrum."""
+    size = [fft.next_fast_len(2 * side) for side in phasors.shape]
+    peak = np.unravel_index(np.abs(fft.fft2(phasors, size)).argmax(), size)
+    down, across = (
+        np.exp(2j * np.pi * at / length * np.arange(side))
+        for at, length, side in zip(peak, size, phasors.shape, strict=True)
+    )
+    return np.outer(down, across).astype(np.complex64)

@@ -1,0 +1,68 @@
+"""The labels, on what the delays and the motion leave: among walls, or wherever the caller asks.
+
+A Wiener filter takes a wall for roughness, and so leaves the noise beside it. The labels and the
+plate that breaks at walls do better there.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Flags, Floats
+from fringecut._height import smoothness, walls
+from fringecut._height.linear.cliffs import Labelling
+from fringecut._height.linear.residuals import Residuals
+from fringecut._height.options import Options
+from fringecut._models.stencils import wide_mean
+
+# With this share of wall pixels in its neighbourhood, a pixel is left wholly to the labels.
+_WALL_DENSITY = 0.005
+# In nats: a pixel whose phases prefer the smooth height by this much keeps it.
+_REFUTED = 5.0
+
+
+@dataclass(frozen=True)
+class Heights:
+    height: Floats
+    variance: Floats
+    reliable: Flags
+
+
+def sharpened(
+    smooth: Heights,
+    atmospheric: Floats,
+    clean: Residuals,
+    base: Floats,
+    jumps: walls.Walls,
+    options: Options,
+) -> tuple[Heights, Labelling | None]:
+    """`clean` has the phase of the height above `base` alone. `atmospheric` is the variance that
+    the delays have left in it.
+    """
+    share = np.minimum(wide_mean(wide_mean(jumps[0] | jumps[1])) / np.float32(_WALL_DENSITY), 1)
+    if options.names_labels:
+        share[:] = 1
+    if share.max() < 1 or not smooth.reliable.any():
+        return smooth, None
+    above, margin = (smooth.height - base)[smooth.reliable], math.pi / clean.steepest
+    span = float(above.min()) - margin, float(above.max()) + margin
+    likelihood = clean.likelihood(clean.phase, clean.precision)
+    search = options.search(clean.typical, span, follows_dem=True)
+    search = options.weighted(search, lambda: smoothness.patches_of(likelihood))
+    found = search.solve(likelihood.above(-base), base, None, clean.network.shares_images)
+    # A plate that has missed a wall smears it, and the phases there say so.
+    if not options.names_labels:
+        share *= (
+            likelihood.cost(found.height - base) < likelihood.cost(smooth.height - base) + _REFUTED
+        )
+    # Between two lobes there is no height, so the nearer to the labels' share is taken.
+    share = np.where(np.abs(found.height - smooth.height) > margin, np.rint(share), share)
+    sharp = Heights(
+        smooth.height + share * (found.height - smooth.height),
+        smooth.variance + share * (found.std**2 + atmospheric - smooth.variance),
+        smooth.reliable & (found.reliable | (share < 0.5)),
+    )
+    return sharp, Labelling(found.energy, found.lower_bound, search.labels, search.smoothness)
