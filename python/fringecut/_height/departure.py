@@ -52,23 +52,33 @@ def span(above_dem: Likelihood, far: bool = True) -> tuple[float, float]:
     for reach in np.unique(
         np.minimum(period * np.array(_REACHES[: 2 + far]), max(furthest, period / 2))
     ):
-        height, misfit = _labelled(thin, float(reach))
+        height = _labelled(thin, float(reach))
+        misfit, noise = blurred(1 - thin.agreement(height), 1), _noise(thin, height)
         smooth = ndimage.maximum_filter(height, 3) - ndimage.minimum_filter(height, 3) < period
-        fits = signal & smooth & (misfit < _MOST_MISFIT)
-        gains = fits & (best > _GAIN_FACTOR * misfit + _GAIN)
+        gains = signal & smooth & (misfit < _MOST_MISFIT) & (best > _GAIN_FACTOR * misfit + _GAIN)
+        # Under delays, some far lobe always fits better than the truth, and yet not well.
+        gains &= np.isinf(best) | (blurred(misfit, 3) < noise + _GAIN)
         found = height[ndimage.binary_erosion(gains, np.ones((2, 2)))]
         low = min(low, _MARGIN * found.min(initial=0) - period / 2)
         high = max(high, _MARGIN * found.max(initial=0) + period / 2)
         best = np.minimum(best, misfit)
         # No wider labelling can gain where the misfit is about that of the noise.
-        expected = blurred(1 - thin.expected_agreement(), 1)
-        if not ndimage.binary_erosion(signal & (best > _GAIN_FACTOR * expected + _GAIN)).any():
+        if not ndimage.binary_erosion(signal & (best > _GAIN_FACTOR * noise + _GAIN)).any():
             break
     return float(low), float(high)
 
 
-def _labelled(likelihood: Likelihood, reach: float) -> tuple[Floats, Floats]:
+def _labelled(likelihood: Likelihood, reach: float) -> Floats:
     steepest = likelihood.steepest()
     labels = discrete.label_heights((-reach, reach), steepest, None, 8)
-    height = discrete.sketch(likelihood, labels, np.array([0.7 * steepest]), 1)[0]
-    return height, blurred(1 - likelihood.agreement(height), 1)
+    return discrete.sketch(likelihood, labels, np.array([0.7 * steepest]), 1)[0]
+
+
+def _noise(likelihood: Likelihood, height: Floats) -> Floats:
+    """The misfit that would be left if each channel's errors lost their local mean."""
+    steady, total = np.zeros((2, *height.shape), np.float32)
+    for channel in likelihood.channels:
+        errors, weights = channel.phase - channel.kz * height, channel.bounded_information()
+        steady += np.hypot(*(blurred(weights * part(errors), 4) for part in (np.cos, np.sin)))
+        total += weights
+    return np.asarray(1 - steady / (blurred(total, 4) + np.float32(1e-20)))

@@ -43,10 +43,8 @@ _REFINEMENT_BYTES = 220
 def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
     options, span = scene.options, scene.options.span(scene.dem is not None)
     with runtime.stage(0, 0.1 * (span is None)):
-        search = options.search(
-            scene.reader.rates, span or _departure(scene, layers, client), not span
-        )
-    plan, found = _plan(scene, search, layers, client), None
+        search, plan = _planned(scene, span or _departure(scene, layers, client), layers, client)
+    found = None
     share = 0.1 + 0.9 / len(plan)
     with layers.opened(not scene.contradicted) as results:
         with runtime.stage(0.1 * (span is None), share):
@@ -106,6 +104,21 @@ def _window_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, f
     if model.offsets and pairs.valid.any():
         likelihood = atmosphere.fit(likelihood, base, model.slopes).remove(likelihood)
     return departure.span(likelihood.above(base))
+
+
+def _planned(
+    scene: Scene, span: tuple[float, float], layers: Layers, client: Any
+) -> tuple[Search, list[Window]]:
+    """A range that the data chose gives way to the memory limit. What is beyond it is unreliable."""
+    follows_dem, rates = scene.options.height_range is None, scene.reader.rates
+    search = scene.options.search(rates, span, follows_dem)
+    try:
+        return search, _plan(scene, search, layers, client)
+    except MemoryError:
+        reach = 0.7 * max(-span[0], span[1])
+        if not follows_dem or reach < 2 * departure.narrowest(np.abs(rates).max())[1]:
+            raise
+        return _planned(scene, (max(span[0], -reach), min(span[1], reach)), layers, client)
 
 
 def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Window]:

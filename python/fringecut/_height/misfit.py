@@ -5,6 +5,9 @@ Delays are as likely in one direction as in another, so the rest tells the size 
 the pairs' weights in the height, A the incidence matrix and P the projection that removes `kz`,
 
     variance of the height = |rest|^2 * g' A A' g / trace(P A A').
+
+The same holds for noise that a filter has made smooth. White noise is left out by multiplying the
+rest in the odd rows by that in the even ones.
 """
 
 from __future__ import annotations
@@ -14,20 +17,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fringecut._checks import Doubles, Floats
+from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._height.search import Solution
 from fringecut._models import grids
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.network import Network
 from fringecut._models.stencils import blurred, local_mean, wide_mean
 
-# Errors are averaged over blocks of this side, in two halves. Noise is independent between the
-# halves, so their product holds only what is smooth: delays, and noise that was filtered.
-_BLOCK = 4
+# The side of the blocks in which errors are averaged, and the Gaussian variance, in blocks, of a
+# wide mean. That holds 4 pi times as many blocks.
+_BLOCK, _WIDE = 4, 4
 # Heights whose phases differ by less than this many radians are one ambiguity apart.
 _ALIKE = 0.1
 # In radians: beyond this misfit the phases wrap, and its size no longer shows.
 _MOST_MISFIT = 0.6
+# Fewer pixels cannot tell a delay from their noise.
+_FEWEST_PIXELS = 64
+# In nats: a pixel whose coherence promises this much evidence should agree with some height.
+_CLEAR_SIGNAL = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Misfit:
 
     def __add__(self, other: Misfit) -> Misfit:
         return Misfit(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+            self.delays + other.delays, self.noise + other.noise, self.pixels + other.pixels
         )
 
 
@@ -50,57 +57,55 @@ def judged(
     """The solution with the delays in its deviation, and unreliable where they could have led the
     labels to a wrong lobe within `reach`.
     """
-    freedom = network.rank - 1
-    if freedom < 1 or not solution.reliable.any():
+    freedom, shape, used = network.rank - 1, solution.height.shape, solution.reliable
+    if used.mean() < 0.5 * solution.valid.mean():
+        used = used | (likelihood.expected_evidence() > _CLEAR_SIGNAL)
+    if freedom < 1 or used.sum() < _FEWEST_PIXELS or min(shape) < 2:
         return solution, Misfit()
     kz = np.array([channel.rate() for channel in likelihood.channels])
-    shares = (
-        np.array([c.bounded_information()[::4, ::4].mean() for c in likelihood.channels]) + 1e-9
-    )
+    if not kz.any():
+        return solution, Misfit()
+    halves, support = _block_errors(likelihood, solution.height)
+    shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
     shares /= shares.sum()
+    leak, good = _leak(kz, shares, network), support.sum(axis=0) * grids.block_means(used, _BLOCK)
+    narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
+    level, wide_level = _mean(narrow, good), _mean(wide, good)
+    local, scatter = local_mean(narrow, _WIDE, support.sum(axis=0)), _scatter(narrow, good)
+
+    # A constant offset is a single draw with few degrees of freedom, and widens as Student's t.
+    least = max(level, _neighbourly(likelihood, solution.height, used, kz))
+    power = np.maximum(local - 2 * scatter, least) + 3 * wide_level / freedom
+    variance, noise = (
+        leak * grids.enlarged(power, _BLOCK, shape),
+        np.median(solution.std[used]) ** 2,
+    )
+    if base is not None and leak * wide_level > noise:
+        # Where there are delays, they are the likelier cause of a wide departure from the DEM.
+        departure = wide_mean((solution.height - base) * used) / (
+            wide_mean(used) + np.float32(1e-3)
+        )
+        variance = np.maximum(variance, departure**2)
+    # The best of the wrong lobes misses by a share of their distance that grows with the freedom.
+    limit = min(0.6 * freedom / (freedom + 1.5) * _nearest_lobe(kz, shares, reach), _MOST_MISFIT)
+    fits = grids.enlarged(np.maximum(local - scatter, level), _BLOCK, shape) < limit**2
+    std, pixels = np.sqrt(solution.std**2 + variance), float(used.sum())
+    checked = replace(solution, std=std, reliable=solution.reliable & fits)
+    return checked, Misfit(pixels * leak * wide_level, pixels * float(noise), pixels)
+
+
+def _leak(kz: Doubles, shares: Doubles, network: Network) -> float:
+    """The height's variance for each square radian of the rest."""
     weights, covariance = shares * kz / (shares @ kz**2), network.incidence @ network.incidence.T
     rest = shares @ np.diagonal((np.eye(len(kz)) - np.outer(kz, weights)) @ covariance)
-    leak = float(weights @ covariance @ weights / max(rest, 1e-6))
-
-    halves, support = _block_errors(likelihood, solution.height)
-    narrow = _unexplained(halves, support, kz)
-    counts = support.sum(axis=0) * grids.block_means(solution.valid, _BLOCK)
-    good = counts * grids.block_means(solution.reliable, _BLOCK)
-    wide = _unexplained(
-        np.array([[blurred(z.real, 4) + 1j * blurred(z.imag, 4) for z in half] for half in halves]),
-        support,
-        kz,
-    )
-    level, wide_level = (max(np.sum(good * x) / (good.sum() + 1e-20), 0) for x in (narrow, wide))
-    local = local_mean(narrow, 4, counts)
-
-    # One constant offset is a single draw with few degrees of freedom, and widens as Student's t.
-    power = np.maximum(local - 2 * _scatter(narrow, good), level) + 3 * wide_level / freedom
-    variance = leak * grids.enlarged(power, _BLOCK, solution.std.shape)
-    pixels, noise = (
-        float(solution.reliable.sum()),
-        float(np.median(solution.std[solution.reliable])),
-    )
-    if base is not None and leak * wide_level > noise**2:
-        # Where there are delays, they are the likelier cause of a wide departure from the DEM.
-        cover = wide_mean(solution.reliable) + np.float32(1e-3)
-        variance = np.maximum(
-            variance, (wide_mean((solution.height - base) * solution.reliable) / cover) ** 2
-        )
-    limit = (
-        min(0.6 * freedom / (freedom + 1.5) * _nearest_lobe(kz, shares, reach), _MOST_MISFIT) ** 2
-    )
-    fits = (
-        grids.enlarged(np.maximum(local - _scatter(narrow, good), level), _BLOCK, variance.shape)
-        < limit
-    )
-    checked = replace(
-        solution, std=np.sqrt(solution.std**2 + variance), reliable=solution.reliable & fits
-    )
-    return checked, Misfit(pixels * leak * wide_level, pixels * noise**2, pixels)
+    return float(weights @ covariance @ weights / max(rest, 1e-6))
 
 
-def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Floats, Floats]:
+def _mean(misfit: Floats, weights: Floats) -> float:
+    return max(float(np.sum(weights * misfit) / (weights.sum() + 1e-20)), 0.0)
+
+
+def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Array, Floats]:
     """(2, channels, blocks): phasor sums of each block's odd and even rows; and their weights."""
     halves, support = [], []
     odd = (np.arange(len(height)) % 2).astype(np.float32)[:, None]
@@ -110,23 +115,40 @@ def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Floats, Float
         whole, half = (grids.block_sums(each, _BLOCK) for each in (parts, parts * odd))
         halves.append([each[0] + np.complex64(1j) * each[1] for each in (half, whole - half)])
         support.append(grids.block_means(weights, _BLOCK))
-    return np.swapaxes(halves, 0, 1), np.array(support)
+    return np.array(halves).swapaxes(0, 1), np.array(support)
 
 
-def _unexplained(halves: Floats, support: Floats, kz: Doubles) -> Floats:
-    """The mean square over the channels of the smooth error that no height explains."""
+def _widened(halves: Array) -> Array:
+    images = halves.reshape(-1, *halves.shape[-2:])
+    means = [blurred(z.real, _WIDE) + np.complex64(1j) * blurred(z.imag, _WIDE) for z in images]
+    return np.reshape(means, halves.shape)
+
+
+def _neighbourly(likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> float:
+    """The rest that pixels share with the next one down, on a sample of the rows."""
+    tops = np.arange(0, len(height) - 1, len(height) // 32 + 1)
+    rows = [likelihood.cropped(tops + step) for step in (0, 1)]
+    phasors = [
+        [np.exp(1j * (c.phase - c.kz * height[tops + step])) for c in row.channels]
+        for step, row in enumerate(rows)
+    ]
+    support = np.array([channel.bounded_information() for channel in rows[0].channels])
+    return _mean(_unexplained(np.array(phasors), support, kz), support.sum(axis=0) * used[tops])
+
+
+def _unexplained(halves: Array, support: Floats, kz: Doubles) -> Floats:
+    """The mean over the channels of the product of two halves' errors that no height explains."""
     rates, errors = kz.astype(np.float32)[:, None, None], np.angle(halves)
     fitted = np.sum(support * rates * errors, axis=1, keepdims=True)
     errors -= rates * fitted / (np.sum(support * rates**2, axis=0) + np.float32(1e-20))
-    return np.asarray(
-        np.sum(support * errors[0] * errors[1], 0) / (support.sum(0) + np.float32(1e-20))
-    )
+    total = support.sum(axis=0) + np.float32(1e-20)
+    return np.asarray(np.sum(support * errors[0] * errors[1], axis=0) / total)
 
 
 def _scatter(misfit: Floats, weights: Floats) -> float:
-    """The deviation that noise alone gives a local mean of the misfit: it has 50 blocks."""
+    """The deviation that noise alone gives a wide mean of the misfit."""
     steps = np.diff(misfit.ravel()[weights.ravel() > 0])
-    return math.sqrt(np.mean(steps**2) / 2 / 50) if steps.size else 0.0
+    return math.sqrt(np.mean(steps**2) / 2 / (4 * math.pi * _WIDE)) if steps.size else 0.0
 
 
 def _nearest_lobe(kz: Doubles, shares: Doubles, reach: float) -> float:

@@ -31,7 +31,7 @@ def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]
 
 def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
     """The likelihood with each channel's noise scaled to its errors; itself if none needs that."""
-    if not likelihood.channels[0].tables.is_density:
+    if likelihood.channels[0].tables.nlooks is None:
         return likelihood
     sample, heights = _sample(likelihood, height)
     factors = [_variance_ratio(channel, heights) for channel in sample.channels]

@@ -87,6 +87,7 @@ class Options:
             self.packet_size,
             self.refinement,
             bool(self.lower_bound),
+            self.smoothness == "auto" and self.solver != "ml",
         )
 
     def weighted(self, unweighted: Search, patches: Callable[[], Sequence[Likelihood]]) -> Search:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._execution import runtime
-from fringecut._height import discrete, noise, refinement, walls
+from fringecut._height import discrete, noise, refinement, smoothness, walls
 from fringecut._height.reliability import reliable_pixels
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 
@@ -45,7 +45,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Search:
-    """Everything that is decided once for a scene."""
+    """Everything that is decided once for a scene. The `smoothness` may be `cross_validated`."""
 
     labels: Doubles
     follows_dem: bool
@@ -55,6 +55,7 @@ class Search:
     packet_size: int
     refinement: str | None
     lower_bound: bool
+    cross_validated: bool
 
     def on_labels(self, likelihood: Likelihood, base: Floats | None) -> Likelihood:
         """The likelihood of the labels. Among equally good ambiguities, it leans to the DEM's."""
@@ -85,26 +86,48 @@ class Search:
 
         Channels are `correlated` if they share images.
         """
-        with runtime.stage(0, 0.6):
-            found, jumps = self.label(likelihood, base, labelled_by)
-        height = found.height
-        if self.follows_dem and base is not None:
-            height = height + base
-        with runtime.stage(0.6, 1):
-            if self.refinement == "auto":
-                likelihood, height, std = _refined(likelihood, height, jumps, correlated)
-            else:
-                step = 0 if self.refinement else self.labels[1] - self.labels[0]
-                if self.refinement == "tv":
-                    height = refinement.total_variation(likelihood, height, self.smoothness)
-                likelihood = noise.calibrated(likelihood, height)
-                own = likelihood if self.refinement else labelled_by or likelihood
-                std = refinement.pixel_deviation(own, step)
-        reliable = reliable_pixels(likelihood, height, std, jumps)
+        with runtime.stage(0, 0.8):
+            found, jumps, height, std = self._heights(likelihood, base, labelled_by)
+        calibrated = noise.calibrated(likelihood, height)
+        if calibrated is not likelihood and self.refinement == "auto":
+            # Labels follow the noise where it was understated, and the plate misjudges it.
+            search = self
+            if self.cross_validated:
+                patches = smoothness.patches_of(self.on_labels(calibrated, base))
+                weight = smoothness.cross_validated(smoothness.mosaic(patches), self.labels)
+                search = replace(self, smoothness=weight)
+            with runtime.stage(0.8, 0.95):
+                _, jumps, height, std = search._heights(calibrated, base, None)
+            again = noise.calibrated(calibrated, height)
+            if again is not calibrated:
+                calibrated, (height, std) = again, refinement.thin_plate(again, height, jumps)
+        if self.refinement != "auto":
+            step = 0 if self.refinement else self.labels[1] - self.labels[0]
+            own = calibrated if self.refinement else labelled_by or calibrated
+            std = refinement.pixel_deviation(own, step)
+        elif correlated:
+            height, std = refinement.thin_plate(
+                noise.Correlated.of(calibrated, height), height, jumps
+            )
+        reliable = reliable_pixels(calibrated, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
 
-    def label(
-        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None = None
+    def _heights(
+        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
+    ) -> tuple[discrete.Labelled, walls.Walls, Floats, Floats]:
+        """The labels, their walls, the refined height, and the plate's deviation or else zeros."""
+        with runtime.stage(0, 0.6):
+            found, jumps = self._label(likelihood, base, labelled_by)
+        height = found.height + base if self.follows_dem and base is not None else found.height
+        with runtime.stage(0.6, 1):
+            if self.refinement == "auto":
+                return found, jumps, *refinement.thin_plate(likelihood, height, jumps)
+            if self.refinement == "tv":
+                height = refinement.total_variation(likelihood, height, self.smoothness)
+        return found, jumps, height, np.zeros_like(height)
+
+    def _label(
+        self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
     ) -> tuple[discrete.Labelled, walls.Walls]:
         radian = 1 / likelihood.steepest()
         field = self.on_labels(labelled_by or likelihood, base)
@@ -134,16 +157,3 @@ class Search:
         # suits.
         height = np.where(town, discrete.walled(messages, self.labels, town.shape), found.height)
         return replace(found, height=height), walls.find_walls(height, radian)
-
-
-def _refined(
-    stated: Likelihood, start: Floats, jumps: walls.Walls, correlated: bool
-) -> tuple[Likelihood, Floats, Floats]:
-    """The likelihood with the noise that the data show, and the plate's height and deviation."""
-    height, std = refinement.thin_plate(stated, start, jumps)
-    likelihood = noise.calibrated(stated, height)
-    if correlated:
-        height, std = refinement.thin_plate(noise.Correlated.of(likelihood, height), height, jumps)
-    elif likelihood is not stated:
-        height, std = refinement.thin_plate(likelihood, height, jumps)
-    return likelihood, height, std

@@ -12,10 +12,14 @@ from fringecut._checks import Array, Doubles, Flags, Floats, Sliceable
 from fringecut._execution.windows import cut, sample_boxes
 from fringecut._height.reference import Terrain
 from fringecut._height.view import View
+from fringecut._models import coherence
 from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
 from fringecut._models.network import Network
 from fringecut._models.phase import read_phase, wrap
 from fringecut._unwrapping.observation import Observation
+
+# A coherence from the phase alone is its mean cosine, and weighs like that of this many looks.
+_PHASE_LOOKS = 1.5
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,13 @@ class Interferograms:
         """The inverse variance of the phase, from the coherence, or else from the phase itself."""
         precision = np.zeros_like(flattened)
         for pair, (phase, valid) in enumerate(zip(flattened, self.valid, strict=True)):
-            gamma = None if self.coherence is None else self.coherence[pair]
-            valid = valid.copy() if gamma is None else valid & (gamma > 0)
             looks, samples = float(self.nlooks[pair]), self.samples[pair]
+            gamma = None if self.coherence is None else self.coherence[pair]
+            # Without a DEM there are fringes, and their steadiness has to serve instead.
+            if gamma is None and self.terrain is not None:
+                sizes = np.abs(np.ma.getdata(samples)) if samples.dtype.kind == "c" else 1
+                gamma, looks = coherence.estimated(phase, np.where(valid, sizes, 0)), _PHASE_LOOKS
+            valid = valid.copy() if gamma is None else valid & (gamma > 0)
             seen = Observation.of(phase * valid, valid, gamma, looks, None, samples)
             precision[pair] = seen.precision
         return precision

@@ -7,6 +7,11 @@ import numpy as np
 from fringecut._checks import Floats
 from fringecut._models.stencils import local_mean
 
+# The variance of the Gaussian window, which holds 4 pi times as many pixels. Oversampled speckle
+# has about one independent value in two.
+_WINDOW = 4
+_NOISE_POWER = 2 / (4 * np.pi * _WINDOW)
+
 
 def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
     """A sample of the known values, and how far they are from those one and five pixels on."""
@@ -35,3 +40,15 @@ def debiased(coherence: Floats, nlooks: float) -> Floats:
     shortfall = 1 - local_mean(coherence**2, 2)
     loss = 2 * shortfall / (1 + np.sqrt(np.maximum(1 - 4 * shortfall / nlooks, 0)))
     return np.asarray(np.sqrt(coherence * np.sqrt(np.maximum(1 - loss, 0))), np.float32)
+
+
+def estimated(phase: Floats, amplitude: Floats) -> Floats:
+    """The coherence of phase that has few fringes, over a window. The amplitude is 0 without data.
+
+    It is ``|sum of z| / sum of |z|``, without its upward bias: in pure noise its square is the sum
+    of the squared weights.
+    """
+    weights = np.sqrt(amplitude / (amplitude.max() or 1))
+    real, imaginary = (local_mean(part(phase), _WINDOW, weights) for part in (np.cos, np.sin))
+    power = (real**2 + imaginary**2 - _NOISE_POWER) / (1 - _NOISE_POWER)
+    return np.asarray(np.sqrt(np.clip(power, 1e-4, 1)), np.float32)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._models.stencils import blurred, local_mean
 
 # A spline's coefficients feel a sample this many cells away by less than 1e-4 of it.
 SPLINE_REACH = 8
@@ -45,18 +44,18 @@ def enlarged(blocks: Array, side: int, shape: Sequence[int]) -> Floats:
 
 def block_sums(image: Array, side: int) -> Array:
     """Sums over square blocks of the last two axes. Those at the far borders may be smaller."""
-    for axis in (-2, -1):
-        image = np.moveaxis(image, axis, 0)
-        sums = image[::side].astype(np.result_type(image, np.float32))
+    for _ in range(2):
+        sums = image[..., ::side, :].astype(np.result_type(image, np.float32), order="K")
         for first in range(1, side):
-            part = image[first::side]
-            sums[: len(part)] += part
-        image = np.moveaxis(sums, 0, axis)
+            part = image[..., first::side, :]
+            sums[..., : part.shape[-2], :] += part
+        image = sums.swapaxes(-1, -2)
     return image
 
 
 def block_means(image: Array, side: int) -> Floats:
-    return np.asarray(block_sums(image, side) / block_sums(np.ones(image.shape[-2:], "f4"), side))
+    down, across = (np.minimum(n - np.arange(0, n, side), side) for n in image.shape[-2:])
+    return np.asarray(block_sums(image, side) / np.outer(down, across).astype(np.float32))
 
 
 def spline_of_means(means: Array, places: Sequence[Doubles]) -> Floats:
@@ -85,17 +84,25 @@ def spline_of_means(means: Array, places: Sequence[Doubles]) -> Floats:
     return surface
 
 
-def filled(image: Array, weights: Array) -> Floats:
-    """The image where its weight is 1, going over into a smooth interpolation where it is 0."""
-    image, weights = np.asarray(image, np.float32), np.asarray(weights, np.float32)
+def filled(images: Array, weights: Array) -> Floats:
+    """The images where their weight is 1, going over into a smooth interpolation where it is 0."""
+    images, weights = np.asarray(images, np.float32), np.asarray(weights, np.float32)
     if weights.min() >= 1:
-        return image
-    if max(image.shape) <= 2:
-        around = np.full_like(image, np.sum(image * weights) / (weights.sum() + 1e-20))
-    else:
-        # Four pixels become one, which is known if a quarter of its neighbourhood is.
-        cover = block_means(blurred(weights, 1), 2)
-        coarse = block_means(local_mean(image, 1, weights) * blurred(weights, 1), 2)
-        coarse = filled(coarse / (cover + np.float32(1e-20)), np.minimum(4 * cover, 1))
-        around = enlarged(coarse, 2, image.shape)
-    return np.asarray(around + weights * (image - around))
+        return images
+    sums, cover = (_halved(each) for each in (images * weights, weights))
+    coarse = sums / (cover + np.float32(1e-20))
+    # A coarse pixel is known if a quarter of its neighbourhood is.
+    if max(coarse.shape[-2:]) > 1:
+        coarse = filled(coarse, np.minimum(4 * cover, 1))
+    around = enlarged(coarse, 2, images.shape[-2:])
+    return np.asarray(around + weights * (images - around))
+
+
+def _halved(images: Floats) -> Floats:
+    """Means of two by two pixels, blurred by (1, 6, 1) / 8 so that the fill shows no blocks."""
+    means = block_means(images, 2)
+    for lines in (means, means.swapaxes(-1, -2)):
+        flow = np.diff(lines, axis=-2) / 8
+        lines[..., :-1, :] += flow
+        lines[..., 1:, :] -= flow
+    return means

@@ -34,7 +34,7 @@ _GOOD_INFORMATION = 3
 _MEASURED_LOOKS = 3.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tables:
     """Functions of the phase error, one row for each coherence."""
 
@@ -47,15 +47,21 @@ class Tables:
     contrast: Floats
     # The mean cosine of the phase error.
     mean_cosine: Floats
-    is_density: bool
+    # The looks of a density; None for another function.
+    nlooks: float | None
 
     def coarsened(self, width: float) -> Floats:
         """The cost of a label that is `width` radians wide, so that no peak falls between two."""
         bins = 2 * int(width / ANGLES[1] / 2) + 1
-        if not self.is_density or bins == 1:
+        if self.nlooks is None or bins == 1:
             return self.cost
-        density = ndimage.uniform_filter1d(np.exp(-self.cost.astype(float)), bins, mode="wrap")
-        return np.asarray(-np.log(density), np.float32)
+        return _averaged_cost(self, bins)
+
+
+@lru_cache(maxsize=128)
+def _averaged_cost(tables: Tables, bins: int) -> Floats:
+    density = ndimage.uniform_filter1d(np.exp(-tables.cost.astype(float)), bins, mode="wrap")
+    return np.asarray(-np.log(density), np.float32)
 
 
 @lru_cache(maxsize=32)
@@ -76,7 +82,7 @@ def phase_tables(nlooks: float) -> Tables:
     stiffness = 0.5 * (information + secant)
     planes = (cost, slope, stiffness, information[:, 0], contrast, mass @ np.cos(ANGLES))
     cost, slope, stiffness, information, contrast, cosine = (x.astype(np.float32) for x in planes)
-    return Tables(cost, slope, stiffness, information, contrast, cosine, is_density=True)
+    return Tables(cost, slope, stiffness, information, contrast, cosine, nlooks)
 
 
 def cosine_tables() -> Tables:
@@ -87,7 +93,7 @@ def cosine_tables() -> Tables:
         rows * np.sin(ANGLES).astype(np.float32),
     )
     ones = rows[:, 0]
-    return Tables(cost, slope, rows * np.ones_like(cost), ones, ones, ones, is_density=False)
+    return Tables(cost, slope, rows * np.ones_like(cost), ones, ones, ones, None)
 
 
 @dataclass(frozen=True)
@@ -129,10 +135,15 @@ class Channel:
         return replace(self, **parts)
 
     def noisier(self, factor: float) -> Channel:
-        """With rows whose phase variance is this many times as large, as far as the table goes."""
-        variances = -np.log(self.tables.mean_cosine[1:])
-        misses = np.abs(np.log(factor * variances[:, None] / variances))
-        return replace(self, rows=np.r_[0, 1 + misses.argmin(axis=1)].astype(np.uint8)[self.rows])
+        """With this many times the phase variance: by other looks, and below one by other rows."""
+        assert self.tables.nlooks is not None
+        wanted = -factor * np.log(self.tables.mean_cosine[1:])
+        # Half octaves keep the tables few.
+        looks = 2 ** (round(2 * np.log2(np.clip(self.tables.nlooks / factor, 1, 256))) / 2)
+        tables = phase_tables(float(looks))
+        misses = np.abs(np.log(wanted[:, None] / -np.log(tables.mean_cosine[1:])))
+        rows = np.r_[0, 1 + misses.argmin(axis=1)].astype(np.uint8)[self.rows]
+        return replace(self, rows=rows, tables=tables)
 
     def less(self, phase: Array | float) -> Channel:
         return replace(self, phase=wrap(self.phase - np.asarray(phase, np.float32)))
@@ -156,8 +167,12 @@ def interferogram_channel(
 def precision_channel(phase: Floats, precision: Floats, kz: Floats) -> Channel:
     """A channel whose Fisher information is about `precision`, which is zero without data."""
     tables = phase_tables(_MEASURED_LOOKS)
-    rising = np.maximum.accumulate(tables.information[:-1])
-    rows = np.maximum(np.searchsorted(rising, precision), 1).astype(np.uint8) * (precision > 0)
+    rising = np.log2(np.maximum.accumulate(tables.information[1:-1]))
+    # Through a table of eighths of an octave, since a search for each pixel is slow.
+    steps = np.arange(-64, 128)
+    row_of = (1 + np.searchsorted(rising, steps / 8)).astype(np.uint8)
+    eighths = 8 * np.log2(precision + np.float32(1e-9)) - steps[0]
+    rows = row_of.take(eighths.astype(np.int16), mode="clip") * (precision > 0)
     return Channel(phase, _shared(kz), rows, tables)
 
 
@@ -213,13 +228,6 @@ class Likelihood:
             for c, weight in zip(self.channels, weights, strict=True)
         ]
         return np.asarray(self._sum(terms, height, 0) / (sum(weights) + np.float32(1e-20)))
-
-    def expected_agreement(self) -> Floats:
-        """The mean of `agreement` at the true height."""
-        weights = [c.bounded_information() for c in self.channels]
-        cosines = (c.tables.mean_cosine[c.rows] for c in self.channels)
-        total = sum(weight * cosine for weight, cosine in zip(weights, cosines, strict=True))
-        return np.asarray(total / (sum(weights) + np.float32(1e-20)))
 
     def expected_evidence(self) -> Floats:
         """The mean of `evidence` at the true height."""

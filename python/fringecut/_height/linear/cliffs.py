@@ -18,11 +18,11 @@ from scipy import ndimage
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._execution import runtime
 from fringecut._height import departure, discrete, walls
-from fringecut._height.linear import residuals, tears
+from fringecut._height.linear import quality, residuals, tears
 from fringecut._height.linear.residuals import Residuals, Unwrapped
 from fringecut._height.linear.screens import Screens
 from fringecut._height.linear.tears import Tears
-from fringecut._models import stencils
+from fringecut._models import grids, stencils
 from fringecut._models.phase import wrap
 from fringecut._models.stencils import blurred, wide_mean
 
@@ -33,6 +33,8 @@ _STORMY, _CALM = 0.72, 0.975
 _FEWEST_TORN = 50
 # In calm weather, cycles that leave less than this share of the roughness are the answer.
 _SETTLED = 0.5
+# Faint phase that was unwrapped through its mean has no tears, so true walls roughen it this much.
+_HARMLESS = 1.5
 # In nats a radian of the steepest channel: the weight of the total variation, as cross-validation
 # mostly finds it.
 _SMOOTHNESS = 0.7
@@ -43,6 +45,8 @@ _STEP = 1.5
 # In nats, over some five pixels of wall: the evidence that makes a wall stand, and the doubt that
 # a wall is allowed where the labels fit. Single looks tell too little to confirm each piece.
 _EVIDENCE, _BENEFIT = 4.0, 6.0
+# The share of wall pixels in a wide mean some 15 pixels from a wall.
+_NEAR_WALL = 0.003
 # The share of the labels' agreement that better screens must leave, for the first ones to fit.
 _FITS = 0.85
 
@@ -95,7 +99,8 @@ def resolved(seen: Residuals, unwrapped: Unwrapped, has_dem: bool) -> tuple[Unwr
     if np.count_nonzero(seen.typical) < 2:
         alone = has_dem and len(seen.phase) == 1
         return tears.tied_to_dem(seen, unwrapped) if alone else unwrapped, labelling
-    precision = seen.precision / (1 + np.float32(_SCREEN_ERROR) * seen.precision)
+    precision = quality.calibrated(seen, unwrapped)
+    precision /= 1 + np.float32(_SCREEN_ERROR) * precision
     weights, torn = unwrapped.weights(seen), Tears.of(seen, unwrapped)
     over_dem, seen_walls = Screens.of(seen.phase, weights), np.zeros(seen.shape, bool)
     attempts = [each for each in _ATTEMPTS if not each.wide or over_dem.calm > _STORMY]
@@ -110,8 +115,12 @@ def resolved(seen: Residuals, unwrapped: Unwrapped, has_dem: bool) -> tuple[Unwr
             trial = _unwrapped_around(seen, surface, standing, unwrapped.walls)
             after = Tears.of(seen, trial)
             ratio = after.ratio(torn)
-            if ratio < 1:
+            # Under screens that are beyond doubt, the labels' walls need only do no harm.
+            certain = over_dem.calm > _CALM
+            if ratio < (_HARMLESS if certain else 1):
                 unwrapped, torn, labelling = trial, after, found
+            if certain:
+                return unwrapped, labelling
             if calm and ratio < _SETTLED:
                 break
         # Under wide screens that do not fit, a wall may not have shown yet.
@@ -169,18 +178,28 @@ def _tested(
         kz = np.broadcast_to(seen.kz, seen.phase.shape)[(..., *here)]
         better = np.cos(steps - kz * new[here]) - np.cos(steps - kz * old[here])
         gain[here] += np.sum(own * other / (own + other + 1e-9) * better, 0) / seen.redundancy
+    long = tears.lines((gain != 0) & _broad_steps(labelled * seen.steepest))
+    long &= wide_mean(gain * long) * stencils.WIDE_AREA > 2 * _EVIDENCE
+    if not long.any():
+        return surface, long
     # The sum under a Gaussian whose peak is 1.
-    evidence = 4 * np.pi * blurred(gain, 2)
-    if not tears.lines((gain != 0) & (evidence > _EVIDENCE / 2)).any():
-        return surface, np.zeros(seen.shape, bool)
-    evidence += _BENEFIT * fits
-    standing = ndimage.binary_dilation(
-        tears.lines((gain != 0) & (evidence > _EVIDENCE)), iterations=tears.SMEAR
-    )
+    evidence = 4 * np.pi * blurred(gain, 2) + _BENEFIT * fits
+    steps = tears.lines((gain != 0) & (evidence > _EVIDENCE)) & (wide_mean(long) > _NEAR_WALL)
+    standing = ndimage.binary_dilation(steps, iterations=tears.SMEAR)
     kept = [
         c * (standing & ((evidence > 0) | (np.abs(c) * seen.steepest <= _STEP))) for c in changes
     ]
     return surface + stencils.integrated(kept), standing
+
+
+def _broad_steps(phase: Floats) -> Flags:
+    """The steps that outlast a median of six pixels a side.
+
+    Speckle that neighbours share makes specks with steep sides, which pass the test as walls do.
+    """
+    broad = ndimage.median_filter(phase[::2, ::2], 3)
+    steps = sum(np.abs(stencils.apply(stencil, broad)) > _STEP for stencil in stencils.SLOPES)
+    return grids.enlarged(np.asarray(steps), 2, phase.shape) > 0
 
 
 def _unwrapped_around(

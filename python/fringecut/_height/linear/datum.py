@@ -92,11 +92,18 @@ def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) 
         return scales
     mean = scales.mean.copy()
     mean[0] -= values[counts.argmax()] + width
-    for _ in range(8):
-        planes = trends.Planes.under(weights * np.exp(-0.5 * (mean[0] / width) ** 2))
-        mean[:1] = planes.removed(mean[:1], tilted=setting.options.model.screens)
+    for turn in range(8):
+        ground = (weights * np.exp(-0.5 * (mean[0] / width) ** 2)).astype(np.float32)
+        mean[:1] = trends.Planes.under(ground).removed(mean[:1], setting.options.model.screens)
+        if turn > 4 and setting.options.model.screens:
+            # The scales that the DEM holds are those of the ground, too.
+            sums, totals = (
+                ndimage.gaussian_filter(x, 2 * side) for x in (ground * mean[0], ground)
+            )
+            mean[0] -= sums / (totals + 0.05)
     shift = float(np.mean(mean[0] - above))
-    return replace(scales, mean=mean, offsets=scales.offsets - scales.spectra.kz * shift)
+    moved = replace(scales, mean=mean, offsets=scales.offsets - scales.spectra.kz * shift)
+    return _raised(moved, 0, np.average(mean[0] ** 2, weights=ground + 1e-20))
 
 
 def _extremes(scales: LargeScales, signal: Flags) -> Doubles:

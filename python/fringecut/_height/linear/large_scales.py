@@ -109,20 +109,15 @@ def fit(
 def _completed(blocks: Blocks, setting: Setting) -> Floats:
     """The phase with its gaps filled. Where other pairs have data, their height stands in."""
     known = np.minimum(4 * blocks.signal, 1)
-    phase = np.array([grids.filled(*pair) for pair in zip(blocks.phase, known, strict=True)])
+    phase = grids.filled(blocks.phase, known)
     anywhere, kz = known.max(axis=0), setting.kz.astype(np.float32)[:, None, None]
-    lacking = np.flatnonzero((anywhere - known).max(axis=(1, 2)) > 0.5)
-    for _ in range(3 if lacking.size else 0):
+    for _ in range(3 if np.max(anywhere - known) > 0.5 else 0):
         # Each pair's delay is its phase less the height's. The height is then that of the others.
         height = np.tensordot(setting.height_weights.astype(np.float32), phase, 1)
-        delays = [grids.filled(*pair) for pair in zip(phase - kz * height, known, strict=True)]
-        weights = known * kz
-        rest = np.sum(weights * (phase - kz * height - delays), axis=0)
-        height += rest / (np.sum(weights * kz, axis=0) + np.float32(1e-20))
-        for pair in lacking:
-            phase[pair] = kz[pair] * height + grids.filled(
-                phase[pair] - kz[pair] * height, known[pair]
-            )
+        rest = phase - kz * height
+        rest = np.sum(known * kz * (rest - grids.filled(rest, known)), axis=0)
+        height += rest / (np.sum(known * kz * kz, axis=0) + np.float32(1e-20))
+        phase = kz * height + grids.filled(phase - kz * height, known)
     return phase
 
 
@@ -198,7 +193,7 @@ def _tilts(
     free = np.array([not setting.has_dem, information[1, 1] > 0])
     if free.any():
         covariance = np.linalg.pinv(information[np.ix_(free, free)])
-        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - 2 * covariance.diagonal()
+        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - 6 * covariance.diagonal()
         priors[free] = np.maximum(priors[free], shown)
     mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
     return np.asarray(mean, float), np.asarray(variance[:, 0], float)

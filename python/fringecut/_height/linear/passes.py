@@ -74,7 +74,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -32767, 32767)
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
-    doubtful = unwrapped.doubtful & (np.mean(unwrapped.doubtful) < 0.9)
+    doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
     del unwrapped, cycles
 
     weights = np.zeros(seen.shape, np.float32)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
@@ -52,16 +53,34 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
         [_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
     )
     typical = np.array([_median(each, signal & (each > 0)) for each in precision])
-    own = np.minimum(_POOR_SHARE * typical, _POOR_PRECISION).astype(np.float32)
-    surface = grids.filled(unwrapped.surface, signal)
-    phase = rest
-    for pair, poor in enumerate(own):
-        smooth = grids.filled(delays[pair], signal & (precision[pair] > 0))
-        share = signal * np.minimum(precision[pair] / poor, 1)
-        phase[pair] = residuals.kz[pair] * surface + smooth + share * errors[pair]
+    poor = np.minimum(_POOR_SHARE * typical, _POOR_PRECISION).astype(np.float32)[:, None, None]
+    errors *= signal * np.minimum(precision / poor, 1)
+    phase = grids.filled(delays, signal & (precision > 0)) + errors
+    phase += residuals.kz * grids.filled(unwrapped.surface, signal)
     squares = residuals.typical**2
     quality = np.tensordot((squares / (squares @ typical)).astype(np.float32), precision, 1)
     return Measured(phase, precision, typical, np.maximum(quality * signal, 0.01), signal)
+
+
+def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:
+    """The stated precision, scaled to the least errors nearby: those at a missed wall are no noise."""
+    weights, rest = unwrapped.weights(residuals), unwrapped.phase - residuals.kz * unwrapped.surface
+    known, variance = residuals.precision > 0, 1 / (residuals.precision + np.float32(_PURE_NOISE))
+    surprise = grids.block_means(wrap(rest - smoothed(rest, weights, 8)) ** 2 / variance * known, 4)
+    cover = grids.block_means(known, 4)
+    ratios = np.array(
+        [local_mean(a / (b + 1e-9), 2, b) for a, b in zip(surprise, cover, strict=True)]
+    )
+    ratios = np.where(ratios > 0, ratios, ratios.max() + 1)
+    ratios = grids.enlarged(ndimage.minimum_filter(ratios, (1, 3, 3)), 4, residuals.shape)
+    linear = _inverse(variance * ratios) * known
+    # The likelihood of noisy phase holds more than its variance shows: 0.8 against 0.4 for one
+    # look at a coherence of 0.6, and nothing more in pure noise.
+    return np.asarray(linear + 0.8 * linear / (linear + np.float32(_PURE_NOISE)))
+
+
+def _inverse(variance: Floats) -> Floats:
+    return np.asarray(np.maximum(1 / (variance + np.float32(1e-4)) - _PURE_NOISE, 0.02))
 
 
 def _median(image: Floats, where: Flags) -> float:
@@ -74,7 +93,7 @@ def _precision(errors: Floats, stated: Floats) -> Floats:
     """The stated precision, scaled to the errors nearby. So `nlooks` does not matter."""
     known, variance = stated > 0, 1 / (stated + np.float32(_PURE_NOISE))
     variance *= local_mean(errors**2 / variance, 4, known)
-    return np.asarray(known * np.maximum(1 / (variance + np.float32(1e-4)) - _PURE_NOISE, 0.02))
+    return np.asarray(known * _inverse(variance))
 
 
 def _signal(

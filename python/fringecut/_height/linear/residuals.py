@@ -11,15 +11,20 @@ from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution import runtime
 from fringecut._height import refinement
+from fringecut._height.linear import screens
 from fringecut._height.walls import Walls
 from fringecut._models import grids
 from fringecut._models.likelihood import Likelihood, precision_channel
 from fringecut._models.network import Network
-from fringecut._models.phase import wrap
+from fringecut._models.phase import nearest_cycle, wrap
 from fringecut._models.stencils import blurred, local_mean
 
 # Against a pixel that the unwrapper trusts, the weight of one that it does not.
 _UNTRUSTED = 0.05
+# Phase is faint if its correlation is below this at the first lag, which is beyond the reach of
+# oversampled speckle; and smooth if it keeps this share of that at the second. Such phase is
+# unwrapped through its local mean, since from pixel to pixel it would drift by cycles.
+_LAGS, _FAINT, _SMOOTH = (4, 10), 0.45, 0.6
 
 
 @dataclass(frozen=True)
@@ -79,28 +84,34 @@ def _weights(precision: Floats, trusted: Flags) -> Floats:
 
 def smoothed(images: Array, weights: Array, variance: int) -> Floats:
     """Each image's weighted local mean, carried on across its gaps."""
-    means = []
-    for image, weight in zip(images, weights, strict=True):
-        known = np.minimum(20 * blurred(weight > 0, variance), 1) if weight.min() == 0 else 1
-        means.append(grids.filled(local_mean(image, variance, weight), np.asarray(known)))
-    return np.array(means)
+    pairs = list(zip(images, weights, strict=True))
+    means = np.array([local_mean(image, variance, weight) for image, weight in pairs])
+    if np.min(weights) > 0:
+        return means
+    return grids.filled(means, np.minimum([20 * blurred(w > 0, variance) for _, w in pairs], 1))
 
 
-def _steadiness(phase: Floats, precision: Floats) -> float:
-    """How little the phase changes from pixel to pixel, on a sample of the lines."""
-    total = 0.0
+def _correlation(phase: Floats, precision: Floats, lag: int) -> float:
+    """The mean cosine of the phase differences at a lag, on a sample of the lines."""
+    total, count = 0.0, 1e-20
     for angles, weights in ((phase, precision), (phase.T, precision.T)):
-        lines = slice(None, None, len(angles) // 32 + 1)
+        lines = slice(None, None, len(angles) // 48 + 1)
         angles, weights = angles[lines], np.minimum(weights[lines], 2)
-        total += np.sum(weights[:, 1:] * weights[:, :-1] * np.cos(np.diff(angles)), dtype=float)
-    return total
+        both = weights[:, lag:] * weights[:, :-lag]
+        total += np.sum(both * np.cos(angles[:, lag:] - angles[:, :-lag]), dtype=float)
+        count += np.sum(both, dtype=float)
+    return total / count
 
 
 def unwrap_pair(residuals: Residuals, pair: int, guide: Floats) -> tuple[Floats, Flags]:
     """A pair's absolute phase, from what a surface leaves of it."""
     expected = residuals.kz[pair] * guide
-    fringes = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
-    phase, trusted = _core.unwrap_fringes(runtime.runner(), fringes, "auto")
+    rest, precision = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
+    near, far = (_correlation(rest, precision, lag) for lag in _LAGS)
+    if near < _FAINT and far > _SMOOTH * near:
+        screen, trusted = screens.unwrapped(rest, np.minimum(precision, 3))
+        return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
+    phase, trusted = _core.unwrap_fringes(runtime.runner(), (rest, precision), "auto")
     return np.nan_to_num(phase, copy=False) + expected, trusted
 
 
@@ -115,7 +126,9 @@ def unwrap(residuals: Residuals) -> Unwrapped:
         for pair in np.flatnonzero(octaves == octave):
             own, precision = residuals.phase[pair], residuals.precision[pair]
             flattened = own - residuals.kz[pair] * guide
-            helps = _steadiness(flattened, precision) > _steadiness(own, precision)
+            helps = _correlation(flattened, precision, _LAGS[0]) > _correlation(
+                own, precision, _LAGS[0]
+            )
             phase[pair], trusted[pair] = unwrap_pair(residuals, pair, guide if helps else level)
         if 0 < octave < 4:
             done = np.flatnonzero(octaves >= octave)
@@ -129,7 +142,11 @@ def unwrap(residuals: Residuals) -> Unwrapped:
 def with_surface(residuals: Residuals, phase: Floats, trusted: Flags, walls: Walls) -> Unwrapped:
     weights = _weights(residuals.precision, trusted)
     height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
-    start = height if walls[0].any() or walls[1].any() else smoothed([height], [information], 1)[0]
+    start = (
+        height
+        if walls[0].any() or walls[1].any()
+        else smoothed(height[None], information[None], 1)[0]
+    )
     data = refinement.Gaussian(height, information / residuals.redundancy, residuals.steepest)
     surface = refinement.thin_plate(data, start, walls)[0]
     return Unwrapped(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
@@ -156,10 +173,9 @@ def _pixel_heights(
     with fixed weights comes first, and the smooth part of what it leaves is taken out.
     """
     kz = residuals.kz[pairs]
-    whole = (grids.filled(image, weight > 0) for image, weight in zip(phase, weights, strict=True))
-    factors = least_squares(residuals, pairs)[0]
-    height = np.asarray(sum(np.float32(f) * image for f, image in zip(factors, whole, strict=True)))
-    height /= np.tensordot(factors.astype(np.float32), kz, 1) + np.float32(1e-20)
+    factors = least_squares(residuals, pairs)[0].astype(np.float32)
+    height = np.tensordot(factors, grids.filled(phase, weights > 0), 1)
+    height /= np.tensordot(factors, kz, 1) + np.float32(1e-20)
     rest = phase - kz * height
     rest -= smoothed(rest, weights, 2)
     information = np.sum(weights * kz * kz, axis=0)

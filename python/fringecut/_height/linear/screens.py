@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from fringecut._checks import Array, Floats
+from fringecut import _core
+from fringecut._checks import Array, Flags, Floats
+from fringecut._execution import runtime
 from fringecut._models import grids
 
 BLOCK = 4
@@ -20,6 +22,8 @@ _NARROW, _WIDE = 1.7, 6.0
 _BACKING = 0.05
 # The turns in which the wide screen settles on the ground that most of its reach has.
 _TURNS = 3
+# The power of a mean over that of chance. Pure noise exceeds it in one place of a thousand.
+_STANDS_OUT = 7.0
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,7 @@ class Screens:
 
     @classmethod
     def of(cls, phase: Floats, weights: Floats) -> Screens:
-        real, imaginary = (
-            grids.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin)
-        )
-        blocks = real + np.complex64(1j) * imaginary
+        blocks = _block_phasors(phase, weights)
         ramps = np.array([_ramp(image) for image in blocks])
         level = blocks * ramps.conj()
         wide = _blurred(level, _WIDE)
@@ -55,6 +56,25 @@ class Screens:
             grids.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
         )
         return np.asarray(np.arctan2(imaginary, real))
+
+
+def unwrapped(phase: Floats, weights: Floats) -> tuple[Floats, Flags]:
+    """One pair's narrow screen with its whole cycles, and where that stands out of the noise."""
+    blocks = _block_phasors(phase[None], weights)
+    ramp = _ramp(blocks[0])
+    mean = _blurred(blocks * ramp.conj(), _NARROW)[0] * ramp
+    # What pure noise would give: the blocks' own power over their number.
+    chance = _blurred(np.abs(blocks) ** 2, _NARROW)[0] / (4 * np.pi * _NARROW**2)
+    ratio = np.abs(mean) ** 2 / (chance + np.float32(1e-20))
+    fringes = np.angle(mean), np.maximum(ratio - 1, 0.01).astype(np.float32)
+    screen = _core.unwrap_fringes(runtime.runner(), fringes, "auto")[0]
+    enlarged = grids.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
+    return enlarged[0], enlarged[1] > _STANDS_OUT
+
+
+def _block_phasors(phase: Floats, weights: Floats) -> Array:
+    real, imaginary = (grids.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin))
+    return np.asarray(real + np.complex64(1j) * imaginary)
 
 
 def _blurred(phasors: Array, width: float) -> Array:

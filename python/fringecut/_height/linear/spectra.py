@@ -2,11 +2,12 @@
 
 In band b, the pairs' unwrapped phases have the covariance
 
-    C_b = H_b k k' + V_b t t' + T_b A diag(s) A' + N_b (A diag(n) A' + diag(u)).
+    C_b = H_b k k' + V_b t t' + T_b A diag(s) A' + N_b (A diag(n) A' + w W + diag(u)).
 
 k holds the pairs' `kz`, t their time spans, and A is the network's incidence matrix. H, V, T and N
 are the power spectra of the height above the DEM, of the velocity, of the turbulence and of the
-noise. s and n are each image's share of the last two, and u is each pair's own noise.
+noise. s and n are each image's share of the last two, and u is each pair's own noise. W is the
+covariance of a random walk in time, which is how ground that keeps changing decorrelates.
 
 Their logarithms maximise the Gaussian likelihood of the bands' scatter (Whittle's likelihood), by
 Fisher scoring. Weak priors decide only what the network cannot, as with one pair.
@@ -22,6 +23,7 @@ import numpy as np
 from fringecut._checks import Array, Doubles
 from fringecut._height.linear import bands
 from fringecut._height.linear.setting import Setting
+from fringecut._models.network import Network
 
 _HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
 # Each spectrum falls as f^-slope: the slope's prior mean and deviation. Turbulence has
@@ -33,7 +35,7 @@ _DEM_ERROR_SLOPE = (-0.7, 0.5)
 # The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
 _BENDS = (1.5, 1.0, 1.0, 1.0)
 # Deviations of log variance about the typical one: an image's weather, its noise, a pair's noise,
-# and the pairs' own noise against the images'.
+# and the pairs' own noise or the walk against the images' noise.
 _WEATHER_SPREAD, _IMAGE_SPREAD, _PAIR_SPREAD, _SHARE_SPREAD = 1.0, 0.5, 0.4, 1.5
 # The model holds to some 5% in variance at best, which is what this many modes would show.
 _MOST_MODES = 1000
@@ -82,19 +84,21 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
     """`kz` has the slopes with height in it, and `noise` is each pair's rough variance."""
     network = setting.network
     count, images, spans = len(scatter.modes), network.images, network.spans
-    incidence = network.incidence
+    incidence, walk = network.incidence, _walk(network)
     # C_b is a sum of terms ``variance * vector vector'``.
-    vectors = np.column_stack(
-        [kz, spans, incidence * setting.sees_turbulence, incidence, np.eye(len(kz))]
-    )
-    kinds = np.repeat([_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], [1, 1, images, images + len(kz)])
-    # A term's log variance is its spectrum's in that band, plus its own share.
+    groups = [kz, spans, incidence * setting.sees_turbulence, incidence, np.eye(len(kz)), walk]
+    vectors, steps = np.column_stack(groups), walk.shape[1]
+    sizes = [1, 1, images, images + len(kz) + steps]
+    kinds = np.repeat([_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], sizes)
+    # A term's log variance is its spectrum's in that band, plus its own share. The last two
+    # parameters are common to the pairs' own noise, and to the steps of the walk.
     levels = np.arange(4 * count).reshape(4, count)
-    shares = levels.size + np.arange(len(kinds) - 2)
-    sums = np.zeros((count, len(kinds), shares[-1] + 2))
+    shares = levels.size + np.arange(2 * images + len(kz))
+    sums = np.zeros((count, len(kinds), shares[-1] + 3))
     sums[np.arange(count)[:, None], np.arange(len(kinds)), levels[kinds].T] = 1
-    sums[:, np.arange(2, len(kinds)), shares] = 1
-    sums[:, -len(kz) :, -1] = 1
+    sums[:, 2 + np.arange(len(shares)), shares] = 1
+    sums[:, 2 + 2 * images : 2 + len(shares), -2] = 1
+    sums[:, 2 + len(shares) :, -1] = 1
 
     # One mode of plain noise in each band keeps an empty or noiseless band definite.
     modes = scatter.modes + 1e-3
@@ -128,6 +132,15 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
     return Spectra(kz, spans, variances[:, 0], variances[:, 1], turbulence, noises + floor)
 
 
+def _walk(network: Network) -> Doubles:
+    """For each step between dates, what a random walk of unit variance over all adds to the pairs."""
+    dates = np.unique([] if network.times is None else network.times)
+    if network.times is None or len(dates) < 3:
+        return np.zeros((len(network.pairs), 0))
+    later = network.times[:, None] > dates[:-1]
+    return np.asarray(network.incidence @ later * np.sqrt(np.diff(dates) / np.ptp(dates)))
+
+
 def _start(power: Doubles, kz: Doubles, spans: Doubles) -> Doubles:
     """Log spectra that share out the pairs' mean power, and exceed it nowhere."""
     kolmogorov = bands.frequency(np.arange(len(power))) ** -_SLOPES[_TURBULENCE, 0]
@@ -158,5 +171,6 @@ def _priors(
     )
     for place, mean, spread in zip(shares, means, spreads, strict=True):
         priors.add(np.array([place]), (1,), mean, spread)
-    priors.add(np.array([len(start) - 1]), (1,), 0, _SHARE_SPREAD)
+    for place in (-2, -1):
+        priors.add(np.array([place]), (1,), 0, _SHARE_SPREAD)
     return priors

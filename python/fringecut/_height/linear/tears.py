@@ -10,9 +10,9 @@ from scipy import ndimage
 from fringecut import _core
 from fringecut._checks import Flags, Floats
 from fringecut._execution import runtime
-from fringecut._height.linear import residuals
+from fringecut._height.linear import residuals, screens
 from fringecut._height.linear.residuals import Residuals, Unwrapped
-from fringecut._height.linear.screens import BLOCK, Screens
+from fringecut._height.linear.screens import BLOCK
 from fringecut._models import grids, stencils
 from fringecut._models.phase import TAU
 from fringecut._models.stencils import blurred, local_mean, wide_mean
@@ -43,7 +43,9 @@ class Tears:
     def of(cls, seen: Residuals, unwrapped: Unwrapped) -> Tears:
         weights, rest = unwrapped.weights(seen), unwrapped.phase - seen.kz * unwrapped.surface
         slopes = _slopes_about_ramp(residuals.smoothed(rest, weights, 2))
-        land = blurred(unwrapped.trusted.mean(axis=0), 8) > 0.6
+        # Lines of doubt may be walls, but areas of it are water, whose shores tear too.
+        water = blurred(unwrapped.trusted.mean(axis=0), 8) < 0.3
+        land = blurred(water, 8) < 0.02
         torn = land & (slopes > _TORN * np.quantile(slopes[land], 0.25)) if land.any() else land
         fine = float(np.mean(slopes * weights.mean(axis=0), dtype=float))
         return cls(torn, fine, _wide_slope(rest, weights), _wide_slope(unwrapped.phase, weights))
@@ -69,7 +71,9 @@ def lines(pixels: Flags) -> Flags:
 def surroundings(pixels: Flags) -> Flags:
     """Where lines of these pixels could enclose the ground: some 40 pixels around them."""
     density = ndimage.gaussian_filter(grids.block_means(pixels, BLOCK), 5)
-    return np.asarray(grids.enlarged(density, BLOCK, pixels.shape) > _LEAST_DENSITY)
+    near = grids.enlarged(density, BLOCK, pixels.shape) > _LEAST_DENSITY
+    # Where that is most of the ground, the rest has nothing sound to lean on either.
+    return np.asarray(near | (near.mean() > 0.5))
 
 
 def _slopes_about_ramp(images: Floats) -> Floats:
@@ -90,10 +94,7 @@ def tied_to_dem(seen: Residuals, unwrapped: Unwrapped) -> Unwrapped:
     That is done only where lines of cuts show cliffs, so a pit that the DEM lacks is followed.
     """
     phase, trusted, weights = unwrapped.phase[0], unwrapped.trusted[0], unwrapped.weights(seen)
-    phasors = Screens.of(seen.phase, weights).narrow[0]
-    coarse = np.angle(phasors), 4 * np.abs(phasors) ** 2
-    screen = np.nan_to_num(_core.unwrap_fringes(runtime.runner(), coarse, "auto")[0])
-    cycles = np.rint((blurred(phase, 2) - grids.enlarged(screen, BLOCK, seen.shape)) / TAU)
+    cycles = np.rint((blurred(phase, 2) - screens.unwrapped(seen.phase[0], weights[0])[0]) / TAU)
     cycles -= np.median(cycles[trusted]).round() if trusted.any() else 0
     cuts = lines(_jumps(phase, np.pi) & (blurred(trusted, 2) > 0.5))
     if not np.any(cycles[ndimage.binary_dilation(cuts, iterations=SMEAR)]):

@@ -175,9 +175,9 @@ class _BandModel:
     def errors(self, variance: Array, covariance: Array, priors: Array, misfit: Floats) -> Array:
         """The error spectra of height and of velocity, and the height's without its noise."""
         (first, cross), (_, second) = self.information
+        extra = np.zeros_like(variance)
         if not self.corrected:
-            gains = (1 - variance / priors) ** 2
-            variance = variance + gains * self.leak[:, None, None] * misfit
+            extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * misfit
         if second > 0:
             # Motion that is too weak to show in the spectra leaks into the height all the same.
             # It is taken to be as strong as its standard error, up to a quarter of the relief.
@@ -186,6 +186,7 @@ class _BandModel:
             unseen = np.minimum(unseen, 0.25 * priors[0] * first / second)
             leak = (variance[0] * cross + covariance * second) / misfit
             own = 1 - (covariance * cross + variance[1] * second) / misfit
-            variance = variance + np.array([leak, own]) ** 2 * unseen
+            extra += np.array([leak, own]) ** 2 * unseen
+        variance = variance + extra
         quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * misfit))
         return np.array([*variance, np.maximum(variance[0] - quiet, 0)])
