@@ -13,6 +13,9 @@ from fringecut._models.network import Network
 
 # In radians of the steepest channel: an atmosphere below this is not worth a warning.
 _LEAST_ATMOSPHERE = 0.2
+# In radians: the deviation of a pair's turbulence, and of each of its tilts, where nothing shows
+# them. It is 4 mm of delay at C band.
+USUAL_DELAY = 1.0
 # At this correlation of baseline and time, fitting both more than doubles the height's error.
 _COLLINEAR = 0.9
 # Baselines from orbits close to about a per cent. As a share of the largest `kz`:
@@ -46,8 +49,8 @@ def atmosphere_left(model: str | None, deviation: float, noise: float, steepest:
 
 def inseparable_atmosphere() -> None:
     warn(
-        "too few pairs to tell turbulence from relief, so it stays in the height and std does not "
-        "cover it: give a DEM as reference"
+        "too few pairs to tell turbulence from relief, so it stays in the height, and std takes it "
+        f"to be {USUAL_DELAY:g} rad: give a DEM as reference"
     )
 
 

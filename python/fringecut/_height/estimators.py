@@ -202,17 +202,22 @@ def estimate_height_slc(
     with runtime.running(threads, progress):
         dem, points = references.parse(reference, shape, options.needs_dem)
         reader: Reader = network_reader(typical, years)
-        few = len(typical) <= _MOST_NONLOCAL
-        if not _is_linear(options, reader.pairs) and (few or method != "auto"):
+        few = len(typical) <= _MOST_NONLOCAL or method != "auto"
+        if few and not (options.model.screens or years is not None):
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
         scene = Scene(reader, Arrays(source, None, rates, masked), shape, dem, points, options)
         return _estimate(scene, slcs, out, memory_limit, client)
 
 
-def _is_linear(options: Options, reader: PairReader) -> bool:
-    """Screens and motion need the linear model, and so does a lone pair: it must be unwrapped."""
-    alone = np.count_nonzero(reader.rates) == 1 and not options.names_labels
-    return options.model.screens or reader.network.times is not None or alone
+def _is_linear(options: Options, reader: Reader) -> bool:
+    """Screens and motion need the linear model. A lone pair must be unwrapped, and a network of
+    single looks is weighted best by it, unless the caller asks for labels.
+    """
+    if not isinstance(reader, PairReader):
+        return False
+    better = np.count_nonzero(reader.rates) == 1 or reader.from_images
+    needed = options.model.screens or reader.network.times is not None
+    return needed or (better and not options.names_labels)
 
 
 def _estimate(
@@ -228,7 +233,7 @@ def _estimate(
         if span[1] - span[0] > ambiguity * (1 + 1e-6):
             advice.ambiguous_range(span[1] - span[0], ambiguity)
     advice.network(reader.network, reader.rates)
-    solve = linear.estimate if _is_linear(options, reader) else labelled.estimate
+    solve = linear.estimate if _is_linear(options, scene.reader) else labelled.estimate
     if solve is labelled.estimate and scene.points is not None and not options.atmosphere:
         advice.idle_points()
     planes = reader.network.images if reader.from_images else len(reader.rates)

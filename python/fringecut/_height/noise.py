@@ -8,6 +8,7 @@ import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._models.likelihood import Channel, Likelihood
+from fringecut._models.stencils import WIDE_AREA, wide_mean
 
 _SAMPLE = 1 << 14
 # A fitted surface hides some of the noise and misses some of the relief. So a variance within
@@ -15,6 +16,8 @@ _SAMPLE = 1 << 14
 _TOLERATED = (0.6, 1.3)
 # Below this mean cosine a channel may be pure noise, which a fitted surface feigns a little of.
 _LEAST_AGREEMENT = 0.3
+# In 1 / rad^2: the scores of a channel with less information are too far from Gaussian to compare.
+_INFORMATIVE = 0.1
 # The correlation matrix is drawn this far toward the identity: a redundant network's is singular.
 _SHRINKAGE = 0.03
 
@@ -51,6 +54,33 @@ def _variance_ratio(channel: Channel, height: Floats) -> float:
     return float(
         np.log(np.clip(seen, floor, 1 - 1e-6)) / np.log(np.average(stated, weights=weights))
     )
+
+
+def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> Floats:
+    """The deviation, raised where the ground is rougher than the plate takes it to be.
+
+    By Stein's unbiased risk estimate, a smoother with leverage l has the mean square error
+    ``residual^2 - noise + 2 l noise``. The noise is taken from how the channels differ among
+    themselves, which no relief changes.
+    """
+    channels = likelihood.channels
+    if len(channels) < 2 or channels[0].tables.nlooks is None:
+        return std
+    information = likelihood.information() + np.float32(1e-20)
+    count = np.sum([channel.information() > _INFORMATIVE for channel in channels], axis=0)
+    squares = sum(Likelihood([c]).score(height, [1 / _root(c)]) ** 2 for c in channels)
+    residual = likelihood.pull(height) ** 2 / information
+    used = (count > 1) & (count == sum(channel.rows > 0 for channel in channels))
+    # An outlier is no relief.
+    used &= residual < 25
+    level = np.sum((squares - residual)[used]) / max(np.sum(count[used] - 1), 1)
+    cover = wide_mean(used) + np.float32(1e-3)
+    leverage = np.minimum(std**2 * information / max(level, 1e-3), 1)
+    risk = wide_mean(used * (residual - level + 2 * leverage * level)) / cover
+    # Less the deviation that a wide mean of squares has by chance.
+    risk -= level * np.sqrt(2 / (WIDE_AREA * cover))
+    factor = risk / (wide_mean(used * std**2 * information) / cover + np.float32(1e-9))
+    return np.asarray(std * np.sqrt(np.clip(factor, 1, 9)), np.float32)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from fringecut._models.likelihood import Likelihood
 _ITERATIONS = 60
 # For each round. The first must also remove the labels' offset, which the residual hardly shows.
 _TOLERANCES = (0.002, 0.03, 0.03, 0.03, 0.01)
+_ROUGH_TOLERANCES = (0.05, 0.05, 0.03)
 # Stiffnesses are in units of the local information.
 _FIRST_STIFFNESS, _STIFFNESS_RANGE = 5.0, (1e-3, 1e3)
 # A weak membrane holds the pixels that walls cut off from every stencil of the plate.
@@ -75,11 +76,14 @@ def _floor(likelihood: Data, information: Floats) -> np.float32:
     return np.float32(1e-3 * information.mean() + 1e-6 * likelihood.steepest() ** 2)
 
 
-def thin_plate(likelihood: Data, start: Floats, walls: Walls) -> tuple[Floats, Floats]:
+def thin_plate(
+    likelihood: Data, start: Floats, walls: Walls, rough: bool = False
+) -> tuple[Floats, Floats]:
     """A thin plate that breaks at walls, with its stiffness learnt from place to place.
 
     The rule is MacKay's ("Bayesian interpolation", Neural Computation 4(3), 1992): the bending
-    energy should equal the degrees of freedom that the data use.
+    energy should equal the degrees of freedom that the data use. A `rough` plate stops
+    after half the work.
     """
     own, whole = likelihood.information(), unbroken(walls)
     floor = _floor(likelihood, own)
@@ -89,7 +93,8 @@ def thin_plate(likelihood: Data, start: Floats, walls: Walls) -> tuple[Floats, F
     slack = typical * np.minimum(near_walls, _MEMBRANE)
     membrane = [(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
     stiffness, height, noise = np.full_like(start, _FIRST_STIFFNESS), start, 1.0
-    for done, tolerance in enumerate(_TOLERANCES):
+    tolerances = _ROUGH_TOLERANCES if rough else _TOLERANCES
+    for done, tolerance in enumerate(tolerances):
         pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
         if done:
             share = _leverage(stiffness * typical / information)
@@ -109,7 +114,7 @@ def thin_plate(likelihood: Data, start: Floats, walls: Walls) -> tuple[Floats, F
         height = stencils.smooth(
             height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, tolerance
         )
-        runtime.report((done + 1) / len(_TOLERANCES))
+        runtime.report((done + 1) / len(tolerances))
     # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
     exposure = 1 + 4 * near_walls
     for edge in (exposure[:2], exposure[-2:], exposure[:, :2], exposure[:, -2:]):

@@ -20,6 +20,8 @@ _ALIKE = 0.1
 _LEANING = 0.02
 # In nats a radian. The scene's weight is for the smoother likelihood, which has another scale.
 _OWN_DATA_WEIGHT = 0.6
+# With less than this share of the information that was stated, the labels are found again.
+_MISSTATED = 0.4
 
 
 def joint_ambiguity(rates: Doubles, longest: float) -> float:
@@ -90,17 +92,13 @@ class Search:
             found, jumps, height, std = self._heights(likelihood, base, labelled_by)
         calibrated = noise.calibrated(likelihood, height)
         if calibrated is not likelihood and self.refinement == "auto":
-            # Labels follow the noise where it was understated, and the plate misjudges it.
-            search = self
-            if self.cross_validated:
-                patches = smoothness.patches_of(self.on_labels(calibrated, base))
-                weight = smoothness.cross_validated(smoothness.mosaic(patches), self.labels)
-                search = replace(self, smoothness=weight)
-            with runtime.stage(0.8, 0.95):
-                _, jumps, height, std = search._heights(calibrated, base, None)
-            again = noise.calibrated(calibrated, height)
-            if again is not calibrated:
-                calibrated, (height, std) = again, refinement.thin_plate(again, height, jumps)
+            if calibrated.information().sum() < _MISSTATED * likelihood.information().sum():
+                # Labels that were promised too much have followed the noise.
+                with runtime.stage(0.8, 0.95):
+                    search = self._reweighted(calibrated, base)
+                    _, jumps, height, _ = search._heights(calibrated, base, None)
+                calibrated = noise.calibrated(calibrated, height)
+            height, std = refinement.thin_plate(calibrated, height, jumps)
         if self.refinement != "auto":
             step = 0 if self.refinement else self.labels[1] - self.labels[0]
             own = calibrated if self.refinement else labelled_by or calibrated
@@ -109,8 +107,16 @@ class Search:
             height, std = refinement.thin_plate(
                 noise.Correlated.of(calibrated, height), height, jumps
             )
+        else:
+            std = noise.with_missed_relief(calibrated, height, std)
         reliable = reliable_pixels(calibrated, height, std, jumps)
         return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
+
+    def _reweighted(self, likelihood: Likelihood, base: Floats | None) -> Search:
+        if not self.cross_validated:
+            return self
+        sample = smoothness.mosaic(smoothness.patches_of(self.on_labels(likelihood, base)))
+        return replace(self, smoothness=smoothness.cross_validated(sample, self.labels))
 
     def _heights(
         self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None

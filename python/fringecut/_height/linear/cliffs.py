@@ -31,6 +31,8 @@ from fringecut._models.stencils import blurred, wide_mean
 _STORMY, _CALM = 0.72, 0.975
 # Fewer torn pixels than this are not worth another attempt: it is a wall of some 12 pixels.
 _FEWEST_TORN = 50
+# The share of the ground near walls in a town.
+_BUILT_UP = 0.05
 # In calm weather, cycles that leave less than this share of the roughness are the answer.
 _SETTLED = 0.5
 # Faint phase that was unwrapped through its mean has no tears, so true walls roughen it this much.
@@ -42,6 +44,8 @@ _SMOOTHNESS = 0.7
 _SCREEN_ERROR = 0.1
 # In radians of the steepest channel: a step this far from the surface's own needs the test.
 _STEP = 1.5
+# Only a step of about half a cycle can change the cycles.
+_BROAD_STEP = 2.5
 # In nats, over some five pixels of wall: the evidence that makes a wall stand, and the doubt that
 # a wall is allowed where the labels fit. Single looks tell too little to confirm each piece.
 _EVIDENCE, _BENEFIT = 4.0, 6.0
@@ -111,7 +115,9 @@ def resolved(seen: Residuals, unwrapped: Unwrapped, has_dem: bool) -> tuple[Unwr
         labelling = labelling if done else found
         surface, standing = _tested(seen, precision, height, unwrapped.surface, fits)
         seen_walls |= standing
-        if standing.any() if calm else np.count_nonzero(standing & torn.torn) > _FEWEST_TORN:
+        tearing = np.count_nonzero(standing & torn.torn) > _FEWEST_TORN
+        # Faint phase does not tear, so there the walls' own number has to speak.
+        if tearing or (calm and standing.mean() > _BUILT_UP):
             trial = _unwrapped_around(seen, surface, standing, unwrapped.walls)
             after = Tears.of(seen, trial)
             ratio = after.ratio(torn)
@@ -178,7 +184,7 @@ def _tested(
         kz = np.broadcast_to(seen.kz, seen.phase.shape)[(..., *here)]
         better = np.cos(steps - kz * new[here]) - np.cos(steps - kz * old[here])
         gain[here] += np.sum(own * other / (own + other + 1e-9) * better, 0) / seen.redundancy
-    long = tears.lines((gain != 0) & _broad_steps(labelled * seen.steepest))
+    long = tears.lines((gain != 0) & _broad_steps((labelled - surface) * seen.steepest))
     long &= wide_mean(gain * long) * stencils.WIDE_AREA > 2 * _EVIDENCE
     if not long.any():
         return surface, long
@@ -198,7 +204,7 @@ def _broad_steps(phase: Floats) -> Flags:
     Speckle that neighbours share makes specks with steep sides, which pass the test as walls do.
     """
     broad = ndimage.median_filter(phase[::2, ::2], 3)
-    steps = sum(np.abs(stencils.apply(stencil, broad)) > _STEP for stencil in stencils.SLOPES)
+    steps = sum(np.abs(stencils.apply(stencil, broad)) > _BROAD_STEP for stencil in stencils.SLOPES)
     return grids.enlarged(np.asarray(steps), 2, phase.shape) > 0
 
 

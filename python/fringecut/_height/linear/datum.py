@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Flags
-from fringecut._height import departure, gauge
+from fringecut._height import advice, departure, gauge
 from fringecut._height.linear import control, trends
 from fringecut._height.linear.large_scales import LargeScales
 from fringecut._height.linear.overview import Blocks
@@ -51,6 +51,8 @@ def tie(
     setting: Setting,
 ) -> Tied:
     model, signal = setting.options.model, blocks.signal.max(axis=0) > 0.25
+    if model.screens and not setting.sees_turbulence:
+        scales, errors = _with_usual_weather(scales, errors, setting)
     if setting.has_dem:
         tied = Tied(_on_unchanged_ground(scales, blocks, setting))
     elif points is None:
@@ -104,6 +106,21 @@ def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) 
     shift = float(np.mean(mean[0] - above))
     moved = replace(scales, mean=mean, offsets=scales.offsets - scales.spectra.kz * shift)
     return _raised(moved, 0, np.average(mean[0] ** 2, weights=ground + 1e-20))
+
+
+def _with_usual_weather(
+    scales: LargeScales, errors: control.Errors, setting: Setting
+) -> tuple[LargeScales, control.Errors]:
+    """Where nothing shows the delays, the errors are those of a day's weather and orbit."""
+    variance = advice.USUAL_DELAY**2 / setting.terms.information[0, 0] / 2
+    # Kolmogorov's law gives each band a variance in proportion to its period to the power 2/3.
+    shares = {band: 2 ** (band / 3) for band in errors.bands}
+    own = {
+        b: errors.bands[b] + variance * share / sum(shares.values()) for b, share in shares.items()
+    }
+    tilts = errors.trend_variances + np.array([0, variance, variance])
+    spread = variance * (1 + np.sum(errors.trends[1:] ** 2, axis=0))
+    return _raised(scales, 0, spread), replace(errors, bands=own, trend_variances=tilts)
 
 
 def _extremes(scales: LargeScales, signal: Flags) -> Doubles:

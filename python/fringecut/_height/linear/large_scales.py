@@ -71,7 +71,7 @@ def fit(
     phase = phase - delayed
     spectrum = bands.transform(planes.removed(phase, screens))
     spectrum[:, 0, 0] = 0
-    conditions = wiener.Conditions(blocks.quality, blocks.void, relief, screens)
+    conditions = wiener.Conditions(blocks.quality, blocks.cover, blocks.void, relief, screens)
     found = wiener.estimate(spectrum, split, learnt, conditions, setting.band_count)
     coarse = np.zeros_like(spectrum)
     for band in split:
@@ -84,6 +84,8 @@ def fit(
     mean += planes.of(np.zeros(2), tilts)
     variance += (tilt_variances[[0, 1, 0], None, None] * np.sum(planes.axes**2, 0)).astype("f4")
     mean[0] -= planes.means(mean[0])
+    # The DEM's own mean error is one more mode of the lowest band.
+    variance[[0, 2]] += setting.has_dem * learnt.height[-1] / (signal.size * setting.block**2)
     mean[1] -= np.median(mean[1][signal >= 0.5 * signal.max()])
     scales = LargeScales(
         origin=(0, 0),

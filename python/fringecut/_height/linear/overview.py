@@ -29,6 +29,7 @@ class Blocks:
     base: Floats
     void: Floats
     quality: Floats
+    cover: Floats
 
 
 def in_blocks(box: Box, block: int) -> Box:

@@ -99,6 +99,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
         base=grids.block_means(read.base, block),
         void=grids.block_means(read.void, block),
         quality=grids.block_means(measured.quality, block),
+        cover=grids.block_means(measured.cover, block),
     )
     at_points = np.where(measured.signal[tuple(points)], measured.phase[(..., *points)], np.nan)
     pixels = float(weights.sum()) + 1e-6
@@ -139,7 +140,9 @@ def second(
     runtime.report(0.4)
 
     local, screened = bands.first_band(setting.block), setting.options.model.screens
-    conditions = wiener.Conditions(measured.quality, read.void, scales.relief, screened)
+    conditions = wiener.Conditions(
+        measured.quality, measured.cover, read.void, scales.relief, screened
+    )
     split = bands.split(seen.shape, 0, local)
     fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
     above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)

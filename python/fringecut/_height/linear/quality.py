@@ -32,14 +32,15 @@ _RESIDUE_BLUR, _RESIDUE_SHARE = 4, 0.3
 class Measured:
     """Unwrapped phase in which poor pixels lean on their neighbours, and gaps are filled.
 
-    `precision` is each pair's as measured, and `typical` its median where there is `signal`.
-    `quality` is the information on the height over the typical one.
+    `typical` is the median of each pair's measured precision where there is `signal`.
+    `quality` is the information on the height over the typical one, and `cover` the share of the
+    pairs that have data, where any has.
     """
 
     phase: Floats
-    precision: Floats
     typical: Doubles
     quality: Floats
+    cover: Floats
     signal: Flags
 
 
@@ -59,7 +60,12 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
     phase += residuals.kz * grids.filled(unwrapped.surface, signal)
     squares = residuals.typical**2
     quality = np.tensordot((squares / (squares @ typical)).astype(np.float32), precision, 1)
-    return Measured(phase, precision, typical, np.maximum(quality * signal, 0.01), signal)
+    present = (precision > 0).astype(np.float32)
+    usual = squares * present.any(axis=(1, 2)) + 1e-20
+    cover = np.tensordot((usual / usual.sum()).astype(np.float32), present, 1) + ~present.any(
+        axis=0
+    )
+    return Measured(phase, typical, np.maximum(quality * signal, 0.01), cover, signal)
 
 
 def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:

@@ -148,7 +148,7 @@ def with_surface(residuals: Residuals, phase: Floats, trusted: Flags, walls: Wal
         else smoothed(height[None], information[None], 1)[0]
     )
     data = refinement.Gaussian(height, information / residuals.redundancy, residuals.steepest)
-    surface = refinement.thin_plate(data, start, walls)[0]
+    surface = refinement.thin_plate(data, start, walls, rough=True)[0]
     return Unwrapped(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
 
 

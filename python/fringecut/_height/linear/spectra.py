@@ -17,6 +17,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -32,6 +33,10 @@ _SLOPES = np.array([(3.0, 2.0), (3.0, 2.0), (8 / 3, 0.7), (0.0, 0.5)])
 # Where the DEM resolves the ground, what is left is its noise, which is white, and its aliasing,
 # which vanishes as f^2.
 _DEM_ERROR_SLOPE = (-0.7, 0.5)
+# The errors of measured DEMs may also grow with their size, and under weather that hardly shows.
+_RED_DEM_ERROR_SLOPE = (1.0, 1.0)
+# Filters act on the bands below this one, whose period is 16 pixels.
+_FILTER_BANDS = 6
 # The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
 _BENDS = (1.5, 1.0, 1.0, 1.0)
 # Deviations of log variance about the typical one: an image's weather, its noise, a pair's noise,
@@ -47,7 +52,8 @@ _FAINT, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 25.0, 1.5, 0.03, 40
 class Spectra:
     """Power spectral densities by band: numbers, or covariances between the pairs.
 
-    `kz` and `spans` are the pairs' phase for a unit of height and of velocity.
+    `kz` and `spans` are the pairs' phase for a unit of height and of velocity. `unresolved` is the
+    power that the height might have besides, if the DEM's errors grow with their size.
     """
 
     kz: Doubles
@@ -56,6 +62,20 @@ class Spectra:
     velocity: Doubles
     turbulence: Doubles
     noise: Doubles
+    unresolved: Doubles
+
+    @property
+    def filtered(self) -> Doubles:
+        """The power of the relief that a filter has taken, over that which it has left.
+
+        Noise begins white, so its fall with frequency shows the filter's gain T. Relief loses less
+        to an adaptive filter than noise does, and is taken to have the root of that gain.
+        """
+        power = np.einsum("bpp->b", self.noise)
+        gain = (power / np.maximum(power, power[:_FILTER_BANDS].max())) ** 0.25
+        return np.asarray(
+            (1 / np.maximum(gain, 0.25) - 1) ** 2 * (np.arange(len(power)) < _FILTER_BANDS)
+        )
 
     @property
     def design(self) -> Doubles:
@@ -76,8 +96,46 @@ class _Priors:
 
     def add(self, places: Array, factors: tuple[int, ...], mean: float, deviation: float) -> None:
         row = np.array(factors) / deviation
-        self.matrix[np.ix_(places, places)] += np.outer(row, row)
+        self.matrix[places[:, None], places] += np.outer(row, row)
         self.vector[places] += row * mean / deviation
+
+
+_RED = 0.5
+
+
+@dataclass(frozen=True)
+class _Whittle:
+    """Sample `covariances` of so many `modes`, each modelled as a sum of ``variance * vector
+    vector'``. The log variances are ``sums @ parameters``.
+    """
+
+    vectors: Doubles
+    sums: Doubles
+    covariances: Doubles
+    modes: Doubles
+
+    @property
+    def floor(self) -> Doubles:
+        return np.asarray(1e-9 * self.covariances * np.eye(len(self.vectors)))
+
+    def maximised(self, start: Doubles, priors: _Priors) -> Doubles:
+        logs, halves, flat = start, self.modes / 2, self.sums.reshape(-1, len(start))
+        for _ in range(_MOST_STEPS):
+            scaled = self.vectors * np.exp(self.sums @ logs / 2)[:, None]
+            whitened = np.linalg.solve(scaled @ scaled.swapaxes(1, 2) + self.floor, scaled)
+            overlaps = scaled.swapaxes(1, 2) @ whitened
+            seen = np.sum(whitened * (self.covariances @ whitened), axis=1)
+            score = halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
+            fisher = flat.T @ ((halves[:, None, None] * overlaps**2) @ self.sums).reshape(
+                flat.shape
+            )
+            gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
+            # The damping holds back what neither data nor priors have a grip on.
+            step = np.linalg.solve(fisher + priors.matrix + 0.3 * np.eye(len(logs)), gradient)
+            logs = logs + step / max(1, np.abs(step).max() / _LONGEST_STEP)
+            if np.abs(step).max() < _SETTLED:
+                break
+        return logs
 
 
 def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -> Spectra:
@@ -107,29 +165,25 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
     covariances += (1e-8 * power + 1e-6)[:, None, None] * np.eye(len(kz))
     logs = np.zeros(sums.shape[-1])
     logs[levels] = _start(power + 1e-6, kz, spans)
-    priors = _priors(logs, levels, shares, noise, setting.resolved)
-
-    halves, flat = 0.5 / (1 / modes + 1 / _MOST_MODES), sums.reshape(-1, len(logs))
-    floor = 1e-9 * covariances * np.eye(len(kz))
-    for _ in range(_MOST_STEPS):
-        scaled = vectors * np.exp(sums @ logs / 2)[:, None]
-        whitened = np.linalg.solve(scaled @ scaled.swapaxes(1, 2) + floor, scaled)
-        overlaps = scaled.swapaxes(1, 2) @ whitened
-        seen = np.sum(whitened * (covariances @ whitened), axis=1)
-        score = halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
-        fisher = flat.T @ ((halves[:, None, None] * overlaps**2) @ sums).reshape(flat.shape)
-        gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
-        # The damping holds back what neither data nor priors have a grip on.
-        step = np.linalg.solve(fisher + priors.matrix + 0.3 * np.eye(len(logs)), gradient)
-        logs += step / max(1, np.abs(step).max() / _LONGEST_STEP)
-        if np.abs(step).max() < _SETTLED:
-            break
+    likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / _MOST_MODES))
+    priors = partial(_priors, logs, levels, shares, noise, setting.resolved)
+    logs = likelihood.maximised(logs, priors(_DEM_ERROR_SLOPE))
+    redder = likelihood.maximised(logs, priors(_RED_DEM_ERROR_SLOPE)) if setting.has_dem else logs
+    unresolved = _RED * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
     variances = np.exp(sums @ logs)
     turbulence, noises = (
         (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
         for kind in (_TURBULENCE, _NOISE)
     )
-    return Spectra(kz, spans, variances[:, 0], variances[:, 1], turbulence, noises + floor)
+    return Spectra(
+        kz,
+        spans,
+        variances[:, 0],
+        variances[:, 1],
+        turbulence,
+        noises + likelihood.floor,
+        unresolved,
+    )
 
 
 def _walk(network: Network) -> Doubles:
@@ -154,13 +208,18 @@ def _start(power: Doubles, kz: Doubles, spans: Doubles) -> Doubles:
 
 
 def _priors(
-    start: Doubles, levels: Array, shares: Array, noise: Doubles, resolved: float
+    start: Doubles,
+    levels: Array,
+    shares: Array,
+    noise: Doubles,
+    resolved: float,
+    dem_error: tuple[float, float],
 ) -> _Priors:
     priors, half_octave = _Priors(start), math.log(2) / 2
     for kind, own in enumerate(levels):
         for band in range(len(own) - 1):
             held = kind == _HEIGHT and bands.frequency(band) < resolved
-            mean, deviation = half_octave * np.array(_DEM_ERROR_SLOPE if held else _SLOPES[kind])
+            mean, deviation = half_octave * np.array(dem_error if held else _SLOPES[kind])
             priors.add(own[band : band + 2], (-1, 1), mean, deviation)
             if band:
                 priors.add(own[band - 1 : band + 2], (1, -2, 1), 0, half_octave * _BENDS[kind])

@@ -38,12 +38,14 @@ _INHERITED, _LEAST_POWER = 0.5, 0.3
 class Conditions:
     """What is known of each place beforehand.
 
-    `quality` is its precision over the typical one. `void` is 1 where there is no DEM, and there
+    `quality` is its precision over the typical one, and `cover` the share of the pairs that have
+    data. `void` is 1 where there is no DEM, and there
     the relief has the DEM's own spectrum `relief` as well. Unless `corrected`, turbulence is left
     in the estimate, and counts toward its variance.
     """
 
     quality: Floats
+    cover: Floats
     void: Floats
     relief: Doubles
     corrected: bool
@@ -87,11 +89,10 @@ def estimate(
     """From the pairs' cosine transform. Bands from `local` on add no variance, and do not adapt."""
     mean, noise = np.zeros((2, *spectrum.shape[1:]), np.float32), np.zeros_like(spectrum)
     variances, power = np.zeros((3, 1, 1), np.float32), np.ones((2, 1, 1), np.float32)
-    places = zip(
-        split, *(bands.on_grids(x, split) for x in (known.quality, known.void)), strict=True
-    )
+    images = (known.quality, known.cover, known.void)
+    places = zip(split, *(bands.on_grids(image, split) for image in images), strict=True)
     band_variances = {}
-    for band, quality, void in reversed(list(places)):
+    for band, quality, cover, void in reversed(list(places)):
         model = _BandModel(spectra, band, known.corrected)
         phases = band.take(spectrum)
         score = _mix(model.design.T @ model.precision, phases).astype(float)
@@ -103,7 +104,7 @@ def estimate(
         )
         misfit = np.ones(band.shape, np.float32)
         if band.index < local:
-            misfit = model.misfit(phases, quality)
+            misfit = model.misfit(phases, quality, cover)
             power = grids.resampled(power, band.shape) ** _INHERITED
             power *= model.power(score, misfit, priors * power)
             priors *= power
@@ -138,6 +139,10 @@ class _BandModel:
         weights = self.precision @ self.design / np.maximum(self.information.diagonal(), 1e-30)
         self.noise, self.leak = (np.sum(weights * (c @ weights), 0) for c in (noise, turbulence))
         self.corrected = corrected
+        self.unresolved, self.filtered = (
+            spectra.unresolved[band.index],
+            spectra.filtered[band.index],
+        )
         self.priors = np.array([spectra.height[band.index], spectra.velocity[band.index]])
         if not corrected:
             self.priors = self.priors + self.leak
@@ -146,17 +151,19 @@ class _BandModel:
         unknowns = root @ self.design[:, self.design.any(axis=0)]
         self.contrasts = np.linalg.svd(unknowns)[0][:, unknowns.shape[1] :].T @ root
 
-    def misfit(self, phases: Floats, quality: Floats) -> Floats:
+    def misfit(self, phases: Floats, quality: Floats, cover: Floats) -> Floats:
         """The local variance of turbulence and noise, over the scene's."""
         share = self.noise[0] * self.information[0, 0]
         expected = np.float32(1 - share) + np.float32(share) / quality
+        # A pair that was filled in agrees with the others, and averages no delay away.
+        thinned = 1 / np.maximum(cover, 0.2) ** 2
         if not len(self.contrasts):
-            return np.asarray(expected)
+            return np.asarray(expected * thinned)
         count = len(self.contrasts) * 4 * math.pi * _MISFIT_REACH * self.band.density
         seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), _MISFIT_REACH)
         seen = (count * seen + _MISFIT_PRIOR) / np.float32(count + _MISFIT_PRIOR)
         # Filled gaps agree with each other, and yet they tell nothing.
-        return np.asarray(np.maximum(seen, 0.5 * expected))
+        return np.asarray(np.maximum(seen, 0.5 * expected) * thinned)
 
     def power(self, score: Array, misfit: Floats, priors: Array) -> Floats:
         """The local power of height and velocity over `priors`: a step of Fisher scoring."""
@@ -176,6 +183,7 @@ class _BandModel:
         """The error spectra of height and of velocity, and the height's without its noise."""
         (first, cross), (_, second) = self.information
         extra = np.zeros_like(variance)
+        extra[0] = (variance[0] / priors[0]) ** 2 * self.unresolved + self.filtered * priors[0]
         if not self.corrected:
             extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * misfit
         if second > 0:
