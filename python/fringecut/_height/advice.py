@@ -89,9 +89,9 @@ def unused_points(points: Doubles, usable: Flags) -> None:
 
 
 def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
-    """The phases, with the DEM's put back if they are `differential`, follow this multiple of it."""
+    """The phases, with the DEM's put back if they are `differential`, follow this much of it."""
     if differential:
-        finding = f"the differential phase still has {factor - 1:.2g} times the phase of the reference DEM"
+        finding = f"the differential phase still has {factor - 1:.2g} times that of the DEM"
         way_out = "leave out differential if the DEM was not removed, and check kz and the DEM"
     elif abs(factor) < 0.3:
         finding = "the phase has none of the relief that kz and the reference DEM predict"
@@ -116,8 +116,8 @@ def flipped_pairs(pairs: list[int]) -> None:
 
 def idle_points() -> None:
     warn(
-        "control points have no effect without an atmosphere, since the phase then fixes the datum: "
-        "give atmosphere='offset' to tie the heights to them"
+        "control points have no effect without an atmosphere, since the phase then fixes the "
+        "datum: give atmosphere='offset' to tie the heights to them"
     )
 
 

@@ -21,7 +21,8 @@ from fringecut._execution import windows
 from fringecut._height import advice
 from fringecut._height.scene import Scene
 
-_FACTORS = np.arange(-4, 4.01, 0.05)
+_FACTOR_STEP = 0.05
+_FACTORS = _FACTOR_STEP * np.arange(-80, 81)
 # A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
 _TOLERATED = (0.7, 1.4)
 # Below this factor, the phase has too little of the DEM in it to be scaled to it.
@@ -86,7 +87,7 @@ def _sums(
 
 
 def _periodograms(steps: Floats, rises: Floats, known: Array, factors: Doubles) -> Array:
-    """``sum of exp(i (steps - factor * rises))`` along the last axis, over rises sorted into bins."""
+    """``sum of exp(i (steps - factor * rises))`` along the last axis, for each factor."""
     if len(factors) == 1:
         errors = steps - np.float32(factors[0]) * rises
         return np.asarray(
@@ -94,14 +95,14 @@ def _periodograms(steps: Floats, rises: Floats, known: Array, factors: Doubles) 
         )[:, None]
     # Bins of 0.1 rad, in which rises repeat after a whole number of cycles of every factor.
     length = 1280
-    bins = np.rint(rises * (length * 0.05 / (2 * np.pi))).astype(int) % length
+    bins = np.rint(rises * (length * _FACTOR_STEP / (2 * np.pi))).astype(int) % length
     bins += length * np.arange(len(steps))[:, None]
     real, imaginary = (
         np.bincount(bins.ravel(), (known * part(steps)).ravel(), length * len(steps))
         for part in (np.cos, np.sin)
     )
     spectra = np.fft.fft((real + 1j * imaginary).reshape(-1, length))
-    return spectra[:, np.rint(factors / 0.05).astype(int)]
+    return spectra[:, np.rint(factors / _FACTOR_STEP).astype(int)]
 
 
 def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
@@ -112,13 +113,13 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
         total = fits.sum(axis=0)
         factor = float(_FACTORS[total.argmax()])
         clear = total.max() > _BETTER * total[one] + np.linalg.norm(chance)
-        if clear and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
-            # A DEM's noise draws the factor toward zero, unless its relief is far larger.
-            if not -0.3 < factor < 1 or _roughness(patches, lag) > 2 * _roughness(patches, cell):
-                # A slope with height takes up a wrong size, and the DEM then sets the scale.
-                mended = scene.options.model.slopes and factor > _LEAST_MENDED
-                advice.kz_against_dem(factor, reader.differential, mended)
-                return not mended
+        # A DEM's noise draws the factor toward zero, unless its relief is far larger.
+        noisy = -0.3 < factor < 1 and _roughness(patches, lag) <= 2 * _roughness(patches, cell)
+        if clear and not noisy and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
+            # A slope with height takes up a wrong size, and the DEM then sets the scale.
+            mended = scene.options.model.slopes and factor > _LEAST_MENDED
+            advice.kz_against_dem(factor, reader.differential, mended)
+            return not mended
         opposed = fits[:, np.abs(_FACTORS + 1) < 0.3].max(axis=1)
         flipped = (opposed == fits.max(axis=1)) & (opposed > 1.5 * fits[:, one] + chance)
         # The slope with height can outweigh a short baseline.

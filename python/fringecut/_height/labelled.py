@@ -57,7 +57,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
             if view is not None and options.atmosphere and view.terms.valid().any():
                 found = _with_delays(scene, view, search)
             search = found.search if found else _weighted(scene, search, view, None)
-            delays = found and found.delays
+            delays = found.delays if found else None
             if view is not None and not plan[1:]:
                 solution = found.solution if found else view.solve(search, None)
                 solved: Any = [_finished(view, search, delays, solution, box)]
@@ -78,7 +78,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         free += ("ambiguity",)
     return HeightMap(
         **results.images,
-        atmosphere=found and _reported(scene, found),
+        atmosphere=_reported(scene, found) if found else None,
         undetermined=free,
         energy=energy,
         lower_bound=bound if search.lower_bound else None,
@@ -109,7 +109,7 @@ def _window_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, f
 def _planned(
     scene: Scene, span: tuple[float, float], layers: Layers, client: Any
 ) -> tuple[Search, list[Window]]:
-    """A range that the data chose gives way to the memory limit. What is beyond it is unreliable."""
+    """A range that the data chose gives way to the memory limit. Beyond it, nothing is reliable."""
     follows_dem, rates = scene.options.height_range is None, scene.reader.rates
     search = scene.options.search(rates, span, follows_dem)
     try:

@@ -71,7 +71,8 @@ def judged(
     leak, good = _leak(kz, shares, network), support.sum(axis=0) * grids.block_means(used, _BLOCK)
     narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
     level, wide_level = _mean(narrow, good), _mean(wide, good)
-    local, scatter = local_mean(narrow, _WIDE, support.sum(axis=0)), _scatter(narrow, good)
+    local = local_mean(narrow, _WIDE, support.sum(axis=0))
+    scatter = _scatter(narrow, good) / math.sqrt(4 * math.pi * _WIDE)
 
     # A constant offset is a single draw with few degrees of freedom, and widens as Student's t.
     least = max(level, _neighbourly(likelihood, solution.height, used, kz))
@@ -98,11 +99,14 @@ def _leak(kz: Doubles, shares: Doubles, network: Network) -> float:
     """The height's variance for each square radian of the rest."""
     weights, covariance = shares * kz / (shares @ kz**2), network.incidence @ network.incidence.T
     rest = shares @ np.diagonal((np.eye(len(kz)) - np.outer(kz, weights)) @ covariance)
-    return float(weights @ covariance @ weights / max(rest, 1e-6))
+    return float(weights @ covariance @ weights) / max(float(rest), 1e-6)
 
 
 def _mean(misfit: Floats, weights: Floats) -> float:
-    return max(float(np.sum(weights * misfit) / (weights.sum() + 1e-20)), 0.0)
+    """The weighted mean, less twice what its values' scatter from one to the next could give."""
+    shares = weights / (weights.sum(dtype=float) + 1e-20)
+    chance = _scatter(misfit, weights) * math.sqrt(np.sum(shares**2))
+    return max(float(np.sum(shares * misfit)) - 2 * chance, 0.0)
 
 
 def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Array, Floats]:
@@ -146,9 +150,9 @@ def _unexplained(halves: Array, support: Floats, kz: Doubles) -> Floats:
 
 
 def _scatter(misfit: Floats, weights: Floats) -> float:
-    """The deviation that noise alone gives a wide mean of the misfit."""
+    """The deviation that noise alone gives one value of the misfit."""
     steps = np.diff(misfit.ravel()[weights.ravel() > 0])
-    return math.sqrt(np.mean(steps**2) / 2 / (4 * math.pi * _WIDE)) if steps.size else 0.0
+    return math.sqrt(np.mean(steps**2) / 2) if steps.size else 0.0
 
 
 def _nearest_lobe(kz: Doubles, shares: Doubles, reach: float) -> float:

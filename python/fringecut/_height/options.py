@@ -11,6 +11,7 @@ import numpy as np
 from fringecut import _checks
 from fringecut._checks import Doubles
 from fringecut._height import atmosphere, discrete, search, smoothness
+from fringecut._height.atmosphere import Model
 from fringecut._height.search import Search
 from fringecut._models import labelling
 from fringecut._models.likelihood import Likelihood
@@ -45,7 +46,7 @@ class Options:
         _checks.integer("packet_size", self.packet_size, 1)
 
     @property
-    def model(self) -> atmosphere.Model:
+    def model(self) -> Model:
         return atmosphere.MODELS[self.atmosphere]
 
     @property

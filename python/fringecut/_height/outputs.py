@@ -62,14 +62,22 @@ class Layers:
         size = 0 if self._screens_given else 4 * self.screens * math.prod(self.shape)
         return size if size <= _SCREENS_SHARE * self.limit else 0
 
+    @property
+    def _results_bytes(self) -> int:
+        return sum(np.dtype(kind).itemsize for _, kind in self._wanted().values())
+
     def plan(
         self, job: str, working: float, overlap: int, most: float, reserved: float = 0
     ) -> list[windows.Window]:
         """Windows that leave room for the results, and for `reserved` bytes more."""
-        results = sum(np.dtype(kind).itemsize for _, kind in self._wanted().values())
-        room = int(self.limit - self._screens_bytes - reserved)
-        budget = windows.Budget(job, working, results, overlap)
-        return budget.plan(self.shape, room, self.out is None, most)
+        budget = windows.Budget(job, working, self._results_bytes, overlap)
+        limit = int(self.limit - self._screens_bytes - reserved)
+        return budget.plan(self.shape, limit, self.out is None, most)
+
+    def room(self, reserved: float) -> float:
+        """The bytes that a window has."""
+        held = self._results_bytes * math.prod(self.shape) if self.out is None else 0
+        return self.limit - self._screens_bytes - reserved - held
 
     @contextmanager
     def opened(self, sound: bool) -> Iterator[Outputs]:

@@ -60,7 +60,7 @@ class Gaussian:
         return self.precision
 
     def pull(self, height: Floats) -> Floats:
-        return self.precision * (self.height - height)
+        return np.asarray(self.precision * (self.height - height))
 
     def stiffness(self, height: Floats) -> Floats:
         return self.precision

@@ -109,10 +109,10 @@ def _solved(scene: Scene, boxes: Sequence[Box], search: Search, delays: Delays) 
             view = scene.cutout(box).view()
             solutions.append(view.solve(search, delays))
         observed.append(view.observed)
-        dems.append(view.dem)
+        dems += [] if view.dem is None else [view.dem]
     return _Sample(
         Likelihood.stacked(observed),
         np.vstack([solution.height for solution in solutions]),
         np.vstack([solution.reliable for solution in solutions]),
-        None if scene.dem is None else np.vstack(dems),
+        np.vstack(dems) if dems else None,
     )

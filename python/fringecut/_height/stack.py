@@ -152,7 +152,7 @@ class PairReader:
         if self.from_images:
             first, second = self.network.pairs.T
             samples, kz = _products(samples, first, second), kz[first] - kz[second]
-            known = known.all(axis=0)
+            known = np.asarray(known.all(axis=0))
         else:
             values, measured = _checks.load(samples)
             samples = values if measured.all() else np.ma.array(values, mask=~measured)

@@ -129,7 +129,7 @@ def _date(value: Any) -> np.datetime64:
     elif not isinstance(value, datetime.date | np.datetime64):
         raise TypeError(rule)
     try:
-        date = np.datetime64(value).astype("datetime64[s]")
+        date: np.datetime64 = np.datetime64(value).astype("datetime64[s]")
     except ValueError:
         raise ValueError(rule) from None
     if np.isnat(date):

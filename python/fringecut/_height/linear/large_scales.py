@@ -103,7 +103,7 @@ def fit(
         found.band_variances,
         np.array([mean[0], *planes.axes]),
         np.array([_scale_variance(slopes, setting), *tilt_variances[[0, 0]]]),
-        1 / (learnt.kz @ np.linalg.solve(learnt.noise[0] + learnt.turbulence[0], learnt.kz)),
+        1 / float(learnt.kz @ np.linalg.solve(learnt.noise[0] + learnt.turbulence[0], learnt.kz)),
     )
     return scales, errors
 
@@ -143,7 +143,7 @@ def _spectra_and_slopes(
     slopes = np.zeros(count)
     for turn in range(1 + sloped):
         pairs = scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
-        # In differential pairs, a slope along `kz` is relief that was left in, not an error of `kz`.
+        # In differential pairs, a slope along `kz` is relief that was left in: `kz` is right.
         left_in = setting.differential * (setting.height_weights @ slopes)
         learnt = spectra.fit(pairs, setting.kz * (1 - left_in) + slopes, noise, setting)
         if sloped and not turn:

@@ -13,6 +13,7 @@ from fringecut._height import outputs
 from fringecut._height.linear import bands, cliffs, quality, residuals, wiener
 from fringecut._height.linear.large_scales import LargeScales
 from fringecut._height.linear.overview import Blocks
+from fringecut._height.linear.proposals import Labelling
 from fringecut._height.linear.residuals import Residuals
 from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.sharpening import Heights, sharpened
@@ -20,10 +21,6 @@ from fringecut._height.linear.trends import Planes
 from fringecut._height.scene import Cutout
 from fringecut._models import grids
 from fringecut._models.phase import TAU, wrap
-
-# The deviations know nothing of the error of the learnt spectra, nor of the relief that
-# multilooking has blurred. Fitted so that 95% of the errors on simulated campaigns are within two.
-_UNMODELLED = 1.1
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Read:
     @classmethod
     def of(cls, cutout: Cutout, setting: Setting) -> Read:
         pairs = cutout.interferograms()
-        valid, terrain = pairs.valid.any(axis=0), pairs.terrain
+        valid, terrain = np.asarray(pairs.valid.any(axis=0)), pairs.terrain
         base, void = np.full(valid.shape, setting.level, np.float32), np.zeros(valid.shape, "f4")
         if terrain is not None:
             base, void = terrain.base, (~terrain.known).astype(np.float32)
@@ -59,7 +56,7 @@ class FirstPass:
     noise: Doubles
     pixels: float
     at_points: Doubles
-    labelling: cliffs.Labelling
+    labelling: Labelling
     cycles: bytes
 
 
@@ -70,7 +67,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     with runtime.stage(0.05, 0.4):
         unwrapped = residuals.unwrap(seen)
     with runtime.stage(0.4, 0.8):
-        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting.has_dem)
+        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
     cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -32767, 32767)
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
@@ -113,7 +110,7 @@ class SecondPass:
     """The images of the window's core, and its labelling if the caller asked for one."""
 
     images: dict[str, Array]
-    labelling: cliffs.Labelling | None
+    labelling: Labelling | None
 
 
 def second(
@@ -147,10 +144,7 @@ def second(
     fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
     above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)
     coarse = grids.interpolated(scales.variance, places)
-    variance, atmospheric = (
-        _UNMODELLED**2 * (fine.variance + coarse[:2]),
-        fine.atmospheric + coarse[2],
-    )
+    variance, atmospheric = fine.variance + coarse[:2], fine.atmospheric + coarse[2]
     # All that is neither height nor noise: delays and motion.
     nuisance = large + measured.phase - fine.noise - _each(learnt.kz) * above
     del large
@@ -168,7 +162,7 @@ def second(
     with runtime.stage(0.7, 1):
         clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
         found, labelling = sharpened(
-            smooth, atmospheric / swath**2, clean, read.base, stored.walls, setting.options
+            smooth, atmospheric / swath**2, clean, read.base, stored.walls, setting
         )
     if not learnt.spans.any():
         velocity = variance[1] = np.full_like(velocity, np.nan)

@@ -1,11 +1,11 @@
-"""The linear model over a scene: each window is unwrapped, the whole is fitted, each is finished."""
+"""The linear model over a scene: unwrap each window, fit the whole, and finish each window."""
 
 from __future__ import annotations
 
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,9 @@ import numpy as np
 from fringecut._checks import Array, Doubles
 from fringecut._execution import runtime, scratch, tasks
 from fringecut._execution.windows import Window
-from fringecut._height import advice
-from fringecut._height.linear import bands, cliffs, control, datum, large_scales, overview, passes
+from fringecut._height import advice, discrete
+from fringecut._height.linear import bands, control, datum, large_scales, overview, passes
+from fringecut._height.linear.proposals import Labelling
 from fringecut._height.linear.setting import Setting
 from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap
@@ -31,7 +32,9 @@ _WINDOW_PIXELS = 768**2
 _SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
 # Measured peaks: bytes for each pixel of a window, and for each block of the scene; the first
 # figure is for each pair.
-_PIXEL_BYTES, _BLOCK_BYTES = (56, 420), (56, 200)
+_PIXEL_BYTES, _BLOCK_BYTES = (60, 480), (56, 200)
+# The labels that those figures allow for, and the bytes a pixel of each further one.
+_PLANNED_LABELS, _LABEL_BYTES = 64, 8
 # The shares of the memory limit for the scene's blocks, and for the cycles between the passes.
 _BLOCKS_SHARE, _CYCLES_SHARE = 0.3, 0.05
 # A DEM is right at scales beyond this many of its cells. One on the image's own grid has mostly
@@ -41,7 +44,7 @@ _RESOLVED_CELLS, _LEAST_CELL = 3, 12
 
 def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
     setting, reserved = _setting(scene, layers.limit)
-    plan = _plan(scene, setting, layers, reserved)
+    plan, setting = _plan(scene, setting, layers, reserved)
     _log.info("estimating height in %d windows", len(plan))
     reader = scene.reader.pairs
     paths = reader.network.paths() if reader.from_images else None
@@ -74,7 +77,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
             for index, done in enumerate(tasks.run(jobs, client, len(plan))):
                 results.write(plan[index].core, done.images)
                 labellings[index] = done.labelling or labellings[index]
-        found = cliffs.Labelling.joined(labellings)
+        found = Labelling.joined(labellings)
         atmosphere = None
         if scene.options.atmosphere:
             mix = np.eye(len(setting.kz)) if paths is None else paths
@@ -114,9 +117,12 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     return setting, size / block**2
 
 
-def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> list[Window]:
+def _plan(
+    scene: Scene, setting: Setting, layers: Layers, blocks: float
+) -> tuple[list[Window], Setting]:
+    """The windows, and the setting with the labels that the rest of the memory holds."""
     options, count = scene.options, len(setting.kz)
-    working = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
+    working: float = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
     if options.names_labels:
         working += labelling.bytes_per_site(
             options.solver, options.labels or 64, options.packet_size
@@ -125,7 +131,12 @@ def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> list
     reserved = blocks / 3 + _CYCLES_SHARE * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
     plan = layers.plan(f"{count} pairs of", working, overlap, _WINDOW_PIXELS, reserved)
-    return overview.aligned(plan, setting.block, scene.shape)
+    pixels = max(math.prod(span.stop - span.start for span in window.outer) for window in plan)
+    spare = layers.room(reserved) / pixels - working
+    most = int(
+        np.clip(_PLANNED_LABELS + spare / _LABEL_BYTES, _PLANNED_LABELS, discrete.MAX_LABELS)
+    )
+    return overview.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
 
 
 @dataclass(frozen=True)
@@ -137,7 +148,7 @@ class _Gathered:
     scatter: bands.Scatter
     noise: Doubles
     points: datum.Points | None
-    labellings: list[cliffs.Labelling]
+    labellings: list[Labelling]
 
 
 def _first_pass(
@@ -167,7 +178,7 @@ def _first_pass(
     blocks, shifts = overview.joined(parts, plan, setting.block)
     for own, shift in zip(owned, shifts, strict=True):
         at_points[:, own] += shift[:, None]
-    usable = np.isfinite(at_points).all(axis=0)
+    usable = np.asarray(np.isfinite(at_points).all(axis=0))
     advice.unused_points(points, usable)
     kept = np.flatnonzero(usable)[:: usable.sum() // control.MOST_POINTS + 1]
     found = (

@@ -69,7 +69,7 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
 
 
 def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:
-    """The stated precision, scaled to the least errors nearby: those at a missed wall are no noise."""
+    """The stated precision, scaled to the least errors nearby, since a missed wall is no noise."""
     weights, rest = unwrapped.weights(residuals), unwrapped.phase - residuals.kz * unwrapped.surface
     known, variance = residuals.precision > 0, 1 / (residuals.precision + np.float32(_PURE_NOISE))
     surprise = grids.block_means(wrap(rest - smoothed(rest, weights, 8)) ** 2 / variance * known, 4)

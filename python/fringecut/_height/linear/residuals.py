@@ -79,7 +79,8 @@ class Unwrapped:
 
 
 def _weights(precision: Floats, trusted: Flags) -> Floats:
-    return precision * np.array([blurred(each, 1) + np.float32(_UNTRUSTED) for each in trusted])
+    trust = np.array([blurred(each, 1) for each in trusted])
+    return np.asarray(precision * (trust + np.float32(_UNTRUSTED)))
 
 
 def smoothed(images: Array, weights: Array, variance: int) -> Floats:
@@ -123,7 +124,7 @@ def unwrap(residuals: Residuals) -> Unwrapped:
     octaves = np.floor(np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 16)))
     guide = level
     for octave in np.unique(octaves)[::-1]:
-        for pair in np.flatnonzero(octaves == octave):
+        for pair in np.flatnonzero(octaves == octave).tolist():
             own, precision = residuals.phase[pair], residuals.precision[pair]
             flattened = own - residuals.kz[pair] * guide
             helps = _correlation(flattened, precision, _LAGS[0]) > _correlation(

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fringecut._checks import Doubles, Floats
+from fringecut._height import discrete
 from fringecut._height.linear.trends import ImageTerms
 from fringecut._height.options import Options
 from fringecut._models.network import Network
@@ -17,7 +19,8 @@ class Setting:
     """`kz` is typical of each pair. The whole scene is fitted on blocks of `block` pixels a side.
 
     The DEM holds the frequencies below `resolved`, which is 0 without one. `span` is the range of
-    heights, if one was given. The pairs came `differential` if the DEM had been removed.
+    heights, if one was given. The pairs came `differential` if the DEM had been removed. A window's
+    memory has room for `most_labels`.
     """
 
     kz: Doubles
@@ -28,6 +31,7 @@ class Setting:
     resolved: float
     span: tuple[float, float] | None
     differential: bool
+    most_labels: int = discrete.MAX_LABELS
 
     @property
     def has_dem(self) -> bool:
@@ -56,6 +60,11 @@ class Setting:
         """The pairs' weights in a plain fit of the height."""
         weights = self.terms.precision @ self.kz
         return np.asarray(weights / (weights @ self.kz))
+
+    def labels(self, low: float, high: float) -> Doubles:
+        """Eight to a cycle, as far as the memory allows."""
+        wanted = math.ceil(8 * (high - low) * self.steepest / (2 * math.pi)) + 1
+        return np.linspace(low, high, int(np.clip(wanted, 16, self.most_labels)))
 
     def swath_scale(self, kz: Floats) -> Floats:
         """How much larger the local `kz` is than the typical one. The model's heights have it."""

@@ -7,21 +7,23 @@ plate that breaks at walls do better there.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fringecut._checks import Flags, Floats
 from fringecut._height import smoothness, walls
-from fringecut._height.linear.cliffs import Labelling
+from fringecut._height.linear.proposals import Labelling
 from fringecut._height.linear.residuals import Residuals
-from fringecut._height.options import Options
+from fringecut._height.linear.setting import Setting
 from fringecut._models.stencils import wide_mean
 
 # With this share of wall pixels in its neighbourhood, a pixel is left wholly to the labels.
 _WALL_DENSITY = 0.005
 # In nats: a pixel whose phases prefer the smooth height by this much keeps it.
 _REFUTED = 5.0
+# Over more cycles of relief than this, the labels follow its trend.
+_FOLLOWED = 7
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,27 @@ def sharpened(
     clean: Residuals,
     base: Floats,
     jumps: walls.Walls,
-    options: Options,
+    setting: Setting,
 ) -> tuple[Heights, Labelling | None]:
     """`clean` has the phase of the height above `base` alone. `atmospheric` is the variance that
     the delays have left in it.
     """
+    options = setting.options
     share = np.minimum(wide_mean(wide_mean(jumps[0] | jumps[1])) / np.float32(_WALL_DENSITY), 1)
     if options.names_labels:
         share[:] = 1
     if share.max() < 1 or not smooth.reliable.any():
         return smooth, None
-    above, margin = (smooth.height - base)[smooth.reliable], math.pi / clean.steepest
-    span = float(above.min()) - margin, float(above.max()) + margin
+    margin = math.pi / clean.steepest
     likelihood = clean.likelihood(clean.phase, clean.precision)
+    if np.ptp((smooth.height - base)[smooth.reliable]) > _FOLLOWED * 2 * margin:
+        trend = wide_mean(smooth.height - base)
+        base, likelihood = base + trend, likelihood.above(trend)
+    above = (smooth.height - base)[smooth.reliable]
+    span = float(above.min()) - margin, float(above.max()) + margin
     search = options.search(clean.typical, span, follows_dem=True)
+    if options.labels is None and len(search.labels) > setting.most_labels:
+        search = replace(search, labels=setting.labels(*span))
     search = options.weighted(search, lambda: smoothness.patches_of(likelihood))
     found = search.solve(likelihood.above(-base), base, None, clean.network.shares_images)
     # A plate that has missed a wall smears it, and the phases there say so.

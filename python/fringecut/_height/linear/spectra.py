@@ -34,7 +34,8 @@ _SLOPES = np.array([(3.0, 2.0), (3.0, 2.0), (8 / 3, 0.7), (0.0, 0.5)])
 # which vanishes as f^2.
 _DEM_ERROR_SLOPE = (-0.7, 0.5)
 # The errors of measured DEMs may also grow with their size, and under weather that hardly shows.
-_RED_DEM_ERROR_SLOPE = (1.0, 1.0)
+# So the height's variance has this share of what a fit under that prior would add.
+_RED_DEM_ERROR_SLOPE, _RED_CHANCE = (1.0, 1.0), 0.3
 # Filters act on the bands below this one, whose period is 16 pixels.
 _FILTER_BANDS = 6
 # The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
@@ -98,9 +99,6 @@ class _Priors:
         row = np.array(factors) / deviation
         self.matrix[places[:, None], places] += np.outer(row, row)
         self.vector[places] += row * mean / deviation
-
-
-_RED = 0.5
 
 
 @dataclass(frozen=True)
@@ -169,7 +167,7 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
     priors = partial(_priors, logs, levels, shares, noise, setting.resolved)
     logs = likelihood.maximised(logs, priors(_DEM_ERROR_SLOPE))
     redder = likelihood.maximised(logs, priors(_RED_DEM_ERROR_SLOPE)) if setting.has_dem else logs
-    unresolved = _RED * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
+    unresolved = _RED_CHANCE * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
     variances = np.exp(sums @ logs)
     turbulence, noises = (
         (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
@@ -187,7 +185,7 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
 
 
 def _walk(network: Network) -> Doubles:
-    """For each step between dates, what a random walk of unit variance over all adds to the pairs."""
+    """For each step between dates, what a random walk of unit variance adds to the pairs."""
     dates = np.unique([] if network.times is None else network.times)
     if network.times is None or len(dates) < 3:
         return np.zeros((len(network.pairs), 0))

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _core
 from fringecut._checks import Flags, Floats
-from fringecut._execution import runtime
 from fringecut._height.linear import residuals, screens
 from fringecut._height.linear.residuals import Residuals, Unwrapped
 from fringecut._height.linear.screens import BLOCK
@@ -61,7 +59,7 @@ class Tears:
             for name in ("fine", "wide", "departure")
         )
         nearer = self.torn.sum() < 1.5 * before.torn.sum() and departure < PROGRESS
-        return fine * (min(wide, departure) if nearer else wide)
+        return float(fine * (min(wide, departure) if nearer else wide))
 
 
 def lines(pixels: Flags) -> Flags:

@@ -64,8 +64,8 @@ class SlopeFit:
 
     def shown(self, direction: Doubles) -> float:
         """The square of the slopes' factor along a direction, less four times its variance."""
-        information = direction @ self.information @ direction + 1e-12
-        return float(max((direction @ self.score / information) ** 2 - 4 / information, 0))
+        information = float(direction @ self.information @ direction) + 1e-12
+        return max((float(direction @ self.score) / information) ** 2 - 4 / information, 0.0)
 
 
 def slope_fit(

@@ -66,9 +66,7 @@ class Estimate:
     band_variances: dict[int, float]
 
 
-def posterior(
-    information: Array, score: Array, priors: Sequence[Array]
-) -> tuple[Floats, Floats, Floats]:
+def posterior(information: Array, score: Array, priors: Array) -> tuple[Floats, Floats, Floats]:
     """The mean and variance of two unknowns, and their covariance.
 
     They have independent Gaussian `priors`, and data of this Fisher `information` and `score`.
@@ -88,7 +86,8 @@ def estimate(
 ) -> Estimate:
     """From the pairs' cosine transform. Bands from `local` on add no variance, and do not adapt."""
     mean, noise = np.zeros((2, *spectrum.shape[1:]), np.float32), np.zeros_like(spectrum)
-    variances, power = np.zeros((3, 1, 1), np.float32), np.ones((2, 1, 1), np.float32)
+    variances: Floats = np.zeros((3, 1, 1), np.float32)
+    power: Floats = np.ones((2, 1, 1), np.float32)
     images = (known.quality, known.cover, known.void)
     places = zip(split, *(bands.on_grids(image, split) for image in images), strict=True)
     band_variances = {}
@@ -102,7 +101,7 @@ def estimate(
                 np.full(band.shape, model.priors[1]),
             ]
         )
-        misfit = np.ones(band.shape, np.float32)
+        misfit: Floats = np.ones(band.shape, np.float32)
         if band.index < local:
             misfit = model.misfit(phases, quality, cover)
             power = grids.resampled(power, band.shape) ** _INHERITED
