@@ -6,8 +6,9 @@ import pytest
 import cases
 import fringecut
 from fringecut import graphcut, simulate
-from fringecut._height.stack import InterferogramReader
+from fringecut._height.stack import Arrays, PairReader
 from fringecut._models import stencils
+from fringecut._models.network import Network
 
 PAIR, STACK, RNG = cases.fractal(0, 256), cases.town(), np.random.default_rng(0)
 SLCS = simulate.images(simulate.town((128, 128)), [0, 0.05, 0.13], 0.7)
@@ -25,11 +26,8 @@ def test_labels(benchmark, solver):
 
 
 def test_table_sums(benchmark):
-    terms = (
-        InterferogramReader(STACK.kz, np.ones(4))
-        .view(STACK.igrams, np.array(0.6), STACK.kz, None, None)
-        .terms
-    )
+    reader = PairReader(STACK.kz, np.ones(4), Network.parse(None, None, 4))
+    terms = reader.view(Arrays(STACK.igrams, np.array(0.6), STACK.kz, None), None).terms
     assert benchmark(terms.cost, STACK.truth).mean() < 4 * np.log(cases.TAU)
 
 

@@ -22,7 +22,7 @@ from fringecut._height import advice
 from fringecut._height.scene import Scene
 
 _FACTOR_STEP = 0.05
-_FACTORS = _FACTOR_STEP * np.arange(-80, 81)
+_FACTORS: Doubles = np.linspace(-4, 4, round(8 / _FACTOR_STEP) + 1)
 # A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
 _TOLERATED = (0.7, 1.4)
 # Below this factor, the phase has too little of the DEM in it to be scaled to it.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -40,51 +40,75 @@ _WINDOW_PIXELS = 768**2
 _REFINEMENT_BYTES = 220
 
 
+@dataclass(frozen=True)
+class _Solved:
+    """The images of a window's core, and its sums."""
+
+    images: dict[str, Array]
+    energy: float
+    bound: float
+    misfit: misfit.Misfit
+
+
 def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
-    options, span = scene.options, scene.options.span(scene.dem is not None)
-    with runtime.stage(0, 0.1 * (span is None)):
+    span = scene.options.span(scene.dem is not None)
+    with runtime.stage(0, 0.05):
         search, plan = _planned(scene, span or _departure(scene, layers, client), layers, client)
-    found = None
-    share = 0.1 + 0.9 / len(plan)
+    energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), 0.05 + 0.95 / len(plan)
     with layers.opened(not scene.contradicted) as results:
-        with runtime.stage(0.1 * (span is None), share):
-            box = (
-                scene_delays.busiest(scene, plan)
-                if options.atmosphere and plan[1:]
-                else plan[0].outer
+        with runtime.stage(0.05, share):
+            search, found, solved = (_in_windows if plan[1:] else _whole)(
+                scene, search, plan, client
             )
-            view = scene.cutout(box).view() if options.atmosphere or not plan[1:] else None
-            if view is not None and options.atmosphere and view.terms.valid().any():
-                found = _with_delays(scene, view, search)
-            search = found.search if found else _weighted(scene, search, view, None)
-            delays = found.delays if found else None
-            if view is not None and not plan[1:]:
-                solution = found.solution if found else view.solve(search, None)
-                solved: Any = [_finished(view, search, delays, solution, box)]
-        if plan[1:]:
-            _log.info("estimating height in %d windows", len(plan))
-            del view
-            jobs = [partial(_solve, scene.cutout(w.outer), search, delays, w.inner) for w in plan]
-            solved = tasks.run(jobs, client)
-        energy, bound, left = 0.0, 0.0, misfit.Misfit()
         with runtime.stage(share, 1):
             for done, window in zip(solved, plan, strict=True):
                 results.write(window.core, done.images)
                 energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
-    advice.atmosphere_left(options.atmosphere, deviation, noise, np.abs(scene.reader.rates).max())
-    free = found.free if found else ()
-    if search.ambiguous and scene.dem is None and not found:
-        free += ("ambiguity",)
+    steepest = np.abs(scene.reader.rates).max()
+    advice.atmosphere_left(scene.options.atmosphere, deviation, noise, steepest)
+    adrift = ("ambiguity",) if search.ambiguous and scene.dem is None else ()
     return HeightMap(
         **results.images,
         atmosphere=_reported(scene, found) if found else None,
-        undetermined=free,
+        undetermined=found.free if found else adrift,
         energy=energy,
         lower_bound=bound if search.lower_bound else None,
         labels=search.labels,
         smoothness=search.smoothness,
     )
+
+
+def _whole(
+    scene: Scene, search: Search, plan: list[Window], client: Any
+) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
+    """The search with its weight, the delays if there are any, and the solved window."""
+    box = plan[0].outer
+    view = scene.cutout(box).view()
+    found = _with_delays(scene, view, search)
+    if found:
+        return (
+            found.search,
+            found,
+            [_finished(view, found.search, found.delays, found.solution, box)],
+        )
+    search = _weighted(scene, search, view, None)
+    return search, None, [_finished(view, search, None, view.solve(search, None), box)]
+
+
+def _in_windows(
+    scene: Scene, search: Search, plan: list[Window], client: Any
+) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
+    """As `_whole`, but the windows are solved only as they are asked for."""
+    _log.info("estimating height in %d windows", len(plan))
+    found = None
+    if scene.options.atmosphere:
+        found = _with_delays(scene, scene.cutout(scene_delays.busiest(scene, plan)).view(), search)
+    search, delays = (
+        (found.search, found.delays) if found else (_weighted(scene, search, None, None), None)
+    )
+    jobs = [partial(_solve, scene.cutout(w.outer), search, delays, w.inner) for w in plan]
+    return search, found, tasks.run(jobs, client)
 
 
 def _departure(scene: Scene, layers: Layers, client: Any) -> tuple[float, float]:
@@ -154,7 +178,9 @@ def _weighted(scene: Scene, search: Search, view: View | None, delays: Delays | 
     return scene.options.weighted(search, patches)
 
 
-def _with_delays(scene: Scene, view: View, search: Search) -> joint.Joint:
+def _with_delays(scene: Scene, view: View, search: Search) -> joint.Joint | None:
+    if not scene.options.atmosphere or not view.terms.valid().any():
+        return None
     span, whole = (
         (float(search.labels[0]), float(search.labels[-1])),
         view.terms.shape == scene.shape,
@@ -177,16 +203,6 @@ def _reported(scene: Scene, found: joint.Joint) -> Atmosphere:
         paths = reader.network.paths()
         offsets, slopes = np.angle(np.exp(1j * paths @ offsets)), paths @ slopes
     return Atmosphere(offsets, slopes, None, found.energies)
-
-
-@dataclass(frozen=True)
-class _Solved:
-    """The images of a window's core, and its sums."""
-
-    images: dict[str, Array]
-    energy: float
-    bound: float
-    misfit: misfit.Misfit
 
 
 def _solve(cutout: Cutout, search: Search, delays: Delays | None, core: Box) -> _Solved:

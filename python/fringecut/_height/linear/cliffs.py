@@ -106,12 +106,10 @@ def _tested(
         new, old = stencils.apply(stencil, labelled), stencils.apply(stencil, surface)
         changes.append(new - old)
         here = np.nonzero(np.abs(new - old) * seen.steepest > _STEP)
-        own, other = (slice(None), *here), (slice(None), here[0] + 1 - axis, here[1] + axis)
-        steps, kz = (
-            seen.phase[other] - seen.phase[own],
-            np.broadcast_to(seen.kz, precision.shape)[own],
-        )
-        weights = precision[own] * precision[other] / (precision[own] + precision[other] + 1e-9)
+        (rows, cols), kz = here, np.broadcast_to(seen.kz, precision.shape)[:, here[0], here[1]]
+        steps = seen.phase[:, rows + 1 - axis, cols + axis] - seen.phase[:, rows, cols]
+        own, other = precision[:, rows, cols], precision[:, rows + 1 - axis, cols + axis]
+        weights = own * other / (own + other + 1e-9)
         better = np.cos(steps - kz * new[here]) - np.cos(steps - kz * old[here])
         gain[here] += np.sum(weights * better, axis=0) / seen.redundancy
     long = tears.lines((gain != 0) & _broad_steps((labelled - surface) * seen.steepest))

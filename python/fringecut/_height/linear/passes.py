@@ -48,7 +48,7 @@ class Read:
 class FirstPass:
     """`cycles` is packed for the second pass. `noise` is each pair's variance times `pixels`.
 
-    `at_points` is the pairs' smooth phase at the control points, NaN where there is no signal.
+    `at_points` is the pairs' phase at the control points, NaN where there is no signal.
     """
 
     blocks: Blocks
@@ -107,7 +107,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
 
 @dataclass(frozen=True)
 class SecondPass:
-    """The images of the window's core, and its labelling if the caller asked for one."""
+    """The images of the window's core, and its labelling if it was labelled again."""
 
     images: dict[str, Array]
     labelling: Labelling | None

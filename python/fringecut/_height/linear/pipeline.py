@@ -123,10 +123,9 @@ def _plan(
     """The windows, and the setting with the labels that the rest of the memory holds."""
     options, count = scene.options, len(setting.kz)
     working: float = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
+    solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
     if options.names_labels:
-        working += labelling.bytes_per_site(
-            options.solver, options.labels or 64, options.packet_size
-        )
+        working += solver(options.labels or _PLANNED_LABELS)
     # While windows are worked on, only the blocks themselves are held, not the fit's work.
     reserved = blocks / 3 + _CYCLES_SHARE * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
@@ -134,7 +133,11 @@ def _plan(
     pixels = max(math.prod(span.stop - span.start for span in window.outer) for window in plan)
     spare = layers.room(reserved) / pixels - working
     most = int(
-        np.clip(_PLANNED_LABELS + spare / _LABEL_BYTES, _PLANNED_LABELS, discrete.MAX_LABELS)
+        np.clip(
+            _PLANNED_LABELS + spare / max(_LABEL_BYTES, solver(100) - solver(99)),
+            _PLANNED_LABELS,
+            discrete.MAX_LABELS,
+        )
     )
     return overview.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
 
