@@ -68,10 +68,9 @@ def test_screens_halve_the_error_under_turbulence(limit):
         [simulate.terrain(HEIGHT.shape, dimension=2.2, seed=10 + n) for n in range(4)]
     )
     screens /= screens.std(axis=(1, 2), keepdims=True)
-    affine, screen = (
-        estimate(AFFINE + screens, model, reference=DEM, memory_limit=limit)
-        for model in ("affine", "screen")
-    )
+    with pytest.warns(UserWarning, match="atmosphere='affine' leaves.*atmosphere='auto'"):
+        affine = estimate(AFFINE + screens, "affine", reference=DEM, memory_limit=limit)
+    screen = estimate(AFFINE + screens, "screen", reference=DEM, memory_limit=limit)
     assert rms(screen.height - HEIGHT) < 0.5 * rms(affine.height - HEIGHT)
     assert screen.atmosphere.screens.shape == screens.shape
 

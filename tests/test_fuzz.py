@@ -118,7 +118,7 @@ def test_the_extension_never_panics():
             lambda: _core.complete_fringes(runner, fringes, flags),
             lambda: _core.steadiness(runner, fringes, 0.5),
             lambda: _core.angles(runner, floats(n)),
-            lambda: _core.local_mean(runner, fringes[0], int(rng.integers(10))),
+            lambda: _core.local_mean(runner, *fringes, int(rng.integers(10))),
             lambda: _core.wide_mean(runner, fringes[0]),
             lambda: _core.label_regions(runner, fringes[0], flags, 0),
             lambda: _core.Mesh.scattered(runner, floats(n, 2).round().astype(float)).unwrap(

@@ -21,7 +21,7 @@ _LEANING = 0.02
 # In nats a radian. The scene's weight is for the smoother likelihood, which has another scale.
 _OWN_DATA_WEIGHT = 0.6
 # With less than this share of the information that was stated, the labels are found again.
-_MISSTATED = 0.4
+_MISSTATED = 0.7
 
 
 def joint_ambiguity(rates: Doubles, longest: float) -> float:

@@ -18,6 +18,8 @@ _PURE_NOISE = 3 / np.pi**2
 # A pixel leans on its neighbours if its precision is below this share of the typical one, and also
 # below this many 1 / rad^2. Leaning blurs the relief, so only poor pixels do.
 _POOR_SHARE, _POOR_PRECISION = 0.5, 2.0
+# The degrees of freedom of Student's t, whose tails are about those of two to four looks.
+_TAILS = 5.0
 # The mean cosine of the phase errors around a pixel with signal. A surface and screens fitted to
 # pure noise reach 0.2 to 0.3.
 _AGREEMENT = 0.4
@@ -55,7 +57,9 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
     )
     typical = np.array([_median(each, signal & (each > 0)) for each in precision])
     poor = np.minimum(_POOR_SHARE * typical, _POOR_PRECISION).astype(np.float32)[:, None, None]
-    errors *= signal * np.minimum(precision / poor, 1)
+    for own, weight in zip(errors, precision, strict=True):
+        own[...] = _influence(own, weight)
+    errors *= signal * np.minimum([local_mean(each, 2) for each in precision] / poor, 1)
     phase = grids.filled(delays, signal & (precision > 0)) + errors
     phase += residuals.kz * grids.filled(unwrapped.surface, signal)
     squares = residuals.typical**2
@@ -87,6 +91,19 @@ def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:
 
 def _inverse(variance: Floats) -> Floats:
     return np.asarray(np.maximum(1 / (variance + np.float32(1e-4)) - _PURE_NOISE, 0.02))
+
+
+def _influence(errors: Floats, precision: Floats) -> Floats:
+    """The errors as a weighted, robust fit feels them, so that a linear filter does as well.
+
+    That is ``w psi(e)`` over the local mean of ``w psi'(e)``, with the score psi of Student's t.
+    """
+    # Weights above the local mean would stamp their pattern on the relief that the surface missed.
+    weights = np.minimum(precision, local_mean(precision, 4))
+    squares = errors**2 * (precision + np.float32(_PURE_NOISE)) / _TAILS
+    slope = local_mean((1 - squares) / (1 + squares) ** 2, 8, weights)
+    scale = local_mean(weights, 4) * np.maximum(slope, 0.4) + np.float32(1e-20)
+    return np.asarray(weights * errors / (1 + squares) / scale)
 
 
 def _median(image: Floats, where: Flags) -> float:
