@@ -189,13 +189,13 @@ def _tilts(
         terms.information / ramps,
         learnt.design.T @ terms.precision @ tilts / ramps,
     )
-    # A tilt is one mode of the lowest band, unless the data clearly show more. Only the DEM's
+    # A tilt is one mode of the lowest band, unless the data show more. Only the DEM's
     # tilt is beyond that doubt.
     priors = np.array([learnt.height[-1], learnt.velocity[-1]]) / (blocks * setting.block**2)
     free = np.array([not setting.has_dem, information[1, 1] > 0])
     if free.any():
         covariance = np.linalg.pinv(information[np.ix_(free, free)])
-        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - 6 * covariance.diagonal()
+        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - covariance.diagonal()
         priors[free] = np.maximum(priors[free], shown)
     mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
     return np.asarray(mean, float), np.asarray(variance[:, 0], float)
