@@ -13,6 +13,7 @@ from fringecut import simulate
 from fringecut._cli import options, pictures
 from fringecut._cli.pictures import Panel
 from fringecut._files.staging import staged
+from fringecut._models import grids
 
 
 @click.command()
@@ -26,12 +27,59 @@ from fringecut._files.staging import staged
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def demo(output: Path, seed: int) -> int:
-    """Unwrap simulated islands, map a simulated town on a hill, and compare with the truth."""
+    """Map height and motion under weather, unwrap islands, and map a town: all simulated."""
     pictures.check_format(output)
     with staged([output.absolute()], []) as stage:
-        pictures.draw(stage.path(output.absolute()), [*_islands(seed), *_town(seed)])
+        panels = [*_campaign(seed), *_islands(seed), *_town(seed)]
+        pictures.draw(stage.path(output.absolute()), panels)
     click.echo(f"picture: {output}")
     return 0
+
+
+def _campaign(seed: int) -> list[Panel]:
+    side, cell, rng = 256, 16, np.random.default_rng(seed)
+    truth = simulate.terrain((side, side), relief=500, seed=seed)
+    dem = grids.block_means(truth, cell) + rng.normal(0, 3, (side // cell,) * 2)
+    rows, cols = np.indices(truth.shape) / side
+    subsidence = -15 * np.exp(-((rows - 0.6) ** 2 + (cols - 0.35) ** 2) / 0.015)
+    stack = simulate.campaign(
+        truth,
+        fringecut.vertical_wavenumber([0, 95, -60, 140, -15, 70, -90, 35], 0.0566, 850e3, 23),
+        np.arange(8) * 35 / 365.25,
+        turbulence=0.6,
+        ramp=3,
+        stratification=0.002,
+        velocity=subsidence,
+        seed=seed,
+    )
+    began = time.perf_counter()
+    result = fringecut.estimate_height(
+        stack.igrams,
+        stack.coherence,
+        stack.kz,
+        nlooks=stack.nlooks,
+        pairs=stack.pairs,
+        times=stack.times,
+        atmosphere="auto",
+        reference=dem,
+    )
+    seconds, error = time.perf_counter() - began, result.height - truth
+    given = grids.spline_of_means(dem, [grids.centres(slice(0, side), 1 / cell)] * 2)
+    before, after = (np.sqrt(np.mean(each**2)) for each in (given - truth, error))
+    within = np.mean(np.abs(error) < 2 * result.std)
+    click.echo(
+        f"campaign: {len(stack.kz)} pairs of {side} x {side} under weather in {seconds:.2f} s; "
+        f"RMSE {after:.1f} m against the DEM's {before:.1f} m; {within:.0%} within two std"
+    )
+    assert result.velocity is not None
+    return [
+        Panel(f"the given DEM (m): RMSE {before:.1f}", np.kron(dem, np.ones((cell, cell)))),
+        Panel(f"one of {len(stack.kz)} pairs, under weather (rad)", stack.igrams[0], "wrapped"),
+        Panel(f"height (m): RMSE {after:.1f}", result.height),
+        Panel("height less the DEM (m)", result.height - given, "signed"),
+        Panel(f"error / std: {within:.0%} within 2", error / result.std, "signed"),
+        Panel("velocity (rad a year)", result.velocity, "signed"),
+    ]
 
 
 def _islands(seed: int) -> list[Panel]:
