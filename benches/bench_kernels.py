@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import campaigns
 import cases
 import fringecut
 from fringecut import graphcut, simulate
@@ -54,6 +55,11 @@ def test_unwrap_points(benchmark):
 @pytest.mark.parametrize("atmosphere", [None, "affine"])
 def test_height(benchmark, atmosphere):
     assert benchmark(STACK.estimate, atmosphere=atmosphere).reliable.any()
+
+
+def test_height_under_weather(benchmark):
+    case = campaigns.simulated(simulate.terrain((192, 192), relief=400), moving=True)
+    assert benchmark(case.estimate).reliable.any()
 
 
 def test_nlsar(benchmark):

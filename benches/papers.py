@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -104,10 +105,13 @@ def atmosphere() -> None:
         ),
     ):
         stack = cases.mountains(delay=delay)
-        results = [
-            stack.estimate(atmosphere=model, reference=dem)
-            for model in (None, "offset", "affine", "screen")
-        ]
+        with warnings.catch_warnings():
+            # The table is there to show what the lesser models leave.
+            warnings.filterwarnings("ignore", "the phases show an atmosphere")
+            results = [
+                stack.estimate(atmosphere=model, reference=dem)
+                for model in (None, "offset", "affine", "screen")
+            ]
         rows.append([name, *(f"{_rms(result.height - truth):.1f} m" for result in results)])
     publish(
         "atmosphere", ["true atmosphere", "no correction", "`offset`", "`affine`", "`screen`"], rows

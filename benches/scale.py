@@ -1,4 +1,4 @@
-"""Growth, noise and a full frame: `python benches/scale.py [JOB ...]`."""
+"""Growth, noise, a full frame and a large stack: `python benches/scale.py [JOB ...]`."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
+import campaigns
 import cases
 import fringecut
-from harness import publish, run_chosen, timed
+from fringecut import simulate
+from harness import isolated, publish, resident, run_chosen, timed
 
 
 def _mirrored(image: Any, side: int) -> Any:
@@ -24,13 +27,13 @@ def _mirrored(image: Any, side: int) -> Any:
 
 
 def growth() -> None:
-    pair, stack = cases.fields(0, 1024, 0.6, 10), cases.mountains((448, 448))
+    pair, channels = cases.fields(0, 1024, 0.6, 10), cases.mountains((448, 448))
     calls = {
         "unwrap": lambda side: timed(
             fringecut.unwrap, _mirrored(pair.igram, side), _mirrored(pair.coherence, side), 10
         ),
         "estimate_height": lambda side: timed(
-            replace(stack, igrams=_mirrored(stack.igrams, side)).estimate
+            replace(channels, igrams=_mirrored(channels.igrams, side)).estimate
         ),
     }
     rows = []
@@ -79,5 +82,68 @@ def frame() -> None:
     )
 
 
+def _from_disk(module: Any, folder: Path, options: dict[str, Any]) -> int:
+    """Gives the peak memory of the whole process. Memory maps would count toward it."""
+    with h5py.File(folder / "in.h5") as inputs, h5py.File(folder / "out.h5", "w") as outputs:
+        igrams = inputs["igrams"]
+        kinds = {"height": "f4", "std": "f4", "reliable": "?", "velocity": "f4", "spread": "f4"}
+        out = [outputs.create_dataset(name, igrams.shape[1:], kind) for name, kind in kinds.items()]
+        out.append(outputs.create_dataset("screens", igrams.shape, "f4"))
+        module.estimate_height(igrams, inputs["coherence"], out=tuple(out), **options)
+    return resident("VmHWM")
+
+
+def _stack_run(case: campaigns.Case, side: int, limit: str) -> tuple[int, float, float]:
+    """The peak memory, the seconds a pixel and the RMSE, with the case mirrored to this side."""
+    options = case.options() | {
+        "reference": _mirrored(case.dem, side // campaigns.CELL),
+        "memory_limit": limit,
+    }
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with h5py.File(folder / "in.h5", "w") as file:
+            for key in ("igrams", "coherence"):
+                images = getattr(case.stack, key)
+                stored = file.create_dataset(key, (len(images), side, side), images.dtype)
+                for index, image in enumerate(images):
+                    stored[index] = _mirrored(image, side)
+        run = isolated("fringecut", _from_disk, folder, options, limit=3600)
+        if run is None:
+            raise SystemExit(f"{side} x {side} pixels took over an hour")
+        with h5py.File(folder / "out.h5") as file:
+            error = file["height"][...] - _mirrored(case.truth, side)
+    return run.value, run.seconds / side**2, campaigns.rms(error)
+
+
+def stack(small: int = 640, large: int = 2000, tight: str = "100MB") -> None:
+    pairs = [(a, b) for a in range(11) for b in (a + 1, a + 2) if b < 11] + [(0, 3)]
+    # A mirrored orbital ramp is a zigzag, which no orbit makes.
+    truth = simulate.terrain((small, small), relief=1.8 * small)
+    case = campaigns.simulated(truth, 11, moving=True, pairs=pairs, ramp=0)
+    settings = ((small, "2GB"), (large, "2GB"), (small, tight))
+    runs = [_stack_run(case, side, limit) for side, limit in settings]
+    rows = [
+        [
+            f"{side**2 / 1e6:.1f} megapixels",
+            f"{limit}, {layout}",
+            f"{peak / 1e9:.2f} GB",
+            f"{seconds * 1e6:.1f} µs",
+            f"{seconds / runs[0][1]:.2f} x",
+            f"{rmse:.2f} m",
+        ]
+        for (side, limit), layout, (peak, seconds, rmse) in zip(
+            settings, ("one piece", "windows", "many windows"), runs, strict=True
+        )
+    ]
+    headings = [
+        "`memory_limit`",
+        "peak of the process",
+        "time a pixel",
+        "against the first",
+        "RMSE",
+    ]
+    publish("stack", [f"{len(pairs)} pairs of", *headings], rows)
+
+
 if __name__ == "__main__":
-    run_chosen([growth, noise, frame], sys.argv[1:])
+    run_chosen([growth, noise, frame, stack], sys.argv[1:])
