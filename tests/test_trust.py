@@ -5,13 +5,16 @@ import pytest
 from scipy import ndimage
 
 import fringecut
+from fringecut import simulate
 from repeat_pass import (
     DEM,
     DEM_RMSE,
     HEIGHT,
     SHAPE,
     assert_true_deviation,
+    coarse,
     covered,
+    ground,
     observe,
     on_pixels,
     rmse,
@@ -145,3 +148,31 @@ def test_an_empty_dem_is_left_out_or_refused():
     np.testing.assert_array_equal(result.height, labelled(igrams, nlooks=2).height)
     with pytest.raises(ValueError, match="all of it is no data"):
         fringecut.estimate_height(igrams, 0.7, KZ, reference=empty)
+
+
+@pytest.mark.parametrize("coherence", [0.8, None])
+def test_filtered_noise_is_not_reliable(coherence):
+    data = observe(coherence=np.where(LAKE, 0, 0.8))
+    result = solve(
+        data, igrams=ndimage.gaussian_filter(data.igrams, (0, 1.5, 1.5)), coherence=coherence
+    )
+    assert result.reliable[OPEN_WATER].mean() < 0.1
+    assert result.reliable[INLAND].mean() > 0.9
+
+
+def test_a_lake_under_one_stated_coherence_leaves_the_land_reliable():
+    result = solve(observe(coherence=np.where(LAKE, 0, 0.8)), coherence=0.8)
+    assert result.reliable[INLAND].mean() > 0.9
+
+
+def test_the_ground_and_not_the_mean_agrees_with_a_dem_that_lacks_a_town():
+    hill = ground(relief=80)
+    height = simulate.town(SHAPE, block=25, tallest=70, ground=hill, seed=2)
+    result = solve(observe(height, turbulence=0.3, seed=2), reference=coarse(hill))
+    assert np.mean(height - hill) > 15
+    assert abs(np.median(result.height - height)) < 4
+    assert covered(result, height) > 0.87
+
+
+def test_an_estimated_coherence_without_an_atmosphere():
+    assert_true_deviation(labelled(stack(SMOOTH, nlooks=8), None, nlooks=8), SMOOTH)

@@ -20,6 +20,8 @@ USUAL_DELAY = 1.0
 _COLLINEAR = 0.9
 # Baselines from orbits close to about a per cent. As a share of the largest `kz`:
 _MOST_MISCLOSURE = 0.1
+# Less of a scene than this is left to `reliable` to tell.
+_MUCH_DOUBT = 0.5
 
 
 def warn(message: str) -> None:
@@ -76,6 +78,14 @@ def network(pairs: Network, kz: Doubles) -> None:
             f"kz does not close around the loops of pairs, by {misclosure[worst]:.2g} at pair "
             f"{worst}: pair (a, b) is a * conj(b) and has kz[a] - kz[b], so check the order of "
             "pairs and the sign of each kz"
+        )
+
+
+def unresolved_cliffs(share: float) -> None:
+    if share > _MUCH_DOUBT:
+        warn(
+            f"{share:.0%} of the scene is not reliable, because it lies among cliffs or layover "
+            "whose cycles the pairs do not settle: add pairs with other baselines, or a finer DEM"
         )
 
 

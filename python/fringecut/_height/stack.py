@@ -70,7 +70,13 @@ class Interferograms:
 
     def likelihood(self) -> Likelihood:
         if self.coherence is None:
-            measured = zip(self.phase, self.precision(self.flattened()), self.kz, strict=True)
+            # Noise that happens to be smooth looks like the best signal, so none counts for more
+            # than is usual.
+            precision = [
+                np.minimum(each, np.median(each[::3, ::3]) + 0.5)
+                for each in self.precision(self.flattened())
+            ]
+            measured = zip(self.phase, precision, self.kz, strict=True)
             return Likelihood([precision_channel(*pair) for pair in measured])
         stated = zip(
             self.phase, self.coherence, self.valid, self.kz, self.nlooks.tolist(), strict=True

@@ -31,7 +31,7 @@ _OUTLIERS = 1e-4
 # In 1 / rad^2: a phase that is good to a tenth of a cycle.
 _GOOD_INFORMATION = 3
 # Where only a precision is known, the density is that of this many looks: Gaussian with tails.
-_MEASURED_LOOKS = 3.0
+_MEASURED_LOOKS = 8.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,12 +81,12 @@ def resolved(
             if ratio < (_HARMLESS if proposal.sound else 1):
                 unwrapped, torn, labelling = trial, after, proposal.labelling
                 if proposal.sound and (proposal.certain or ratio < _SETTLED):
-                    seen_walls |= standing
+                    seen_walls |= standing & torn.land
                     break
             elif proposal.certain:
                 # The screens are beyond doubt, so it is the walls that were noise.
                 break
-        seen_walls |= standing
+        seen_walls |= standing & torn.land
         # Under rigid screens that do not fit, a wall may not have shown yet.
         suspect = torn.torn if proposal.rigid and not proposal.sound else torn.torn & seen_walls
         unheeded = seen_walls.mean() > _BUILT_UP and not unwrapped.walls[0].any()

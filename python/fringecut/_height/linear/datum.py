@@ -82,7 +82,12 @@ def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) 
     """
     side = max(1, round(1 / (2 * setting.resolved * setting.block)))
     weights = blocks.signal.max(axis=0) * (1 - blocks.void)
-    above, spread = scales.mean[0], math.sqrt(np.median(scales.variance[0]))
+    # Streets are narrower than the coarse bands, so the blocks' own detail is put back.
+    detail = (
+        blocks.phase - scales.phase - scales.slopes.astype(np.float32)[:, None, None] * blocks.base
+    )
+    detail = np.tensordot(setting.height_weights.astype(np.float32), detail, 1)
+    above, spread = scales.mean[0] + detail, math.sqrt(np.median(scales.variance[0]))
     known = weights > 0.5
     cells = grids.block_sums(above * known, side) / np.maximum(grids.block_sums(known, side), 1)
     cells = cells[grids.block_means(known, side) > 0.5]
@@ -92,20 +97,18 @@ def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) 
     counts = np.searchsorted(values, values + 2 * width) - np.arange(len(values))
     if counts.max() < _COMMONER * np.count_nonzero(np.abs(values) < width):
         return scales
-    mean = scales.mean.copy()
-    mean[0] -= values[counts.argmax()] + width
+    rest, screens = above - (values[counts.argmax()] + width), setting.options.model.screens
     for turn in range(8):
-        ground = (weights * np.exp(-0.5 * (mean[0] / width) ** 2)).astype(np.float32)
-        mean[:1] = trends.Planes.under(ground).removed(mean[:1], setting.options.model.screens)
-        if turn > 4 and setting.options.model.screens:
+        ground = (weights * np.exp(-0.5 * (rest / width) ** 2)).astype(np.float32)
+        rest = trends.Planes.under(ground).removed(rest[None], screens)[0]
+        if turn > 4 and screens:
             # The scales that the DEM holds are those of the ground, too.
-            sums, totals = (
-                ndimage.gaussian_filter(x, 2 * side) for x in (ground * mean[0], ground)
-            )
-            mean[0] -= sums / (totals + 0.05)
-    shift = float(np.mean(mean[0] - above))
-    moved = replace(scales, mean=mean, offsets=scales.offsets - scales.spectra.kz * shift)
-    return _raised(moved, 0, np.average(mean[0] ** 2, weights=ground + 1e-20))
+            sums, totals = (ndimage.gaussian_filter(x, 2 * side) for x in (ground * rest, ground))
+            rest -= sums / (totals + 0.05)
+    mean = np.array([rest - detail, scales.mean[1]])
+    offsets = scales.offsets - scales.spectra.kz * float(np.mean(rest - above))
+    scatter = np.average(rest**2, weights=ground + 1e-20)
+    return _raised(replace(scales, mean=mean, offsets=offsets), 0, scatter)
 
 
 def _with_usual_weather(

@@ -49,12 +49,14 @@ class FirstPass:
     """`cycles` is packed for the second pass. `noise` is each pair's variance times `pixels`.
 
     `at_points` is the pairs' phase at the control points, NaN where there is no signal.
+    `doubtful` counts the core's pixels around cliffs that were not resolved.
     """
 
     blocks: Blocks
     scatter: bands.Scatter
     noise: Doubles
     pixels: float
+    doubtful: int
     at_points: Doubles
     labelling: Labelling
     cycles: bytes
@@ -72,6 +74,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
     doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
+    in_doubt = int(np.count_nonzero((unwrapped.doubtful & measured.signal)[window.inner]))
     del unwrapped, cycles
 
     weights = np.zeros(seen.shape, np.float32)
@@ -101,7 +104,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     at_points = np.where(measured.signal[tuple(points)], measured.phase[(..., *points)], np.nan)
     pixels = float(weights.sum()) + 1e-6
     return FirstPass(
-        blocks, scatter, pixels / measured.typical, pixels, at_points, labelling, packed
+        blocks, scatter, pixels / measured.typical, pixels, in_doubt, at_points, labelling, packed
     )
 
 

@@ -37,9 +37,11 @@ _PIXEL_BYTES, _BLOCK_BYTES = (60, 480), (56, 200)
 _PLANNED_LABELS, _LABEL_BYTES = 64, 8
 # The shares of the memory limit for the scene's blocks, and for the cycles between the passes.
 _BLOCKS_SHARE, _CYCLES_SHARE = 0.3, 0.05
-# A DEM is right at scales beyond this many of its cells. One on the image's own grid has mostly
-# been resampled, from cells that are taken to be this many pixels wide.
-_RESOLVED_CELLS, _LEAST_CELL = 3, 12
+# A DEM is right at scales beyond this many of its cells.
+_RESOLVED_CELLS = 3
+# A DEM with cells under the first number of pixels has mostly been resampled, from cells that are
+# taken to have the second.
+_FINEST_CELL, _RESAMPLED_CELL = 4, 12
 
 
 def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
@@ -102,15 +104,15 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
         scene.shape
     ):
         block *= 2
+    cell = None if scene.dem is None else scene.dem.cell
+    cell = _RESAMPLED_CELL if cell is not None and cell < _FINEST_CELL else cell
     setting = Setting(
         kz=reader.rates,
         network=reader.network,
         options=scene.options,
         block=block,
         band_count=max(bands.last_band(scene.shape), bands.first_band(block)) + 1,
-        resolved=0
-        if scene.dem is None
-        else 1 / (_RESOLVED_CELLS * max(scene.dem.cell, _LEAST_CELL)),
+        resolved=0 if cell is None else 1 / (_RESOLVED_CELLS * cell),
         span=scene.options.span(scene.dem is not None),
         differential=reader.differential,
     )
@@ -172,10 +174,12 @@ def _first_pass(
     ]
     parts, labellings, at_points = [], [], np.empty((len(setting.kz), len(points)))
     scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
+    doubtful = 0
     for done, own in zip(tasks.run(jobs, client), owned, strict=True):
         shelf.append(done.cycles)
         parts.append(done.blocks)
         labellings.append(done.labelling)
+        doubtful += done.doubtful
         at_points[:, own] = done.at_points
         scatter, noise, pixels = scatter + done.scatter, noise + done.noise, pixels + done.pixels
     blocks, shifts = overview.joined(parts, plan, setting.block)
@@ -183,6 +187,7 @@ def _first_pass(
         at_points[:, own] += shift[:, None]
     usable = np.asarray(np.isfinite(at_points).all(axis=0))
     advice.unused_points(points, usable)
+    advice.unresolved_cliffs(doubtful / math.prod(scene.shape))
     kept = np.flatnonzero(usable)[:: usable.sum() // control.MOST_POINTS + 1]
     found = (
         datum.Points(places[:, kept], points[kept, 2], at_points[:, kept]) if kept.size else None

@@ -28,6 +28,8 @@ _TRUST = 0.15
 # Noise that is blurred by a Gaussian of variance s has 1 / (4 pi s) residues a pixel. A
 # neighbourhood with this share of them is noise, however smooth a filter has made it.
 _RESIDUE_BLUR, _RESIDUE_SHARE = 4, 0.3
+# Residues a pixel: about half of what noise has under a Gaussian filter of 2.5 pixels' deviation.
+_FILTERED_RESIDUES = 0.006
 
 
 @dataclass(frozen=True)
@@ -131,15 +133,32 @@ def _signal(
     signal = (count > 0) & (local_mean(agreement, 2, total) > _AGREEMENT)
     trust = unwrapped.trusted.sum(axis=0, dtype=np.float32) / np.maximum(count, 1)
     signal &= local_mean(trust, 1, count) > _TRUST
-    residues = sum(_residues(*pair) for pair in zip(wide, share, strict=True)) / np.maximum(
-        count, 1
+    residues = sum(_residues(*pair, _RESIDUE_BLUR) for pair in zip(wide, share, strict=True))
+    signal &= wide_mean(residues / np.maximum(count, 1)) < _RESIDUE_SHARE / (
+        4 * np.pi * _RESIDUE_BLUR
     )
-    return np.asarray(signal & (wide_mean(residues) < _RESIDUE_SHARE / (4 * np.pi * _RESIDUE_BLUR)))
+    return np.asarray(signal & ~_filtered_noise(residuals, unwrapped, share, count))
 
 
-def _residues(phase: Floats, weights: Floats) -> Flags:
+def _filtered_noise(
+    residuals: Residuals, unwrapped: Unwrapped, weights: Floats, count: Floats
+) -> Flags:
+    """Noise so smooth that the screens follow it. Its residues outlast a slight blur, which takes
+    those out of ground that has signal.
+    """
+    # The surface holds the walls. But with few pairs it would follow the noise as well.
+    phase, spared = residuals.phase, blurred(unwrapped.walls[0] | unwrapped.walls[1], 2) > 0.02
+    if residuals.network.rank > 2:
+        phase = phase - residuals.kz * unwrapped.surface
+    residues = sum(_residues(*pair, 1) for pair in zip(phase, weights, strict=True))
+    density = wide_mean(residues * ~spared / np.maximum(count, 1))
+    usual = np.quantile(density[count > 0][::7], 0.25) if count.any() else 0
+    return np.asarray(density > max(_FILTERED_RESIDUES, 4 * usual))
+
+
+def _residues(phase: Floats, weights: Floats, blur: int) -> Flags:
     """Where the blurred phase winds once around a square of pixels."""
-    cosine, sine = (blurred(weights * part(phase), _RESIDUE_BLUR) for part in (np.cos, np.sin))
+    cosine, sine = (blurred(weights * part(phase), blur) for part in (np.cos, np.sin))
     angle, found = np.arctan2(sine, cosine), np.zeros(phase.shape, bool)
     down, across = (np.rint(np.diff(angle, axis=axis) / TAU) for axis in (0, 1))
     found[:-1, :-1] = np.diff(down, axis=1) != np.diff(across, axis=0)

@@ -27,11 +27,13 @@ PROGRESS = 0.8
 
 @dataclass(frozen=True)
 class Tears:
-    """`torn` pixels, and the mean slopes of the delays: `fine`, and `wide` beyond a DEM's cells.
+    """The `torn` pixels of the `land`, and the mean slopes of the delays.
 
+    `fine` is that from pixel to pixel, and `wide` that beyond a DEM's cells.
     `departure` is the wide slope of the whole phase, which the height above the DEM adds to.
     """
 
+    land: Flags
     torn: Flags
     fine: float
     wide: float
@@ -46,7 +48,9 @@ class Tears:
         land = blurred(water, 8) < 0.02
         torn = land & (slopes > _TORN * np.quantile(slopes[land], 0.25)) if land.any() else land
         fine = float(np.mean(slopes * weights.mean(axis=0), dtype=float))
-        return cls(torn, fine, _wide_slope(rest, weights), _wide_slope(unwrapped.phase, weights))
+        return cls(
+            land, torn, fine, _wide_slope(rest, weights), _wide_slope(unwrapped.phase, weights)
+        )
 
     def ratio(self, before: Tears) -> float:
         """The roughness over that of other cycles.
