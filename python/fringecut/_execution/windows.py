@@ -83,22 +83,25 @@ def sample_boxes(shape: Sequence[int], size: tuple[int, int], count: int = 4) ->
 
 @dataclass(frozen=True)
 class Budget:
-    """What a job needs for each pixel: to work on it, and to hold its results."""
+    """What a job needs for each pixel: to work on it, and to hold its results. It needs
+    `besides` bytes more.
+    """
 
     job: str
     working: float
     results: float
     overlap: int
+    besides: float = 0
 
     def plan(self, shape: Sequence[int], limit: int, in_memory: bool, most: float) -> list[Window]:
         """Windows that keep within `limit` bytes and `most` pixels, or a MemoryError."""
         pixels = math.prod(shape)
-        if pixels <= most and pixels * self.working <= limit:
+        if pixels <= most and pixels * self.working + self.besides <= limit:
             return plan(shape, pixels, 0)
-        held = pixels * self.results if in_memory else 0
+        held = self.besides + (pixels * self.results if in_memory else 0)
         smallest = min(pixels, (4 * self.overlap) ** 2) * self.working
         way_out = "raise memory_limit"
-        if held > smallest:
+        if held - self.besides > smallest:
             way_out += ", or pass arrays on disk (memory maps, h5py, zarr) as out="
         memory.require(
             held + smallest, limit, f"{self.job} {shape[0]} x {shape[1]} pixels", way_out
@@ -111,7 +114,8 @@ def outputs(out: Any, wanted: Mapping[str, tuple[tuple[int, ...], type]]) -> lis
     if out is None:
         return [np.empty(shape, dtype) for shape, dtype in wanted.values()]
     if not isinstance(out, tuple | list) or len(out) != len(wanted):
-        raise TypeError(f"out must be a tuple of arrays for ({', '.join(wanted)}), not {type(out)}")
+        found = f"one of {len(out)}" if isinstance(out, tuple | list) else type(out)
+        raise TypeError(f"out must be a tuple of arrays for ({', '.join(wanted)}), not {found}")
     for array, (name, (shape, dtype)) in zip(out, wanted.items(), strict=True):
         if not hasattr(array, "dtype") or not np.can_cast(dtype, array.dtype):
             found = getattr(array, "dtype", type(array))

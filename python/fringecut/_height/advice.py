@@ -103,9 +103,12 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
     if differential:
         finding = f"the differential phase still has {factor - 1:.2g} times that of the DEM"
         way_out = "leave out differential if the DEM was not removed, and check kz and the DEM"
-    elif abs(factor) < 0.3:
-        finding = "the phase has none of the relief that kz and the reference DEM predict"
-        way_out = "give differential=True if the DEM's phase was removed, or check kz and the DEM"
+    elif -0.3 < factor < 0.4:
+        finding = "the phase has little of the relief that kz and the reference DEM predict"
+        way_out = (
+            "give differential=True if the DEM's phase was removed, or check kz and the DEM's "
+            "place, orientation and units"
+        )
     else:
         finding = f"the phase follows the reference DEM as if kz were {factor:.2g} times as large"
         way_out = (
@@ -121,6 +124,17 @@ def flipped_pairs(pairs: list[int]) -> None:
     warn(
         f"the phase of channels {pairs} follows the reference DEM with the opposite sign of kz, so "
         "the heights are wrong and none is reliable: reverse the sign of their kz"
+    )
+
+
+def wrong_points(places: list[tuple[int, int]]) -> None:
+    warn(f"the control points at (row, column) {places} contradict the others, and are not used")
+
+
+def contradicting_points(miss: float) -> None:
+    warn(
+        f"the heights miss the control points by {miss:.2g}, far more than their errors allow, so "
+        "no height is reliable: check the points, and the sign and size of kz"
     )
 
 

@@ -58,7 +58,7 @@ def checked(scene: Scene) -> Scene:
     cell = int(np.clip(scene.dem.cell, 2, 16))
     contradicted = _contradicts(patches, cell, scene)
     fits = [np.abs(_sums(patches, 2, blur, np.ones(1))[0]).sum() for blur in _BLURS]
-    dem = replace(scene.dem, blur=_BLURS[int(np.argmax(fits))])
+    dem = replace(scene.dem, blur=_BLURS[int(np.argmax(fits))], smooth_over=_smooth_over(patches))
     return replace(scene, dem=dem, contradicted=contradicted)
 
 
@@ -128,6 +128,24 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
             advice.flipped_pairs(np.flatnonzero(flipped).tolist())
             return True
     return False
+
+
+def _smooth_over(patches: Sequence[_Patch]) -> float:
+    """The pixels over which the DEM is as smooth as an interpolation: about its true cells.
+
+    The mean square of second differences grows as the third or fourth power of the lag there, and
+    more slowly on ground.
+    """
+
+    def bending(lag: int) -> float:
+        lines = [image for patch in patches for image in (patch.heights, patch.heights.T)]
+        bends = [x[2 * lag :] - 2 * x[lag:-lag] + x[: -2 * lag] for x in lines if len(x) > 2 * lag]
+        return float(np.mean([np.mean(bend**2) for bend in bends])) if bends else 0.0
+
+    lag = 2
+    while lag < _SIDE // 4 and bending(2 * lag) > 2**2.7 * bending(lag):
+        lag *= 2
+    return 2.0 * lag if lag > 2 else 0.0
 
 
 def _roughness(patches: Sequence[_Patch], lag: int) -> float:

@@ -25,8 +25,8 @@ from fringecut._results import Axes
 from fringecut._speckle.estimator import Estimator, check_images
 
 # NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
-# has looks enough without it.
-_MOST_NONLOCAL = 6
+# has looks enough without it, and is the more accurate.
+_MOST_NONLOCAL = 3
 # The paper's estimators, and the solver of each.
 SLC_METHODS = {"auto": "auto", "ml": "ml", "nl-ml": "ml", "nl-icm": "icm", "nl-cut": "exact"}
 
@@ -202,7 +202,7 @@ def estimate_height_slc(
     with runtime.running(threads, progress):
         dem, points = references.parse(reference, shape, options.needs_dem)
         reader: Reader = network_reader(typical, years)
-        few = len(typical) <= _MOST_NONLOCAL or method != "auto"
+        few = len(typical) <= _MOST_NONLOCAL or options.names_labels or options.lower_bound
         if few and not (options.model.screens or years is not None):
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
         scene = Scene(reader, Arrays(source, None, rates, masked), shape, dem, points, options)
@@ -215,7 +215,10 @@ def _is_linear(options: Options, reader: Reader) -> bool:
     """
     if not isinstance(reader, PairReader):
         return False
-    better = np.count_nonzero(reader.rates) == 1 or reader.from_images
+    span, rates = options.span(has_dem=True), np.abs(reader.rates)
+    # Within one ambiguity, the labels of a lone pair know more than its fringes do.
+    wraps = span is None or (span[1] - span[0]) * rates.max() > 2 * np.pi * (1 + 1e-6)
+    better = (np.count_nonzero(rates) == 1 and wraps) or reader.from_images
     needed = options.model.screens or reader.network.times is not None
     return needed or (better and not options.names_labels)
 

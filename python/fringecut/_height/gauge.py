@@ -13,7 +13,7 @@ from fringecut._models.stencils import WIDE_AREA, wide_mean
 SCALE_PRECISION = 0.02
 _ENOUGH_FOR_CURVATURE = 10
 # The least error of the height at a control point, in radians of the steepest channel.
-_POINT_NOISE = 0.2
+POINT_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def to_control(
     """The fit to the control points that lie on signal, or None if none does."""
     if not usable.any():
         return None
-    noise = _POINT_NOISE / np.abs(kz).max()
+    noise = POINT_NOISE / np.abs(kz).max()
     return to_points(found[usable].astype(float), known[usable], scale, usable.sum(), noise)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -193,7 +193,13 @@ def _with_delays(scene: Scene, view: View, search: Search) -> joint.Joint | None
             return scene_delays.refitted(scene, found, span)
     if scene.points is not None:
         at = tuple(scene.points[:, :2].astype(int).T)
-        advice.unused_points(scene.points, found.solution.reliable[at])
+        usable = found.solution.reliable[at]
+        advice.unused_points(scene.points, usable)
+        misses = (found.solution.height[at] - scene.points[:, 2])[usable]
+        if misses.size and misses.std() * np.abs(scene.reader.rates).max() > math.pi / 2:
+            advice.contradicting_points(float(misses.std()))
+            doubted = replace(found.solution, reliable=np.zeros_like(found.solution.reliable))
+            return replace(found, solution=doubted)
     return found
 
 

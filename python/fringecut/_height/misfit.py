@@ -35,6 +35,8 @@ _MOST_MISFIT = 0.6
 _FEWEST_PIXELS = 64
 # In nats: a pixel whose coherence promises this much evidence should agree with some height.
 _CLEAR_SIGNAL = 0.5
+# The mean phasor of neighbours' differences has this length at a single look's coherence of 0.4.
+_LEAST_STEADINESS = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,20 @@ def judged(
         variance = np.maximum(variance, departure**2)
     # The best of the wrong lobes misses by a share of their distance that grows with the freedom.
     limit = min(0.6 * freedom / (freedom + 1.5) * _nearest_lobe(kz, shares, reach), _MOST_MISFIT)
-    fits = grids.enlarged(np.maximum(local - scatter, level), _BLOCK, shape) < limit**2
+    fails = np.maximum(local - scatter, level) > limit**2
+    # Filtered noise fits some lobe here and there, amid ground where it does not.
+    fits = grids.enlarged(fails | (blurred(fails, 2 * _WIDE) > 0.2), _BLOCK, shape) < 0.5
     std, pixels = np.sqrt(solution.std**2 + variance), float(used.sum())
     checked = replace(solution, std=std, reliable=solution.reliable & fits)
+    if not _has_fringes(likelihood):
+        return checked, Misfit()
     return checked, Misfit(pixels * leak * wide_level, pixels * float(noise), pixels)
+
+
+def _has_fringes(likelihood: Likelihood) -> bool:
+    """Whether neighbours have alike phase in some channel. If not, the fault is no atmosphere."""
+    steps = (np.diff(c.phase[:: len(c.phase) // 32 + 1]) for c in likelihood.channels)
+    return any(abs(np.exp(1j * step).mean()) > _LEAST_STEADINESS for step in steps)
 
 
 def _leak(kz: Doubles, shares: Doubles, network: Network) -> float:

@@ -46,7 +46,7 @@ def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
 def _variance_ratio(channel: Channel, height: Floats) -> float:
     """A variance v gives a mean cosine of about exp(-v / 2)."""
     stated = channel.tables.mean_cosine[channel.rows]
-    weights = stated * (channel.rows > 0)
+    weights = stated * (channel.rows > 1)
     if weights.sum() < 30:
         return 1.0
     seen = np.average(np.cos(channel.phase - channel.kz * height), weights=weights)
@@ -64,9 +64,10 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     themselves, which no relief changes.
     """
     channels = likelihood.channels
+    information = likelihood.information() + np.float32(1e-20)
+    # The coherence of images was learnt with the relief in it, so there the two cannot be parted.
     if len(channels) < 2 or channels[0].tables.nlooks is None:
         return std
-    information = likelihood.information() + np.float32(1e-20)
     count = np.sum([channel.information() > _INFORMATIVE for channel in channels], axis=0)
     squares = sum(Likelihood([c]).score(height, [1 / _root(c)]) ** 2 for c in channels)
     residual = likelihood.pull(height) ** 2 / information

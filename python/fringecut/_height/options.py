@@ -55,9 +55,9 @@ class Options:
 
     @property
     def names_labels(self) -> bool:
-        """Whether the caller has asked for something that only the discrete stage can give."""
+        """Whether the caller has said how the labels are to be found or refined."""
         defaults = (self.solver, self.smoothness, self.refinement) == ("auto",) * 3
-        return not defaults or self.labels is not None or bool(self.lower_bound)
+        return not defaults or self.labels is not None
 
     def span(self, has_dem: bool) -> tuple[float, float] | None:
         """The range to search, or None where the search follows the DEM."""

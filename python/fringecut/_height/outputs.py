@@ -70,9 +70,10 @@ class Layers:
         self, job: str, working: float, overlap: int, most: float, reserved: float = 0
     ) -> list[windows.Window]:
         """Windows that leave room for the results, and for `reserved` bytes more."""
-        budget = windows.Budget(job, working, self._results_bytes, overlap)
-        limit = int(self.limit - self._screens_bytes - reserved)
-        return budget.plan(self.shape, limit, self.out is None, most)
+        budget = windows.Budget(
+            job, working, self._results_bytes, overlap, self._screens_bytes + reserved
+        )
+        return budget.plan(self.shape, self.limit, self.out is None, most)
 
     def room(self, reserved: float) -> float:
         """The bytes that a window has."""

@@ -42,7 +42,8 @@ class Dem:
     """Mean heights of cells over the image's extent. Slices are on the image's grid.
 
     `overview` is the whole DEM in blocks of `step` cells, without voids, so that every window
-    bridges a void alike. `blur` is the base's Gaussian deviation in pixels.
+    bridges a void alike. `blur` is the base's Gaussian deviation in pixels. A DEM that was
+    enlarged before is `smooth_over` more pixels than a cell.
     """
 
     source: Sliceable
@@ -50,6 +51,7 @@ class Dem:
     overview: Floats
     step: int
     blur: float = 1.5
+    smooth_over: float = 0.0
     dtype = np.dtype(np.float32)
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -136,7 +136,8 @@ def read_kz(kz: Any) -> tuple[Floats, Flags]:
 class PairReader:
     """Reads interferograms, or forms the network's pairs `from_images`.
 
-    Where they are `differential`, the DEM's phase is put back.
+    Where they are `differential`, the DEM's phase is put back. If only some channels are `kept`,
+    the other fields are about those.
     """
 
     rates: Doubles
@@ -144,6 +145,7 @@ class PairReader:
     network: Network
     differential: bool = False
     from_images: bool = False
+    kept: Array | None = None
 
     @property
     def pairs(self) -> PairReader:
@@ -153,7 +155,15 @@ class PairReader:
     def bytes_per_pixel(self) -> float:
         return 50 * len(self.rates)
 
+    def only(self, kept: Array) -> PairReader:
+        network = Network.parse(self.network.pairs[kept], self.network.times, len(kept))
+        return replace(
+            self, rates=self.rates[kept], nlooks=self.nlooks[kept], network=network, kept=kept
+        )
+
     def read(self, window: Arrays, terrain: Terrain | None) -> Interferograms:
+        if self.kept is not None:
+            window = _channels(window, self.kept)
         samples, (kz, known) = window.data, read_kz(window.kz)
         if self.from_images:
             first, second = self.network.pairs.T
@@ -182,6 +192,18 @@ class PairReader:
     def view(self, window: Arrays, terrain: Terrain | None) -> View:
         likelihood = self.read(window, terrain).likelihood()
         return View(likelihood, likelihood, terrain, self.network)
+
+
+def _channels(window: Arrays, kept: Array) -> Arrays:
+    """Arrays of one or three dimensions have a value or an image for each channel."""
+
+    def some(values: Any) -> Any:
+        if values is None or len(values.shape) not in (1, 3):
+            return values
+        loaded, known = _checks.load(values)
+        return np.ma.array(loaded[kept], mask=~known[kept])
+
+    return Arrays(**{name: some(values) for name, values in vars(window).items()})
 
 
 def _products(slcs: Any, first: Array, second: Array) -> Array:

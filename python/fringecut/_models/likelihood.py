@@ -142,7 +142,8 @@ class Channel:
         looks = 2 ** (round(2 * np.log2(np.clip(self.tables.nlooks / factor, 1, 256))) / 2)
         tables = phase_tables(float(looks))
         misses = np.abs(np.log(wanted[:, None] / -np.log(tables.mean_cosine[1:])))
-        rows = np.r_[0, 1 + misses.argmin(axis=1)].astype(np.uint8)[self.rows]
+        # Row 1 has the pixels of coherence 0, which tell nothing at any number of looks.
+        rows = np.r_[0, 0, 1 + misses.argmin(axis=1)[1:]].astype(np.uint8)[self.rows]
         return replace(self, rows=rows, tables=tables)
 
     def less(self, phase: Array | float) -> Channel:

@@ -18,6 +18,8 @@ from fringecut import _checks
 from fringecut._checks import Array, Doubles
 
 _SECONDS_A_YEAR = 365.25 * 86400
+# In years. Radar is younger, so a longer span is in days or seconds.
+_LONGEST_SPAN = 100
 # Numbers in this range are dates written as YYYYMMDD, not years.
 _EARLIEST_DATE, _LATEST_DATE = 19000101, 21001231
 
@@ -110,6 +112,8 @@ def parse_times(times: Any) -> Doubles:
         if not np.isfinite(values).all():
             raise ValueError(f"times must be finite, not {values.tolist()}")
         if not ((values >= _EARLIEST_DATE) & (values <= _LATEST_DATE)).all():
+            if np.ptp(values) > _LONGEST_SPAN:
+                raise ValueError(f"times must be in years, but they span {np.ptp(values):.6g}")
             return values.astype(float)
         values = values.astype(int).astype(str)
     dates = np.array([_date(value) for value in values])

@@ -57,44 +57,69 @@ def resolved(
     if np.count_nonzero(seen.typical) < 2:
         alone = setting.has_dem and len(seen.phase) == 1
         return tears.tied_to_dem(seen, unwrapped) if alone else unwrapped, labelling
-    precision = quality.calibrated(seen, unwrapped)
-    precision /= 1 + np.float32(_SCREEN_ERROR) * precision
-    proposer = Proposer(seen, precision, unwrapped.weights(seen), setting)
-    torn, seen_walls = Tears.of(seen, unwrapped), np.zeros(seen.shape, bool)
+    return _Cycles(seen, unwrapped, setting).settled()
 
-    def proposals() -> Iterator[Proposal]:
-        """Each from the best cycles so far."""
-        yield from proposer.first(unwrapped.surface)
-        yield proposer.between_tears(unwrapped, torn.torn)
-        yield proposer.far(unwrapped.surface)
 
-    for done, proposal in enumerate(proposals()):
-        runtime.report(1 - 0.5 ** (done + 1))
-        labelling = labelling if done else proposal.labelling
-        surface, standing = _tested(seen, precision, proposal, unwrapped.surface)
-        tearing = np.count_nonzero(standing & torn.torn) > _FEWEST_TORN
+class _Cycles:
+    """The best cycles so far, and the walls that the labels have shown on the way."""
+
+    def __init__(self, seen: Residuals, unwrapped: Unwrapped, setting: Setting) -> None:
+        self.seen, self.best, self.tears = seen, unwrapped, Tears.of(seen, unwrapped)
+        self.precision = quality.calibrated(seen, unwrapped)
+        self.precision /= 1 + np.float32(_SCREEN_ERROR) * self.precision
+        self.proposer = Proposer(seen, self.precision, unwrapped.weights(seen), setting)
+        self.shown = np.zeros(seen.shape, bool)
+        self.labelling: Labelling | None = None
+
+    def settled(self) -> tuple[Unwrapped, Labelling]:
+        for done, proposal in enumerate(self._proposals()):
+            runtime.report(1 - 0.5 ** (done + 1))
+            self.labelling = self.labelling or proposal.labelling
+            if self._tried(proposal):
+                break
+        assert self.labelling is not None
+        return replace(
+            self.best, doubtful=tears.surroundings(self.tears.torn & self.shown)
+        ), self.labelling
+
+    def _proposals(self) -> Iterator[Proposal]:
+        """The cheap and likely ones first. Tears that show no walls are motion, and end it."""
+        tried = False
+        for proposal in self.proposer.rigid(self.best.surface):
+            tried = True
+            yield proposal
+        if not tried or self._unsettled():
+            yield self.proposer.narrow(self.best.surface)
+        yield self.proposer.mended(self.best, self.tears.torn)
+        if self._unsettled():
+            yield self.proposer.mended(self.best, self.tears.torn)
+        if self._unsettled():
+            yield self.proposer.far(self.best.surface)
+
+    def _unsettled(self) -> bool:
+        return int(np.count_nonzero(self.tears.torn & self.shown)) > _FEWEST_TORN
+
+    def _tried(self, proposal: Proposal) -> bool:
+        """Takes the proposal's walls if they better the cycles. True if nothing more can."""
+        precision = self.precision * ndimage.binary_dilation(
+            self.tears.land, iterations=tears.SMEAR
+        )
+        surface, standing = _tested(self.seen, precision, proposal, self.best.surface)
+        tearing = np.count_nonzero(standing & self.tears.torn) > _FEWEST_TORN
+        ratio = 1.0
         # Faint phase does not tear, so there the walls' own number has to speak.
         if tearing or (proposal.calm and standing.mean() > _BUILT_UP):
-            trial = _unwrapped_around(seen, surface, standing, unwrapped.walls)
-            after = Tears.of(seen, trial)
-            ratio = after.ratio(torn)
+            trial = _unwrapped_around(self.seen, surface, standing, self.best.walls)
+            after = Tears.of(self.seen, trial)
+            ratio = after.ratio(self.tears)
             if ratio < (_HARMLESS if proposal.sound else 1):
-                unwrapped, torn, labelling = trial, after, proposal.labelling
-                if proposal.sound and (proposal.certain or ratio < _SETTLED):
-                    seen_walls |= standing & torn.land
-                    break
+                self.best, self.tears, self.labelling = trial, after, proposal.labelling
             elif proposal.certain:
                 # The screens are beyond doubt, so it is the walls that were noise.
-                break
-        seen_walls |= standing & torn.land
-        # Under rigid screens that do not fit, a wall may not have shown yet.
-        suspect = torn.torn if proposal.rigid and not proposal.sound else torn.torn & seen_walls
-        unheeded = seen_walls.mean() > _BUILT_UP and not unwrapped.walls[0].any()
-        if np.count_nonzero(suspect) <= _FEWEST_TORN and not unheeded:
-            break
-    unheeded = seen_walls.mean() > _BUILT_UP and not unwrapped.walls[0].any()
-    doubtful = tears.surroundings(seen_walls if unheeded else torn.torn & seen_walls)
-    return replace(unwrapped, doubtful=doubtful), labelling
+                return True
+        self.shown |= standing & self.tears.land
+        whole = int(np.count_nonzero(self.tears.torn)) <= _FEWEST_TORN
+        return whole or (proposal.sound and ratio < _SETTLED)
 
 
 def _tested(

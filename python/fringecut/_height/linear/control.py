@@ -54,14 +54,25 @@ class Correction:
     factor_variance: float
 
 
-def kriged(errors: Errors, places: Array, misses: Doubles) -> Correction:
-    """`misses` are the known heights less the found ones, in the blocks `places` (2, n)."""
-    shape, count = errors.trends.shape[1:], len(misses)
-    # The last row and column make the weights add up to 1, which takes out the datum.
+def _inverse(errors: Errors, places: Array) -> Doubles:
+    """The last row and column make the weights add up to 1, which takes out the datum."""
+    count = places.shape[1]
     system = np.ones((count + 1, count + 1))
     system[:count, :count] = errors.covariance(places, places) + errors.noise * np.eye(count)
     system[-1, -1] = 0
-    inverse = np.linalg.inv(system)
+    return np.asarray(np.linalg.inv(system))
+
+
+def surprises(errors: Errors, places: Array, misses: Doubles) -> Doubles:
+    """How far each point is from what the others predict there, in deviations."""
+    inverse = _inverse(errors, places)[:-1, :-1]
+    return np.asarray(np.abs(inverse @ misses) / np.sqrt(np.maximum(inverse.diagonal(), 1e-20)))
+
+
+def kriged(errors: Errors, places: Array, misses: Doubles) -> Correction:
+    """`misses` are the known heights less the found ones, in the blocks `places` (2, n)."""
+    shape, count = errors.trends.shape[1:], len(misses)
+    inverse = _inverse(errors, places)
     weights, everywhere = inverse[:, :count] @ misses, np.indices(shape).reshape(2, -1)
     height, explained = np.empty((2, everywhere.shape[1]))
     for first in range(0, len(height), _BLOCKS_AT_ONCE):

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Flags
 from fringecut._height import advice, departure, gauge
-from fringecut._height.linear import control, trends
-from fringecut._height.linear.large_scales import LargeScales
+from fringecut._height.linear import control, ground, trends
+from fringecut._height.linear.large_scales import ATMOSPHERIC, HEIGHT, LargeScales
 from fringecut._height.linear.overview import Blocks
 from fringecut._height.linear.setting import Setting
 from fringecut._height.search import joint_ambiguity
@@ -19,10 +19,8 @@ from fringecut._models import grids
 
 # In radians: offsets that whole cycles explain this well are no atmosphere.
 _OFFSETS_FIT = 0.3
-# A DEM lacks something if the means over its cells depart by this many deviations of the height.
-_DEM_LACKS = 2.0
-# The ground is elsewhere than the mean if that departure is this many times as common.
-_COMMONER = 1.5
+# In deviations: a control point that misses by more is wrong, or the heights are.
+_SURPRISING = 6.0
 
 
 @dataclass(frozen=True)
@@ -36,11 +34,15 @@ class Points:
 
 @dataclass(frozen=True)
 class Tied:
-    """`free` names what nothing fixed. `stray` is an offset, in radians, that the model lacks."""
+    """`free` names what nothing fixed. `stray` is an offset, in radians, that the model lacks.
+
+    Control points that the heights cannot be brought to have `contradicted` them.
+    """
 
     scales: LargeScales
     free: tuple[str, ...] = ()
     stray: float = 0.0
+    contradicted: bool = False
 
 
 def tie(
@@ -54,7 +56,7 @@ def tie(
     if model.screens and not setting.sees_turbulence:
         scales, errors = _with_usual_weather(scales, errors, setting)
     if setting.has_dem:
-        tied = Tied(_on_unchanged_ground(scales, blocks, setting))
+        tied = Tied(ground.tied(scales, blocks, setting))
     elif points is None:
         tied = _centred(scales, errors, signal, setting)
     else:
@@ -65,50 +67,6 @@ def tie(
         return tied
     anchors = None if points is None else points.places // setting.block
     return replace(tied, scales=replace(tied.scales, linked=_linked(signal, anchors)))
-
-
-def _raised(scales: LargeScales, height: float, variance: Array | float = 0.0) -> LargeScales:
-    """With this much more height, and this much more variance of the height."""
-    mean, variances = scales.mean.copy(), scales.variance.copy()
-    mean[0] += height
-    variances[[0, 2]] += np.asarray(variance, np.float32)
-    offsets = scales.offsets - scales.spectra.kz * height
-    return replace(scales, mean=mean, variance=variances, offsets=offsets)
-
-
-def _on_unchanged_ground(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
-    """The heights agree with the DEM in the mean. But where it lacks a town, a forest or a pit,
-    the mean is not the ground's: then the commonest departure is made zero.
-    """
-    side = max(1, round(1 / (2 * setting.resolved * setting.block)))
-    weights = blocks.signal.max(axis=0) * (1 - blocks.void)
-    # Streets are narrower than the coarse bands, so the blocks' own detail is put back.
-    detail = (
-        blocks.phase - scales.phase - scales.slopes.astype(np.float32)[:, None, None] * blocks.base
-    )
-    detail = np.tensordot(setting.height_weights.astype(np.float32), detail, 1)
-    above, spread = scales.mean[0] + detail, math.sqrt(np.median(scales.variance[0]))
-    known = weights > 0.5
-    cells = grids.block_sums(above * known, side) / np.maximum(grids.block_sums(known, side), 1)
-    cells = cells[grids.block_means(known, side) > 0.5]
-    if cells.size < 16 or cells.std() < _DEM_LACKS * spread:
-        return scales
-    values, width = np.sort(above[known]), max(spread, cells.std() / 4)
-    counts = np.searchsorted(values, values + 2 * width) - np.arange(len(values))
-    if counts.max() < _COMMONER * np.count_nonzero(np.abs(values) < width):
-        return scales
-    rest, screens = above - (values[counts.argmax()] + width), setting.options.model.screens
-    for turn in range(8):
-        ground = (weights * np.exp(-0.5 * (rest / width) ** 2)).astype(np.float32)
-        rest = trends.Planes.under(ground).removed(rest[None], screens)[0]
-        if turn > 4 and screens:
-            # The scales that the DEM holds are those of the ground, too.
-            sums, totals = (ndimage.gaussian_filter(x, 2 * side) for x in (ground * rest, ground))
-            rest -= sums / (totals + 0.05)
-    mean = np.array([rest - detail, scales.mean[1]])
-    offsets = scales.offsets - scales.spectra.kz * float(np.mean(rest - above))
-    scatter = np.average(rest**2, weights=ground + 1e-20)
-    return _raised(replace(scales, mean=mean, offsets=offsets), 0, scatter)
 
 
 def _with_usual_weather(
@@ -123,19 +81,19 @@ def _with_usual_weather(
     }
     tilts = errors.trend_variances + np.array([0, variance, variance])
     spread = variance * (1 + np.sum(errors.trends[1:] ** 2, axis=0))
-    return _raised(scales, 0, spread), replace(errors, bands=own, trend_variances=tilts)
+    return scales.raised(0, spread), replace(errors, bands=own, trend_variances=tilts)
 
 
 def _extremes(scales: LargeScales, signal: Flags) -> Doubles:
-    heights = scales.mean[0][signal if signal.any() else ...]
+    heights = scales.mean[HEIGHT][signal if signal.any() else ...]
     return np.asarray(np.quantile(heights, [0.001, 0.999]), float)
 
 
 def _centred(scales: LargeScales, errors: control.Errors, signal: Flags, setting: Setting) -> Tied:
     """Puts the middle of the relief at the middle of the range."""
-    scaling = errors.trend_variances[0] * scales.mean[0] ** 2
+    scaling = errors.trend_variances[0] * scales.mean[HEIGHT] ** 2
     free = ("scale", "datum") if setting.options.model.slopes else ("datum",)
-    return Tied(_raised(scales, -_extremes(scales, signal).mean(), scaling), free)
+    return Tied(scales.raised(-_extremes(scales, signal).mean(), scaling), free)
 
 
 def _controlled(
@@ -148,10 +106,24 @@ def _controlled(
     detail = points.phase - at[1:] - scales.slopes[:, None] * setting.level
     swath = setting.swath_scale(blocks.kz)[tuple(cells)]
     misses = (points.heights - setting.level) * swath - at[0] - setting.height_weights @ detail
+    # Surveyed heights have errors too, and `kz` is seldom known to better than some per cent.
+    errors = replace(
+        errors,
+        trend_variances=errors.trend_variances
+        + np.array([gauge.SCALE_PRECISION**2 * setting.options.model.slopes, 0, 0]),
+    )
+    errors = replace(errors, noise=errors.noise + (gauge.POINT_NOISE / setting.steepest) ** 2)
+    kept = _agreeing(errors, cells, misses)
+    if not kept.all():
+        advice.wrong_points([(row, col) for row, col in points.places[:, ~kept].T.tolist()])
+    cells, misses = cells[:, kept], misses[kept]
+    contradicted = len(misses) > 1 and control.surprises(errors, cells, misses).max() > _SURPRISING
+    if contradicted:
+        advice.contradicting_points(float(misses.std()))
     found = control.kriged(errors, cells, misses)
     mean, variance, shift = scales.mean.copy(), scales.variance.copy(), float(found.height.mean())
-    mean[0] += found.height
-    variance[[0, 2]] = found.variance
+    mean[HEIGHT] += found.height
+    variance[[HEIGHT, ATMOSPHERIC]] = found.variance
     # The first trend is the height itself, so its factor is a change of scale.
     kz = learnt.kz / (1 + np.clip(found.factor, -0.5, 1))
     change = kz - learnt.kz
@@ -165,7 +137,20 @@ def _controlled(
         slopes=scales.slopes + change,
     )
     loose = len(misses) < 2 or found.factor_variance > gauge.SCALE_PRECISION**2
-    return Tied(controlled, ("scale",) if setting.options.model.slopes and loose else ())
+    return Tied(
+        controlled, ("scale",) if setting.options.model.slopes and loose else (), 0, contradicted
+    )
+
+
+def _agreeing(errors: control.Errors, cells: Array, misses: Doubles) -> Flags:
+    """Leaves out the worst points one by one. If a quarter must go, the points are not at fault."""
+    kept = np.ones(len(misses), bool)
+    for _ in range(len(misses) // 4 + 1):
+        surprises = control.surprises(errors, cells[:, kept], misses[kept])
+        if surprises.max() <= _SURPRISING:
+            return kept
+        kept[np.flatnonzero(kept)[surprises.argmax()]] = False
+    return np.ones(len(misses), bool)
 
 
 def _on_cycles(
@@ -179,7 +164,7 @@ def _on_cycles(
     if setting.network.spans.any() and terms.freedom < 1:
         return tied
     guess, period = (
-        float(np.mean(tied.scales.mean[0] - floating.mean[0])),
+        float(np.mean(tied.scales.mean[HEIGHT] - floating.mean[HEIGHT])),
         2 * math.pi / setting.steepest,
     )
     if setting.has_dem or setting.span is None:
@@ -194,11 +179,15 @@ def _on_cycles(
         return replace(tied, stray=abs(height - guess) * setting.steepest)
     if terms.freedom < 1 and setting.has_dem:
         # Nothing shows whether the phase has an offset or the DEM a bias.
-        return Tied(_raised(floating, height, height**2), (), abs(height) * setting.steepest)
+        return Tied(
+            floating.raised(height, (height - guess) ** 2),
+            (),
+            abs(height - guess) * setting.steepest,
+        )
     length = 0 if setting.has_dem or setting.span is None else np.ptp(setting.span)
     ambiguous = length > joint_ambiguity(kz, length) * (1 + 1e-6)
     variance = misfit**2 * len(kz) / max(terms.freedom, 1) / terms.information[0, 0]
-    return Tied(_raised(floating, height, variance), ("ambiguity",) if ambiguous else ())
+    return Tied(floating.raised(height, variance), ("ambiguity",) if ambiguous else ())
 
 
 def _linked(signal: Flags, anchors: Array | None) -> Flags:

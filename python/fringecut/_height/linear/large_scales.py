@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
-from fringecut._checks import Doubles, Flags, Floats
+from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution.windows import Box, cut, grown
 from fringecut._height.linear import bands, control, spectra, trends, wiener
 from fringecut._height.linear.overview import Blocks, in_blocks
@@ -14,6 +15,16 @@ from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.spectra import Spectra
 from fringecut._height.linear.trends import Planes
 from fringecut._models import grids
+
+# The planes of `LargeScales.mean` and `.variance`.
+HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
+# In radians of the steepest pair: a DEM with less relief than this cannot be told from its errors.
+_LEAST_RELIEF = 1.0
+# Below this factor on the DEM's phase, the DEM is not that of this ground.
+LEAST_FACTOR = 0.4
+# Islands with less than this share of the signal, and this many blocks from the rest, have cycles
+# that the unwrapper can only guess.
+_SMALL_ISLAND, _FAR_ISLAND = 0.01, 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,14 @@ class LargeScales:
         parts = {name: cut(getattr(self, name), near) for name in names}
         return replace(self, origin=tuple(span.start for span in near), **parts)
 
+    def raised(self, height: Array | float, variance: Array | float = 0.0) -> LargeScales:
+        """With this much more height, and this much more variance that no smoothing removes."""
+        mean, variances = self.mean.copy(), self.variance.copy()
+        mean[HEIGHT] += height
+        variances[[HEIGHT, ATMOSPHERIC]] += np.asarray(variance, np.float32)
+        offsets = self.offsets - self.spectra.kz * np.mean(height)
+        return replace(self, mean=mean, variance=variances, offsets=offsets)
+
     def places(self, box: Box, block: int) -> list[Doubles]:
         """Where a window's pixels lie among the blocks."""
         pairs = zip(box, self.origin, strict=True)
@@ -55,6 +74,7 @@ def fit(
 
     The height has a mean of zero, and the offsets go with that.
     """
+    blocks = replace(blocks, signal=blocks.signal * _sizeable(blocks.signal.max(axis=0) > 0.25))
     screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
     weights = signal * (1 - blocks.void)
     planes, whole = Planes.under(weights), _completed(blocks, setting)
@@ -82,11 +102,15 @@ def fit(
     if screens:
         tilts, tilt_variances = _tilts(planes.tilts(phase), learnt, signal.size, setting)
     mean += planes.of(np.zeros(2), tilts)
-    variance += (tilt_variances[[0, 1, 0], None, None] * np.sum(planes.axes**2, 0)).astype("f4")
-    mean[0] -= planes.means(mean[0])
+    variance += (
+        tilt_variances[[HEIGHT, VELOCITY, HEIGHT], None, None] * np.sum(planes.axes**2, 0)
+    ).astype("f4")
+    mean[HEIGHT] -= planes.means(mean[HEIGHT])
     # The DEM's own mean error is one more mode of the lowest band.
-    variance[[0, 2]] += setting.has_dem * learnt.height[-1] / (signal.size * setting.block**2)
-    mean[1] -= np.median(mean[1][signal >= 0.5 * signal.max()])
+    variance[[HEIGHT, ATMOSPHERIC]] += (
+        setting.has_dem * learnt.height[-1] / (signal.size * setting.block**2)
+    )
+    mean[VELOCITY] -= np.median(mean[VELOCITY][signal >= 0.5 * signal.max()])
     scales = LargeScales(
         origin=(0, 0),
         phase=whole - delayed - bands.inverse(spectrum - coarse),
@@ -101,11 +125,19 @@ def fit(
     errors = control.Errors(
         setting.block,
         found.band_variances,
-        np.array([mean[0], *planes.axes]),
-        np.array([_scale_variance(slopes, setting), *tilt_variances[[0, 0]]]),
+        np.array([mean[HEIGHT], *planes.axes]),
+        np.array([_scale_variance(slopes, setting), *tilt_variances[[HEIGHT, HEIGHT]]]),
         1 / float(learnt.kz @ np.linalg.solve(learnt.noise[0] + learnt.turbulence[0], learnt.kz)),
     )
     return scales, errors
+
+
+def _sizeable(signal: Flags) -> Flags:
+    """False on the small islands, whose wrong cycles would spread over the gaps around them."""
+    parts = ndimage.label(ndimage.binary_dilation(signal, iterations=_FAR_ISLAND // 2))[0]
+    sizes = np.bincount(parts[signal], minlength=parts.max() + 1)
+    small = (sizes < _SMALL_ISLAND * sizes.sum()) & (sizes.max() > 0.2 * sizes.sum())
+    return np.asarray(~small[parts] | (parts == 0))
 
 
 def _completed(blocks: Blocks, setting: Setting) -> Floats:
@@ -144,7 +176,9 @@ def _spectra_and_slopes(
     for turn in range(1 + sloped):
         pairs = scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
         # In differential pairs, a slope along `kz` is relief that was left in: `kz` is right.
-        left_in = setting.differential * (setting.height_weights @ slopes)
+        # And a DEM of other ground sets no scale.
+        along = setting.height_weights @ slopes
+        left_in = along if setting.differential or 1 + along < LEAST_FACTOR else 0
         learnt = spectra.fit(pairs, setting.kz * (1 - left_in) + slopes, noise, setting)
         if sloped and not turn:
             slopes = _slopes(scatter, relief, learnt, setting)
@@ -164,7 +198,17 @@ def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: S
     weather = trends.ImageTerms(kz[:, None], setting.network).variance(slopes[:, None])
     if weather is None:
         weather = (trends.SLOPE_SHARE * setting.steepest) ** 2
-    return fitted.under(weather * images + fitted.shown(kz) * np.outer(kz, kz))
+    slopes = fitted.under(weather * images + fitted.shown(kz) * np.outer(kz, kz))
+    # Where the DEM's large scales are mostly its errors, the phase seems to have less of it too.
+    frequencies = bands.frequency(np.arange(len(scatter.modes)))
+    power = scatter.sums[:, -1, -1] / (scatter.modes + 1e-3) * (frequencies < setting.resolved)
+    variance, factor = (
+        np.pi * np.log(2) * frequencies**2 @ power,
+        1 + setting.height_weights @ slopes,
+    )
+    if factor < 1 and variance * setting.steepest**2 < _LEAST_RELIEF**2:
+        return np.asarray(slopes - kz * (factor - 1))
+    return slopes
 
 
 def _scale_variance(slopes: Doubles, setting: Setting) -> float:
@@ -189,13 +233,16 @@ def _tilts(
         terms.information / ramps,
         learnt.design.T @ terms.precision @ tilts / ramps,
     )
-    # A tilt is one mode of the lowest band, unless the data show more. Only the DEM's
-    # tilt is beyond that doubt.
+    # A tilt is one mode of the lowest band, unless the data show more. Against a DEM, they must
+    # show it by three deviations.
     priors = np.array([learnt.height[-1], learnt.velocity[-1]]) / (blocks * setting.block**2)
-    free = np.array([not setting.has_dem, information[1, 1] > 0])
+    free = np.array([terms.freedom > 0 or not setting.has_dem, information[1, 1] > 0])
     if free.any():
         covariance = np.linalg.pinv(information[np.ix_(free, free)])
-        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - covariance.diagonal()
+        chance = np.array([9 if setting.has_dem else 1, 1])[free] * covariance.diagonal()
+        shown = np.mean((covariance @ score[free]) ** 2, axis=1) - chance
         priors[free] = np.maximum(priors[free], shown)
+        # A velocity's tilt that does not show may still be a good part of its standard error.
+        priors[VELOCITY] = max(priors[VELOCITY], free[VELOCITY] * covariance[-1, -1] / 4)
     mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
     return np.asarray(mean, float), np.asarray(variance[:, 0], float)

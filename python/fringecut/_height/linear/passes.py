@@ -78,7 +78,9 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     del unwrapped, cycles
 
     weights = np.zeros(seen.shape, np.float32)
-    weights[window.inner] = ((measured.signal & ~doubtful) * (1 - read.void))[window.inner]
+    # Where pairs were filled in, they would seem quieter than they are.
+    whole = measured.cover > 0.9 * measured.cover[measured.signal].max(initial=0)
+    weights[window.inner] = ((measured.signal & whole & ~doubtful) * (1 - read.void))[window.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
     )
@@ -123,11 +125,11 @@ def second(
     scales: LargeScales,
     cycles: bytes,
     shifts: Doubles,
-    paths: Doubles | None,
+    paths: Doubles,
 ) -> SecondPass:
     """Adds the fine bands to the scene's large scales.
 
-    `shifts` bring the window's cycles onto the scene's. `paths` turn pairs' screens into images'.
+    `shifts` bring the window's cycles onto the scene's. `paths` make the reported screens.
     """
     read, places = Read.of(cutout, setting), scales.places(window.outer, setting.block)
     seen, stored, learnt = read.residuals, scratch.unpack(cycles), scales.spectra
@@ -159,7 +161,7 @@ def second(
         screens += _each(learnt.kz - setting.kz) * above - _each(scales.slopes) * (
             read.base + above / swath
         )
-        screens = wrap(screens if paths is None else np.tensordot(paths.astype("f4"), screens, 1))
+        screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
     smooth = Heights(read.base + above / swath, variance[0] / swath**2, measured.signal)
     with runtime.stage(0.7, 1):

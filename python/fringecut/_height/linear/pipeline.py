@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fringecut._checks import Array, Doubles
-from fringecut._execution import runtime, scratch, tasks
+from fringecut._execution import runtime, scratch, tasks, windows
 from fringecut._execution.windows import Window
 from fringecut._height import advice, discrete
 from fringecut._height.linear import bands, control, datum, large_scales, overview, passes
@@ -35,31 +35,41 @@ _SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
 _PIXEL_BYTES, _BLOCK_BYTES = (60, 480), (56, 200)
 # The labels that those figures allow for, and the bytes a pixel of each further one.
 _PLANNED_LABELS, _LABEL_BYTES = 64, 8
-# The shares of the memory limit for the scene's blocks, and for the cycles between the passes.
-_BLOCKS_SHARE, _CYCLES_SHARE = 0.3, 0.05
+# The shares of the memory limit for the scene's blocks, for the cycles between the passes, and for
+# what the allocator keeps.
+_BLOCKS_SHARE, _CYCLES_SHARE, _SLACK_SHARE = 0.3, 0.05, 0.08
+# A pair with less than this share of the best one's pixels is left out.
+_LEAST_COVER = 0.1
 # A DEM is right at scales beyond this many of its cells.
 _RESOLVED_CELLS = 3
 # A DEM with cells under the first number of pixels has mostly been resampled, from cells that are
-# taken to have the second.
+# taken to have at least the second.
 _FINEST_CELL, _RESAMPLED_CELL = 4, 12
 
 
 def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
+    reader = scene.reader.pairs
+    # From the pairs that are used to the channels or images that are reported.
+    paths = reader.network.paths() if reader.from_images else np.eye(len(reader.rates))
+    with runtime.stage(0, 0.02):
+        kept = _present(scene)
+    if not reader.from_images and len(kept) < len(reader.rates) and reader.rates[kept].any():
+        scene, paths = replace(scene, reader=reader.only(kept)), paths[:, kept]
     setting, reserved = _setting(scene, layers.limit)
     plan, setting = _plan(scene, setting, layers, reserved)
     _log.info("estimating height in %d windows", len(plan))
-    reader = scene.reader.pairs
-    paths = reader.network.paths() if reader.from_images else None
     with (
         layers.opened(not scene.contradicted) as results,
         scratch.shelf(int(_CYCLES_SHARE * layers.limit)) as shelf,
     ):
-        with runtime.stage(0, 0.65):
+        with runtime.stage(0.02, 0.65):
             survey = _first_pass(scene, setting, plan, shelf, client)
         with runtime.stage(0.65, 0.7):
             scales, errors = large_scales.fit(survey.blocks, survey.scatter, survey.noise, setting)
             tied = datum.tie(scales, errors, survey.blocks, survey.points, setting)
         _advise(setting, scales, errors, tied)
+        if not scene.contradicted and _contradicted(setting, scales, tied):
+            results = replace(results, sound=False)
         scales, shifts, labellings = tied.scales, survey.shifts, survey.labellings
         del survey, errors
         jobs = (
@@ -82,8 +92,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         found = Labelling.joined(labellings)
         atmosphere = None
         if scene.options.atmosphere:
-            mix = np.eye(len(setting.kz)) if paths is None else paths
-            offsets, slopes = wrap(mix @ scales.offsets), mix @ scales.slopes
+            offsets, slopes = wrap(paths @ scales.offsets), paths @ scales.slopes
             atmosphere = Atmosphere(offsets, slopes, results.finished("screens"), (found.energy,))
         return HeightMap(
             **{name: results.finished(name) for name in results.images if name != "screens"},
@@ -96,6 +105,16 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         )
 
 
+def _present(scene: Scene) -> Array:
+    """The pairs with data on enough of a sample of the scene. The others would be mostly fill."""
+    counts = np.zeros(len(scene.reader.pairs.rates))
+    for box in windows.sample_boxes(scene.shape, (32, 64), 6):
+        pairs = scene.cutout(box).interferograms()
+        stated = True if pairs.coherence is None else pairs.coherence > 0
+        counts += np.sum(pairs.valid & stated, axis=(1, 2))
+    return np.flatnonzero(counts >= _LEAST_COVER * counts.max())
+
+
 def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     """Also the bytes that the scene's blocks take."""
     reader, block = scene.reader.pairs, _SMALLEST_BLOCK
@@ -105,7 +124,8 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     ):
         block *= 2
     cell = None if scene.dem is None else scene.dem.cell
-    cell = _RESAMPLED_CELL if cell is not None and cell < _FINEST_CELL else cell
+    if scene.dem is not None and scene.dem.cell < _FINEST_CELL:
+        cell = max(_RESAMPLED_CELL, scene.dem.smooth_over)
     setting = Setting(
         kz=reader.rates,
         network=reader.network,
@@ -126,10 +146,10 @@ def _plan(
     options, count = scene.options, len(setting.kz)
     working: float = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
     solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
-    if options.names_labels:
+    if options.names_labels or options.lower_bound:
         working += solver(options.labels or _PLANNED_LABELS)
     # While windows are worked on, only the blocks themselves are held, not the fit's work.
-    reserved = blocks / 3 + _CYCLES_SHARE * layers.limit
+    reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
     plan = layers.plan(f"{count} pairs of", working, overlap, _WINDOW_PIXELS, reserved)
     pixels = max(math.prod(span.stop - span.start for span in window.outer) for window in plan)
@@ -203,13 +223,22 @@ def _inside(places: Array, window: Window) -> Array:
     return np.flatnonzero(rows & cols)
 
 
+def _contradicted(setting: Setting, scales: large_scales.LargeScales, tied: datum.Tied) -> bool:
+    """Whether the reference is not that of these phases, which the fit on the whole scene shows."""
+    factor = 1 + float(setting.height_weights @ scales.slopes)
+    if setting.has_dem and factor < large_scales.LEAST_FACTOR:
+        advice.kz_against_dem(factor, setting.differential, mended=False)
+        return True
+    return tied.contradicted
+
+
 def _advise(
     setting: Setting, scales: large_scales.LargeScales, errors: control.Errors, tied: datum.Tied
 ) -> None:
     screened = setting.options.model.screens
     if screened and not setting.sees_turbulence:
         advice.inseparable_atmosphere()
-    left = 0.0 if screened else math.sqrt(np.median(scales.variance[2]))
+    left = 0.0 if screened else math.sqrt(np.median(scales.variance[large_scales.ATMOSPHERIC]))
     left = math.hypot(left, tied.stray / setting.steepest)
     noise = math.sqrt(errors.noise) / 2
     advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.steepest)

@@ -10,9 +10,10 @@ from scipy import ndimage
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._height import departure, discrete
-from fringecut._height.linear.residuals import Residuals, Unwrapped
+from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
 from fringecut._height.linear.screens import Screens
 from fringecut._height.linear.setting import Setting
+from fringecut._models import stencils
 from fringecut._models.phase import wrap
 from fringecut._models.stencils import blurred, wide_mean
 
@@ -79,8 +80,8 @@ class Proposer:
     weights: Floats
     setting: Setting
 
-    def first(self, surface: Floats) -> Iterator[Proposal]:
-        """Under no screens if the model has none, then under wide ones, then under narrow ones."""
+    def rigid(self, surface: Floats) -> Iterator[Proposal]:
+        """Under no screens if the model has none, and under wide ones unless it storms."""
         seen, span = self.seen, self.setting.span
         level = np.zeros(seen.shape, np.float32)
         if not self.setting.options.model.offsets:
@@ -97,16 +98,26 @@ class Proposer:
             if each.calm > _STORMY:
                 flat = seen.phase - each.phase(True, seen.shape)
                 yield self._labelled(flat, followed, None, rigid=True, certain=each.calm > _CALM)
-        yield self._labelled(seen.phase - screens.phase(False, seen.shape), trend, None)
 
-    def between_tears(self, unwrapped: Unwrapped, torn: Flags) -> Proposal:
-        """Under the screens that the surface leaves, from where its cycles are not in doubt."""
-        seen, whole = self.seen, ~ndimage.binary_dilation(torn, iterations=2) + np.float32(0.02)
-        trend = wide_mean(unwrapped.surface * whole) / wide_mean(whole)
-        screens = Screens.of(
-            seen.phase - seen.kz * (unwrapped.surface - trend), self.weights * whole
-        )
-        return self._labelled(seen.phase - screens.phase(False, seen.shape), 0 * trend, None)
+    def narrow(self, surface: Floats) -> Proposal:
+        screens, trend = self._screens(surface)
+        return self._labelled(self.seen.phase - screens.phase(False, self.seen.shape), trend, None)
+
+    def mended(self, unwrapped: Unwrapped, torn: Flags) -> Proposal:
+        """Under the unwrapped delays without their tears, so that no screen can hide a cliff."""
+        seen, across = self.seen, ndimage.binary_dilation(torn, iterations=2)
+        rest = smoothed(unwrapped.phase - seen.kz * unwrapped.surface, self.weights, 2)
+        for image in rest:
+            slopes = [stencils.apply(stencil, image) for stencil in stencils.SLOPES]
+            image -= stencils.integrated([(s - np.median(s[::4, ::4])) * across for s in slopes])
+        # That leaves a constant, which is taken from the largest piece of ground between tears.
+        pieces = ndimage.label(~across)[0]
+        sizes = np.bincount(pieces.ravel(), self.weights.sum(axis=0).ravel() * (pieces.ravel() > 0))
+        piece = pieces == sizes.argmax()
+        errors = (seen.phase - seen.kz * unwrapped.surface - rest)[:, piece]
+        offsets = np.angle(np.sum(self.weights[:, piece] * np.exp(1j * errors), axis=1))
+        delays = rest + offsets.astype(np.float32)[:, None, None]
+        return self._labelled(seen.phase - delays, wide_mean(unwrapped.surface), None)
 
     def far(self, surface: Floats) -> Proposal:
         """Screens have errors, which a lobe far from the DEM can always fit, so this comes last."""

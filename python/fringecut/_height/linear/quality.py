@@ -23,13 +23,15 @@ _TAILS = 5.0
 # The mean cosine of the phase errors around a pixel with signal. A surface and screens fitted to
 # pure noise reach 0.2 to 0.3.
 _AGREEMENT = 0.4
+# At a shore, the share of the usual agreement that a pixel's own must have.
+_AT_SHORE = 0.75
 # The share of the pairs in which the unwrapper must trust a neighbourhood.
 _TRUST = 0.15
 # Noise that is blurred by a Gaussian of variance s has 1 / (4 pi s) residues a pixel. A
 # neighbourhood with this share of them is noise, however smooth a filter has made it.
 _RESIDUE_BLUR, _RESIDUE_SHARE = 4, 0.3
 # Residues a pixel: about half of what noise has under a Gaussian filter of 2.5 pixels' deviation.
-_FILTERED_RESIDUES = 0.006
+_FILTERED_RESIDUES = 0.005
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,11 @@ def _signal(
     signal &= wide_mean(residues / np.maximum(count, 1)) < _RESIDUE_SHARE / (
         4 * np.pi * _RESIDUE_BLUR
     )
-    return np.asarray(signal & ~_filtered_noise(residuals, unwrapped, share, count))
+    signal &= ~_filtered_noise(residuals, unwrapped, share, count * signal)
+    # The local means reach past a shore, so there each pixel must agree by itself.
+    shore = blurred((count > 0) & ~signal, 2) > 0.1
+    usual = np.median(agreement[signal][::7]) if signal.any() else 0
+    return np.asarray(signal & ~(shore & (agreement < _AT_SHORE * usual)))
 
 
 def _filtered_noise(
@@ -150,8 +156,16 @@ def _filtered_noise(
     phase, spared = residuals.phase, blurred(unwrapped.walls[0] | unwrapped.walls[1], 2) > 0.02
     if residuals.network.rank > 2:
         phase = phase - residuals.kz * unwrapped.surface
-    residues = sum(_residues(*pair, 1) for pair in zip(phase, weights, strict=True))
-    density = wide_mean(residues * ~spared / np.maximum(count, 1))
+    # Noise that is known already would spread its residues over its shores.
+    counted = ~spared & (blurred(count > 0, 2) > 0.9)
+    each = [
+        grids.block_means(_residues(*pair, 1) & counted, 4)
+        for pair in zip(phase, weights, strict=True)
+    ]
+    # Fast motion has residues too, but only in the long pairs.
+    density = np.quantile([blurred(residues, 3) for residues in each], 0.4, axis=0)
+    density /= np.maximum(blurred(grids.block_means(counted, 4), 3), 0.3)
+    density = grids.enlarged(density, 4, residuals.shape)
     usual = np.quantile(density[count > 0][::7], 0.25) if count.any() else 0
     return np.asarray(density > max(_FILTERED_RESIDUES, 4 * usual))
 

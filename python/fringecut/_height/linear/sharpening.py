@@ -48,7 +48,7 @@ def sharpened(
     share = np.minimum(wide_mean(wide_mean(jumps[0] | jumps[1])) / np.float32(_WALL_DENSITY), 1)
     if options.names_labels:
         share[:] = 1
-    if share.max() < 1 or not smooth.reliable.any():
+    if (share.max() < 1 and not options.lower_bound) or not smooth.reliable.any():
         return smooth, None
     margin = math.pi / clean.steepest
     likelihood = clean.likelihood(clean.phase, clean.precision)

@@ -32,6 +32,11 @@ _MISFIT_PRIOR, _POWER_PRIOR = 6.0, 2.0
 # How much of a band's local power, in logarithm, the next finer band starts from; and the least
 # share of its start that it may keep, since a lull in a Gaussian field is no proof of calm.
 _INHERITED, _LEAST_POWER = 0.5, 0.3
+# Telling motion from height rests on the model being right, which no more modes than this prove.
+_TRUSTED_MODES = 100
+# The learnt spectra have errors of their own. This factor on the variance brings the share of the
+# errors within two deviations to 95% on simulated campaigns.
+_LEARNING = 1.1
 
 
 @dataclass(frozen=True)
@@ -187,13 +192,18 @@ class _BandModel:
             extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * misfit
         if second > 0:
             # Motion that is too weak to show in the spectra leaks into the height all the same.
-            # It is taken to be as strong as its standard error, up to a quarter of the relief.
+            # It is taken to be as strong as its standard error.
             apart = max(1 - cross**2 / (first * second), 1e-9)
-            unseen = (misfit / second / apart) * math.sqrt(2 / min(self.band.modes + 1, 100))
-            unseen = np.minimum(unseen, 0.25 * priors[0] * first / second)
+            unseen = (misfit / second / apart) * math.sqrt(2 / (self.band.modes + 1))
             leak = (variance[0] * cross + covariance * second) / misfit
-            own = 1 - (covariance * cross + variance[1] * second) / misfit
-            extra += np.array([leak, own]) ** 2 * unseen
-        variance = variance + extra
+            missed = 1 - (covariance * cross + variance[1] * second) / misfit
+            # Where the two are collinear that error has no bound. A quarter of the relief is taken
+            # for one in the height, and a correlation of 0.99 in the velocity.
+            most = 0.25 * priors[0] * first / second
+            extra[0] += leak**2 * np.minimum(
+                unseen * math.sqrt(1 + self.band.modes / _TRUSTED_MODES), most
+            )
+            extra[1] += missed**2 * unseen * min(apart / 0.02, 1)
+        variance = _LEARNING * variance + extra
         quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * misfit))
-        return np.array([*variance, np.maximum(variance[0] - quiet, 0)])
+        return np.array([*variance, np.maximum(variance[0] - _LEARNING * quiet, 0)])

@@ -1,0 +1,64 @@
+"""Which ground the DEM is right about.
+
+The heights agree with the DEM in the mean. But where it lacks a town, a forest or a pit, the mean
+is not the ground's, and the commonest departure is made zero instead.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut._checks import Flags, Floats
+from fringecut._height.linear.large_scales import HEIGHT, LargeScales
+from fringecut._height.linear.overview import Blocks
+from fringecut._height.linear.setting import Setting
+from fringecut._height.linear.trends import Planes
+from fringecut._models import grids
+
+# A DEM lacks something if the means over its cells depart by this many deviations of the height.
+_LACKS = 2.0
+# The ground is elsewhere than the mean if that departure is this many times as common.
+_COMMONER = 1.5
+# The turns that find the ground as a plane, and then those that let it bend.
+_PLANE_TURNS, _BENDING_TURNS = 5, 3
+# Fewer cells say nothing about what is common.
+_FEWEST_CELLS = 16
+
+
+def tied(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
+    weights = blocks.signal.max(axis=0) * (1 - blocks.void)
+    # Streets are narrower than the coarse bands, so the blocks' own detail is put back.
+    detail = blocks.phase - scales.phase - scales.slopes.astype("f4")[:, None, None] * blocks.base
+    above = scales.mean[HEIGHT] + np.tensordot(setting.height_weights.astype("f4"), detail, 1)
+    side, known = max(1, round(1 / (2 * setting.resolved * setting.block))), weights > 0.5
+    cells, spread = _cell_means(above, known, side), math.sqrt(np.median(scales.variance[HEIGHT]))
+    if cells.size < _FEWEST_CELLS or cells.std() < _LACKS * spread:
+        return scales
+    values, width = np.sort(above[known]), max(spread, float(cells.std()) / 4)
+    counts = np.searchsorted(values, values + 2 * width) - np.arange(len(values))
+    if counts.max() < _COMMONER * np.count_nonzero(np.abs(values) < width):
+        # No ground stands out, so the datum is as uncertain as the wide departures are large. Those
+        # that are independent from cell to cell, as a DEM's noise is, average out.
+        wide = _cell_means(above, known, 3 * side)
+        return scales.raised(0, max(wide.var() - 3 * cells.var() / 3**2, 0) if wide.size else 0)
+    rest, screens = above - (values[counts.argmax()] + width), setting.options.model.screens
+    for turn in range(_PLANE_TURNS + _BENDING_TURNS * screens):
+        ground = (weights * np.exp(-0.5 * (rest / width) ** 2)).astype(np.float32)
+        rest = Planes.under(ground).removed(rest[None], screens)[0]
+        if turn >= _PLANE_TURNS:
+            # The scales that the DEM holds are those of the ground, as far as there is some.
+            sums, cover = (ndimage.gaussian_filter(x, 2 * side) for x in (ground * rest, ground))
+            rest -= sums / (cover + 0.05)
+    # If another level is about as common, either may be the ground.
+    rivals = np.where(np.abs(values - values[counts.argmax()]) > 3 * width, counts, 0)
+    gap = values[rivals.argmax()] - values[counts.argmax()]
+    doubt = (_COMMONER * rivals.max() > counts.max()) * gap**2 / 2
+    return scales.raised(rest - above, np.average(rest**2, weights=ground + 1e-20) + doubt)
+
+
+def _cell_means(image: Floats, known: Flags, side: int) -> Floats:
+    means = grids.block_sums(image * known, side) / np.maximum(grids.block_sums(known, side), 1)
+    return np.asarray(means[grids.block_means(known, side) > 0.5])
