@@ -28,7 +28,7 @@ from fringecut._models.stencils import blurred
 _MISFIT_REACH, _POWER_REACH = 2, 8
 # The scene's own level counts like this many degrees of freedom of misfit, and this much Fisher
 # information on the log power. Both are fitted to simulated campaigns, and matter little.
-_MISFIT_PRIOR, _POWER_PRIOR = 6.0, 2.0
+_MISFIT_PRIOR, _POWER_PRIOR = 6.0, 5.0
 # How much of a band's local power, in logarithm, the next finer band starts from; and the least
 # share of its start that it may keep, since a lull in a Gaussian field is no proof of calm.
 _INHERITED, _LEAST_POWER = 0.5, 0.3

@@ -1,0 +1,105 @@
+"""Campaigns with something wrong in them: a cliff that hides, an empty pair, a false reference."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import fringecut
+from fringecut import simulate
+from repeat_pass import (
+    DEM,
+    HEIGHT,
+    SHAPE,
+    assert_true_deviation,
+    coarse,
+    covered,
+    ground,
+    observe,
+    rmse,
+    solve,
+    usual,
+)
+from support import KZ, mountain, rms, stack
+
+RANGE = {"height_range": (-20, 320)}
+POINTS = np.array([(r, c, HEIGHT[r, c]) for r in (10, 60, 115) for c in (10, 50, 80, 115)])
+
+
+def test_a_straight_cliff_across_the_scene_has_no_residues_and_is_still_found():
+    height = ground(relief=60) + 130 * (np.arange(SHAPE[1]) > 64)
+    result = solve(observe(height, turbulence=0.3), reference=None, **RANGE)
+    step = np.median(result.height[:, 66] - result.height[:, 63])
+    assert step == pytest.approx(np.median(height[:, 66] - height[:, 63]), abs=8)
+    assert result.reliable.mean() > 0.9
+
+
+def test_a_pair_without_data_is_as_good_as_left_out():
+    data, _ = usual()
+    igrams = data.igrams.copy()
+    igrams[0] = np.nan
+    names = ("igrams", "coherence", "kz", "pairs")
+    empty, without = (
+        solve(data, igrams=igrams),
+        solve(data, **{n: getattr(data, n)[1:] for n in names}),
+    )
+    assert rms(empty.height - without.height) < 0.05 * rmse(without)
+    assert empty.atmosphere.screens.shape == igrams.shape
+
+
+def test_one_wrong_control_point_is_named_and_left_out():
+    points = POINTS.copy()
+    points[5, 2] += 100
+    with pytest.warns(UserWarning, match=r"\(60, 50\)\] contradict"):
+        result = solve(usual()[0], reference=points, **RANGE)
+    right = solve(usual()[0], reference=np.delete(POINTS, 5, axis=0), **RANGE)
+    assert rmse(result) == pytest.approx(rmse(right), rel=0.01)
+
+
+def test_control_points_show_a_wrong_sign_of_kz():
+    data, _ = usual()
+    with pytest.warns(UserWarning, match="miss the control points.*sign"):
+        assert not solve(data, kz=-data.kz, reference=POINTS, **RANGE).reliable.any()
+
+
+def test_a_dem_of_other_ground_is_reported():
+    with pytest.warns(UserWarning, match="reference DEM"):
+        assert not solve(usual()[0], reference=coarse(ground(seed=1))).reliable.any()
+
+
+def test_a_noisy_dem_of_a_plain_contradicts_nothing():
+    plain = ground(relief=6)
+    assert_true_deviation(solve(observe(plain), reference=coarse(plain, noise=3)), plain)
+
+
+def test_a_coarse_dem_that_was_enlarged_is_not_believed_below_its_cells():
+    enlarged = ndimage.zoom(coarse(HEIGHT, 32), 32, order=3, mode="nearest", grid_mode=True)
+    assert covered(solve(usual()[0], reference=enlarged), HEIGHT) > 0.87
+
+
+def test_coherence_zero_is_not_promoted_by_the_measured_noise():
+    height, coherence = mountain((64, 64), 100), np.full((64, 64), 0.5)
+    igrams = stack(height, gamma=0.9, nlooks=16)
+    igrams[..., :20], coherence[:, :20] = 1, 0
+    result = fringecut.estimate_height(igrams, coherence, KZ, height_range=(-20, 120))
+    assert not result.reliable[:, :20].any()
+    assert result.reliable[:, 24:].mean() > 0.95
+
+
+def test_a_lone_pair_within_one_ambiguity_keeps_its_tall_buildings():
+    town = simulate.town((96, 96), block=32, tallest=110)
+    igram = stack(town, [0.045], 0.8, 8)[0]
+    result = fringecut.estimate_height(igram, 0.8, 0.045, nlooks=8, height_range=(-10, 120))
+    assert town.max() > np.pi / 0.045
+    assert np.mean(np.abs(result.height - town) > 10) < 0.01
+
+
+def test_times_in_days_are_refused():
+    with pytest.raises(ValueError, match=r"times must be in years.*182"):
+        solve(usual()[0], times=[0, 36, 91, 110, 182])
+
+
+def test_a_lower_bound_changes_no_height():
+    data, plain = usual()
+    bounded = solve(data, reference=DEM, lower_bound=True)
+    np.testing.assert_array_equal(bounded.height, plain.height)
+    assert bounded.lower_bound <= bounded.energy
