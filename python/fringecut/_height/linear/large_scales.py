@@ -179,7 +179,9 @@ def _spectra_and_slopes(
         # And a DEM of other ground sets no scale.
         along = setting.height_weights @ slopes
         left_in = along if setting.differential or 1 + along < LEAST_FACTOR else 0
-        learnt = spectra.fit(pairs, setting.kz * (1 - left_in) + slopes, noise, setting)
+        learnt = spectra.fit(
+            pairs, setting.kz * (1 - left_in) + slopes, noise, setting, sloped and not turn
+        )
         if sloped and not turn:
             slopes = _slopes(scatter, relief, learnt, setting)
     return learnt, slopes

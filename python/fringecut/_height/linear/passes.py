@@ -80,7 +80,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     weights = np.zeros(seen.shape, np.float32)
     # Where pairs were filled in, they would seem quieter than they are.
     whole = measured.cover > 0.9 * measured.cover[measured.signal].max(initial=0)
-    weights[window.inner] = ((measured.signal & whole & ~doubtful) * (1 - read.void))[window.inner]
+    weights[window.inner] = ((measured.clear & whole & ~doubtful) * (1 - read.void))[window.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
     )
@@ -163,7 +163,7 @@ def second(
         )
         screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
-    smooth = Heights(read.base + above / swath, variance[0] / swath**2, measured.signal)
+    smooth = Heights(read.base + above / swath, variance[0] / swath**2, measured.clear)
     with runtime.stage(0.7, 1):
         clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
         found, labelling = sharpened(

@@ -23,6 +23,8 @@ _TAILS = 5.0
 # The mean cosine of the phase errors around a pixel with signal. A surface and screens fitted to
 # pure noise reach 0.2 to 0.3.
 _AGREEMENT = 0.4
+# In pixels: how far the density of residues reaches beyond the noise.
+_BLEED = 5
 # At a shore, the share of the usual agreement that a pixel's own must have.
 _AT_SHORE = 0.75
 # The share of the pairs in which the unwrapper must trust a neighbourhood.
@@ -40,7 +42,7 @@ class Measured:
 
     `typical` is the median of each pair's measured precision where there is `signal`.
     `quality` is the information on the height over the typical one, and `cover` the share of the
-    pairs that have data, where any has.
+    pairs that have data, where any has. The signal is `clear` where it is beyond doubt.
     """
 
     phase: Floats
@@ -48,6 +50,7 @@ class Measured:
     quality: Floats
     cover: Floats
     signal: Flags
+    clear: Flags
 
 
 def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
@@ -55,7 +58,9 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
     rest = unwrapped.phase - relief
     delays = smoothed(rest, weights, 2)
     errors = wrap(rest - delays)
-    signal = _signal(residuals, unwrapped, weights, errors, wrap(rest - smoothed(rest, weights, 8)))
+    signal, clear = _signal(
+        residuals, unwrapped, weights, errors, wrap(rest - smoothed(rest, weights, 8))
+    )
     precision = np.array(
         [_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
     )
@@ -73,7 +78,7 @@ def measure(residuals: Residuals, unwrapped: Unwrapped) -> Measured:
     cover = np.tensordot((usual / usual.sum()).astype(np.float32), present, 1) + ~present.any(
         axis=0
     )
-    return Measured(phase, typical, np.maximum(quality * signal, 0.01), cover, signal)
+    return Measured(phase, typical, np.maximum(quality * signal, 0.01), cover, signal, clear)
 
 
 def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:
@@ -125,8 +130,11 @@ def _precision(errors: Floats, stated: Floats) -> Floats:
 
 def _signal(
     residuals: Residuals, unwrapped: Unwrapped, weights: Floats, errors: Floats, wide: Floats
-) -> Flags:
-    """`errors` are what the surface and narrow screens leave, and `wide` what wide screens do."""
+) -> tuple[Flags, Flags]:
+    """Where there is signal, and where that is beyond doubt.
+
+    `errors` are what the surface and narrow screens leave, and `wide` what wide screens do.
+    """
     known = residuals.precision > 0
     count = known.sum(axis=0, dtype=np.float32)
     share = weights + np.float32(1e-6) * known
@@ -136,14 +144,17 @@ def _signal(
     trust = unwrapped.trusted.sum(axis=0, dtype=np.float32) / np.maximum(count, 1)
     signal &= local_mean(trust, 1, count) > _TRUST
     residues = sum(_residues(*pair, _RESIDUE_BLUR) for pair in zip(wide, share, strict=True))
-    signal &= wide_mean(residues / np.maximum(count, 1)) < _RESIDUE_SHARE / (
+    winding = wide_mean(residues / np.maximum(count, 1)) > _RESIDUE_SHARE / (
         4 * np.pi * _RESIDUE_BLUR
     )
-    signal &= ~_filtered_noise(residuals, unwrapped, share, count * signal)
+    winding |= _filtered_noise(residuals, unwrapped, share, count * (signal & ~winding))
+    # Wide means of a few residues reach onto good ground, which keeps its data but is in doubt.
+    signal &= ~ndimage.binary_erosion(winding, iterations=_BLEED, border_value=1)
     # The local means reach past a shore, so there each pixel must agree by itself.
     shore = blurred((count > 0) & ~signal, 2) > 0.1
     usual = np.median(agreement[signal][::7]) if signal.any() else 0
-    return np.asarray(signal & ~(shore & (agreement < _AT_SHORE * usual)))
+    signal &= ~(shore & (agreement < _AT_SHORE * usual))
+    return signal, signal & ~winding
 
 
 def _filtered_noise(
@@ -166,8 +177,10 @@ def _filtered_noise(
     density = np.quantile([blurred(residues, 3) for residues in each], 0.4, axis=0)
     density /= np.maximum(blurred(grids.block_means(counted, 4), 3), 0.3)
     density = grids.enlarged(density, 4, residuals.shape)
+    # In one pair, a single steep spot has a few residues by chance.
+    least = _FILTERED_RESIDUES * (1 + 1 / len(phase) ** 2)
     usual = np.quantile(density[count > 0][::7], 0.25) if count.any() else 0
-    return np.asarray(density > max(_FILTERED_RESIDUES, 4 * usual))
+    return np.asarray(density > max(least, 4 * usual))
 
 
 def _residues(phase: Floats, weights: Floats, blur: int) -> Flags:

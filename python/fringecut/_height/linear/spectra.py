@@ -136,8 +136,13 @@ class _Whittle:
         return logs
 
 
-def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -> Spectra:
-    """`kz` has the slopes with height in it, and `noise` is each pair's rough variance."""
+def fit(
+    scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting, rough: bool = False
+) -> Spectra:
+    """`kz` has the slopes with height in it, and `noise` is each pair's rough variance.
+
+    A `rough` fit leaves out the power that is `unresolved`.
+    """
     network = setting.network
     count, images, spans = len(scatter.modes), network.images, network.spans
     incidence, walk = network.incidence, _walk(network)
@@ -166,7 +171,11 @@ def fit(scatter: bands.Scatter, kz: Doubles, noise: Doubles, setting: Setting) -
     likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / _MOST_MODES))
     priors = partial(_priors, logs, levels, shares, noise, setting.resolved)
     logs = likelihood.maximised(logs, priors(_DEM_ERROR_SLOPE))
-    redder = likelihood.maximised(logs, priors(_RED_DEM_ERROR_SLOPE)) if setting.has_dem else logs
+    redder = (
+        likelihood.maximised(logs, priors(_RED_DEM_ERROR_SLOPE))
+        if setting.has_dem and not rough
+        else logs
+    )
     unresolved = _RED_CHANCE * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
     variances = np.exp(sums @ logs)
     turbulence, noises = (
