@@ -1,5 +1,8 @@
 """Measured data has no truth, but it has been unwrapped before, and its phase is continuous."""
 
+from datetime import datetime
+from pathlib import Path
+
 import numpy as np
 import pytest
 import rasterio
@@ -57,3 +60,47 @@ def test_sydney_reads_the_same_in_both_formats():
     np.testing.assert_array_equal(gamma.array[:, :], roi_pac.array[:, :])
     assert gamma.place.transform == pytest.approx(roi_pac.place.transform)
     assert (gamma.nodata, gamma.shape) == (0, (72, 47))
+
+
+def _read(path):
+    with rasterio.open(path) as file:
+        return file.read(1)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_tartu_s_single_looks_keep_to_the_dem_and_trust_the_town_only(cli):
+    folder = DATA / "tartu"
+    dem = folder / "elevation_dem.rdc"
+    cli(
+        "height",
+        *sorted(folder.glob("*.diff")),
+        "--differential --atmosphere auto -o h.tif --reference",
+        dem,
+    )
+    change, reliable = (
+        _read("h.tif") - np.fromfile(dem, ">f4").reshape(557, 709),
+        _read("h.reliable.tif") > 0,
+    )
+    assert 1 < change[reliable].std() < 8
+    # The town lies in the lower right, and fields and forest in the upper left.
+    assert reliable[300:, 350:].mean() > 0.7
+    assert reliable[:180, :350].mean() < 0.15
+
+
+def test_mexico_city_s_velocity_is_that_of_its_unwrapped_pairs(cli):
+    folder, phases, spans = DATA / "mexico", [], []
+    for path in sorted(folder.glob("*_unw.tif")):
+        with rasterio.open(path) as file, rasterio.open(path.name, "w", **file.profile) as wrapped:
+            phase = file.read(1)
+            wrapped.write(np.where(phase == 0, 0, wrap(phase)).astype("f4"), 1)
+            wrapped.update_tags(**file.tags())
+        first, second = (datetime.strptime(day, "%Y%m%d") for day in path.name[6:23].split("-"))
+        phases.append(np.where(phase == 0, np.nan, phase))
+        spans.append((first - second).days / 365.25)
+    names = sorted(path.name for path in folder.glob("*_unw.tif"))
+    options = "--differential --atmosphere auto -o h.tif --reference"
+    cli("height", *map(Path, names), "--geometry", folder, options, folder / "cropA_T005A_dem.tif")
+    plain, velocity = np.tensordot(spans, phases, 1) / np.dot(spans, spans), _read("h.velocity.tif")
+    known = np.isfinite(plain + velocity)
+    assert np.corrcoef(plain[known], velocity[known])[0, 1] > 0.95
+    assert np.polyfit(plain[known], velocity[known], 1)[0] == pytest.approx(1, abs=0.25)

@@ -168,23 +168,27 @@ def _spectra_and_slopes(
     scatter: bands.Scatter, noise: Doubles, setting: Setting
 ) -> tuple[Spectra, Doubles]:
     """By turns, since each needs the other. The scatter's last channel is the DEM."""
-    count, sloped = len(setting.kz), setting.options.model.slopes
+    count = len(setting.kz)
     # The slopes go with the DEM. Without one they go with the height that the pairs give, and
     # their share in it is the scale, which the data cannot tell.
     relief = np.r_[np.zeros(count), 1] if setting.has_dem else np.r_[setting.height_weights, 0]
+
+    def less(slopes: Doubles) -> bands.Scatter:
+        return scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
+
     slopes = np.zeros(count)
-    for turn in range(1 + sloped):
-        pairs = scatter.mixed(np.eye(count, count + 1) - np.outer(slopes, relief))
-        # In differential pairs, a slope along `kz` is relief that was left in: `kz` is right.
-        # And a DEM of other ground sets no scale.
-        along = setting.height_weights @ slopes
-        left_in = along if setting.differential or 1 + along < LEAST_FACTOR else 0
-        learnt = spectra.fit(
-            pairs, setting.kz * (1 - left_in) + slopes, noise, setting, sloped and not turn
-        )
-        if sloped and not turn:
-            slopes = _slopes(scatter, relief, learnt, setting)
-    return learnt, slopes
+    if setting.options.model.slopes:
+        if setting.has_dem:
+            # Plain least squares starts them. Left out, they would pass for the DEM's error.
+            total = scatter.sums.sum(axis=0)
+            slopes = total[:count, -1] / (total[-1, -1] + 1e-9)
+        first = spectra.fit(less(slopes), setting.kz, noise, setting, rough=True)
+        slopes = _slopes(scatter, relief, first, setting)
+    # In differential pairs, a slope along `kz` is relief that was left in: `kz` is right. And a DEM
+    # of other ground sets no scale.
+    along = setting.height_weights @ slopes
+    left_in = along if setting.differential or 1 + along < LEAST_FACTOR else 0
+    return spectra.fit(less(slopes), setting.kz * (1 - left_in) + slopes, noise, setting), slopes
 
 
 def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: Setting) -> Doubles:
