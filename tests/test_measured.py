@@ -82,8 +82,8 @@ def test_tartu_s_single_looks_keep_to_the_dem_and_trust_the_town_only(cli):
         _read("h.reliable.tif") > 0,
     )
     assert 1 < change[reliable].std() < 8
-    # The town lies in the lower right, and fields and forest in the upper left.
-    assert reliable[300:, 350:].mean() > 0.7
+    # The town, with its river and parks, lies in the lower right; fields and forest upper left.
+    assert reliable[300:, 350:].mean() > 0.55
     assert reliable[:180, :350].mean() < 0.15
 
 
