@@ -23,7 +23,7 @@ _EQUATOR_RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 _BASELINE_ENDING = re.compile(r"[._]base(\.par)?$", re.IGNORECASE)
 # Co-registered images agree in slant range to a baseline; sub-swaths differ by several per cent.
 _SAME_RANGE = 0.01
-_WAY_OUT = "name the right one with --geometry, or give --kz"
+WAY_OUT = "name the right one with --geometry, or give --kz"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Baseline:
             if tcn is not None and (any(tcn) or kind == "initial"):
                 rate = fields.vector(f"{kind}_baseline_rate") or (0.0, 0.0, 0.0)
                 return cls(path, np.array(tcn), np.array(rate))
-        raise FileError(path, f"gives no initial_baseline(TCN): {_WAY_OUT}")
+        raise FileError(path, f"gives no initial_baseline(TCN): {WAY_OUT}")
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class ImageParameters:
         def positive(key: str) -> float:
             value = fields.number(key)
             if value is None or not value > 0:
-                raise FileError(path, f"gives no positive {key}: {_WAY_OUT}")
+                raise FileError(path, f"gives no positive {key}: {WAY_OUT}")
             return value
 
         rows, cols = fields.count("azimuth_lines"), fields.count("range_samples")
@@ -97,7 +97,7 @@ class ImageParameters:
         # The ground lies between the nadir and the horizon.
         if not (0 < orbit - earth < near and far**2 < orbit**2 - earth**2):
             raise FileError(
-                path, f"its slant ranges do not reach the ground from its orbit: {_WAY_OUT}"
+                path, f"its slant ranges do not reach the ground from its orbit: {WAY_OUT}"
             )
         return cls(
             path,
@@ -159,7 +159,7 @@ class Catalogue:
             named = [file for file, stem in stems.items() if stem in (path.stem, path.name)]
             found = named or [file for file in stems if days and {*dates.in_path(file)} == {*days}]
             if len(found) > 1:
-                raise FileError(path, f"fits {found[0].name} and {found[1].name}: {_WAY_OUT}")
+                raise FileError(path, f"fits {found[0].name} and {found[1].name}: {WAY_OUT}")
             if found:
                 baseline = Baseline.read(found[0])
                 if named or dates.in_path(found[0]) == days:
@@ -184,14 +184,14 @@ class Catalogue:
                         raise FileError(
                             igram.files[0],
                             f"fits {best.path.name} and {other.path.name}, which differ in slant "
-                            f"range: {_WAY_OUT}",
+                            f"range: {WAY_OUT}",
                         )
                 return best
             if errors := [error for error in read if isinstance(error, FileError)]:
                 raise errors[0]
         raise FileError(
             igram.files[0],
-            f"has a baseline file, but no image parameter file (.par) beside it: {_WAY_OUT}",
+            f"has a baseline file, but no image parameter file (.par) beside it: {WAY_OUT}",
         )
 
     def _read(self, path: Path) -> ImageParameters | FileError | None:

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from fringecut._checks import Array, Doubles
 from fringecut._files.arrays import Lazy
-from fringecut._files.gamma import Baseline, ImageParameters
+from fringecut._files.gamma import WAY_OUT, Baseline, ImageParameters
 from fringecut._files.raster import Raster
 from fringecut._files.text import FileError
 from fringecut._models.geometry import vertical_wavenumber
@@ -115,7 +115,6 @@ def _centre_and_edges(image: ImageParameters, raster: Raster) -> tuple[Doubles, 
     if not (near <= ranges[0] <= far + _HIGHEST_GROUND and 0 < nearest[0] < len(times) - 1):
         raise FileError(
             image.path,
-            f"describes a scene that does not hold the centre of {raster.files[0].name}: name the "
-            "right one with --geometry, or give --kz",
+            f"describes a scene that does not hold the centre of {raster.files[0].name}: {WAY_OUT}",
         )
     return np.clip(ranges, near, far), times[nearest]

@@ -22,6 +22,8 @@ _COLLINEAR = 0.9
 _MOST_MISCLOSURE = 0.1
 # Less of a scene than this is left to `reliable` to tell.
 _MUCH_DOUBT = 0.5
+# Phase with less than this share of the DEM's is not of that ground, and cannot be scaled to it.
+LEAST_DEM_FACTOR = 0.4
 
 
 def warn(message: str) -> None:
@@ -103,7 +105,7 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
     if differential:
         finding = f"the differential phase still has {factor - 1:.2g} times that of the DEM"
         way_out = "leave out differential if the DEM was not removed, and check kz and the DEM"
-    elif -0.3 < factor < 0.4:
+    elif -0.3 < factor < LEAST_DEM_FACTOR:
         finding = "the phase has little of the relief that kz and the reference DEM predict"
         way_out = (
             "give differential=True if the DEM's phase was removed, or check kz and the DEM's "

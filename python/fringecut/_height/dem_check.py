@@ -25,8 +25,6 @@ _FACTOR_STEP = 0.05
 _FACTORS: Doubles = np.linspace(-4, 4, round(8 / _FACTOR_STEP) + 1)
 # A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
 _TOLERATED = (0.7, 1.4)
-# Below this factor, the phase has too little of the DEM in it to be scaled to it.
-_LEAST_MENDED = 0.4
 # Another factor must do this much better than 1, and by this many deviations of pure noise.
 _BETTER, _SIGNIFICANT = 1.15, 4.0
 # The Gaussian blurs of the DEM that are tried, in pixels.
@@ -117,7 +115,7 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
         noisy = -0.3 < factor < 1 and _roughness(patches, lag) <= 2 * _roughness(patches, cell)
         if clear and not noisy and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
             # A slope with height takes up a wrong size, and the DEM then sets the scale.
-            mended = scene.options.model.slopes and factor > _LEAST_MENDED
+            mended = scene.options.model.slopes and factor > advice.LEAST_DEM_FACTOR
             advice.kz_against_dem(factor, reader.differential, mended)
             return not mended
         opposed = fits[:, np.abs(_FACTORS + 1) < 0.3].max(axis=1)

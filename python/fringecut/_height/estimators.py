@@ -231,10 +231,8 @@ def _estimate(
     limit, span = memory.limit(memory_limit), options.span(scene.dem is not None)
     if not np.any(rates):
         raise ValueError(f"kz must not be zero in every channel or pair, but it gives {rates}")
-    if span is not None:
-        ambiguity = search.joint_ambiguity(rates, span[1] - span[0])
-        if span[1] - span[0] > ambiguity * (1 + 1e-6):
-            advice.ambiguous_range(span[1] - span[0], ambiguity)
+    if span is not None and search.is_ambiguous(rates, length := span[1] - span[0]):
+        advice.ambiguous_range(length, search.joint_ambiguity(rates, length))
     advice.network(reader.network, reader.rates)
     solve = linear.estimate if _is_linear(options, scene.reader) else labelled.estimate
     if solve is labelled.estimate and scene.points is not None and not options.atmosphere:

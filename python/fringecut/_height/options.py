@@ -82,7 +82,7 @@ class Options:
         return Search(
             discrete.label_heights(span, np.abs(rates).max(), self.labels, per_cycle),
             follows_dem,
-            length > search.joint_ambiguity(rates, length) * (1 + 1e-6),
+            search.is_ambiguous(rates, length),
             0.0,
             self.solver,
             self.packet_size,

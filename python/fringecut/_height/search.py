@@ -33,6 +33,11 @@ def joint_ambiguity(rates: Doubles, longest: float) -> float:
     return float(heights[repeats][0]) if repeats.any() else math.inf
 
 
+def is_ambiguous(rates: Doubles, length: float) -> bool:
+    """Whether a range of this length exceeds the joint ambiguity, by more than rounding."""
+    return length > joint_ambiguity(rates, length) * (1 + 1e-6)
+
+
 @dataclass(frozen=True)
 class Solution:
     """Images without NaN; `valid` says where they mean something."""

@@ -157,8 +157,7 @@ def _broad_steps(phase: Floats) -> Flags:
     Speckle that neighbours share makes specks with steep sides, which pass the test as walls do.
     """
     broad = ndimage.median_filter(phase[::2, ::2], 3)
-    steps = sum(np.abs(stencils.apply(stencil, broad)) > _BROAD_STEP for stencil in stencils.SLOPES)
-    return grids.enlarged(np.asarray(steps), 2, phase.shape) > 0
+    return grids.enlarged(tears.jumps(broad, _BROAD_STEP), 2, phase.shape) > 0
 
 
 def _unwrapped_around(

@@ -14,7 +14,7 @@ from fringecut._height.linear import control, ground, trends
 from fringecut._height.linear.large_scales import ATMOSPHERIC, HEIGHT, LargeScales
 from fringecut._height.linear.overview import Blocks
 from fringecut._height.linear.setting import Setting
-from fringecut._height.search import joint_ambiguity
+from fringecut._height.search import is_ambiguous
 from fringecut._models import grids
 
 # In radians: offsets that whole cycles explain this well are no atmosphere.
@@ -185,7 +185,7 @@ def _on_cycles(
             abs(height - guess) * setting.steepest,
         )
     length = 0 if setting.has_dem or setting.span is None else np.ptp(setting.span)
-    ambiguous = length > joint_ambiguity(kz, length) * (1 + 1e-6)
+    ambiguous = is_ambiguous(kz, length)
     variance = misfit**2 * len(kz) / max(terms.freedom, 1) / terms.information[0, 0]
     return Tied(floating.raised(height, variance), ("ambiguity",) if ambiguous else ())
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution.windows import Box, cut, grown
+from fringecut._height import advice
 from fringecut._height.linear import bands, control, spectra, trends, wiener
 from fringecut._height.linear.overview import Blocks, in_blocks
 from fringecut._height.linear.setting import Setting
@@ -20,8 +21,6 @@ from fringecut._models import grids
 HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
 # In radians of the steepest pair: a DEM with less relief than this cannot be told from its errors.
 _LEAST_RELIEF = 1.0
-# Below this factor on the DEM's phase, the DEM is not that of this ground.
-LEAST_FACTOR = 0.4
 # Islands with less than this share of the signal, and this many blocks from the rest, have cycles
 # that the unwrapper can only guess.
 _SMALL_ISLAND, _FAR_ISLAND = 0.01, 4
@@ -84,7 +83,7 @@ def fit(
     channels = planes.removed(np.concatenate([phase, blocks.base[None]]), screens)
     scatter = fine + bands.Scatter.of(channels, weights, split, setting.band_count)
     learnt, slopes = _spectra_and_slopes(scatter, noise, setting)
-    relief = scatter.sums[:, -1, -1] / (scatter.modes + 1e-3)
+    relief = _dem_spectrum(scatter)
 
     # The delay with height acts on the DEM's height, and as a larger `kz` on the height above it.
     delayed = slopes.astype(np.float32)[:, None, None] * blocks.base
@@ -130,6 +129,11 @@ def fit(
         1 / float(learnt.kz @ np.linalg.solve(learnt.noise[0] + learnt.turbulence[0], learnt.kz)),
     )
     return scales, errors
+
+
+def _dem_spectrum(scatter: bands.Scatter) -> Doubles:
+    """The power in each band of the last channel, which is the DEM."""
+    return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-3))
 
 
 def _sizeable(signal: Flags) -> Flags:
@@ -187,7 +191,7 @@ def _spectra_and_slopes(
     # In differential pairs, a slope along `kz` is relief that was left in: `kz` is right. And a DEM
     # of other ground sets no scale.
     along = setting.height_weights @ slopes
-    left_in = along if setting.differential or 1 + along < LEAST_FACTOR else 0
+    left_in = along if setting.differential or 1 + along < advice.LEAST_DEM_FACTOR else 0
     return spectra.fit(less(slopes), setting.kz * (1 - left_in) + slopes, noise, setting), slopes
 
 
@@ -207,7 +211,7 @@ def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: S
     slopes = fitted.under(weather * images + fitted.shown(kz) * np.outer(kz, kz))
     # Where the DEM's large scales are mostly its errors, the phase seems to have less of it too.
     frequencies = bands.frequency(np.arange(len(scatter.modes)))
-    power = scatter.sums[:, -1, -1] / (scatter.modes + 1e-3) * (frequencies < setting.resolved)
+    power = _dem_spectrum(scatter) * (frequencies < setting.resolved)
     variance, factor = (
         np.pi * np.log(2) * frequencies**2 @ power,
         1 + setting.height_weights @ slopes,

@@ -226,7 +226,7 @@ def _inside(places: Array, window: Window) -> Array:
 def _contradicted(setting: Setting, scales: large_scales.LargeScales, tied: datum.Tied) -> bool:
     """Whether the reference is not that of these phases, which the fit on the whole scene shows."""
     factor = 1 + float(setting.height_weights @ scales.slopes)
-    if setting.has_dem and factor < large_scales.LEAST_FACTOR:
+    if setting.has_dem and factor < advice.LEAST_DEM_FACTOR:
         advice.kz_against_dem(factor, setting.differential, mended=False)
         return True
     return tied.contradicted

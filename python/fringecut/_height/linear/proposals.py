@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -93,7 +94,7 @@ class Proposer:
         rigid = [(screens, trend)]
         if not self.setting.has_dem:
             # In a town most of the ground is level, though the unwrapped surface may not be.
-            rigid.append((Screens.of(seen.phase, self.weights), level))
+            rigid.append((self._level_screens, level))
         for each, followed in sorted(rigid, key=lambda start: -start[0].calm):
             if each.calm > _STORMY:
                 flat = seen.phase - each.phase(True, seen.shape)
@@ -125,10 +126,15 @@ class Proposer:
         flat = self.seen.phase - screens.phase(True, self.seen.shape)
         return self._labelled(flat, trend, None, rigid=True, far=True)
 
+    @cached_property
+    def _level_screens(self) -> Screens:
+        """The screens if the ground is the DEM, or level. Every round has the same."""
+        return Screens.of(self.seen.phase, self.weights)
+
     def _screens(self, surface: Floats) -> tuple[Screens, Floats]:
         """The screens over the DEM, or else over the surface; and what the labels are to follow."""
         if self.setting.has_dem:
-            return Screens.of(self.seen.phase, self.weights), np.zeros_like(surface)
+            return self._level_screens, np.zeros_like(surface)
         return Screens.of(self.seen.phase - self.seen.kz * surface, self.weights), wide_mean(
             surface
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -98,17 +98,17 @@ def tied_to_dem(seen: Residuals, unwrapped: Unwrapped) -> Unwrapped:
     phase, trusted, weights = unwrapped.phase[0], unwrapped.trusted[0], unwrapped.weights(seen)
     cycles = np.rint((blurred(phase, 2) - screens.unwrapped(seen.phase[0], weights[0])[0]) / TAU)
     cycles -= np.median(cycles[trusted]).round() if trusted.any() else 0
-    cuts = lines(_jumps(phase, np.pi) & (blurred(trusted, 2) > 0.5))
+    cuts = lines(jumps(phase, np.pi) & (blurred(trusted, 2) > 0.5))
     if not np.any(cycles[ndimage.binary_dilation(cuts, iterations=SMEAR)]):
         return unwrapped
     tied = (phase - TAU * cycles)[None]
     if _wide_slope(tied, weights) >= PROGRESS * _wide_slope(phase[None], weights):
         return unwrapped
-    doubtful = ndimage.binary_dilation(_jumps(cycles, 0) | cuts, iterations=2 * SMEAR)
+    doubtful = ndimage.binary_dilation(jumps(cycles, 0) | cuts, iterations=2 * SMEAR)
     found = residuals.with_surface(seen, tied, unwrapped.trusted, unwrapped.walls)
-    return Unwrapped(tied, found.trusted, found.surface, found.walls, doubtful)
+    return replace(found, doubtful=doubtful)
 
 
-def _jumps(image: Floats, least: float) -> Flags:
+def jumps(image: Floats, least: float) -> Flags:
     down, across = (np.abs(stencils.apply(stencil, image)) > least for stencil in stencils.SLOPES)
     return np.asarray(down | across)
