@@ -8,6 +8,7 @@ import cases
 import fringecut
 from fringecut import graphcut, simulate
 from fringecut._height.stack import Arrays, PairReader
+from fringecut._kernels.records import Penalty
 from fringecut._models import stencils
 from fringecut._models.network import Network
 
@@ -34,7 +35,7 @@ def test_table_sums(benchmark):
 
 def test_smoothing(benchmark):
     noise, ones = RNG.normal(size=(400, 400)), np.ones((400, 400))
-    plate = [(stencil, ones) for stencil in stencils.THIN_PLATE]
+    plate = [Penalty(stencil, ones) for stencil in stencils.THIN_PLATE]
     assert benchmark(stencils.smooth, noise, ones, noise, plate, 30).std() < 0.5
 
 

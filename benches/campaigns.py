@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 
 import fringecut
 from fringecut import simulate
+from fringecut._kernels import filters
 from fringecut._models import grids
 from harness import publish, run_chosen, timed
 
@@ -68,7 +69,7 @@ def simulated(
         options |= {"times": np.arange(count) * _REPEAT_YEARS, "velocity": bowl}
     if images:
         options["nlooks"] = 1
-    means = grids.block_means(truth, CELL)
+    means = filters.block_means(truth, CELL)
     dem = means + np.random.default_rng(0).normal(0, _DEM_NOISE, means.shape)
     return Case(truth, dem, simulate.campaign(truth, _IMAGE_KZ[:count], **options), images)
 

@@ -132,7 +132,7 @@ def stack(small: int = 640, large: int = 2000, tight: str = "100MB") -> None:
             f"{rmse:.2f} m",
         ]
         for (side, limit), layout, (peak, seconds, rmse) in zip(
-            settings, ("one piece", "windows", "many windows"), runs, strict=True
+            settings, ("one piece", "tiles", "many tiles"), runs, strict=True
         )
     ]
     headings = [

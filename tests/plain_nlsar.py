@@ -39,7 +39,9 @@ def estimate(learnt, samples):
     planes = np.concatenate([own, samples.powers() ** 2])
     best, most = np.zeros_like(own), np.zeros(shape, np.float32)
     for each in learnt.kernels:
-        matrices, gains, bins_per_unit, tables = each.guide(samples, level, learnt.nlooks)
+        compared = each.compared(samples, level, learnt.nlooks)
+        matrices, gains = compared.matrices, compared.gains
+        bins_per_unit, tables = each.bins_per_unit, each.tables
         logs = log_det(matrices)
         sums = np.repeat(planes[None], len(tables), 0)
         totals, squares = np.ones((2, len(tables), *shape), np.float32)

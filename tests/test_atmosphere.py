@@ -40,7 +40,7 @@ def test_without_a_reference_the_shape_is_right_and_the_result_says_so():
 
 
 @pytest.mark.parametrize(
-    "options", [RANGE, {}, {"memory_limit": "16MB"}], ids=["range", "following", "windows"]
+    "options", [RANGE, {}, {"memory_limit": "16MB"}], ids=["range", "following", "tiles"]
 )
 def test_a_dem_fixes_scale_and_datum_in_one_round(options):
     result = estimate(AFFINE, "affine", reference=DEM, **options)

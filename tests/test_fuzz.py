@@ -11,12 +11,29 @@ import pytest
 
 import fringecut
 from fringecut import _core
-from fringecut._execution import runtime
 from fringecut._files.raw import Hints
 from fringecut._files.reading import Inputs
 from fringecut._files.table import read_table
+from fringecut._kernels import runtime
+from fringecut._kernels.records import (
+    Capacities,
+    Epochs,
+    Operation,
+    Output,
+    Penalty,
+    PreEstimate,
+    SampledCosts,
+    Step,
+    TableTerm,
+    Tap,
+)
 from fringecut._snaphu.config import Config
+from fringecut._tiles import Tile
 from test_reading import HEADERS, IGRAM
+
+# Steps of a formula, and how many operands each takes.
+OPERATIONS = [("exp", 1), ("divide", 2), ("where", 3), ("smooth", 4), ("add", 1), ("enlarge", 1)]
+OPERATIONS += [(name, 1) for name in ("shift down", "blur", "differences", "block sums")]
 
 CASES = 200 * int(os.environ.get("FRINGECUT_FUZZ", "1"))
 TOKENS = [
@@ -94,47 +111,56 @@ def test_the_extension_never_panics():
         )
 
     def calls(h, w):
-        n, fringes, flags = h * w, (floats(h, w, low=-3), floats(h, w)), rng.random((h, w)) < 0.7
-        channels = [
-            (floats(n), floats(1), floats(n), integers("u1", n, top=2), floats(2, _core.BINS))
-        ]
-        costs = (
-            integers("i4", n, 3)
-            if rng.random() < 0.5
-            else (channels, *map(float, floats(3)[:2]), int(rng.integers(5)))
+        n, image, weights = h * w, floats(h, w, low=-3), floats(h, w)
+        flags, size = rng.random((h, w)) < 0.7, int(rng.integers(10))
+        rows, table = integers("u1", n, top=2), floats(2, _core.BINS)
+        terms = [TableTerm(floats(n), floats(1), floats(n), rows, table)]
+        sampled = SampledCosts(terms, *map(float, floats(3)[:2]), int(rng.integers(5)))
+        costs = integers("i4", n, 3) if rng.random() < 0.5 else sampled
+        edges = integers("u4", 9, 2, top=n + 1)
+        epochs = Epochs(floats(2, n), floats(2, n), rng.choice([None, 1.0, 16.0]))
+        solver = str(rng.choice(["auto", "exact", "lmpm", "icm"]))
+        cut, stencil = str(rng.choice(["flow", "cut"])), (Tap(0, 0, 1), Tap(size, 2, -1))
+        compared = PreEstimate(
+            floats(2, 2, h, w), floats(h, w), floats(1), floats(1, _core.KERNEL_BINS)
         )
-        edges, epochs = (
-            integers("u4", 9, 2, top=n + 1),
-            (floats(2, n), floats(2, n), rng.choice([None, 1.0, 16.0])),
-        )
-        solver, cut = (
-            str(rng.choice(["auto", "exact", "lmpm", "icm"])),
-            str(rng.choice(["flow", "cut"])),
-        )
-        guide = (floats(2, 2, h, w), floats(h, w), floats(1), floats(1, _core.KERNEL_BINS))
+        edge = integers("i8", 2 * n)
+        capacities = Capacities(integers("i8", n), integers("i4", n), edge, edge)
+
+        def solve_mesh():
+            mesh = _core.Mesh.bridged(runner, flags)
+            bridges = integers("i2", 3 * len(mesh.bridges()))
+            mesh.minimize(runner, integers("i2", 6 * n), bridges, cut)
+
+        def evaluate():
+            steps = [Step([], Operation("read", size=1, array=image))]
+            steps.append(Step([], Operation("number", float(rng.choice(odd)))))
+            for name, count in (OPERATIONS[at] for at in rng.integers(len(OPERATIONS), size=2)):
+                operands = rng.integers(len(steps) + (rng.random() < 0.1), size=count).tolist()
+                steps.append(Step(operands, Operation(name, 0.1, size, [stencil])))
+            box = (slice(0, h), slice(int(rng.integers(2)), w + (rng.random() < 0.1)))
+            output = Output(int(rng.integers(5)), int(rng.choice([1, 1, size])), floats(h, w), 0)
+            _core.evaluate(runner, (h, w), steps, [Tile(box, box)], [output])
+
         return [
-            lambda: _core.unwrap_fringes(runner, fringes, cut),
-            lambda: _core.assess_fringes(runner, fringes),
-            lambda: _core.complete_fringes(runner, fringes, flags),
-            lambda: _core.steadiness(runner, fringes, 0.5),
-            lambda: _core.angles(runner, floats(n)),
-            lambda: _core.local_mean(runner, *fringes, int(rng.integers(10))),
-            lambda: _core.wide_mean(runner, fringes[0]),
-            lambda: _core.label_regions(runner, fringes[0], flags, 0),
+            solve_mesh,
+            evaluate,
+            lambda: _core.phase_of(floats(n), 0),
+            lambda: _core.blur(image, size),
+            lambda: _core.local_mean(image, weights, size),
+            lambda: _core.block_sums(image, size),
+            lambda: _core.enlarge(image, size, tuple(rng.integers(12, size=2))),
+            lambda: _core.differences(stencil, image),
+            lambda: _core.gaussian_costs(floats(n), floats(n)),
+            lambda: _core.label_components(runner, flags, image > 0, weights > 1, 0),
             lambda: _core.Mesh.scattered(runner, floats(n, 2).round().astype(float)).unwrap(
                 runner, epochs, cut
             ),
             lambda: _core.Mesh.bridged(runner, flags).unwrap(runner, epochs, cut),
             lambda: _core.unwrap_edges(runner, epochs, edges),
-            lambda: _core.reconcile(runner, n, edges, integers("i2", 9), integers("u2", 9)),
-            lambda: _core.max_flow(
-                runner,
-                (h, w),
-                [integers("i8", n), integers("i4", n)],
-                [integers("i8", 2 * n)] * 2,
-                bool(n % 2),
-            ),
-            lambda: _core.sum_channels(runner, channels, floats(n), 2),
+            lambda: _core.minimize_by_cuts(runner, n, edges, integers("i2", 27)),
+            lambda: _core.max_flow(runner, (h, w), capacities, bool(n % 2)),
+            lambda: _core.sum_channels(runner, terms, floats(n), 2),
             lambda: _core.minimize_labels(
                 runner, costs, (h, w), integers("i4", 2 * n), solver, bound=bool(h % 2)
             ),
@@ -149,22 +175,20 @@ def test_the_extension_never_panics():
             lambda: _core.Messages(runner, costs, (h, w), integers("i4", 1)).decide(
                 runner, 1, *map(float, floats(3)[:2])
             ),
-            lambda: _core.smooth(
-                runner,
-                floats(h, w),
-                *fringes,
-                [([(0, 0, 1), (int(rng.integers(10)), 2, -1)], floats(h, w))],
-                (5, 0.1),
+            lambda: _core.minimize_quadratic(
+                runner, floats(h, w), weights, image, [Penalty(stencil, floats(h, w))], 5, 0.1
             ),
             lambda: _core.nonlocal_means(
                 runner,
-                guide[0],
+                compared.matrices,
                 1,
-                [guide],
+                [compared],
                 [int(rng.choice([1, 3, 4, 25, 47]))],
                 [int(rng.choice([0, 1, 2, 12]))],
             ),
-            lambda: _core.dissimilarities(runner, *guide[:2], tuple(rng.integers(26, size=2))),
+            lambda: _core.dissimilarities(
+                runner, compared.matrices, compared.gains, tuple(rng.integers(26, size=2))
+            ),
         ]
 
     for _ in range(CASES):

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
-from fringecut._models import grids, stencils
+from fringecut._kernels import filters
+from fringecut._models import grids
 from support import rms
 
 
@@ -22,13 +23,17 @@ def test_blocks_against_a_reshape(side):
     pads = [(0, 0), (0, -19 % side), (0, -24 % side)]
     padded = np.pad(images, pads, constant_values=np.nan)
     blocks = padded.reshape(2, -1, side, padded.shape[2] // side, side)
-    np.testing.assert_allclose(grids.block_sums(images, side), np.nansum(blocks, (2, 4)))
-    np.testing.assert_allclose(grids.block_means(images, side), np.nanmean(blocks, (2, 4)))
+    np.testing.assert_allclose(
+        filters.block_sums(images, side), np.nansum(blocks, (2, 4)), atol=1e-5
+    )
+    np.testing.assert_allclose(
+        filters.block_means(images, side), np.nanmean(blocks, (2, 4)), atol=1e-6
+    )
     np.testing.assert_array_equal(images, noise(2, 19, 24))
 
 
 def test_flags_are_counted():
-    assert grids.block_sums(np.ones((20, 30), bool), 20).tolist() == [[400, 200]]
+    assert filters.block_sums(np.ones((20, 30), bool), 20).tolist() == [[400, 200]]
 
 
 @pytest.mark.parametrize("shape", [(30, 21), (7, 40), (12, 5)])
@@ -55,7 +60,7 @@ def test_the_spline_keeps_a_plane_up_to_the_border():
     np.testing.assert_allclose(surface, plane(*places), atol=1e-3)
 
 
-def test_a_window_of_the_spline_is_that_part_of_the_whole():
+def test_a_tile_of_the_spline_is_that_part_of_the_whole():
     means, places = noise(40, 40), grids.centres(slice(0, 160), 1 / 4)
     part = grids.spline_of_means(means, [places[70:90], places[100:]])
     whole = grids.spline_of_means(means, [places, places])
@@ -83,18 +88,18 @@ def test_a_weighted_local_mean_against_scipy(variance):
     values, weights = noise(150, 300), np.random.default_rng(1).random((150, 300)) ** 3
 
     def summed(image):
-        # Each pass of these taps adds a variance of 1.
-        for axis in (0, 1) * variance:
-            image = ndimage.convolve1d(image, np.array([1, 4, 6, 4, 1]) / 16, axis, mode="constant")
+        taps = stats.binom.pmf(np.arange(4 * variance + 1), 4 * variance, 0.5)
+        for axis in (0, 1):
+            image = ndimage.convolve1d(image, taps, axis, mode="constant")
         return image
 
-    found = stencils.local_mean(values, variance, weights)
+    found = filters.local_mean(values, variance, weights)
     np.testing.assert_allclose(found, summed(values * weights) / summed(weights), atol=1e-4)
 
 
 def test_a_local_mean_is_zero_where_nothing_counts():
     weights = np.ones((20, 40))
     weights[:, 10:] = 0
-    found = stencils.local_mean(np.full((20, 40), -2.0), 1, weights)
+    found = filters.local_mean(np.full((20, 40), -2.0), 1, weights)
     np.testing.assert_allclose(found[:, :11], -2, rtol=1e-4)
     assert not found[:, 15:].any()

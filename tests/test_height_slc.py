@@ -45,9 +45,11 @@ def test_the_paper_s_estimators_rank_below_the_default():
 @pytest.mark.parametrize("slope", [1, 4])
 def test_slopes_lose_nothing_against_a_boxcar(slope):
     kz, height = np.array([0, 0.03, 0.08, 0.2]), mountain((80, 80), 60) + slope * np.arange(80)
-    slcs, span = simulate.images(height, kz, 0.7), {"height_range": (-10, height.max() + 10)}
-    igrams = ndimage.uniform_filter(slcs[1:] * slcs[0].conj(), (1, 3, 3))
-    boxcar = fringecut.estimate_height(igrams, 0.7, kz[1:], nlooks=9, **span).height
-    assert rms(fringecut.estimate_height_slc(slcs, kz, **span).height - height) < rms(
-        boxcar - height
-    )
+    span, errors = {"height_range": (-10, height.max() + 10)}, []
+    for seed in range(3):
+        slcs = simulate.images(height, kz, 0.7, seed=seed)
+        igrams = ndimage.uniform_filter(slcs[1:] * slcs[0].conj(), (1, 3, 3))
+        boxcar = fringecut.estimate_height(igrams, 0.7, kz[1:], nlooks=9, **span).height
+        errors.append([fringecut.estimate_height_slc(slcs, kz, **span).height, boxcar] - height)
+    ours, theirs = np.swapaxes(errors, 0, 1)
+    assert rms(ours) < rms(theirs)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fringecut._execution import windows
+from fringecut import _tiles
+from fringecut._execution.pieces import cut
 from fringecut._height import images, noise
 from fringecut._height.linear import bands, control, overview, spectra, wiener
 from fringecut._height.linear.setting import Setting
@@ -122,15 +123,15 @@ def test_kriging_against_a_dense_gaussian_with_a_free_datum():
     assert found.factor_variance == pytest.approx(0.5 - factor @ inverse @ factor, abs=0.01)
 
 
-def test_windows_are_brought_onto_the_cycle_of_the_first():
+def test_tiles_are_brought_onto_the_cycle_of_the_first():
     rng, shape = np.random.default_rng(0), (150, 201)
-    plan = overview.aligned(windows.plan(shape, 90**2, 12), 4, shape)
+    plan = _tiles.aligned(_tiles.plan(shape, 90**2, 12), 4, shape)
     phase = rng.normal(0, 10, (3, 38, 51)).astype(np.float32)
     cycles, parts = rng.integers(-20, 20, (len(plan), 3)), []
-    for window, own in zip(plan, cycles, strict=True):
-        part = windows.cut(phase, overview.in_blocks(window.outer, 4)) + TAU * own[:, None, None]
+    for tile, own in zip(plan, cycles, strict=True):
+        part = cut(phase, _tiles.in_blocks(tile.outer, 4)) + TAU * own[:, None, None]
         # Most of the overlap has no signal, and agrees on a wrong cycle.
-        signal, core = np.ones(part.shape), overview.in_blocks(window.inner, 4)
+        signal, core = np.ones(part.shape), _tiles.in_blocks(tile.inner, 4)
         wrong = rng.random(part.shape) < 0.6
         wrong[(..., *core)] = False
         signal[wrong], ones = 0, np.ones(part.shape[1:])

@@ -4,7 +4,8 @@ from scipy import special
 
 import fringecut
 from fringecut import _core, simulate
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
+from fringecut._kernels.records import Penalty
 from fringecut._models import likelihood, stencils
 from fringecut._models.phase_density import log_density, phase_variance
 from support import TAU
@@ -78,13 +79,13 @@ def test_the_table_sums_match_the_density(terms):
     height = np.linspace(-40, 40, 600).reshape(20, 30)
     np.testing.assert_allclose(terms.cost(height), expected(height), rtol=0.01, atol=0.02)
     labels, weight = np.linspace(-2, 2, 41), np.zeros(1, np.int32)
-    chosen, energy, *_ = _core.minimize_labels(
+    found = _core.minimize_labels(
         runtime.runner(), terms.sampled(labels, 1000), (20, 30), weight, "ml"
     )
     volume = np.array([expected(label) for label in labels])
-    assert energy / 1000 == pytest.approx(volume.min(axis=0).sum(), rel=0.01)
+    assert found.energy / 1000 == pytest.approx(volume.min(axis=0).sum(), rel=0.01)
     np.testing.assert_allclose(
-        expected(labels[chosen].reshape(20, 30)), volume.min(axis=0), atol=0.05
+        expected(labels[found.labels].reshape(20, 30)), volume.min(axis=0), atol=0.05
     )
 
 
@@ -107,7 +108,7 @@ def test_smoothing_solves_the_normal_equations(shape):
             stencils.transpose(stencil, weight).ravel(), rows @ weight.ravel(), atol=1e-5
         )
     found = stencils.smooth(
-        targets, anchors, targets, zip(stencils.THIN_PLATE, weights, strict=True), 200, 1e-6
+        targets, anchors, targets, map(Penalty, stencils.THIN_PLATE, weights), 200, 1e-6
     )
     np.testing.assert_allclose(
         found.ravel(), np.linalg.solve(matrix, (anchors * targets).ravel()), atol=1e-4

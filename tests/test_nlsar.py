@@ -40,7 +40,9 @@ def test_the_mean_weight_is_the_published_one_at_any_coherence(gamma, smear):
     learnt = Estimator.learn(slcs, None)
     samples = learnt.read(slcs, None)
     for each in learnt.kernels:
-        matrices, gains, per_unit, tables = each.guide(samples, kernel.coherence_level(samples), 1)
+        compared = each.compared(samples, kernel.coherence_level(samples), 1)
+        matrices, gains = compared.matrices, compared.gains
+        per_unit, tables = each.bins_per_unit, each.tables
         sums = kernel._patch_sums(kernel._dissimilarities(matrices, gains, [(6, 8)])[0], 7)
         assert tables[2].take(
             np.rint(sums * per_unit[2]).astype(int), mode="clip"
@@ -79,7 +81,7 @@ def test_multilook_covariances_and_a_training_area():
         assert np.median(result.looks) > 1000
 
 
-def test_windows_change_nothing():
+def test_tiles_change_nothing():
     slcs = simulate.images(simulate.town((120, 200)), [0, 0.1], 0.6)
     whole, parts = (
         fringecut.nlsar(slcs, radii=[2, 5], memory_limit=limit) for limit in (None, "3MB")

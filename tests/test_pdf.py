@@ -4,7 +4,7 @@ import pytest
 import fringecut
 from fringecut import simulate
 from fringecut._unwrapping import pdf
-from fringecut._unwrapping.observation import Observation
+from fringecut._unwrapping.noise import Interferogram
 from support import rms, wrap
 
 Y, X = np.indices((96, 96))
@@ -16,7 +16,7 @@ HOLE = (np.abs(Y - 40) < 6) & (np.abs(X - 36) < 12)
 @pytest.fixture(scope="module")
 def errors():
     igram, _ = simulate.interferogram(TRUTH, 0.85, 6)
-    seen = Observation.of(np.angle(igram), ~HOLE, np.full(HOLE.shape, 0.85), 6.0, None)
+    seen = Interferogram.of(np.angle(igram), ~HOLE, np.full(HOLE.shape, 0.85), 6.0)
     start = fringecut.unwrap(igram, 0.85, 6, mask=~HOLE).phase
     estimates = {
         "noisy": start,

@@ -1,11 +1,12 @@
-"""What is kept in temporary files between windows."""
+"""What is kept in temporary files between tiles."""
 
 import tempfile
 
 import numpy as np
 import pytest
 
-from fringecut._execution import scratch, windows
+from fringecut import _tiles
+from fringecut._execution import scratch
 
 
 @pytest.mark.parametrize("in_memory", [0, 300, 1 << 20])
@@ -19,12 +20,12 @@ def test_a_shelf_gives_back_in_any_order_between_appends(in_memory):
                 np.testing.assert_array_equal(scratch.unpack(shelf[index]), values[index])
 
 
-def test_a_spilled_stack_is_written_by_window_and_outlives_its_file():
+def test_a_spilled_stack_is_written_by_tile_and_outlives_its_file():
     images = np.random.default_rng(0).normal(size=(3, 37, 50))
     with tempfile.TemporaryFile() as file:
         stack = scratch.SpilledStack(file, images.shape)
-        for window in reversed(windows.plan((37, 50), 400, 0)):
-            key = (slice(None), *window.core)
+        for tile in reversed(_tiles.plan((37, 50), 400, 0)):
+            key = (slice(None), *tile.core)
             stack[key] = images[key]
         mapped = stack.mapped()
     np.testing.assert_array_equal(mapped, images.astype(np.float32))

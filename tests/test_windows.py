@@ -17,7 +17,7 @@ from support import KZ, hills, mountain, stack, wrong_cycles
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("obstacle", ["lake", "fault"])
-def test_windows_agree_with_the_whole(obstacle, seed):
+def test_tiles_agree_with_the_whole(obstacle, seed):
     truth = hills((512, 512), slope=0.3, water=0.45 * (obstacle == "lake"), seed=seed)[0]
     y, x = np.indices(truth.shape) - 256
     gamma = 0.7 * (truth > 0)
@@ -34,7 +34,7 @@ def test_windows_agree_with_the_whole(obstacle, seed):
     assert np.mean((parts.components == 1) == (whole.components == 1)) > 0.995
 
 
-def test_height_in_windows_agrees_with_the_whole():
+def test_height_in_tiles_agrees_with_the_whole():
     igrams = stack(mountain((200, 260)))
     whole, parts = (
         fringecut.estimate_height(
@@ -94,7 +94,7 @@ def client():
         yield client
 
 
-def test_workers_read_their_own_windows_and_one_may_die(client, tmp_path):
+def test_workers_read_their_own_tiles_and_one_may_die(client, tmp_path):
     _, igram, coherence = hills((700, 700), water=0.2)
     np.save(tmp_path / "igram.npy", igram)
     with h5py.File(tmp_path / "coherence.h5", "w") as file:

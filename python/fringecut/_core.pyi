@@ -1,44 +1,59 @@
 from collections.abc import Callable, Sequence
-from typing import Any, final
+from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
+
+from fringecut._kernels.records import (
+    Capacities,
+    Epochs,
+    Output,
+    Penalty,
+    PreEstimate,
+    SampledCosts,
+    Stencil,
+    Step,
+    TableTerm,
+)
+from fringecut._tiles import Tile
 
 __all__ = [
     "BINS",
     "KERNEL_BINS",
     "MAX_REACH",
     "VERSION",
+    "MaxFlow",
     "Mesh",
     "Messages",
+    "Minimum",
     "Runner",
-    "angles",
-    "assess_fringes",
-    "complete_fringes",
+    "block_sums",
+    "blur",
+    "differences",
     "dissimilarities",
-    "label_regions",
+    "enlarge",
+    "evaluate",
+    "gaussian_costs",
+    "label_components",
     "local_mean",
     "max_flow",
+    "minimize_by_cuts",
     "minimize_labels",
+    "minimize_quadratic",
     "nonlocal_means",
-    "reconcile",
-    "smooth",
-    "steadiness",
+    "phase_of",
     "sum_channels",
     "unwrap_edges",
-    "unwrap_fringes",
-    "wide_mean",
 ]
 
-_Array = NDArray[Any]
 _Floats = NDArray[np.float32]
 _Flags = NDArray[np.bool_]
-_Labels = NDArray[np.uint32]
-_Cycles = NDArray[np.int32]
-_Topology = Sequence[int] | _Labels
-_Fringes = tuple[_Floats, _Floats]
-_Epochs = tuple[_Floats, _Floats, float | None]
-_Costs = _Array | tuple[Any, ...]
+_Numbers = NDArray[np.uint32]
+_Integers = NDArray[np.int32]
+# Three for each edge: see `graphs.EDGE_COST`.
+_EdgeCosts = NDArray[np.int16]
+# The shape of a grid, or a list of edges.
+_Topology = Sequence[int] | _Numbers
 
 BINS: int
 KERNEL_BINS: int
@@ -49,12 +64,32 @@ VERSION: str
 class Runner:
     def __new__(cls, threads: int, poll: Callable[[], object] | None) -> Runner: ...
 
-@final
-class Messages:
-    def __new__(
-        cls, runner: Runner, costs: _Costs, topology: _Topology, weights: _Array
-    ) -> Messages: ...
-    def decide(self, runner: Runner, sweeps: int, gain: float, ceiling: float) -> _Labels: ...
+# Filters and formulas
+
+def blur(image: _Floats, variance: int) -> _Floats: ...
+def local_mean(image: _Floats, weights: _Floats | None, variance: int) -> _Floats: ...
+def block_sums(image: _Floats, side: int) -> _Floats: ...
+def enlarge(image: _Floats, side: int, shape: Sequence[int]) -> _Floats: ...
+def phase_of(parts: _Floats, missing: float) -> _Floats: ...
+def differences(stencil: Stencil, x: _Floats) -> _Floats: ...
+def evaluate(
+    runner: Runner,
+    shape: Sequence[int],
+    steps: Sequence[Step],
+    tiles: Sequence[Tile],
+    outputs: Sequence[Output],
+) -> None: ...
+def minimize_quadratic(
+    runner: Runner,
+    x: _Floats,
+    precision: _Floats,
+    targets: _Floats,
+    penalties: Sequence[Penalty],
+    iterations: int,
+    tolerance: float,
+) -> None: ...
+
+# Whole cycles and components
 
 @final
 class Mesh:
@@ -62,64 +97,78 @@ class Mesh:
     def scattered(runner: Runner, points: NDArray[np.float64]) -> Mesh: ...
     @staticmethod
     def bridged(runner: Runner, kept: _Flags) -> Mesh: ...
-    def bridges(self) -> _Labels: ...
-    def unwrap(self, runner: Runner, epochs: _Epochs, solver: str) -> _Cycles: ...
+    def bridges(self) -> _Numbers: ...
+    def unwrap(self, runner: Runner, epochs: Epochs, solver: str) -> _Integers: ...
+    def minimize(
+        self, runner: Runner, grid: _EdgeCosts, bridges: _EdgeCosts, solver: str
+    ) -> _Integers: ...
 
-def unwrap_edges(runner: Runner, epochs: _Epochs, edges: _Labels) -> _Cycles: ...
-def reconcile(
-    runner: Runner,
-    nodes: int,
-    edges: _Labels,
-    differences: NDArray[np.int16],
-    weights: NDArray[np.uint16],
-) -> _Cycles: ...
-def unwrap_fringes(runner: Runner, arrays: _Fringes, solver: str) -> tuple[_Floats, _Flags]: ...
-def assess_fringes(runner: Runner, arrays: _Fringes) -> _Flags: ...
-def complete_fringes(runner: Runner, arrays: _Fringes, kept: _Flags) -> _Floats: ...
-def steadiness(runner: Runner, arrays: _Fringes, steep: float) -> _Floats: ...
-def angles(runner: Runner, parts: _Floats) -> _Floats: ...
-def local_mean(
-    runner: Runner, values: _Floats, weights: _Floats | None, variance: int
-) -> _Floats: ...
-def wide_mean(runner: Runner, values: _Floats) -> _Floats: ...
-def label_regions(
-    runner: Runner, unwrapped: _Floats, trusted: _Flags, min_size: int
-) -> _Labels: ...
+def unwrap_edges(runner: Runner, epochs: Epochs, edges: _Numbers) -> _Integers: ...
+def gaussian_costs(centres: _Floats, weights: _Floats) -> _EdgeCosts: ...
+def minimize_by_cuts(
+    runner: Runner, nodes: int, edges: _Numbers, costs: _EdgeCosts
+) -> _Integers: ...
+def label_components(
+    runner: Runner, members: _Flags, down: _Flags, right: _Flags, min_size: int
+) -> _Numbers: ...
+
+# Cuts and labels
+
+@final
+class MaxFlow:
+    @property
+    def flow(self) -> int: ...
+    @property
+    def source_side(self) -> _Flags: ...
+
+@final
+class Messages:
+    def __new__(
+        cls,
+        runner: Runner,
+        costs: _Integers | SampledCosts,
+        topology: _Topology,
+        weights: _Integers,
+    ) -> Messages: ...
+    def decide(self, runner: Runner, sweeps: int, gain: float, ceiling: float) -> _Numbers: ...
+
+@final
+class Minimum:
+    @property
+    def labels(self) -> _Numbers: ...
+    @property
+    def energy(self) -> int: ...
+    @property
+    def lower_bound(self) -> float | None: ...
+    @property
+    def messages(self) -> Messages | None: ...
+
 def max_flow(
-    runner: Runner,
-    topology: _Topology,
-    terminals: Sequence[_Array],
-    capacities: Sequence[_Array],
-    wide: bool,
-) -> tuple[int, _Flags]: ...
+    runner: Runner, topology: _Topology, capacities: Capacities, wide: bool
+) -> MaxFlow: ...
 def sum_channels(
-    runner: Runner, channels: Sequence[tuple[_Array, ...]], x: _Floats, power: int
+    runner: Runner, channels: Sequence[TableTerm], x: _Floats, power: int
 ) -> _Floats: ...
 def minimize_labels(
     runner: Runner,
-    costs: _Costs,
+    costs: _Integers | SampledCosts,
     topology: _Topology,
-    weights: _Array,
+    weights: _Integers,
     solver: str,
     *,
-    prior: _Array | None = None,
+    prior: _Integers | None = None,
     packet: int = 1,
-    start: _Labels | None = None,
+    start: _Numbers | None = None,
     bound: bool = False,
-) -> tuple[_Labels, int, float | None, Messages | None]: ...
-def smooth(
-    runner: Runner,
-    x: _Floats,
-    anchors: _Floats,
-    targets: _Floats,
-    penalties: Sequence[tuple[Sequence[tuple[int, int, float]], _Floats]],
-    effort: tuple[int, float],
-) -> None: ...
+) -> Minimum: ...
+
+# Non-local means
+
 def nonlocal_means(
     runner: Runner,
     samples: _Floats,
     looks: float,
-    guides: Sequence[tuple[_Floats, ...]],
+    pre_estimates: Sequence[PreEstimate],
     patches: Sequence[int],
     radii: Sequence[int],
 ) -> _Floats: ...

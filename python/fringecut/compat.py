@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from fringecut import _checks
-from fringecut._files.arrays import row_blocks
-from fringecut._files.writing import avoiding_zero
-from fringecut._snaphu.conventions import kept_components
+from fringecut._conventions import avoiding_zero, kept_components
+from fringecut._tiles import row_strips
 from fringecut._unwrapping import image
 
 __all__ = ["grow_conncomps", "tophu_callback", "unwrap"]
@@ -50,7 +49,7 @@ def unwrap(
     _check_output("conncomp", conncomp, shape, "iu")
     phase, labels = image.unwrap(igram, corr, nlooks, mask=mask)
     unw = phase if unw is None else unw
-    for rows in row_blocks(shape):
+    for rows in row_strips(shape):
         unw[rows, 0 : shape[1]] = avoiding_zero(phase[rows], 0).astype(unw.dtype)
     return unw, _pruned(labels, min_conncomp_frac, conncomp)
 
@@ -100,7 +99,7 @@ def _pruned(labels: Any, smallest_share: float, out: Any) -> Any:
     out = labels if out is None else out
     # The type's largest value is often reserved for no data.
     count = min(kept_components(labels, smallest_share), np.iinfo(out.dtype).max - 1)
-    for rows in row_blocks(labels.shape):
+    for rows in row_strips(labels.shape):
         out[rows, 0 : labels.shape[1]] = np.where(labels[rows] <= count, labels[rows], 0).astype(
             out.dtype
         )

@@ -11,14 +11,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks, _core
-from fringecut._checks import Array
-from fringecut._execution import memory, runtime
+from fringecut._checks import Array, Sliceable
+from fringecut._execution import memory
+from fringecut._kernels import runtime
+from fringecut._kernels.records import Capacities
 from fringecut._models import labelling
 
 __all__ = ["Cut", "Labelling", "max_flow", "minimize"]
@@ -73,19 +74,19 @@ def max_flow(
     """
     shape = np.shape(source)
     topology, edge_shape = _topology("source", shape, edges)
-    terminals = [_capacities("source", source, shape), _capacities("sink", sink, shape)]
+    from_source, to_sink = _capacities("source", source, shape), _capacities("sink", sink, shape)
     along = _capacities("capacity", capacity, edge_shape, ())
     against = along
     if reverse_capacity is not None:
         against = _capacities("reverse_capacity", reverse_capacity, edge_shape, ())
-    wide = max(terminals[0][1], terminals[1][1], along[1] + against[1]) >= 2**31
+    capacities = Capacities(from_source.values, to_sink.values, along.values, against.values)
+    # A residual capacity can grow to the sum of an edge's two.
+    wide = max(from_source.largest, to_sink.largest, along.largest + against.largest) >= 2**31
     size = (36 * math.prod(shape) + 24 * math.prod(edge_shape)) * (1.4 if wide else 1)
     memory.require(size, memory.limit(None), "the graph", "split it")
     with runtime.running(threads, progress):
-        flow, side = _core.max_flow(
-            runtime.runner(), topology, [t[0] for t in terminals], [along[0], against[0]], wide
-        )
-    return Cut(flow, side.reshape(shape))
+        found = _core.max_flow(runtime.runner(), topology, capacities, wide)
+    return Cut(found.flow, found.source_side.reshape(shape))
 
 
 def minimize(
@@ -149,7 +150,7 @@ def minimize(
     whole = largest < _RESOLUTION and _whole(volume) and _whole(strengths)
     scale = 1.0 if whole else _RESOLUTION / largest
     with runtime.running(threads, progress):
-        labels, energy, _, _ = _core.minimize_labels(
+        found = _core.minimize_labels(
             runtime.runner(),
             np.rint(scale * volume.T).astype(np.int32, order="C"),
             topology,
@@ -159,12 +160,12 @@ def minimize(
             packet=min(packet_size, count),
             start=None if start is None else _start(start, shape, count),
         )
-    return Labelling(labels.reshape(shape), float(energy / scale + floor.sum()))
+    return Labelling(found.labels.reshape(shape), float(found.energy / scale + floor.sum()))
 
 
 def _topology(
     name: str, shape: tuple[int, ...], edges: ArrayLike | None
-) -> tuple[Any, tuple[int, ...]]:
+) -> tuple[Array | tuple[int, ...], tuple[int, ...]]:
     """What the extension takes, and the shape of a value per edge."""
     if not shape or (edges is not None and len(shape) != 1):
         wanted = "a grid" if edges is None else "one-dimensional when edges are given"
@@ -175,8 +176,15 @@ def _topology(
     return pairs, (len(pairs),)
 
 
-def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> tuple[Array, int]:
+@dataclass(frozen=True)
+class _Integers:
     """A flat array in a width that the extension reads in place, and its largest value."""
+
+    values: Array
+    largest: int
+
+
+def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> _Integers:
     array = np.asarray(_checks.matching(name, value, *shapes))
     if array.size and array.dtype.kind not in "biu":
         raise TypeError(f"{name} must hold integers, not dtype {array.dtype}: scale and round it")
@@ -185,10 +193,10 @@ def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> tuple[
         if not 0 <= extreme < 2**62:
             raise ValueError(f"{name} must lie between 0 and 2**62 - 1, but it holds {extreme}")
     width = np.int32 if np.can_cast(array.dtype, np.int32) else np.int64
-    return np.ascontiguousarray(array, width).ravel(), largest
+    return _Integers(np.ascontiguousarray(array, width).ravel(), largest)
 
 
-def _finite(name: str, value: Any) -> Array:
+def _finite(name: str, value: Sliceable) -> Array:
     array = _checks.real(name, value, np.float64)
     if np.isnan(array).any():
         raise ValueError(f"{name} must be finite, but it holds NaN, Inf or masked values")

@@ -13,6 +13,7 @@ from fringecut import simulate
 from fringecut._cli import options, pictures
 from fringecut._cli.pictures import Panel
 from fringecut._files.staging import staged
+from fringecut._kernels import filters
 from fringecut._models import grids
 
 
@@ -39,7 +40,7 @@ def demo(output: Path, seed: int) -> int:
 def _campaign(seed: int) -> list[Panel]:
     side, cell, rng = 256, 16, np.random.default_rng(seed)
     truth = simulate.terrain((side, side), relief=500, seed=seed)
-    dem = grids.block_means(truth, cell) + rng.normal(0, 3, (side // cell,) * 2)
+    dem = filters.block_means(truth, cell) + rng.normal(0, 3, (side // cell,) * 2)
     rows, cols = np.indices(truth.shape) / side
     subsidence = -15 * np.exp(-((rows - 0.6) ** 2 + (cols - 0.35) ** 2) / 0.015)
     stack = simulate.campaign(

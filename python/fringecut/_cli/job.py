@@ -18,10 +18,11 @@ from fringecut import __version__
 from fringecut._checks import Sliceable
 from fringecut._cli import pictures
 from fringecut._cli.options import Shared
-from fringecut._files.arrays import RawArray, row_blocks
+from fringecut._files.arrays import RawArray
 from fringecut._files.reading import Inputs
 from fringecut._files.staging import Stage, staged
 from fringecut._files.writing import Layer, Output
+from fringecut._tiles import row_strips
 
 # Raised when a reader of the record would have to change.
 RECORD_VERSION = 1
@@ -54,7 +55,7 @@ def announce(summary: dict[str, Any], as_json: bool) -> None:
 
 
 def share_of(image: Sliceable, test: Callable[[Any], Any]) -> float:
-    hits = sum(np.count_nonzero(test(image[rows, :])) for rows in row_blocks(image.shape))
+    hits = sum(np.count_nonzero(test(image[rows, :])) for rows in row_strips(image.shape))
     return round(float(hits / np.prod(image.shape)), 6)
 
 

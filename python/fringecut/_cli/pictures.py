@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fringecut._checks import Array, Sliceable
-from fringecut._files.arrays import row_blocks
 from fringecut._files.text import FileError
+from fringecut._tiles import row_strips
 
 _LONGEST_SIDE = 1200
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -42,7 +42,7 @@ def _thinned(image: Sliceable) -> Array:
     step, first = math.ceil(max(image.shape[-2:]) / _LONGEST_SIDE), (0,) * (len(image.shape) - 2)
     blocks = (
         np.array(image[(*first, rows, slice(None))][-rows.start % step :: step, ::step])
-        for rows in row_blocks(image.shape)
+        for rows in row_strips(image.shape)
     )
     return np.vstack(list(blocks))
 

@@ -13,14 +13,16 @@ import click
 import numpy as np
 
 import fringecut
-from fringecut._cli import failures, options
+from fringecut import _failures
+from fringecut._cli import options
 from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import Shared
 from fringecut._cli.pictures import Panel
-from fringecut._execution import runtime, tasks
+from fringecut._execution import tasks
 from fringecut._files import hdf5, reading, sidecars
-from fringecut._files.arrays import row_blocks
 from fringecut._files.writing import Layer
+from fringecut._kernels import runtime
+from fringecut._tiles import row_strips
 from fringecut._unwrapping import methods
 
 _NLOOKS = click.option(
@@ -216,8 +218,8 @@ class _Member:
     def attempt(self, others: Sequence[Path], skip_finished: bool) -> dict[str, Any]:
         try:
             return self.run(others, skip_finished)
-        except (*failures.EXPECTED, RuntimeError) as error:
-            return {"status": "failed", "input": self.igram, "error": failures.describe(error)}
+        except (*_failures.EXPECTED, RuntimeError) as error:
+            return {"status": "failed", "input": self.igram, "error": _failures.describe(error)}
 
 
 def _run_batch(members: Sequence[_Member], force: bool, client: Any) -> list[dict[str, Any]]:
@@ -242,7 +244,7 @@ def _run_batch(members: Sequence[_Member], force: bool, client: Any) -> list[dic
 
 
 def _component_findings(labels: Any) -> dict[str, Any]:
-    count = max(int(labels[rows, :].max()) for rows in row_blocks(labels.shape))
+    count = max(int(labels[rows, :].max()) for rows in row_strips(labels.shape))
     return {"trusted": share_of(labels, np.asarray), "components": count}
 
 

@@ -1,1 +1,1 @@
-"""How work runs: threads, progress, memory, windows and clusters."""
+"""How large jobs run: within a memory limit, tile by tile, here or on a cluster."""

@@ -1,4 +1,4 @@
-"""What outlives a window and may not fit in memory. It goes to a temporary file without a name."""
+"""What outlives a tile and may not fit in memory. It goes to a temporary file without a name."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ def unpack(packed: bytes) -> Any:
 
 
 class SpilledStack:
-    """Images of single precision that are written window by window, and then mapped whole."""
+    """Images of single precision that are written tile by tile, and then mapped whole."""
 
     dtype = np.dtype(np.float32)
 

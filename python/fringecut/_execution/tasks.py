@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
 
 Result = TypeVar("Result")
 

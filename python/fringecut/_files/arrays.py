@@ -14,13 +14,7 @@ import numpy as np
 from fringecut._checks import Array
 from fringecut._files.text import FileError
 
-_BLOCK_PIXELS = 1 << 21
 _GDAL_CACHE_MB = 64
-
-
-def row_blocks(shape: Sequence[int]) -> Iterator[slice]:
-    step = max(1, _BLOCK_PIXELS // shape[-1])
-    return (slice(first, min(shape[-2], first + step)) for first in range(0, shape[-2], step))
 
 
 class Lazy:

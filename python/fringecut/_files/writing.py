@@ -18,11 +18,13 @@ from typing import Any
 import numpy as np
 
 from fringecut._checks import Array, Sliceable
+from fringecut._conventions import avoiding_zero
 from fringecut._files import headers
-from fringecut._files.arrays import gdal, row_blocks
+from fringecut._files.arrays import gdal
 from fringecut._files.raster import Raster
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
+from fringecut._tiles import row_strips
 
 FORMATS = ("geotiff", "isce", "roipac", "gamma", "hdf5", "npy", "raw")
 _BY_ENDING = {".tif": "geotiff", ".tiff": "geotiff", ".h5": "hdf5", ".hdf5": "hdf5", ".npy": "npy"}
@@ -30,13 +32,6 @@ _PROCESSORS = ("isce", "roipac", "gamma")
 # The sidecars of each file. The last holds the record.
 _SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), "raw": (".hdr",)}
 _MOST_BYTE_LABELS = 127
-# Many readers take exactly zero for no data.
-_NOT_ZERO = np.float32(1e-10)
-
-
-def avoiding_zero(values: Array, blank: float) -> Array:
-    """Valid values are never zero, and NaN becomes `blank`."""
-    return np.where(np.isnan(values), np.float32(blank), np.where(values == 0, _NOT_ZERO, values))
 
 
 @dataclass(frozen=True)
@@ -136,7 +131,7 @@ class Output:
 
     def _blocks(self, layer: Layer) -> Iterator[tuple[slice, Array]]:
         dtype = self._dtype(layer)
-        for rows in row_blocks(self.like.shape):
+        for rows in row_strips(self.like.shape):
             values = np.asarray(layer.values[rows, :])
             if dtype.kind == "f":
                 values = avoiding_zero(values, 0 if self.format in _PROCESSORS else np.nan)

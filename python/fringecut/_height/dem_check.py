@@ -16,8 +16,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from fringecut import _tiles
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._execution import windows
 from fringecut._height import advice
 from fringecut._height.scene import Scene
 
@@ -48,7 +48,7 @@ def checked(scene: Scene) -> Scene:
         return scene
     sharp = replace(scene, dem=replace(scene.dem, blur=0.0))
     patches = []
-    for box in windows.sample_boxes(scene.shape, (_SIDE, _SIDE), _PATCHES_A_SIDE):
+    for box in _tiles.sample_boxes(scene.shape, (_SIDE, _SIDE), _PATCHES_A_SIDE):
         pairs = sharp.cutout(box).interferograms()
         assert pairs.terrain is not None
         known = pairs.valid & pairs.terrain.known

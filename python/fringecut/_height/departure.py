@@ -14,8 +14,8 @@ from scipy import ndimage
 from fringecut._checks import Floats
 from fringecut._height import discrete
 from fringecut._height.search import joint_ambiguity
+from fringecut._kernels.filters import blurred
 from fringecut._models.likelihood import Likelihood
-from fringecut._models.stencils import blurred
 
 # In ambiguities of the steepest channel, each way: the labellings' reach, and the least range.
 _REACHES, _LEAST_REACH = (2, 6, 18), 1

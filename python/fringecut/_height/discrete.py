@@ -9,7 +9,7 @@ import numpy as np
 
 from fringecut import _core
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
 from fringecut._models.likelihood import Likelihood
 
 # Integer cost per nat.
@@ -47,11 +47,14 @@ class Labelled:
     messages: _core.Messages | None
 
 
-def _field(
-    likelihood: Likelihood, labels: Doubles, smoothness: float
-) -> tuple[tuple[Array, ...], tuple[int, ...], Array]:
-    weight = np.array([min(round(_SCALE * smoothness * (labels[1] - labels[0])), 2**30)], np.int32)
-    return likelihood.sampled(labels, _SCALE), likelihood.shape, weight
+def _edge_weight(labels: Doubles, smoothness: float) -> Array:
+    """The integer cost of a step of one label. Beyond 2^30 nothing would ever step."""
+    return np.array([min(round(_SCALE * smoothness * (labels[1] - labels[0])), 2**30)], np.int32)
+
+
+def _messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
+    costs, weight = likelihood.sampled(labels, _SCALE), _edge_weight(labels, smoothness)
+    return _core.Messages(runtime.runner(), costs, likelihood.shape, weight)
 
 
 def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
@@ -67,12 +70,18 @@ def minimize(
     packet_size: int,
     bound: bool,
 ) -> Labelled:
-    field, packet = _field(likelihood, labels, smoothness), min(packet_size, len(labels))
-    chosen, energy, lower, messages = _core.minimize_labels(
-        runtime.runner(), *field, solver, packet=packet, bound=bound
+    found = _core.minimize_labels(
+        runtime.runner(),
+        likelihood.sampled(labels, _SCALE),
+        likelihood.shape,
+        _edge_weight(labels, smoothness),
+        solver,
+        packet=min(packet_size, len(labels)),
+        bound=bound,
     )
-    height = _heights(labels, chosen, likelihood.shape)
-    return Labelled(height, energy / _SCALE, None if lower is None else lower / _SCALE, messages)
+    height = _heights(labels, found.labels, likelihood.shape)
+    lower = None if found.lower_bound is None else found.lower_bound / _SCALE
+    return Labelled(height, found.energy / _SCALE, lower, found.messages)
 
 
 def energy(likelihood: Likelihood, height: Floats, smoothness: float) -> float:
@@ -82,7 +91,7 @@ def energy(likelihood: Likelihood, height: Floats, smoothness: float) -> float:
 
 
 def warmed_messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
-    messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, smoothness))
+    messages = _messages(likelihood, labels, smoothness)
     messages.decide(runtime.runner(), 2, 1.0, math.inf)
     return messages
 
@@ -97,6 +106,6 @@ def sketch(
 ) -> list[Floats]:
     """Rough minimisers for a series of weights, by message passing alone."""
     middle = float(np.median(weights))
-    messages = _core.Messages(runtime.runner(), *_field(likelihood, labels, middle))
+    messages = _messages(likelihood, labels, middle)
     found = [messages.decide(runtime.runner(), sweeps, w / middle, math.inf) for w in weights]
     return [_heights(labels, chosen, likelihood.shape) for chosen in found]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fringecut import _checks
 from fringecut._checks import Sliceable, Writable
-from fringecut._execution import memory, runtime, tasks
+from fringecut._execution import memory, tasks
 from fringecut._height import advice, dem_check, labelled, search
 from fringecut._height import reference as references
 from fringecut._height.images import ImageReader, network_reader
@@ -20,6 +20,7 @@ from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
 from fringecut._height.scene import Scene
 from fringecut._height.stack import Arrays, PairReader, Reader, check_kz
+from fringecut._kernels import runtime
 from fringecut._models.network import Network, parse_times
 from fringecut._results import Axes
 from fringecut._speckle.estimator import Estimator, check_images

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fringecut._checks import Array, Floats
+from fringecut._kernels import filters
 from fringecut._models import stencils
 from fringecut._speckle.estimator import Estimator
 from fringecut._speckle.samples import Samples, pairs
@@ -30,9 +31,7 @@ def _ramps(samples: Samples) -> Floats:
     ramps = [np.zeros(samples.valid.shape, np.float32)]
     for image in range(1, len(samples.packed)):
         entry = samples.entry(0, image)
-        phasors = entry / (
-            np.abs(entry) + stencils.local_mean(np.abs(entry), 2) + np.float32(1e-30)
-        )
+        phasors = entry / (np.abs(entry) + filters.local_mean(np.abs(entry), 2) + np.float32(1e-30))
         ramps.append(-stencils.integrated([_fringe_rate(phasors, axis) for axis in (0, 1)]))
     return np.array(ramps)
 
@@ -42,8 +41,8 @@ def _fringe_rate(phasors: Array, axis: int) -> Floats:
     products = np.roll(phasors, -1, axis) * phasors.conj()
     np.moveaxis(products, axis, 0)[-1] = 0
     re, im, power = (
-        stencils.wide_mean(part) for part in (products.real, products.imag, np.abs(products) ** 2)
+        filters.wide_mean(part) for part in (products.real, products.imag, np.abs(products) ** 2)
     )
     rate = np.arctan2(im, re)
-    variance = power / (2 * stencils.WIDE_AREA * (re * re + im * im) + np.float32(1e-30))
+    variance = power / (2 * filters.WIDE_PIXELS * (re * re + im * im) + np.float32(1e-30))
     return np.asarray(rate**3 / (rate**2 + 4 * variance + np.float32(1e-30)))

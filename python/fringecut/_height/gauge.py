@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._models.stencils import WIDE_AREA, wide_mean
+from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 
 # A reference fixes the scale when it gives it to better than this share.
 SCALE_PRECISION = 0.02
@@ -84,7 +84,7 @@ def to_dem(height: Floats, trusted: Flags, dem: Floats, scale: float | None) -> 
     smooth = blurred(height)
     images = (smooth, smooth - blurred(smooth), blurred(dem))
     found, curvature, known = (image[usable].astype(float) for image in images)
-    independent = max(1, len(found) / WIDE_AREA)
+    independent = max(1, len(found) / WIDE_PIXELS)
     if independent > _ENOUGH_FOR_CURVATURE:
         design = np.column_stack([curvature, found - found.mean(), np.ones_like(found)])
         known -= np.linalg.lstsq(design, known, rcond=None)[0][0] * curvature

@@ -1,4 +1,4 @@
-"""Complex images, read window by window as likelihoods.
+"""Complex images, read tile by tile as likelihoods.
 
 Deledalle, Denis, Ferraioli and Tupin, "Combining patch-based estimation and total variation
 regularization for 3D InSAR reconstruction", IGARSS 2015. With G the coherence matrix and S a
@@ -126,10 +126,10 @@ class ImageReader:
     def bytes_per_pixel(self) -> float:
         return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.rates)
 
-    def view(self, window: Arrays, terrain: Terrain | None) -> View:
-        rates, known = read_kz(window.kz)
+    def view(self, tile: Arrays, terrain: Terrain | None) -> View:
+        rates, known = read_kz(tile.kz)
         kz = [each if each.size > 1 else each.ravel() for each in rates]
-        samples = self.learnt.read(window.data, window.mask)
+        samples = self.learnt.read(tile.data, tile.mask)
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)
             samples = Samples(samples.packed * valid, valid)

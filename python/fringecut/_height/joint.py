@@ -1,4 +1,4 @@
-"""Height and atmosphere together, by turns, on one window."""
+"""Height and atmosphere together, by turns, on one tile."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._execution import runtime
 from fringecut._height import atmosphere, discrete, gauge
 from fringecut._height.atmosphere import Delays
 from fringecut._height.search import Search, Solution
 from fringecut._height.view import View
+from fringecut._kernels import runtime
+from fringecut._kernels.records import Penalty
 from fringecut._models import stencils
 from fringecut._models.likelihood import Likelihood
+from fringecut._unwrapping import default
 
 MOST_ROUNDS = 5
 # The turns end when no delay moves by more than this many radians.
@@ -35,7 +36,7 @@ class Joint:
 
 @dataclass(frozen=True)
 class Problem:
-    """One window. `points` are control points in its own coordinates; `span` is in height."""
+    """One tile. `points` are control points in its own coordinates; `span` is in height."""
 
     view: View
     sloped: bool
@@ -127,10 +128,9 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
         (c for c in usable if abs(c.rate()) >= 0.05 * steepest), key=lambda c: abs(c.rate())
     )
     precision = np.abs(channel.information()).astype(np.float32)
-    phase, trusted = _core.unwrap_fringes(runtime.runner(), (channel.phase, precision), "auto")
+    solution = default.unwrap(channel.phase, precision)
+    phase, trusted = solution.phase, solution.trusted
     phase = np.nan_to_num(phase, nan=float(np.median(phase[trusted])) if trusted.any() else 0)
-    plate = [
-        (stencil, np.full_like(phase, 2 * precision.mean())) for stencil in stencils.THIN_PLATE
-    ]
-    phase = stencils.smooth(phase, precision + np.float32(1e-6), phase, plate, 30)
+    prior = [Penalty(s, np.full_like(phase, 2 * precision.mean())) for s in stencils.THIN_PLATE]
+    phase = stencils.smooth(phase, precision + np.float32(1e-6), phase, prior, 30)
     return phase / np.where(channel.kz == 0, np.float32(np.inf), channel.kz), trusted

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from fringecut import _tiles
 from fringecut._checks import Array
-from fringecut._execution import runtime, tasks, windows
-from fringecut._execution.windows import Box, Window
+from fringecut._execution import tasks
 from fringecut._height import (
     advice,
     atmosphere,
@@ -30,19 +30,21 @@ from fringecut._height.result import Atmosphere, HeightMap
 from fringecut._height.scene import Cutout, Scene
 from fringecut._height.search import Search, Solution
 from fringecut._height.view import View
+from fringecut._kernels import runtime
 from fringecut._models import labelling
+from fringecut._tiles import Box, Tile
 
 _log = logging.getLogger("fringecut")
 
 _OVERLAP = 24
-# Larger windows are slower for each pixel, and the prior does not reach that far.
-_WINDOW_PIXELS = 768**2
+# Larger tiles are slower for each pixel, and the prior does not reach that far.
+_TILE_PIXELS = 768**2
 _REFINEMENT_BYTES = 220
 
 
 @dataclass(frozen=True)
 class _Solved:
-    """The images of a window's core, and its sums."""
+    """The images of a tile's core, and its sums."""
 
     images: dict[str, Array]
     energy: float
@@ -57,12 +59,10 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
     energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), 0.05 + 0.95 / len(plan)
     with layers.opened(not scene.contradicted) as results:
         with runtime.stage(0.05, share):
-            search, found, solved = (_in_windows if plan[1:] else _whole)(
-                scene, search, plan, client
-            )
+            search, found, solved = (_in_tiles if plan[1:] else _whole)(scene, search, plan, client)
         with runtime.stage(share, 1):
-            for done, window in zip(solved, plan, strict=True):
-                results.write(window.core, done.images)
+            for done, tile in zip(solved, plan, strict=True):
+                results.write(tile.core, done.images)
                 energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
     steepest = np.abs(scene.reader.rates).max()
@@ -80,9 +80,9 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
 
 
 def _whole(
-    scene: Scene, search: Search, plan: list[Window], client: Any
+    scene: Scene, search: Search, plan: list[Tile], client: Any
 ) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
-    """The search with its weight, the delays if there are any, and the solved window."""
+    """The search with its weight, the delays if there are any, and the solved tile."""
     box = plan[0].outer
     view = scene.cutout(box).view()
     found = _with_delays(scene, view, search)
@@ -96,11 +96,11 @@ def _whole(
     return search, None, [_finished(view, search, None, view.solve(search, None), box)]
 
 
-def _in_windows(
-    scene: Scene, search: Search, plan: list[Window], client: Any
+def _in_tiles(
+    scene: Scene, search: Search, plan: list[Tile], client: Any
 ) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
-    """As `_whole`, but the windows are solved only as they are asked for."""
-    _log.info("estimating height in %d windows", len(plan))
+    """As `_whole`, but the tiles are solved only as they are asked for."""
+    _log.info("estimating height in %d tiles", len(plan))
     found = None
     if scene.options.atmosphere:
         found = _with_delays(scene, scene.cutout(scene_delays.busiest(scene, plan)).view(), search)
@@ -114,14 +114,14 @@ def _in_windows(
 def _departure(scene: Scene, layers: Layers, client: Any) -> tuple[float, float]:
     """The range of heights above the DEM that the whole scene needs."""
     working = scene.reader.pairs.bytes_per_pixel + departure.BYTES_PER_PIXEL
-    plan = layers.plan("comparing with the DEM", working, 8, _WINDOW_PIXELS)
-    jobs = [partial(_window_departure, scene.cutout(w.outer), scene.options.model) for w in plan]
+    plan = layers.plan("comparing with the DEM", working, 8, _TILE_PIXELS)
+    jobs = [partial(_tile_departure, scene.cutout(w.outer), scene.options.model) for w in plan]
     least = departure.narrowest(np.abs(scene.reader.rates).max())
     lows, highs = zip(least, *tasks.run(jobs, client), strict=True)
     return min(lows), max(highs)
 
 
-def _window_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, float]:
+def _tile_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, float]:
     pairs = cutout.interferograms()
     assert pairs.terrain is not None
     likelihood, base = pairs.likelihood(), pairs.terrain.base
@@ -132,7 +132,7 @@ def _window_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, f
 
 def _planned(
     scene: Scene, span: tuple[float, float], layers: Layers, client: Any
-) -> tuple[Search, list[Window]]:
+) -> tuple[Search, list[Tile]]:
     """A range that the data chose gives way to the memory limit. Beyond it, nothing is reliable."""
     follows_dem, rates = scene.options.height_range is None, scene.reader.rates
     search = scene.options.search(rates, span, follows_dem)
@@ -145,18 +145,18 @@ def _planned(
         return _planned(scene, (max(span[0], -reach), min(span[1], reach)), layers, client)
 
 
-def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Window]:
+def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Tile]:
     count = len(search.labels)
     solver = labelling.bytes_per_site(search.solver, count, search.packet_size)
     passes = search.lower_bound or scene.options.atmosphere
     working = (
         scene.reader.bytes_per_pixel + max(solver, _REFINEMENT_BYTES) + 9 * count * bool(passes)
     )
-    # Windows would each pick their own ambiguity, and a named solver is asked for as it is.
+    # Tiles would each pick their own ambiguity, and a named solver is asked for as it is.
     adrift = search.ambiguous and scene.dem is None
     whole = adrift or (search.solver != "auto" and client is None)
     job = f"solver={search.solver!r} with {count} labels on"
-    plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _WINDOW_PIXELS)
+    plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _TILE_PIXELS)
     if len(plan) > 1 and adrift:
         raise MemoryError(
             f"an ambiguous height_range is solved in one piece, which needs about "
@@ -172,7 +172,7 @@ def _weighted(scene: Scene, search: Search, view: View | None, delays: Delays | 
     def patches() -> Sequence[Any]:
         if view is not None:
             return smoothness.patches_of(view.on_labels(search, delays))
-        boxes = windows.sample_boxes(scene.shape, smoothness.PATCH)
+        boxes = _tiles.sample_boxes(scene.shape, smoothness.PATCH)
         return [scene.cutout(box).view().on_labels(search, None) for box in boxes]
 
     return scene.options.weighted(search, patches)

@@ -19,10 +19,10 @@ import numpy as np
 
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._height.search import Solution
-from fringecut._models import grids
+from fringecut._kernels import filters
+from fringecut._kernels.filters import blurred, local_mean, wide_mean
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.network import Network
-from fringecut._models.stencils import blurred, local_mean, wide_mean
 
 # The side of the blocks in which errors are averaged, and the Gaussian variance, in blocks, of a
 # wide mean. That holds 4 pi times as many blocks.
@@ -70,7 +70,7 @@ def judged(
     halves, support = _block_errors(likelihood, solution.height)
     shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
     shares /= shares.sum()
-    leak, good = _leak(kz, shares, network), support.sum(axis=0) * grids.block_means(used, _BLOCK)
+    leak, good = _leak(kz, shares, network), support.sum(axis=0) * filters.block_means(used, _BLOCK)
     narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
     level, wide_level = _mean(narrow, good), _mean(wide, good)
     local = local_mean(narrow, _WIDE, support.sum(axis=0))
@@ -80,7 +80,7 @@ def judged(
     least = max(level, _neighbourly(likelihood, solution.height, used, kz))
     power = np.maximum(local - 2 * scatter, least) + 3 * wide_level / freedom
     variance, noise = (
-        leak * grids.enlarged(power, _BLOCK, shape),
+        leak * filters.enlarged(power, _BLOCK, shape),
         np.median(solution.std[used]) ** 2,
     )
     if base is not None and leak * wide_level > noise:
@@ -93,7 +93,7 @@ def judged(
     limit = min(0.6 * freedom / (freedom + 1.5) * _nearest_lobe(kz, shares, reach), _MOST_MISFIT)
     fails = np.maximum(local - scatter, level) > limit**2
     # Filtered noise fits some lobe here and there, amid ground where it does not.
-    fits = grids.enlarged(fails | (blurred(fails, 2 * _WIDE) > 0.2), _BLOCK, shape) < 0.5
+    fits = filters.enlarged(fails | (blurred(fails, 2 * _WIDE) > 0.2), _BLOCK, shape) < 0.5
     std, pixels = np.sqrt(solution.std**2 + variance), float(used.sum())
     checked = replace(solution, std=std, reliable=solution.reliable & fits)
     if not _has_fringes(likelihood):
@@ -128,9 +128,9 @@ def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Array, Floats
     for channel in likelihood.channels:
         errors, weights = channel.phase - channel.kz * height, channel.bounded_information()
         parts = weights * np.array([np.cos(errors), np.sin(errors)])
-        whole, half = (grids.block_sums(each, _BLOCK) for each in (parts, parts * odd))
+        whole, half = (filters.block_sums(each, _BLOCK) for each in (parts, parts * odd))
         halves.append([each[0] + np.complex64(1j) * each[1] for each in (half, whole - half)])
-        support.append(grids.block_means(weights, _BLOCK))
+        support.append(filters.block_means(weights, _BLOCK))
     return np.array(halves).swapaxes(0, 1), np.array(support)
 
 

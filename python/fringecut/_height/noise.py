@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 from fringecut._models.likelihood import Channel, Likelihood
-from fringecut._models.stencils import WIDE_AREA, wide_mean
 
 _SAMPLE = 1 << 14
 # A fitted surface hides some of the noise and misses some of the relief. So a variance within
@@ -79,7 +79,7 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     leverage = np.minimum(std**2 * information / max(level, 1e-3), 1)
     risk = wide_mean(used * (residual - level + 2 * leverage * level)) / cover
     # Less the deviation that a wide mean of squares has by chance.
-    risk -= level * np.sqrt(2 / (WIDE_AREA * cover))
+    risk -= level * np.sqrt(2 / (WIDE_PIXELS * cover))
     factor = risk / (wide_mean(used * std**2 * information) / cover + np.float32(1e-9))
     return np.asarray(std * np.sqrt(np.clip(factor, 1, 9)), np.float32)
 

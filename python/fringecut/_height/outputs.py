@@ -1,4 +1,4 @@
-"""The images of a height map: where they are kept, and how windows fill them."""
+"""The images of a height map: where they are kept, and how tiles fill them."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from fringecut._checks import Array, Flags, Floats
-from fringecut._execution import scratch, windows
-from fringecut._execution.windows import Box
+from fringecut._execution import budget, scratch
+from fringecut._execution.budget import Budget
+from fringecut._execution.pieces import cut
+from fringecut._tiles import Box, Tile
 
 # Screens that would take more than this share of the memory limit go to the disk.
 _SCREENS_SHARE = 0.25
@@ -68,15 +70,13 @@ class Layers:
 
     def plan(
         self, job: str, working: float, overlap: int, most: float, reserved: float = 0
-    ) -> list[windows.Window]:
-        """Windows that leave room for the results, and for `reserved` bytes more."""
-        budget = windows.Budget(
-            job, working, self._results_bytes, overlap, self._screens_bytes + reserved
-        )
-        return budget.plan(self.shape, self.limit, self.out is None, most)
+    ) -> list[Tile]:
+        """Tiles that leave room for the results, and for `reserved` bytes more."""
+        needs = Budget(job, working, self._results_bytes, overlap, self._screens_bytes + reserved)
+        return needs.plan(self.shape, self.limit, self.out is None, most)
 
     def room(self, reserved: float) -> float:
-        """The bytes that a window has."""
+        """The bytes that a tile has."""
         held = self._results_bytes * math.prod(self.shape) if self.out is None else 0
         return self.limit - self._screens_bytes - reserved - held
 
@@ -85,7 +85,7 @@ class Layers:
         wanted, stack = self._wanted(), (self.screens, *self.shape)
         if self._screens_given:
             wanted["screens"] = (stack, np.float32)
-        images: dict[str, Any] = dict(zip(wanted, windows.outputs(self.out, wanted), strict=True))
+        images: dict[str, Any] = dict(zip(wanted, budget.outputs(self.out, wanted), strict=True))
         with ExitStack() as files:
             if self._screens_bytes:
                 images["screens"] = np.empty(stack, np.float32)
@@ -96,9 +96,9 @@ class Layers:
 
 
 def cores(box: Box, valid: Flags, reliable: Flags, **images: Floats) -> dict[str, Array]:
-    """The part of a window's images that it answers for, with NaN where there was no data."""
+    """The part of a tile's images that it answers for, with NaN where there was no data."""
     parts = {
-        name: np.where(valid[box], windows.cut(image, box), np.nan).astype(np.float32, copy=False)
+        name: np.where(valid[box], cut(image, box), np.nan).astype(np.float32, copy=False)
         for name, image in images.items()
     }
     return parts | {"reliable": (reliable & valid)[box]}

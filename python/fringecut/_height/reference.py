@@ -11,9 +11,11 @@ from scipy import ndimage
 
 from fringecut import _checks
 from fringecut._checks import Doubles, Flags, Floats, Sliceable
-from fringecut._execution.windows import Box, cut, grown, relative
+from fringecut._execution.pieces import cut
 from fringecut._height import advice
-from fringecut._models import grids, stencils
+from fringecut._kernels import filters
+from fringecut._models import grids
+from fringecut._tiles import Box, grown, relative
 
 # The cells a side of the overview that bridges voids, and the cells read at a time to make it.
 _OVERVIEW_SIDE, _CELLS_AT_ONCE = 256, 1 << 18
@@ -23,7 +25,7 @@ _VOID_REACH = 8
 
 @dataclass(frozen=True)
 class Terrain:
-    """A DEM on a window of the image.
+    """A DEM on a tile of the image.
 
     `heights` is NaN in voids. `base` is the surface that the search follows: it bridges the voids,
     and is blurred where that takes out more of the DEM's noise than of its relief.
@@ -41,7 +43,7 @@ class Terrain:
 class Dem:
     """Mean heights of cells over the image's extent. Slices are on the image's grid.
 
-    `overview` is the whole DEM in blocks of `step` cells, without voids, so that every window
+    `overview` is the whole DEM in blocks of `step` cells, without voids, so that every tile
     bridges a void alike. `blur` is the base's Gaussian deviation in pixels. A DEM that was
     enlarged before is `smooth_over` more pixels than a cell.
     """
@@ -63,7 +65,7 @@ class Dem:
         for first in range(0, rows, strip):
             heights = _checks.real("reference", source[first : min(rows, first + strip), :])
             both = np.array([np.nan_to_num(heights), ~np.isnan(heights)])
-            parts.append(grids.block_sums(both, step))
+            parts.append(filters.block_sums(both, step))
         sums, counts = np.concatenate(parts, axis=1)
         if not counts.any():
             return None
@@ -109,8 +111,8 @@ class Dem:
             return heights, known
         places = [grids.centres(span, 1 / self.step) for span in cells]
         bridge = grids.spline_of_means(self.overview, places)
-        detail, cover = np.where(known, heights - bridge, 0), stencils.blurred(known, 4)
-        bridge += stencils.local_mean(detail, 4, known) * np.minimum(4 * cover, 1)
+        detail, cover = np.where(known, heights - bridge, 0), filters.blurred(known, 4)
+        bridge += filters.local_mean(detail, 4, known) * np.minimum(4 * cover, 1)
         return np.where(known, heights, bridge), known
 
 

@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from fringecut._checks import Array, Floats
-from fringecut._execution import runtime
 from fringecut._height.walls import Walls, unbroken
+from fringecut._kernels import filters, runtime
+from fringecut._kernels.records import Penalty
 from fringecut._models import stencils
 from fringecut._models.likelihood import Likelihood
 
@@ -87,11 +88,11 @@ def thin_plate(
     """
     own, whole = likelihood.information(), unbroken(walls)
     floor = _floor(likelihood, own)
-    information = stencils.local_mean(own + floor, 2)
-    typical = stencils.wide_mean(information)
-    near_walls = stencils.local_mean(np.float32(1e-6) + ~whole[2], 4)
+    information = filters.local_mean(own + floor, 2)
+    typical = filters.wide_mean(information)
+    near_walls = filters.local_mean(np.float32(1e-6) + ~whole[2], 4)
     slack = typical * np.minimum(near_walls, _MEMBRANE)
-    membrane = [(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
+    membrane = [Penalty(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
     stiffness, height, noise = np.full_like(start, _FIRST_STIFFNESS), start, 1.0
     tolerances = _ROUGH_TOLERANCES if rough else _TOLERANCES
     for done, tolerance in enumerate(tolerances):
@@ -105,12 +106,14 @@ def thin_plate(
                 stencils.apply(s, height) ** 2 * w
                 for s, w in zip(stencils.THIN_PLATE, whole, strict=False)
             ]
-            bending = stencils.wide_mean(np.asarray(sum(bends)))
+            bending = filters.wide_mean(np.asarray(sum(bends)))
             spent = stiffness * typical * bending + np.float32(1e-9)
-            stiffness *= (_STIFFER * noise * stencils.wide_mean(share) / spent) ** _OVER_RELAXATION
+            stiffness *= (_STIFFER * noise * filters.wide_mean(share) / spent) ** _OVER_RELAXATION
             np.clip(stiffness, *_STIFFNESS_RANGE, out=stiffness)
         weights = _plate_weights(stiffness, typical)
-        plate = [(s, weight * w) for s, weight, w in zip(_STENCILS, weights, whole, strict=True)]
+        plate = [
+            Penalty(s, weight * w) for s, weight, w in zip(_STENCILS, weights, whole, strict=True)
+        ]
         height = stencils.smooth(
             height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, tolerance
         )
@@ -157,7 +160,8 @@ def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) ->
     for done in range(_PAPER_ROUNDS):
         anchors = likelihood.stiffness(height) + floor
         prior = [
-            (s, w * (smoothness / lengths)) for s, w in zip(stencils.SLOPES, held, strict=True)
+            Penalty(s, w * (smoothness / lengths))
+            for s, w in zip(stencils.SLOPES, held, strict=True)
         ]
         step = (
             stencils.smooth(

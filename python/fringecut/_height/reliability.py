@@ -6,8 +6,8 @@ import numpy as np
 
 from fringecut._checks import Flags, Floats
 from fringecut._height.walls import Walls, beyond
+from fringecut._kernels.filters import local_mean
 from fringecut._models.likelihood import Likelihood
-from fringecut._models.stencils import local_mean
 
 # In nats: the least that a pixel's data must be able to say, and by how much they must prefer
 # their own side of a wall.

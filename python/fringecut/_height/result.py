@@ -61,7 +61,7 @@ class HeightMap:
         the map may be off by whole multiples of the channels' joint ambiguity.
     energy, lower_bound
         The energy of the discrete solution in nats, and on request a bound that no labelling is
-        below. With several windows these are sums over the windows, overlaps included.
+        below. With several tiles these are sums over the tiles, overlaps included.
     labels
         The heights that were searched; above the DEM, where the search followed one.
     smoothness

@@ -1,4 +1,4 @@
-"""A whole scene's inputs, and how a task gets at a window of them."""
+"""A whole scene's inputs, and how a task gets at a tile of them."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from fringecut._checks import Doubles
-from fringecut._execution.windows import Box, Piece
+from fringecut._execution.pieces import Piece
 from fringecut._height.options import Options
 from fringecut._height.reference import Dem, Terrain
 from fringecut._height.stack import Arrays, Interferograms, Reader
 from fringecut._height.view import View
+from fringecut._tiles import Box
 
 
 @dataclass(frozen=True)
 class Cutout:
-    """A window of the scene, which is read where it is used: in this process or on a worker."""
+    """A tile of the scene, which is read where it is used: in this process or on a worker."""
 
     reader: Reader
     pieces: Arrays

@@ -1,6 +1,6 @@
-"""Offsets and slopes for a scene that is solved in windows.
+"""Offsets and slopes for a scene that is solved in tiles.
 
-One window with signal and relief gives a start. Patches from all over the scene, and around the
+One tile with signal and relief gives a start. Patches from all over the scene, and around the
 control points, are then solved and the delays fitted to them all, by turns.
 """
 
@@ -11,26 +11,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fringecut import _tiles
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._execution import runtime, windows
-from fringecut._execution.windows import Box, Window
 from fringecut._height import advice, atmosphere, discrete, gauge, joint
 from fringecut._height.atmosphere import Delays
 from fringecut._height.scene import Scene
 from fringecut._height.search import Search
+from fringecut._kernels import runtime
 from fringecut._models.likelihood import Likelihood
+from fringecut._tiles import Box, Tile
 
 _PATCH, _PATCHES_A_SIDE, _MOST_POINTS = 48, 8, 64
 
 
-def busiest(scene: Scene, plan: Sequence[Window]) -> Box:
-    """The window, of a sample, in whose middle the fringes are densest and clearest."""
+def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
+    """The tile, of a sample, in whose middle the fringes are densest and clearest."""
 
-    def promise(window: Window) -> float:
+    def promise(tile: Tile) -> float:
         rows, cols = (
-            slice((s.start + s.stop) // 2, (s.start + s.stop) // 2 + 1) for s in window.core
+            slice((s.start + s.stop) // 2, (s.start + s.stop) // 2 + 1) for s in tile.core
         )
-        pairs = scene.cutout(windows.grown((rows, cols), _PATCH, scene.shape)).interferograms()
+        pairs = scene.cutout(_tiles.grown((rows, cols), _PATCH, scene.shape)).interferograms()
         phasors = np.exp(1j * pairs.phase) * pairs.valid
         steps = np.abs(np.mean(phasors[..., 1:] * phasors[..., :-1].conj(), axis=(1, 2)))
         return float(np.sum(steps * (steps - np.abs(phasors.mean(axis=(1, 2))) ** 2 + 0.01)))
@@ -52,7 +53,7 @@ def refitted(scene: Scene, found: joint.Joint, span: tuple[float, float]) -> joi
     points = np.empty((0, 3)) if scene.points is None else scene.points
     points = points[:: len(points) // _MOST_POINTS + 1]
     boxes = [_around(point, scene.shape) for point in points]
-    boxes += windows.sample_boxes(scene.shape, (_PATCH, _PATCH), _PATCHES_A_SIDE)
+    boxes += _tiles.sample_boxes(scene.shape, (_PATCH, _PATCH), _PATCHES_A_SIDE)
     tall = min(_PATCH, scene.shape[0])
     corners = np.array(
         [[index * tall - box[0].start, -box[1].start] for index, box in enumerate(boxes)]
@@ -95,7 +96,7 @@ def _around(point: Doubles, shape: Sequence[int]) -> Box:
 
 
 def _widened(search: Search, span: tuple[float, float]) -> Search:
-    """The first window's datum is a guess, so the rest of the scene may lie beyond the range."""
+    """The first tile's datum is a guess, so the rest of the scene may lie beyond the range."""
     reach = (span[1] - span[0]) / 2
     count = min(2 * len(search.labels) - 1, discrete.MAX_LABELS)
     labels = np.linspace(span[0] - reach, span[1] + reach, count)

@@ -1,4 +1,4 @@
-"""Heights for one window: the discrete stage, the continuous stage, and what to trust."""
+"""Heights for one tile: the discrete stage, the continuous stage, and what to trust."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._execution import runtime
 from fringecut._height import discrete, noise, refinement, smoothness, walls
 from fringecut._height.reliability import reliable_pixels
+from fringecut._kernels import runtime
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 
 REFINEMENTS = ("auto", "tv", None)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._execution.windows import sample_boxes
 from fringecut._height import discrete
 from fringecut._models.likelihood import Likelihood
+from fringecut._tiles import sample_boxes
 
 # In nats per radian of the steepest channel.
 _TRIED = 2.0 ** np.arange(-1.5, 2.6, 1)

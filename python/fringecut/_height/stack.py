@@ -1,4 +1,4 @@
-"""A stack of interferograms, read window by window."""
+"""A stack of interferograms, read tile by tile."""
 
 from __future__ import annotations
 
@@ -9,14 +9,15 @@ import numpy as np
 
 from fringecut import _checks
 from fringecut._checks import Array, Doubles, Flags, Floats, Sliceable
-from fringecut._execution.windows import cut, sample_boxes
+from fringecut._execution.pieces import cut
 from fringecut._height.reference import Terrain
 from fringecut._height.view import View
 from fringecut._models import coherence
 from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
 from fringecut._models.network import Network
 from fringecut._models.phase import read_phase, wrap
-from fringecut._unwrapping.observation import Observation
+from fringecut._tiles import sample_boxes
+from fringecut._unwrapping.noise import Interferogram
 
 # A coherence from the phase alone is its mean cosine, and weighs like that of this many looks.
 _PHASE_LOOKS = 1.5
@@ -24,7 +25,7 @@ _PHASE_LOOKS = 1.5
 
 @dataclass(frozen=True)
 class Arrays:
-    """The caller's arrays, or a window of each. `data` holds interferograms or images."""
+    """The caller's arrays, or a tile of each. `data` holds interferograms or images."""
 
     data: Any
     coherence: Any
@@ -34,7 +35,7 @@ class Arrays:
 
 @dataclass(frozen=True)
 class Interferograms:
-    """A window of the pairs. Their phase is 0 where it is not valid, and has the DEM's in it.
+    """A tile of the pairs. Their phase is 0 where it is not valid, and has the DEM's in it.
 
     `kz` broadcasts to the phase. `samples` are the values as given, whose brightness is a weight.
     """
@@ -64,7 +65,7 @@ class Interferograms:
                 sizes = np.abs(np.ma.getdata(samples)) if samples.dtype.kind == "c" else 1
                 gamma, looks = coherence.estimated(phase, np.where(valid, sizes, 0)), _PHASE_LOOKS
             valid = valid.copy() if gamma is None else valid & (gamma > 0)
-            seen = Observation.of(phase * valid, valid, gamma, looks, None, samples)
+            seen = Interferogram.of(phase * valid, valid, gamma, looks, samples)
             precision[pair] = seen.precision
         return precision
 
@@ -98,7 +99,7 @@ class Reader(Protocol):
     @property
     def bytes_per_pixel(self) -> float: ...
 
-    def view(self, window: Arrays, terrain: Terrain | None) -> View: ...
+    def view(self, tile: Arrays, terrain: Terrain | None) -> View: ...
 
 
 def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
@@ -161,10 +162,10 @@ class PairReader:
             self, rates=self.rates[kept], nlooks=self.nlooks[kept], network=network, kept=kept
         )
 
-    def read(self, window: Arrays, terrain: Terrain | None) -> Interferograms:
+    def read(self, tile: Arrays, terrain: Terrain | None) -> Interferograms:
         if self.kept is not None:
-            window = _channels(window, self.kept)
-        samples, (kz, known) = window.data, read_kz(window.kz)
+            tile = _channels(tile, self.kept)
+        samples, (kz, known) = tile.data, read_kz(tile.kz)
         if self.from_images:
             first, second = self.network.pairs.T
             samples, kz = _products(samples, first, second), kz[first] - kz[second]
@@ -176,12 +177,12 @@ class PairReader:
         phase, valid = read_phase("igrams", samples)
         valid &= known
         gamma = None
-        if window.coherence is not None:
-            gamma = _checks.coherence("coherence", window.coherence)
+        if tile.coherence is not None:
+            gamma = _checks.coherence("coherence", tile.coherence)
             gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
             valid &= ~np.isnan(gamma)
-        if window.mask is not None:
-            valid &= _checks.mask(window.mask)
+        if tile.mask is not None:
+            valid &= _checks.mask(tile.mask)
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known
@@ -189,12 +190,12 @@ class PairReader:
         phase *= valid
         return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
 
-    def view(self, window: Arrays, terrain: Terrain | None) -> View:
-        likelihood = self.read(window, terrain).likelihood()
+    def view(self, tile: Arrays, terrain: Terrain | None) -> View:
+        likelihood = self.read(tile, terrain).likelihood()
         return View(likelihood, likelihood, terrain, self.network)
 
 
-def _channels(window: Arrays, kept: Array) -> Arrays:
+def _channels(tile: Arrays, kept: Array) -> Arrays:
     """Arrays of one or three dimensions have a value or an image for each channel."""
 
     def some(values: Any) -> Any:
@@ -203,7 +204,7 @@ def _channels(window: Arrays, kept: Array) -> Arrays:
         loaded, known = _checks.load(values)
         return np.ma.array(loaded[kept], mask=~known[kept])
 
-    return Arrays(**{name: some(values) for name, values in vars(window).items()})
+    return Arrays(**{name: some(values) for name, values in vars(tile).items()})
 
 
 def _products(slcs: Any, first: Array, second: Array) -> Array:

@@ -1,4 +1,4 @@
-"""One window as likelihoods of its height."""
+"""One tile as likelihoods of its height."""
 
 from __future__ import annotations
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fringecut._checks import Flags, Floats
+from fringecut._kernels import filters
 from fringecut._models import stencils
 
 # The edges below and to the right of each pixel.
@@ -25,13 +26,13 @@ def find_walls(height: Floats, radian: float) -> Walls:
         # On a slope the steps before and after are large too; at a wall they are not.
         pair = np.maximum(step, np.roll(step, 1, axis))
         beside = np.minimum(np.roll(pair, 1, axis), np.roll(pair, -2, axis))
-        slope = stencils.local_mean(np.minimum(step, beside + lowest) + 1e-6 * lowest, 4)
+        slope = filters.local_mean(np.minimum(step, beside + lowest) + 1e-6 * lowest, 4)
         walls.append(step > lowest + slope * (2 + 4 / radian * slope))
     return walls[0], walls[1]
 
 
 def built_up(walls: Walls) -> Flags:
-    return stencils.wide_mean(walls[0] | walls[1]) > _BUILT_UP
+    return filters.wide_mean(walls[0] | walls[1]) > _BUILT_UP
 
 
 def unbroken(walls: Walls) -> list[Flags]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fringecut._checks import Floats
-from fringecut._models.stencils import local_mean
+from fringecut._kernels.filters import local_mean
 
 # The variance of the Gaussian window, which holds 4 pi times as many pixels. Oversampled speckle
 # has about one independent value in two.

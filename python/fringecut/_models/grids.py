@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._kernels.filters import block_means, enlarged
 
 # A spline's coefficients feel a sample this many cells away by less than 1e-4 of it.
 SPLINE_REACH = 8
@@ -35,27 +36,6 @@ def resampled(image: Array, shape: Sequence[int]) -> Floats:
     """The same extent in another number of pixels."""
     sides = zip(image.shape[-2:], shape, strict=True)
     return interpolated(image, [None if a == b else centres(slice(0, b), a / b) for a, b in sides])
-
-
-def enlarged(blocks: Array, side: int, shape: Sequence[int]) -> Floats:
-    """Values on blocks of this side, interpolated to the pixels."""
-    return interpolated(blocks, [centres(slice(0, length), 1 / side) for length in shape])
-
-
-def block_sums(image: Array, side: int) -> Array:
-    """Sums over square blocks of the last two axes. Those at the far borders may be smaller."""
-    for _ in range(2):
-        sums = image[..., ::side, :].astype(np.result_type(image, np.float32), order="K")
-        for first in range(1, side):
-            part = image[..., first::side, :]
-            sums[..., : part.shape[-2], :] += part
-        image = sums.swapaxes(-1, -2)
-    return image
-
-
-def block_means(image: Array, side: int) -> Floats:
-    down, across = (np.minimum(n - np.arange(0, n, side), side) for n in image.shape[-2:])
-    return np.asarray(block_sums(image, side) / np.outer(down, across).astype(np.float32))
 
 
 def spline_of_means(means: Array, places: Sequence[Doubles]) -> Floats:
@@ -106,3 +86,10 @@ def _halved(images: Floats) -> Floats:
         lines[..., :-1, :] += flow
         lines[..., 1:, :] -= flow
     return means
+
+
+def nearest_known(missing: Array) -> tuple[Array, ...]:
+    """An index that takes each pixel to the nearest one that is not missing."""
+    return tuple(
+        ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    )

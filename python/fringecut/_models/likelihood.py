@@ -17,7 +17,8 @@ from scipy import ndimage
 
 from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
+from fringecut._kernels.records import SampledCosts, TableTerm
 from fringecut._models.coherence import debiased
 from fringecut._models.phase import wrap
 from fringecut._models.phase_density import log_density
@@ -122,8 +123,9 @@ class Channel:
         """A typical `kz`."""
         return float(np.median(self.kz.ravel()[:: self.kz.size >> 10 | 1]))
 
-    def arrays(self, table: Floats, weight: Floats | None = None) -> tuple[Array, ...]:
-        return self.phase, self.kz, self.weight if weight is None else weight, self.rows, table
+    def term(self, table: Floats, weight: Floats | None = None) -> TableTerm:
+        weight = self.weight if weight is None else weight
+        return TableTerm(self.phase, self.kz, weight, self.rows, table)
 
     def images(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
@@ -210,13 +212,12 @@ class Likelihood:
         return np.asarray(np.maximum(sum(c.information() * c.kz**2 for c in self.channels), 0))
 
     def cost(self, height: Floats) -> Floats:
-        return self._sum([c.arrays(c.tables.cost) for c in self.channels], height, 0)
+        return self._sum([c.term(c.tables.cost) for c in self.channels], height, 0)
 
     def evidence(self, height: Floats) -> Floats:
         """How far the cost lies below that of random phases."""
         terms = [
-            c.arrays(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost)
-            for c in self.channels
+            c.term(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost) for c in self.channels
         ]
         return self._sum(terms, height, 0)
 
@@ -225,7 +226,7 @@ class Likelihood:
         weights = [c.bounded_information() for c in self.channels]
         table = -cosine_tables().cost[1:]
         terms = [
-            (c.phase, c.kz, weight, np.zeros_like(c.rows), table)
+            TableTerm(c.phase, c.kz, weight, np.zeros_like(c.rows), table)
             for c, weight in zip(self.channels, weights, strict=True)
         ]
         return np.asarray(self._sum(terms, height, 0) / (sum(weights) + np.float32(1e-20)))
@@ -241,25 +242,25 @@ class Likelihood:
 
     def pull(self, height: Floats) -> Floats:
         """Minus the derivative of the cost in height."""
-        return self._sum([c.arrays(c.tables.slope) for c in self.channels], height, 1)
+        return self._sum([c.term(c.tables.slope) for c in self.channels], height, 1)
 
     def score(self, height: Floats, weights: Iterable[Floats]) -> Floats:
         """A weighted sum of the derivatives of each channel's cost in its phase."""
-        terms = [c.arrays(c.tables.slope, w) for c, w in zip(self.channels, weights, strict=True)]
+        terms = [c.term(c.tables.slope, w) for c, w in zip(self.channels, weights, strict=True)]
         return self._sum(terms, height, 0)
 
     def stiffness(self, height: Floats) -> Floats:
-        terms = [c.arrays(c.tables.stiffness, c.expected) for c in self.channels]
+        terms = [c.term(c.tables.stiffness, c.expected) for c in self.channels]
         return np.maximum(self._sum(terms, height, 2), 0)
 
-    def sampled(self, labels: Doubles, scale: float) -> tuple[Any, ...]:
+    def sampled(self, labels: Doubles, scale: float) -> SampledCosts:
         """The costs of evenly spaced labels times `scale`, as the label solvers take them."""
         step = float(labels[1] - labels[0])
         terms = [
-            c.arrays(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step))
+            c.term(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step))
             for c in self.channels
         ]
-        return terms, float(labels[0]), step, len(labels)
+        return SampledCosts(terms, float(labels[0]), step, len(labels))
 
     def cropped(self, index: Any) -> Likelihood:
         return Likelihood([channel.cropped(index) for channel in self.channels])
@@ -271,6 +272,6 @@ class Likelihood:
         """The likelihood of the height above `surface`."""
         return Likelihood([channel.less(channel.kz * surface) for channel in self.channels])
 
-    def _sum(self, terms: list[Any], height: Floats, power: int) -> Floats:
+    def _sum(self, terms: list[TableTerm], height: Floats, power: int) -> Floats:
         x = np.ascontiguousarray(height, np.float32)
         return _core.sum_channels(runtime.runner(), terms, x, power).reshape(self.shape)

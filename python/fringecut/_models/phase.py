@@ -1,16 +1,16 @@
-"""Wrapped phase."""
+"""Wrapped phase: ``wrap(phase) = phase - 2 pi round(phase / 2 pi)``, and its whole cycles."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from fringecut import _checks, _core
-from fringecut._checks import Array, Flags, Floats
-from fringecut._execution import runtime
+from fringecut import _checks
+from fringecut._checks import Array, Flags, Floats, Sliceable
+from fringecut._kernels import filters
 
 TAU = np.float32(2 * np.pi)
+# In 1 / rad^2. Derived: pure noise is uniform over a cycle, and so has a variance of pi^2 / 3.
+NOISE_PRECISION = 3 / np.pi**2
 # Wrapped phase lies in [-pi, pi] or [0, 2 pi); a little more is still no other quantity.
 _MAX_WRAPPED = 3 * np.pi
 
@@ -32,11 +32,10 @@ def angle(values: Array) -> Floats:
             sizes = np.maximum(np.abs(values.real), np.abs(values.imag))
             single = np.abs(np.log2(sizes)) < 100
             values = np.where(single, values, values.real / sizes + 1j * (values.imag / sizes))
-    parts = np.require(values, np.complex64, ["C", "A"]).reshape(-1).view(np.float32)
-    return _core.angles(runtime.runner(), parts).reshape(values.shape)
+    return filters.phase_of(values, np.nan)
 
 
-def read_phase(name: str, value: Any) -> tuple[Floats, Flags]:
+def read_phase(name: str, value: Sliceable) -> tuple[Floats, Flags]:
     """The phase of an interferogram, or real phase as it is, and where it is valid; else zero."""
     values, valid = _checks.load(value)
     if values.dtype.kind == "c":

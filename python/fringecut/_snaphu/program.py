@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 import fringecut
+from fringecut import _failures
 from fringecut._checks import Array, Sliceable
-from fringecut._cli import failures
-from fringecut._files.arrays import Lazy, RawArray, row_blocks
+from fringecut._conventions import avoiding_zero, kept_components
+from fringecut._files.arrays import Lazy, RawArray
 from fringecut._files.staging import Stage, staged
 from fringecut._files.text import FileError
-from fringecut._files.writing import avoiding_zero
 from fringecut._models.phase import TAU
 from fringecut._snaphu.config import EDGES, Config
-from fringecut._snaphu.conventions import kept_components
+from fringecut._tiles import row_strips
 
 _USAGE = f"""snaphu v2.0.7 as emulated by fringecut {fringecut.__version__}
 usage:  fringecut-snaphu [options] infile linelength [options]
@@ -35,7 +35,7 @@ def run(arguments: Sequence[str]) -> int:
     if not arguments or {"-h", "--help", "--info", "--copyright"} & set(arguments):
         print(_USAGE)
         return int(not arguments)
-    return failures.guarded("fringecut-snaphu", lambda: _run(Config(arguments)))
+    return _failures.guarded("fringecut-snaphu", lambda: _run(Config(arguments)))
 
 
 def _format(config: Config, key: str, allowed: Sequence[str] = _FORMATS) -> str:
@@ -162,7 +162,7 @@ def _run(config: Config) -> int:
         if label_file is not None:
             count = min(most, kept_components(labels, smallest))
             with stage.path(label_file).open("wb") as file:
-                for rows in row_blocks(data.shape):
+                for rows in row_strips(data.shape):
                     block = labels[rows, :]
                     file.write(
                         np.where(block <= count, block, 0)
@@ -195,7 +195,7 @@ def _log(config: Config) -> str:
 
 def _shift(phase: Lazy) -> float:
     """SNAPHU's first pixel lies in [0, 2 pi)."""
-    for rows in row_blocks(phase.shape):
+    for rows in row_strips(phase.shape):
         block = phase[rows, :]
         if (known := ~np.isnan(block)).any():
             return float(-TAU * np.floor(block[known][0] / TAU + 1e-6))
@@ -204,7 +204,7 @@ def _shift(phase: Lazy) -> float:
 
 def _write_phase(path: Path, form: str, phase: Lazy, shift: float, igram: Lazy) -> None:
     with path.open("wb") as file:
-        for rows in row_blocks(phase.shape):
+        for rows in row_strips(phase.shape):
             values = avoiding_zero(phase[rows, :] + np.float32(shift), 0)
             if form != "FLOAT_DATA":
                 values = np.stack(

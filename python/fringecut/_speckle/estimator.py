@@ -1,4 +1,4 @@
-"""NL-SAR with its kernels learnt for one scene, ready for any window of it."""
+"""NL-SAR with its kernels learnt for one scene, ready for any tile of it."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fringecut import _checks, _core
+from fringecut import _checks, _core, _tiles
 from fringecut._checks import Floats, Sliceable
-from fringecut._execution import runtime, windows
+from fringecut._execution.pieces import cut
+from fringecut._kernels import runtime
 from fringecut._speckle import kernel
 from fringecut._speckle.samples import Samples, typical_power
+from fringecut._tiles import Box
 
 RADII, PATCHES, SCALES = tuple(range(1, 13)), (3, 5, 7, 9, 11), (1, 2, 3)
 MAX_CHANNELS = 32
@@ -43,15 +45,12 @@ class Estimator:
         mask: Sliceable | None,
         nlooks: float = 1.0,
         sizes: Sequence[tuple[int, ...]] = (RADII, PATCHES, SCALES),
-        training: windows.Box | None = None,
+        training: Box | None = None,
     ) -> Estimator:
         radii, patches, scales = sizes
-        boxes = [training] if training else windows.sample_boxes(source.shape[-2:], (64, 64))
-        power = typical_power([windows.cut(source, box) for box in boxes])
-        seen = [
-            Samples.read(windows.cut(source, box), windows.cut(mask, box), power).bounded()
-            for box in boxes
-        ]
+        boxes = [training] if training else _tiles.sample_boxes(source.shape[-2:], (64, 64))
+        power = typical_power([cut(source, box) for box in boxes])
+        seen = [Samples.read(cut(source, box), cut(mask, box), power).bounded() for box in boxes]
         if training and seen[0].valid.mean() < 0.9:
             raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
         correlation = kernel.neighbour_correlation(seen)
@@ -74,9 +73,9 @@ class Estimator:
     def estimate(self, samples: Samples) -> tuple[Samples, Floats]:
         """The covariance, in the units of `samples`, and its equivalent number of looks."""
         level = kernel.coherence_level(samples)
-        guides = [each.guide(samples, level, self.nlooks) for each in self.kernels]
+        compared = [each.compared(samples, level, self.nlooks) for each in self.kernels]
         planes = _core.nonlocal_means(
-            runtime.runner(), samples.packed, self.nlooks, guides, self.patches, self.radii
+            runtime.runner(), samples.packed, self.nlooks, compared, self.patches, self.radii
         )
         planes = planes.reshape(-1, *samples.valid.shape)
         looks = self.nlooks * (1 + (planes[-1] - 1) / self.area)

@@ -12,15 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks, _core
 from fringecut._checks import Array, Floats, Sliceable, Writable
-from fringecut._execution import memory, runtime, tasks, windows
+from fringecut._execution import budget, memory, tasks
+from fringecut._execution.budget import Budget
+from fringecut._execution.pieces import Piece, cut
+from fringecut._kernels import runtime
 from fringecut._results import Axes
 from fringecut._speckle import estimator, kernel, samples
+from fringecut._tiles import Box, Tile
 
 if TYPE_CHECKING:
     import xarray
 
-# Larger windows gain nothing, so working memory stops growing here.
-_WINDOW_PIXELS = 640**2
+# Larger tiles gain nothing, so working memory stops growing here.
+_TILE_PIXELS = 640**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,33 +133,31 @@ def nlsar(
                 "scale them"
             )
         working = estimator.bytes_per_pixel(order, len(sizes[2]))
-        budget = windows.Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
-        plan = budget.plan(shape, memory.limit(memory_limit), out is None, _WINDOW_PIXELS)
+        needs = Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
+        plan = needs.plan(shape, memory.limit(memory_limit), out is None, _TILE_PIXELS)
         wanted = {
             "covariance": ((order, order, *shape), np.complex64),
             "looks": (shape, np.float32),
         }
         covariance: Any
         looks: Any
-        covariance, looks = windows.outputs(out, wanted)
+        covariance, looks = budget.outputs(out, wanted)
         jobs = [
-            partial(
-                _filter, learnt, w, windows.Piece(source, w.outer), windows.Piece(masked, w.outer)
-            )
+            partial(_filter, learnt, w, Piece(source, w.outer), Piece(masked, w.outer))
             for w in plan
         ]
-        for answer, window in zip(tasks.run(jobs, client), plan, strict=True):
-            covariance[(slice(None), slice(None), *window.core)], looks[window.core] = answer
+        for answer, tile in zip(tasks.run(jobs, client), plan, strict=True):
+            covariance[(slice(None), slice(None), *tile.core)], looks[tile.core] = answer
     return Covariance(covariance, looks, Axes.of(slcs))
 
 
 def _filter(
-    learnt: estimator.Estimator, window: windows.Window, data: windows.Piece, mask: windows.Piece
+    learnt: estimator.Estimator, tile: Tile, data: Piece, mask: Piece
 ) -> tuple[Array, Array]:
     estimate, looks = learnt.estimate(learnt.read(data.read(), mask.read()))
-    core = samples.Samples(windows.cut(estimate.packed, window.inner), estimate.valid[window.inner])
+    core = samples.Samples(cut(estimate.packed, tile.inner), estimate.valid[tile.inner])
     return core.unpacked() * np.float32(learnt.power), np.where(
-        core.valid, looks[window.inner], np.float32(np.nan)
+        core.valid, looks[tile.inner], np.float32(np.nan)
     )
 
 
@@ -183,7 +185,7 @@ def _sizes(radii: Any, patches: Any, scales: Any) -> list[tuple[int, ...]]:
     return sizes
 
 
-def _area(training: Any, shape: tuple[int, ...], patch: int) -> windows.Box:
+def _area(training: Any, shape: tuple[int, ...], patch: int) -> Box:
     if not (isinstance(training, tuple) and [type(part) for part in training] == [slice, slice]):
         raise TypeError(f"training must be two slices, such as np.s_[0:64, 0:64], not {training!r}")
     rows, cols = (

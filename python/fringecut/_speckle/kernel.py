@@ -14,7 +14,8 @@ from scipy import ndimage, special
 
 from fringecut import _core
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
+from fringecut._kernels.records import PreEstimate
 from fringecut._speckle.samples import Samples, pairs
 
 _DEGREES_OF_FREEDOM, _SHARPNESS = 49, 3
@@ -30,10 +31,10 @@ SMALLEST_TRAINING = 40
 def pre_estimate(samples: Samples, scale: int, nlooks: float) -> Floats:
     """The matrices that are compared: smoothed, and made definite."""
     reach = np.arange(1 - scale, scale)
-    guide = samples.filtered(np.exp(-np.pi * reach**2 / (scale - 0.5) ** 2)).packed
-    order = len(guide)
+    matrices = samples.filtered(np.exp(-np.pi * reach**2 / (scale - 0.5) ** 2)).packed
+    order = len(matrices)
     shrink = np.where(np.eye(order, dtype=bool), 1, min(nlooks / order, 0.99) ** (1 / 3))
-    return np.asarray(guide * shrink.astype(np.float32)[:, :, None, None])
+    return np.asarray(matrices * shrink.astype(np.float32)[:, :, None, None])
 
 
 def coherence_level(samples: Samples) -> Floats:
@@ -92,11 +93,11 @@ def _taps(correlation: float) -> Doubles:
 
 
 def _dissimilarities(
-    guide: Floats, gains: Floats, offsets: Sequence[tuple[int, int]]
+    matrices: Floats, gains: Floats, offsets: Sequence[tuple[int, int]]
 ) -> list[Floats]:
     maps = []
     for down, right in offsets:
-        flat = _core.dissimilarities(runtime.runner(), guide, gains, (down, right))
+        flat = _core.dissimilarities(runtime.runner(), matrices, gains, (down, right))
         values: Floats = flat.reshape(gains.shape)
         maps.append(values[: len(gains) - down, : gains.shape[1] - right])
     return maps
@@ -124,10 +125,11 @@ class Kernel:
     def gains(self, level: Floats, valid: Array) -> Floats:
         return np.asarray(valid / np.interp(level, self.levels, self.means), np.float32)
 
-    def guide(self, samples: Samples, level: Floats, nlooks: float) -> tuple[Floats, ...]:
-        """What the extension takes."""
+    def compared(self, samples: Samples, level: Floats, nlooks: float) -> PreEstimate:
         matrices = pre_estimate(samples, self.scale, nlooks)
-        return matrices, self.gains(level, samples.valid), self.bins_per_unit, self.tables
+        return PreEstimate(
+            matrices, self.gains(level, samples.valid), self.bins_per_unit, self.tables
+        )
 
 
 def learn(
@@ -151,9 +153,9 @@ def learn(
     level, ones = coherence_level(training), np.ones((64, 64), np.float32)
     kernels = []
     for scale in scales:
-        guides = [pre_estimate(speckle, scale, nlooks) for speckle in ladder]
+        compared = [pre_estimate(speckle, scale, nlooks) for speckle in ladder]
         means = np.array(
-            [np.mean([d.mean() for d in _dissimilarities(g, ones, _OFFSETS[:2])]) for g in guides]
+            [np.mean([d.mean() for d in _dissimilarities(g, ones, _OFFSETS[:2])]) for g in compared]
         )
         gains = np.asarray(training.valid / np.interp(level, levels, means), np.float32)
         maps = _dissimilarities(pre_estimate(training, scale, nlooks), gains, _OFFSETS)

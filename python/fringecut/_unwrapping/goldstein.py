@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from fringecut._checks import Floats
-from fringecut._execution import runtime
+from fringecut._kernels import runtime
 
 _HALF = 16
 

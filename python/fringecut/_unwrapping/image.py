@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks, _core
-from fringecut._checks import Sliceable, Writable
-from fringecut._execution import memory, runtime, tasks, windows
+from fringecut import _checks
+from fringecut._checks import Array, Sliceable, Writable
+from fringecut._execution import budget, memory, tasks
+from fringecut._execution.budget import CLUSTER_PIXELS, Budget
+from fringecut._execution.pieces import Piece
+from fringecut._kernels import runtime
 from fringecut._models.phase import TAU
 from fringecut._results import Axes
-from fringecut._unwrapping import methods, seams
-from fringecut._unwrapping.observation import Observation
+from fringecut._tiles import Tile
+from fringecut._unwrapping import components, default, methods, stitching
+from fringecut._unwrapping.methods import Inputs
+from fringecut._unwrapping.noise import Interferogram
 from fringecut._unwrapping.result import Unwrapped
 
 _log = logging.getLogger("fringecut")
+# The most nodes that a mesh can number.
 _MAX_PIXELS = 2**28
+# Bytes a pixel: of the two results, and the measured peak of `find_components`.
+_RESULT_BYTES, _COMPONENT_BYTES = 8, 40
 
 
 def unwrap(
@@ -80,10 +90,10 @@ def unwrap(
     out
         Arrays to fill with the phase and the components, such as h5py or zarr datasets.
     memory_limit
-        Bytes, or a text such as "2GB". A larger job is done in windows. By default, most of what
+        Bytes, or a text such as "2GB". A larger job is done in tiles. By default, most of what
         the machine or the container has free.
     client
-        A `dask.distributed.Client` that runs the windows.
+        A `dask.distributed.Client` that runs the tiles.
     threads
         How many to use; by default, one for each processor. The result does not depend on it.
     progress
@@ -93,42 +103,33 @@ def unwrap(
     source = _checks.sliceable("igram", _single(igram), ndim=[2])
     _checks.not_empty("igram", source)
     shape = tuple(source.shape)
-    inputs = (
-        source,
-        *_companions(shape, coherence, nlooks, mask),
-        _optional("estimate", estimate, shape),
+    inputs = replace(
+        _inputs(source, coherence, nlooks, mask), estimate=_optional("estimate", estimate, shape)
     )
     pixel = None if reference_pixel is None else _pixel(reference_pixel, shape)
     tasks.check_client(client)
-    budget = windows.Budget("unwrapping", settings.bytes_per_pixel(), 8, seams.OVERLAP)
-    most = _MAX_PIXELS if client is None else windows.CLUSTER_PIXELS
-    plan = budget.plan(shape, memory.limit(memory_limit), out is None, most)
+    needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
+    most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
+    plan = needs.plan(shape, memory.limit(memory_limit), out is None, most)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
-    phase: Any
-    components: Any
     with runtime.running(threads, progress):
         if len(plan) == 1 and out is None:
-            phase, components = _whole(settings, inputs, plan[0].outer)
+            result = _whole(settings, inputs.piece(plan[0].outer))
         else:
-            phase, components = windows.outputs(out, wanted)
+            # The caller's own arrays come back as they are, whatever their type.
+            result = Unwrapped(*cast("tuple[Array, Array]", budget.outputs(out, wanted)))
             if len(plan) == 1:
-                phase[:, :], components[:, :] = _whole(settings, inputs, plan[0].outer)
+                result.phase[:, :], result.components[:, :] = _whole(
+                    settings, inputs.piece(plan[0].outer)
+                )
             else:
-                _log.info("unwrapping in %d windows", len(plan))
-                jobs = [
-                    partial(
-                        seams.solve_window,
-                        settings,
-                        w,
-                        shape,
-                        [windows.Piece(i, w.outer) for i in inputs],
-                    )
-                    for w in plan
-                ]
-                seams.join(plan, tasks.run(jobs, client), phase, components)
+                _log.info("unwrapping in %d tiles", len(plan))
+                solve = partial(stitching.solve_tile, settings, shape)
+                jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
+                stitching.join(plan, tasks.run(jobs, client), result.phase, result.components)
         if pixel is not None:
-            _refer(phase, pixel, plan)
-    return Unwrapped(phase, components, Axes.of(igram))
+            _refer(result.phase, pixel, plan)
+    return replace(result, _axes=Axes.of(igram))
 
 
 def find_components(
@@ -146,48 +147,47 @@ def find_components(
     """
     source = _checks.sliceable("phase", phase, ndim=[2])
     _checks.not_empty("phase", source)
-    companions = _companions(tuple(source.shape), coherence, nlooks, mask)
-    needed = 40 * source.shape[0] * source.shape[1]
+    inputs = _inputs(source, coherence, nlooks, mask)
+    needed = _COMPONENT_BYTES * source.shape[0] * source.shape[1]
     memory.require(needed, memory.limit(None), "finding components", "do it in parts")
     with runtime.running(threads, progress):
         values = _checks.real("phase", source)
-        seen = Observation.of(values, np.abs(values) < 1e7, *companions)
-        trusted = _core.assess_fringes(runtime.runner(), (seen.phase, seen.precision))
-        return methods.components_of(seen.phase, trusted)
+        valid = np.abs(values) < methods.LARGEST_PHASE
+        if inputs.mask is not None:
+            valid &= _checks.mask(inputs.mask)
+        values[~valid] = 0
+        igram = Interferogram.of(values, valid, inputs.coherence, inputs.nlooks)
+        return components.labelled(igram.phase, default.trusted(igram.phase, igram.precision))
 
 
-def _whole(
-    settings: methods.Settings, inputs: tuple[Any, ...], box: windows.Box
-) -> tuple[Any, Any]:
-    phase, rest, trusted = methods.unwrap_window(
-        settings, *(windows.Piece(i, box).read() for i in inputs)
-    )
-    return phase, methods.components_of(rest, trusted)
+def _whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
+    answer = methods.unwrap_tile(settings, inputs.read())
+    return Unwrapped(answer.phase, components.labelled(answer.residual, answer.trusted))
 
 
-def _single(image: Any) -> Any:
+def _single(image: object) -> object:
     """A stack of one image, as rasterio reads it and `nlsar` gives it for a pair, is that image."""
     return image[0] if isinstance(image, np.ndarray) and image.shape[:-2] == (1,) else image
 
 
-def _optional(name: str, value: Any, *shapes: tuple[int, ...]) -> Sliceable | None:
+def _optional(name: str, value: object, *shapes: tuple[int, ...]) -> Sliceable | None:
     return None if value is None else _checks.matching(name, value, *shapes)
 
 
-def _companions(
-    shape: tuple[int, ...], coherence: Any, nlooks: Any, mask: Any
-) -> tuple[Any, Any, Any]:
+def _inputs(
+    source: Sliceable, coherence: object, nlooks: object, mask: object
+) -> Inputs[Sliceable]:
+    shape = tuple(source.shape)
     looks = _checks.matching("nlooks", nlooks, shape, ())
-    return (
+    return Inputs(
+        source,
         _optional("coherence", _single(coherence), shape, ()),
-        looks
-        if looks.shape
-        else np.float64(_checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)),
+        looks if looks.shape else _checks.number("nlooks", np.asarray(looks), 1e-3, 1e9),
         _optional("mask", mask, shape),
     )
 
 
-def _pixel(pixel: Any, shape: tuple[int, ...]) -> tuple[int, int]:
+def _pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:
     if np.shape(pixel) != (2,):
         raise ValueError(f"reference_pixel must be (row, column), not {pixel!r}")
     return (
@@ -196,9 +196,9 @@ def _pixel(pixel: Any, shape: tuple[int, ...]) -> tuple[int, int]:
     )
 
 
-def _refer(phase: Writable, pixel: tuple[int, int], plan: list[windows.Window]) -> None:
+def _refer(phase: Writable, pixel: tuple[int, int], plan: list[Tile]) -> None:
     value = np.asarray(phase[pixel[0] : pixel[0] + 1, pixel[1] : pixel[1] + 1]).item()
     if np.isnan(value):
         raise ValueError(f"reference_pixel must have data, but {pixel} has none")
-    for window in plan:
-        phase[window.core] = phase[window.core] - TAU * np.float32(round(value / TAU))
+    for tile in plan:
+        phase[tile.core] = phase[tile.core] - TAU * np.float32(round(value / TAU))

@@ -1,25 +1,34 @@
-"""Unwrapping one window that is held in memory, by any of the methods."""
+"""Unwrapping one tile that is held in memory, by any of the methods."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fringecut import _checks, _core
-from fringecut._checks import Flags, Floats
-from fringecut._execution import runtime
+from fringecut import _checks
+from fringecut._checks import Flags, Floats, Sliceable
+from fringecut._execution.pieces import Piece
+from fringecut._kernels import runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
-from fringecut._unwrapping import pdf, sparse
+from fringecut._tiles import Box
+from fringecut._unwrapping import default, pdf, sparse
 from fringecut._unwrapping.goldstein import goldstein
-from fringecut._unwrapping.observation import Observation
+from fringecut._unwrapping.noise import Interferogram
+from fringecut._unwrapping.posterior import Solution
+
+Source = TypeVar("Source")
+Other = TypeVar("Other")
 
 METHODS = ("auto", "sparse", "grid", "pdf")
 SOLVERS = ("auto", "flow", "cut")
 STARTS = ("unwrapped", "wrapped")
-_MIN_COMPONENT = 50
+# In radians. Single precision holds a larger phase to no better than a radian, so it is a fill.
+LARGEST_PHASE = 1e7
+# The median of this many pixels is far better than the half cycle that it has to be.
+_MEDIAN_SAMPLE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -41,79 +50,112 @@ class Settings:
         _checks.number("goldstein", self.goldstein, 0, 1)
         if self.threshold not in (None, "auto"):
             _checks.number("threshold", self.threshold, 0, 1)
-        for name, default, methods in (
+        for name, usual, methods in (
             ("threshold", None, ("sparse", "grid")),
             ("exponent", 1, ("sparse", "grid")),
             ("start", "unwrapped", ("pdf",)),
         ):
-            if getattr(self, name) != default and self.method not in methods:
+            if getattr(self, name) != usual and self.method not in methods:
                 wanted = " or ".join(map(repr, methods))
                 raise ValueError(f"{name} applies to method {wanted}, not {self.method!r}")
 
     def bytes_per_pixel(self) -> int:
-        """Measured peaks with a margin, the window of the input included."""
+        """Measured peaks with a margin, the tile of the input included."""
         size = {"auto": 100, "grid": 110, "pdf": 220, "sparse": 480}[self.method]
         return size + 300 * (self.solver == "cut") + 30 * (self.goldstein > 0)
 
 
-def unwrap_window(
-    settings: Settings, igram: Any, coherence: Any, nlooks: Any, mask: Any, estimate: Any
-) -> tuple[Floats, Floats, Flags]:
+@dataclass(frozen=True)
+class Inputs(Generic[Source]):
+    """The images that `unwrap` was given, or the same tile of each."""
+
+    igram: Source
+    coherence: Source | None
+    nlooks: Source | float
+    mask: Source | None
+    estimate: Source | None = None
+
+    def piece(self: Inputs[Sliceable], box: Box) -> Inputs[Piece]:
+        """A tile that is not read yet, and can be sent to a worker."""
+        return self._each(lambda image: Piece(image, box))
+
+    def read(self: Inputs[Piece]) -> Inputs[Sliceable]:
+        return self._each(Piece.read)
+
+    def _each(self, convert: Callable[[Source], Other]) -> Inputs[Other]:
+        def given(image: Source | None) -> Other | None:
+            return None if image is None else convert(image)
+
+        nlooks = self.nlooks if isinstance(self.nlooks, float) else convert(self.nlooks)
+        coherence, mask, estimate = map(given, (self.coherence, self.mask, self.estimate))
+        return Inputs(convert(self.igram), coherence, nlooks, mask, estimate)
+
+
+@dataclass(frozen=True)
+class Answer:
     """The absolute phase, the part of it that the estimate leaves, and the trusted pixels."""
-    wrapped, valid = read_phase("igram", igram)
-    flattened = wrapped
-    if estimate is not None:
-        estimate = _checks.real("estimate", estimate)
-        valid &= ~np.isnan(estimate)
+
+    phase: Floats
+    residual: Floats
+    trusted: Flags
+
+
+def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
+    wrapped, valid = read_phase("igram", inputs.igram)
+    flattened, estimate = wrapped, None
+    if inputs.estimate is not None:
+        estimate = _checks.real("estimate", inputs.estimate)
+        valid &= np.abs(estimate) < LARGEST_PHASE
+        estimate[~valid] = 0
         flattened = wrap(wrapped - estimate)
-        flattened[~valid] = 0
-    seen = Observation.of(flattened, valid, coherence, nlooks, mask, igram)
+    if inputs.mask is not None:
+        valid &= _checks.mask(inputs.mask)
+    igram = Interferogram.of(flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram)
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
-        return missing, missing, valid
+        return Answer(missing, missing, valid)
     if settings.goldstein:
-        seen = replace(seen, phase=goldstein(seen.phase, seen.coherence, settings.goldstein))
+        igram = replace(igram, phase=goldstein(igram.phase, igram.coherence, settings.goldstein))
     if settings.method == "auto":
         # Only the precision is needed from here on, and the solve is the peak of memory.
-        seen = replace(seen, coherence=seen.precision[:0])
+        igram = replace(igram, coherence=igram.precision[:0])
     runtime.report(0.1)
-    rest, trusted = _solve(settings, seen)
-    # Start from the cycle on which the middle of the image lies.
-    stride = rest.size >> 14 | 1
-    sample = rest.ravel()[::stride][valid.ravel()[::stride]]
-    rest -= TAU * np.rint(np.median(sample if sample.size else rest[valid]) / TAU)
-    phase = rest if estimate is None else rest + estimate
+    solution = _solve(settings, igram)
+    residual = solution.phase
+    residual -= TAU * _median_cycle(residual, valid)
+    phase = residual if estimate is None else residual + estimate
     if settings.method != "pdf":
         phase = nearest_cycle(wrapped, phase)
-    return phase, phase if estimate is None else rest, trusted
+    return Answer(phase, phase if estimate is None else residual, solution.trusted)
 
 
-def _solve(settings: Settings, seen: Observation) -> tuple[Floats, Flags]:
-    runner, precision, kept = runtime.runner(), seen.precision, seen.valid
+def _median_cycle(phase: Floats, valid: Flags) -> np.float32:
+    stride = phase.size // _MEDIAN_SAMPLE | 1
+    sample = phase.ravel()[::stride][valid.ravel()[::stride]]
+    return np.float32(np.rint(np.median(sample if sample.size else phase[valid]) / TAU))
+
+
+def _solve(settings: Settings, igram: Interferogram) -> Solution:
     if settings.method in ("sparse", "grid"):
-        delaunay = settings.method == "sparse"
+        delaunay, kept = settings.method == "sparse", igram.valid
         if delaunay or settings.threshold is not None:
             threshold = "auto" if settings.threshold is None else settings.threshold
-            kept = sparse.coherent_pixels(seen, threshold)
+            kept = sparse.coherent_pixels(igram, threshold)
         phase = sparse.unwrap_coherent(
-            seen, kept, delaunay=delaunay, exponent=settings.exponent, solver=settings.solver
+            igram, kept, delaunay=delaunay, exponent=settings.exponent, solver=settings.solver
         )
-    elif settings.start == "wrapped":
-        phase = nearest_cycle(seen.phase, pdf.relax_from_wrapped(seen))
+        return _assessed(phase, igram, kept)
+    if settings.start == "wrapped":
+        phase = nearest_cycle(igram.phase, pdf.relax_from_wrapped(igram))
+        solution = _assessed(phase, igram, igram.valid)
     else:
-        phase, trusted = _core.unwrap_fringes(runner, (seen.phase, precision), settings.solver)
-        return (pdf.denoise(seen, phase) if settings.method == "pdf" else phase), trusted
-    trusted = _core.assess_fringes(runner, (phase, precision)) & kept
-    phase[~seen.valid] = np.nan
-    return (pdf.denoise(seen, phase) if settings.method == "pdf" else phase), trusted
+        solution = default.unwrap(igram.phase, igram.precision, settings.solver)
+    if settings.method == "pdf":
+        return replace(solution, phase=pdf.denoise(igram, solution.phase))
+    return solution
 
 
-def smallest_component(pixels: int) -> int:
-    """Smaller patches prove nothing. The limit also keeps the numbers within 15 bits."""
-    return max(min(_MIN_COMPONENT, pixels // 4), pixels // 30_000, 1)
-
-
-def components_of(phase: Floats, trusted: Flags, smallest: int | None = None) -> NDArray[np.uint32]:
-    if smallest is None:
-        smallest = smallest_component(trusted.size)
-    return _core.label_regions(runtime.runner(), phase, trusted, smallest)
+def _assessed(phase: Floats, igram: Interferogram, kept: Flags) -> Solution:
+    """A named method's phase, under the default's test of trust."""
+    trusted = default.trusted(phase, igram.precision) & kept
+    return Solution(np.where(igram.valid, phase, np.float32(np.nan)), trusted)

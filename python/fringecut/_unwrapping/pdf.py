@@ -17,11 +17,12 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Flags, Floats
-from fringecut._execution import runtime
-from fringecut._models import stencils
+from fringecut._kernels import filters, runtime
+from fringecut._kernels.records import Penalty, Stencil
+from fringecut._models import grids, stencils
 from fringecut._models.phase import wrap
 from fringecut._models.phase_density import phase_variance
-from fringecut._unwrapping.observation import Observation
+from fringecut._unwrapping.noise import Interferogram
 
 # The potential starts wide and narrows to the paper's, so that noise is not taken for jumps.
 _WIDTHS = (2.5, 2.0, 1.5, 1.0, 1.0)
@@ -29,39 +30,39 @@ _SMOOTHNESS = 4.0
 _ITERATIONS = 60
 
 
-def relax_from_wrapped(seen: Observation) -> Floats:
+def relax_from_wrapped(igram: Interferogram) -> Floats:
     """The paper's start, z = 0, descended on the data term of (6)."""
-    estimate = np.zeros_like(seen.phase)
-    links = [_both(stencil, seen.valid) for stencil in stencils.SLOPES]
+    estimate = np.zeros_like(igram.phase)
+    links = [_both(stencil, igram.valid) for stencil in stencils.SLOPES]
     anchors = np.full_like(estimate, 1e-7)
     for _ in range(3):
         pull = np.zeros_like(estimate)
         for stencil, linked in zip(stencils.SLOPES, links, strict=True):
-            misfit = wrap(stencils.apply(stencil, seen.phase - estimate))
+            misfit = wrap(stencils.apply(stencil, igram.phase - estimate))
             pull += stencils.transpose(stencil, linked * misfit)
-        penalties = zip(stencils.SLOPES, links, strict=True)
+        penalties = map(Penalty, stencils.SLOPES, links)
         steps = 4 * max(estimate.shape)
         estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-4)
     # Differences leave one constant free: the paper's q.
-    return estimate + float(np.angle(np.exp(1j * (seen.phase - estimate))[seen.valid].sum()))
+    return estimate + float(np.angle(np.exp(1j * (igram.phase - estimate))[igram.valid].sum()))
 
 
-def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Floats:
+def denoise(igram: Interferogram, start: Floats, *, weighted: bool = True) -> Floats:
     """Minimises the energy by reweighted least squares from `start`, which is NaN without data.
 
     Differences are taken about the local slope, or a steep ramp would be cut into terraces.
     """
-    nearest = stencils.nearest_known(~seen.valid)
-    variance = phase_variance(seen.coherence, max(1.0, seen.nlooks)).astype(np.float32)
-    variance = stencils.local_mean(variance * seen.valid, 2)[nearest]
+    nearest = grids.nearest_known(~igram.valid)
+    variance = phase_variance(igram.coherence, max(1.0, igram.nlooks)).astype(np.float32)
+    variance = filters.local_mean(variance * igram.valid, 2)[nearest]
     estimate = start[nearest]
-    slopes = [_local_slope(s, estimate, seen.valid, variance) for s in stencils.SLOPES]
-    trust = [np.maximum(_both(stencil, seen.valid), 0.05) for stencil in stencils.SLOPES]
-    anchors = np.maximum(seen.valid, np.float32(1e-6))
+    slopes = [_local_slope(s, estimate, igram.valid, variance) for s in stencils.SLOPES]
+    trust = [np.maximum(_both(stencil, igram.valid), 0.05) for stencil in stencils.SLOPES]
+    anchors = np.maximum(igram.valid, np.float32(1e-6))
     # A gap has to be filled smoothly before the differences in it mean anything.
-    widths = _WIDTHS if seen.valid.all() else (np.inf, *_WIDTHS)
+    widths = _WIDTHS if igram.valid.all() else (np.inf, *_WIDTHS)
     for done, width in enumerate(widths):
-        pull: Floats = seen.valid * wrap(seen.phase - estimate)
+        pull: Floats = igram.valid * wrap(igram.phase - estimate)
         penalties = []
         for stencil, slope, trusted in zip(stencils.SLOPES, slopes, trust, strict=True):
             difference = stencils.apply(stencil, estimate) - slope
@@ -72,25 +73,23 @@ def denoise(seen: Observation, start: Floats, *, weighted: bool = True) -> Float
                 ratio = difference**2 / (4 * variance * scale**2)
                 weight = weight * np.maximum(np.exp(-ratio) * (1 - ratio), 1e-4)
             pull -= stencils.transpose(stencil, weight * difference)
-            penalties.append((stencil, weight))
+            penalties.append(Penalty(stencil, weight))
         steps = _ITERATIONS if np.isfinite(width) else max(_ITERATIONS, *estimate.shape)
         estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-3)
         runtime.report((done + 1) / len(widths))
     return np.asarray(estimate)
 
 
-def _both(stencil: stencils.Stencil, valid: Flags) -> Floats:
+def _both(stencil: Stencil, valid: Flags) -> Floats:
     """One on the edges between two valid pixels."""
-    down, right, _ = stencil[1]
+    down, right = stencil[-1].down, stencil[-1].right
     both = np.zeros(valid.shape, np.float32)
     rows, cols = valid.shape[0] - down, valid.shape[1] - right
     both[:rows, :cols] = valid[:rows, :cols] & valid[down:, right:]
     return both
 
 
-def _local_slope(
-    stencil: stencils.Stencil, phase: Floats, valid: Flags, variance: Floats
-) -> Floats:
+def _local_slope(stencil: Stencil, phase: Floats, valid: Flags, variance: Floats) -> Floats:
     """The mean difference nearby, jumps aside. In a gap it is that of the nearest shore."""
     differences, known = stencils.apply(stencil, phase), _both(stencil, valid)
     weights = known
@@ -98,4 +97,4 @@ def _local_slope(
         total = ndimage.gaussian_filter(weights, 4)
         slope = ndimage.gaussian_filter(differences * weights, 4) / (total + 1e-6)
         weights = known * np.exp(-((differences - slope) ** 2) / (32 * variance))
-    return np.asarray(slope[stencils.nearest_known(known == 0)])
+    return np.asarray(slope[grids.nearest_known(known == 0)])

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut import _checks, _core
 from fringecut._checks import Array, Flags, Floats
-from fringecut._execution import memory, runtime
+from fringecut._execution import memory
+from fringecut._kernels import graphs, runtime
+from fringecut._kernels.records import Epochs
 from fringecut._models.phase import TAU, nearest_cycle, read_phase
 from fringecut._results import Axes
 from fringecut._unwrapping.methods import SOLVERS
-from fringecut._unwrapping.parts import ranked_parts
 from fringecut._unwrapping.result import Unwrapped
 
 # The core frees the edges of a point of weight zero, which would leave it on any cycle.
 _LEAST_WEIGHT = 1e-3
+# The exact predicates of the triangulation overflow beyond this.
+_FARTHEST = 1e60
 
 
 def unwrap_points(
@@ -69,6 +70,10 @@ def unwrap_points(
     needed = count * (500 + 40 * (shape[0] if len(shape) == 2 else 1))
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
+    if edges is None and np.nanmax(np.abs(places), initial=0) > _FARTHEST:
+        raise ValueError(
+            f"xy must lie within {_FARTHEST:g} of zero, not at {np.nanmax(np.abs(places)):g}"
+        )
     pairs = None if edges is None else _checks.edge_list(edges, count)
     with runtime.running(threads):
         wrapped, valid = read_phase("phase", source)
@@ -89,8 +94,8 @@ def unwrap_points(
         for done, epochs in enumerate(groups.values()):
             known = valid[epochs[0]]
             if known.any():
-                index: Any = epochs if known.all() else np.ix_(np.array(epochs), known)
-                data = (
+                index = (np.array(epochs),) if known.all() else np.ix_(np.array(epochs), known)
+                data = Epochs(
                     wrapped[index],
                     np.ascontiguousarray(weights[index]),
                     exponent if method == "sparse" else None,
@@ -103,9 +108,9 @@ def unwrap_points(
     return Unwrapped(result.reshape(shape), components.reshape(shape), Axes(("epoch", "point")))
 
 
-def _on_triangles(places: Array, data: tuple[Floats, Floats, float | None], solver: str) -> Floats:
+def _on_triangles(places: Array, data: Epochs, solver: str) -> Floats:
     mesh = _core.Mesh.scattered(runtime.runner(), places)
-    phase = data[0] + TAU * mesh.unwrap(runtime.runner(), data, solver).astype(np.float32)
+    phase = data.phase + TAU * mesh.unwrap(runtime.runner(), data, solver).astype(np.float32)
     joined = np.zeros(len(places), bool)
     joined[mesh.bridges().ravel()] = True
     if not joined.all():
@@ -113,8 +118,8 @@ def _on_triangles(places: Array, data: tuple[Floats, Floats, float | None], solv
         place = np.unique(places[:, 0] + 1j * places[:, 1], return_inverse=True)[1]
         leader = np.zeros(place.max() + 1, int)
         leader[place[joined]] = np.flatnonzero(joined)
-        phase = nearest_cycle(data[0], phase[:, leader[place]])
-        phase = nearest_cycle(data[0], phase - (phase[:, :1] - data[0][:, :1]))
+        phase = nearest_cycle(data.phase, phase[:, leader[place]])
+        phase = nearest_cycle(data.phase, phase - (phase[:, :1] - data.phase[:, :1]))
     return np.asarray(phase)
 
 
@@ -123,7 +128,7 @@ def _among(edges: Array, known: Flags) -> Array:
     return np.asarray((np.cumsum(known) - 1)[edges[known[edges].all(axis=1)]], np.uint32)
 
 
-def _on_edges(edges: Array, data: tuple[Floats, Floats, float | None]) -> tuple[Floats, Array]:
+def _on_edges(edges: Array, data: Epochs) -> tuple[Floats, Array]:
     cycles = _core.unwrap_edges(runtime.runner(), data, edges)
-    numbers, _ = ranked_parts(edges, np.ones(data[0].shape[1]))
-    return data[0] + TAU * cycles.astype(np.float32), numbers
+    numbers = graphs.label_nodes(edges, np.ones(data.phase.shape[1]))
+    return data.phase + TAU * cycles.astype(np.float32), numbers

@@ -11,10 +11,12 @@ from scipy import ndimage
 
 from fringecut import _core
 from fringecut._checks import Flags, Floats
-from fringecut._execution import runtime
-from fringecut._models.phase import TAU
-from fringecut._models.stencils import local_mean
-from fringecut._unwrapping.observation import Observation
+from fringecut._kernels import runtime
+from fringecut._kernels.filters import local_mean
+from fringecut._kernels.records import Epochs
+from fringecut._models import grids
+from fringecut._models.phase import TAU, nearest_cycle
+from fringecut._unwrapping.noise import Interferogram
 
 _BINS = 100
 # A dip in the histogram parts two populations if it is this far below both peaks.
@@ -33,29 +35,29 @@ def valley(coherence: Floats) -> float | None:
     return None
 
 
-def coherent_pixels(seen: Observation, threshold: float | str) -> Flags:
+def coherent_pixels(igram: Interferogram, threshold: float | str) -> Flags:
     if not isinstance(threshold, str):
-        return seen.valid & (seen.coherence >= np.float32(threshold))
+        return igram.valid & (igram.coherence >= np.float32(threshold))
     # The paper's coherence comes from a window. A pixel's own scatters too much to sort it by.
-    windowed = local_mean(seen.coherence, 1)
-    level = valley(windowed[seen.valid])
+    windowed = local_mean(igram.coherence, 1)
+    level = valley(windowed[igram.valid])
     if level is None:
-        lowest = np.quantile(windowed[seen.valid], _SHARE_WITHOUT_VALLEY)
-        return np.asarray(seen.valid & (windowed >= lowest - 1e-4))
-    return seen.valid & (np.minimum(windowed, seen.coherence) >= level)
+        lowest = np.quantile(windowed[igram.valid], _SHARE_WITHOUT_VALLEY)
+        return np.asarray(igram.valid & (windowed >= lowest - 1e-4))
+    return igram.valid & (np.minimum(windowed, igram.coherence) >= level)
 
 
 def unwrap_coherent(
-    seen: Observation, kept: Flags, *, delaunay: bool, exponent: float, solver: str
+    igram: Interferogram, kept: Flags, *, delaunay: bool, exponent: float, solver: str
 ) -> Floats:
     """The exact L^p minimum over the kept pixels. The others follow an interpolation of them."""
-    runner, phase = runtime.runner(), seen.phase.copy()
+    runner, phase = runtime.runner(), igram.phase.copy()
     if delaunay:
         mesh = _core.Mesh.scattered(runner, np.argwhere(kept).astype(np.float64, order="C"))
-        epoch = (phase[kept][None], seen.coherence[kept][None], exponent)
+        epoch = Epochs(phase[kept][None], igram.coherence[kept][None], exponent)
         phase[kept] += TAU * mesh.unwrap(runner, epoch, solver)[0].astype(np.float32)
     else:
         mesh = _core.Mesh.bridged(runner, np.ones_like(kept))
-        epoch = (phase.reshape(1, -1), (seen.coherence * kept).reshape(1, -1), exponent)
+        epoch = Epochs(phase.reshape(1, -1), (igram.coherence * kept).reshape(1, -1), exponent)
         phase += TAU * mesh.unwrap(runner, epoch, solver).reshape(kept.shape).astype(np.float32)
-    return _core.complete_fringes(runner, (phase, seen.coherence), kept)
+    return nearest_cycle(phase, grids.filled(phase, kept))

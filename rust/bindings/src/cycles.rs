@@ -1,50 +1,54 @@
-//! Whole cycles on a mesh or on any graph.
+//! Whole cycles on a mesh or on any graph. An edge's cost crosses as three 16-bit integers.
 
-use fringecut_core::cycles::{self, Angles, EdgeCost, Growth, Potential, Solver};
-use fringecut_core::{Error, Result, Stop};
-use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use fringecut_core::cycles::{self, EdgeCost, Growth, MeshCosts, Phases, Potential, Solver};
+use fringecut_core::{Result, Stop, check_length};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use crate::fringes::{Image, shape_of};
-use crate::runner::Runner;
+use crate::arrays::{Array1, Array2, array2, shape_of};
+use crate::errors;
+use crate::runner::{Runner, run_here};
 
-pub fn named(solver: &str) -> Result<Solver> {
+fn named(solver: &str) -> PyResult<Solver> {
     match solver {
         "auto" | "flow" => Ok(Solver::Flow),
         "cut" => Ok(Solver::Cut),
-        _ => Err(Error::Invalid("unknown solver")),
+        _ => Err(errors::internal(format!("there is no solver {solver:?}"))),
     }
 }
 
-/// Angles and weights by epoch and node, and the exponent; none means the Gaussian potential.
+/// `_kernels.records.Epochs`.
 #[derive(FromPyObject)]
-pub struct Epochs<'py>(PyReadonlyArray2<'py, f32>, PyReadonlyArray2<'py, f32>, Option<f32>);
+pub struct Epochs<'py> {
+    phase: PyReadonlyArray2<'py, f32>,
+    weights: PyReadonlyArray2<'py, f32>,
+    exponent: Option<f32>,
+}
 
 impl<'py> Epochs<'py> {
     fn solve(
         &self,
         runner: &Runner,
-        solve: impl Fn(Angles, &Stop) -> Result<Vec<i32>> + Sync,
-    ) -> PyResult<Image<'py, i32>> {
-        let (shape, angles, weights, exponent) =
-            (shape_of(&self.0), self.0.as_slice()?, self.1.as_slice()?, self.2);
-        let cycles = runner.run(self.0.py(), |stop| {
-            let potential = exponent
-                .map(Growth::power)
-                .transpose()?
-                .map_or(Potential::Gaussian, Potential::Power);
+        solve: impl Fn(Phases, &Stop) -> Result<Vec<i32>> + Sync,
+    ) -> PyResult<Array2<'py, i32>> {
+        let (py, shape, exponent) = (self.phase.py(), shape_of(&self.phase), self.exponent);
+        let (phases, weights) = (self.phase.as_slice()?, self.weights.as_slice()?);
+        let cycles = runner.run(py, |stop| {
+            check_length("the weights", weights.len(), phases.len())?;
+            let growth = exponent.map(Growth::power).transpose()?;
+            let potential = growth.map_or(Potential::Gaussian, Potential::Power);
             let epochs =
-                angles.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
+                phases.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
             let cycles =
-                epochs.map(|(angles, weights)| solve(Angles { angles, weights, potential }, stop));
+                epochs.map(|(phases, weights)| solve(Phases { phases, weights, potential }, stop));
             Ok(cycles.collect::<Result<Vec<_>>>()?.concat())
         })?;
-        cycles.into_pyarray(self.0.py()).reshape(shape)
+        array2(py, cycles, shape)
     }
 }
 
-/// A planar graph, kept so that many epochs can be solved on it.
+/// A planar graph, kept so that many problems can be solved on it.
 #[pyclass(frozen, module = "fringecut._core")]
 pub struct Mesh(cycles::Mesh);
 
@@ -58,13 +62,12 @@ impl Mesh {
 
     #[staticmethod]
     fn bridged(py: Python, runner: &Runner, kept: PyReadonlyArray2<bool>) -> PyResult<Self> {
-        let (shape, kept) = (shape_of(&kept), kept.to_vec()?);
+        let (shape, kept) = (shape_of(&kept), kept.as_slice()?.to_vec());
         runner.run(py, |stop| cycles::Mesh::bridged(shape, kept, stop)).map(Self)
     }
 
-    fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Image<'py, u32>> {
-        PyArray1::from_slice(py, self.0.bridges().as_flattened())
-            .reshape([self.0.bridges().len(), 2])
+    fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Array2<'py, u32>> {
+        array2(py, self.0.bridges().as_flattened().to_vec(), [self.0.bridges().len(), 2])
     }
 
     fn unwrap<'py>(
@@ -72,8 +75,25 @@ impl Mesh {
         runner: &Runner,
         epochs: Epochs<'py>,
         solver: &str,
-    ) -> PyResult<Image<'py, i32>> {
-        epochs.solve(runner, |angles, stop| angles.unwrap_mesh(&self.0, named(solver)?, stop))
+    ) -> PyResult<Array2<'py, i32>> {
+        let solver = named(solver)?;
+        epochs.solve(runner, |phases, stop| phases.unwrap_mesh(&self.0, solver, stop))
+    }
+
+    /// The costs serve as working space.
+    fn minimize<'py>(
+        &self,
+        py: Python<'py>,
+        runner: &Runner,
+        mut grid: PyReadwriteArray1<i16>,
+        mut bridges: PyReadwriteArray1<i16>,
+        solver: &str,
+    ) -> PyResult<Array1<'py, i32>> {
+        let [grid, bridges] = [grid.as_slice_mut()?, bridges.as_slice_mut()?]
+            .map(|costs| bytemuck::try_cast_slice_mut(costs).map_err(errors::internal));
+        let (costs, solver) = (MeshCosts { grid: grid?, bridges: bridges? }, named(solver)?);
+        let solve = |stop: &Stop| self.0.minimize(costs, &Growth::linear(), solver, stop);
+        Ok(runner.run(py, solve)?.into_pyarray(py))
     }
 }
 
@@ -82,27 +102,36 @@ pub fn unwrap_edges<'py>(
     runner: &Runner,
     epochs: Epochs<'py>,
     edges: PyReadonlyArray2<u32>,
-) -> PyResult<Image<'py, i32>> {
+) -> PyResult<Array2<'py, i32>> {
     let edges = edges.as_slice()?.as_chunks().0;
-    epochs.solve(runner, |angles, stop| angles.unwrap_edges(edges, stop))
+    epochs.solve(runner, |phases, stop| phases.unwrap_edges(edges, stop))
 }
 
-/// The integers whose differences miss the wanted ones least, in the weighted L1 norm.
 #[pyfunction]
-pub fn reconcile<'py>(
+pub fn gaussian_costs<'py>(
+    py: Python<'py>,
+    centres: PyReadonlyArray1<f32>,
+    weights: PyReadonlyArray1<f32>,
+) -> PyResult<Array1<'py, i16>> {
+    let (centres, weights) = (centres.as_slice()?, weights.as_slice()?);
+    let mut costs = vec![EdgeCost::default(); centres.len()];
+    run_here(py, || cycles::gaussian_costs(centres, weights, &mut costs))?;
+    Ok(bytemuck::cast_vec(costs).into_pyarray(py))
+}
+
+#[pyfunction]
+pub fn minimize_by_cuts<'py>(
     py: Python<'py>,
     runner: &Runner,
     nodes: u32,
     edges: PyReadonlyArray2<u32>,
-    differences: PyReadonlyArray1<i16>,
-    weights: PyReadonlyArray1<u16>,
-) -> PyResult<Bound<'py, PyArray1<i32>>> {
-    let (edges, wishes) =
-        (edges.as_slice()?.as_chunks().0, differences.as_slice()?.iter().zip(weights.as_slice()?));
-    let costs: Vec<_> =
-        wishes.map(|(&best, &weight)| EdgeCost { best, up: weight, down: weight }).collect();
+    costs: PyReadonlyArray1<i16>,
+) -> PyResult<Array1<'py, i32>> {
+    let edges = edges.as_slice()?.as_chunks().0;
+    let costs: &[EdgeCost] =
+        bytemuck::try_cast_slice(costs.as_slice()?).map_err(errors::internal)?;
     let cycles = runner.run(py, |stop| {
-        cycles::minimize_by_cuts(nodes as usize, edges, &costs, &Growth::linear(), stop)
+        cycles::minimize_by_cuts(nodes as usize, edges, costs, &Growth::linear(), stop)
     })?;
     Ok(cycles.into_pyarray(py))
 }

@@ -1,47 +1,48 @@
 //! Multilabel fields, over a cost volume or over tabulated channels.
 
+use fringecut_core::Result;
 use fringecut_core::multilabel::{self, Costs, DenseCosts, Field, Prior, Solver};
 use fringecut_core::periodic::{Channel, PeriodicSum};
-use fringecut_core::{Error, Result};
 use numpy::{
     IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn,
     PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 
+use crate::errors;
 use crate::maxflow::Topology;
 use crate::runner::Runner;
 
 type Plane<'py, T> = PyReadonlyArrayDyn<'py, T>;
 
-/// Angles, rates, weights, rows and table.
+/// `_kernels.records.TableTerm`.
 #[derive(FromPyObject)]
-pub struct ChannelArrays<'py>(
-    Plane<'py, f32>,
-    Plane<'py, f32>,
-    Plane<'py, f32>,
-    Plane<'py, u8>,
-    Plane<'py, f32>,
-);
+pub struct TableTerm<'py> {
+    phase: Plane<'py, f32>,
+    rate: Plane<'py, f32>,
+    weight: Plane<'py, f32>,
+    rows: Plane<'py, u8>,
+    table: Plane<'py, f32>,
+}
 
-fn view<'a>(arrays: &'a [ChannelArrays]) -> PyResult<Vec<Channel<'a>>> {
-    let one = |arrays: &'a ChannelArrays| {
+fn view<'a>(terms: &'a [TableTerm]) -> PyResult<Vec<Channel<'a>>> {
+    let one = |term: &'a TableTerm| {
         Ok(Channel {
-            angles: arrays.0.as_slice()?,
-            rates: arrays.1.as_slice()?,
-            weights: arrays.2.as_slice()?,
-            rows: arrays.3.as_slice()?,
-            table: arrays.4.as_slice()?.as_chunks().0,
+            phases: term.phase.as_slice()?,
+            rates: term.rate.as_slice()?,
+            weights: term.weight.as_slice()?,
+            rows: term.rows.as_slice()?,
+            table: term.table.as_slice()?.as_chunks().0,
         })
     };
-    arrays.iter().map(one).collect()
+    terms.iter().map(one).collect()
 }
 
 #[pyfunction]
 pub fn sum_channels<'py>(
     py: Python<'py>,
     runner: &Runner,
-    channels: Vec<ChannelArrays>,
+    channels: Vec<TableTerm>,
     x: Plane<f32>,
     power: u8,
 ) -> PyResult<Bound<'py, PyArray1<f32>>> {
@@ -51,24 +52,26 @@ pub fn sum_channels<'py>(
     Ok(sums.into_pyarray(py))
 }
 
-/// A `(sites, labels)` volume, or channels with the first label, the step and the label count.
+/// A `(sites, labels)` volume, or `_kernels.records.SampledCosts`.
 #[derive(FromPyObject)]
 pub enum CostArrays<'py> {
     Dense(PyReadonlyArray2<'py, i32>),
-    Sampled(Vec<ChannelArrays<'py>>, f64, f64, usize),
+    Sampled { terms: Vec<TableTerm<'py>>, first: f64, step: f64, labels: usize },
 }
 
 enum CostView<'a> {
-    Dense(&'a [i32], usize),
-    Sampled(Vec<Channel<'a>>, f64, f64, usize),
+    Dense { costs: &'a [i32], labels: usize },
+    Sampled { channels: Vec<Channel<'a>>, first: f64, step: f64, labels: usize },
 }
 
 impl CostArrays<'_> {
     fn view(&self) -> PyResult<CostView<'_>> {
         Ok(match self {
-            Self::Dense(volume) => CostView::Dense(volume.as_slice()?, volume.shape()[1]),
-            Self::Sampled(channels, first, step, count) => {
-                CostView::Sampled(view(channels)?, *first, *step, *count)
+            Self::Dense(volume) => {
+                CostView::Dense { costs: volume.as_slice()?, labels: volume.shape()[1] }
+            }
+            &Self::Sampled { ref terms, first, step, labels } => {
+                CostView::Sampled { channels: view(terms)?, first, step, labels }
             }
         })
     }
@@ -77,9 +80,9 @@ impl CostArrays<'_> {
 impl CostView<'_> {
     fn with<T>(self, job: impl FnOnce(&dyn Costs) -> Result<T>) -> Result<T> {
         match self {
-            Self::Dense(costs, labels) => job(&DenseCosts::new(costs, labels)?),
-            Self::Sampled(channels, first, step, count) => {
-                job(&PeriodicSum::new(channels)?.sampled(first, step, count))
+            Self::Dense { costs, labels } => job(&DenseCosts::new(costs, labels)?),
+            Self::Sampled { channels, first, step, labels } => {
+                job(&PeriodicSum::new(channels)?.sampled(first, step, labels))
             }
         }
     }
@@ -124,13 +127,21 @@ impl Messages {
 }
 
 /// The labels, their energy, a lower bound if asked for, and the messages if any were passed.
+#[pyclass(frozen, get_all, module = "fringecut._core")]
+pub struct Minimum {
+    labels: Py<PyArray1<u32>>,
+    energy: i64,
+    lower_bound: Option<f64>,
+    messages: Option<Py<Messages>>,
+}
+
 #[pyfunction]
 #[pyo3(signature = (
     runner, costs, topology, weights, solver, *, prior=None, packet=1, start=None, bound=false
 ))]
 #[allow(clippy::too_many_arguments)]
-pub fn minimize_labels<'py>(
-    py: Python<'py>,
+pub fn minimize_labels(
+    py: Python,
     runner: &Runner,
     costs: CostArrays,
     topology: Topology,
@@ -140,7 +151,7 @@ pub fn minimize_labels<'py>(
     packet: usize,
     start: Option<Plane<u32>>,
     bound: bool,
-) -> PyResult<(Labels<'py>, i64, Option<f64>, Option<Messages>)> {
+) -> PyResult<Minimum> {
     let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
     let prior = prior
         .as_ref()
@@ -148,25 +159,26 @@ pub fn minimize_labels<'py>(
         .transpose()?
         .map_or(Prior::TotalVariation, Prior::Convex);
     let start = start.as_ref().map(|labels| labels.as_slice()).transpose()?;
-    let (energy, labels, bound, messages) = runner.run(py, |stop| {
+    let solver = named(solver, packet)?;
+    let (energy, labels, lower_bound, messages) = runner.run(py, |stop| {
         costs.with(|costs| {
-            let (field, solver) =
-                (Field::new(costs, neighbours, weights, prior)?, named(solver, packet)?);
+            let field = Field::new(costs, neighbours, weights, prior)?;
             let fresh = || multilabel::Messages::new(&field, stop);
             // The bound has messages of its own, so that asking for it changes no result.
             let bound = bound.then(|| field.lower_bound(&mut fresh()?, stop)).transpose()?;
             let mut messages = (solver == Solver::Fast).then(fresh).transpose()?;
             let labels = match &mut messages {
-                Some(messages) => field.settle(messages, stop)?,
+                Some(messages) => field.minimize_from(messages, stop)?,
                 None => field.minimize(solver, start, stop)?,
             };
             Ok((field.energy(&labels)?, labels, bound, messages))
         })
     })?;
-    Ok((labels.into_pyarray(py), energy, bound, messages.map(Messages)))
+    let messages = messages.map(|messages| Py::new(py, Messages(messages))).transpose()?;
+    Ok(Minimum { labels: labels.into_pyarray(py).unbind(), energy, lower_bound, messages })
 }
 
-fn named(solver: &str, packet: usize) -> Result<Solver> {
+fn named(solver: &str, packet: usize) -> PyResult<Solver> {
     Ok(match solver {
         "auto" => Solver::Fast,
         "exact" => Solver::Exact,
@@ -174,6 +186,6 @@ fn named(solver: &str, packet: usize) -> Result<Solver> {
         "lmpm" => Solver::Packets(packet),
         "icm" => Solver::Icm,
         "ml" => Solver::Independent,
-        _ => return Err(Error::Invalid("unknown solver")),
+        _ => return Err(errors::internal(format!("there is no solver {solver:?}"))),
     })
 }

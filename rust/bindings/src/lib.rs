@@ -2,29 +2,31 @@
 
 #![forbid(unsafe_code)]
 
+mod arrays;
+mod components;
 mod cycles;
 mod errors;
-mod fringes;
+mod filters;
+mod formula;
 mod labels;
 mod maxflow;
 mod nonlocal;
+mod quadratic;
 mod runner;
-mod surfaces;
 
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
     use super::{
-        cycles::{Mesh, reconcile, unwrap_edges},
-        fringes::{
-            angles, assess_fringes, complete_fringes, label_regions, local_mean, steadiness,
-            unwrap_fringes, wide_mean,
-        },
-        labels::{Messages, minimize_labels, sum_channels},
-        maxflow::max_flow,
+        components::label_components,
+        cycles::{Mesh, gaussian_costs, minimize_by_cuts, unwrap_edges},
+        filters::{block_sums, blur, enlarge, local_mean, phase_of},
+        formula::evaluate,
+        labels::{Messages, Minimum, minimize_labels, sum_channels},
+        maxflow::{MaxFlow, max_flow},
         nonlocal::{dissimilarities, nonlocal_means},
+        quadratic::{differences, minimize_quadratic},
         runner::Runner,
-        surfaces::smooth,
     };
 
     #[pymodule_export]

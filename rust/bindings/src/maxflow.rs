@@ -1,7 +1,7 @@
 //! Max-flow on arrays of capacities.
 
 use fringecut_core::maxflow::{Capacity, Graph, Network, Wiring};
-use fringecut_core::{Error, Neighbours, Result, Stop};
+use fringecut_core::{Neighbours, Result, Stop, check_each_or_all, check_length};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
@@ -31,43 +31,48 @@ pub enum IntegerArray<'py> {
 }
 
 #[derive(Clone, Copy)]
-struct Integers<'a>(&'a [i32], &'a [i64]);
+struct Integers<'a> {
+    narrow: &'a [i32],
+    wide: &'a [i64],
+}
 
 impl IntegerArray<'_> {
     fn view(&self) -> PyResult<Integers<'_>> {
         Ok(match self {
-            Self::Narrow(array) => Integers(array.as_slice()?, &[]),
-            Self::Wide(array) => Integers(&[], array.as_slice()?),
+            Self::Narrow(array) => Integers { narrow: array.as_slice()?, wide: &[] },
+            Self::Wide(array) => Integers { narrow: &[], wide: array.as_slice()? },
         })
     }
 }
 
 impl Integers<'_> {
     fn len(self) -> usize {
-        self.0.len() + self.1.len()
+        self.narrow.len() + self.wide.len()
     }
 
     /// A single value stands for all.
     #[inline(always)]
     fn at(self, index: usize) -> i64 {
         let index = index.min(self.len() - 1);
-        self.0.get(index).map_or_else(|| self.1[index], |&value| value.into())
+        self.narrow.get(index).map_or_else(|| self.wide[index], |&value| value.into())
     }
 }
 
 struct Arrays<'a> {
     neighbours: Neighbours<'a>,
-    terminals: [Integers<'a>; 2],
-    capacities: [Integers<'a>; 2],
+    source: Integers<'a>,
+    sink: Integers<'a>,
+    forward: Integers<'a>,
+    backward: Integers<'a>,
 }
 
 impl Network for Arrays<'_> {
     fn nodes(&self) -> usize {
-        self.terminals[0].len()
+        self.source.len()
     }
 
     fn wire(&self, wiring: &mut impl Wiring) {
-        let ([source, sink], [forward, backward]) = (self.terminals, self.capacities);
+        let Self { source, sink, forward, backward, .. } = *self;
         (0..self.nodes())
             .for_each(|node| wiring.terminal(node, source.at(node).saturating_sub(sink.at(node))));
         self.neighbours
@@ -79,7 +84,7 @@ impl Arrays<'_> {
     fn cut<C: Capacity>(&self, stop: &Stop) -> Result<(i128, Vec<bool>)> {
         let mut graph = Graph::<C>::default();
         graph.build(self, stop)?;
-        let [source, sink] = self.terminals;
+        let Self { source, sink, .. } = *self;
         let direct: i128 =
             (0..self.nodes()).map(|node| i128::from(source.at(node).min(sink.at(node)))).sum();
         Ok((
@@ -89,27 +94,45 @@ impl Arrays<'_> {
     }
 }
 
+/// `_kernels.records.Capacities`.
+#[derive(FromPyObject)]
+pub struct Capacities<'py> {
+    source: IntegerArray<'py>,
+    sink: IntegerArray<'py>,
+    forward: IntegerArray<'py>,
+    backward: IntegerArray<'py>,
+}
+
+/// A maximum flow, and the smallest source side of a minimum cut.
+#[pyclass(frozen, get_all, module = "fringecut._core")]
+pub struct MaxFlow {
+    flow: i128,
+    source_side: Py<PyArray1<bool>>,
+}
+
+/// `wide` asks for residuals of 64 bits.
 #[pyfunction]
-pub fn max_flow<'py>(
-    py: Python<'py>,
+pub fn max_flow(
+    py: Python,
     runner: &Runner,
     topology: Topology,
-    terminals: [IntegerArray; 2],
-    capacities: [IntegerArray; 2],
+    capacities: Capacities,
     wide: bool,
-) -> PyResult<(i128, Bound<'py, PyArray1<bool>>)> {
+) -> PyResult<MaxFlow> {
     let arrays = Arrays {
         neighbours: topology.neighbours()?,
-        terminals: [terminals[0].view()?, terminals[1].view()?],
-        capacities: [capacities[0].view()?, capacities[1].view()?],
+        source: capacities.source.view()?,
+        sink: capacities.sink.view()?,
+        forward: capacities.forward.view()?,
+        backward: capacities.backward.view()?,
     };
     let (flow, source_side) = runner.run(py, |stop| {
         arrays.neighbours.check(arrays.nodes())?;
-        let sized = |values: &Integers| [1, arrays.neighbours.slots()].contains(&values.len());
-        if arrays.terminals[1].len() != arrays.nodes() || !arrays.capacities.iter().all(sized) {
-            return Err(Error::Invalid("each node and edge needs its capacities"));
+        check_length("the capacities to the sink", arrays.sink.len(), arrays.nodes())?;
+        for values in [arrays.forward, arrays.backward] {
+            check_each_or_all("the edges' capacities", values.len(), arrays.neighbours.slots())?;
         }
         if wide { arrays.cut::<i64>(stop) } else { arrays.cut::<i32>(stop) }
     })?;
-    Ok((flow, source_side.into_pyarray(py)))
+    Ok(MaxFlow { flow, source_side: source_side.into_pyarray(py).unbind() })
 }

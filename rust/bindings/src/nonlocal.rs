@@ -1,6 +1,6 @@
 //! Non-local means of matrix images, given as `(order, order, rows, columns)` real arrays.
 
-use fringecut_core::nonlocal::{self, Guide, Search};
+use fringecut_core::nonlocal::{self, Kernel, PreEstimate, Search};
 use numpy::{
     IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4,
     PyUntypedArrayMethods,
@@ -11,20 +11,22 @@ use crate::runner::Runner;
 
 type Planes<'py> = Bound<'py, PyArray1<f32>>;
 
-/// Matrices, gains, and each patch's bins per unit and table.
+/// `_kernels.records.PreEstimate`.
 #[derive(FromPyObject)]
-pub struct GuideArrays<'py>(
-    PyReadonlyArray4<'py, f32>,
-    PyReadonlyArray2<'py, f32>,
-    PyReadonlyArray1<'py, f32>,
-    PyReadonlyArray2<'py, f32>,
-);
+pub struct PreEstimateRecord<'py> {
+    matrices: PyReadonlyArray4<'py, f32>,
+    gains: PyReadonlyArray2<'py, f32>,
+    bins_per_unit: PyReadonlyArray1<'py, f32>,
+    tables: PyReadonlyArray2<'py, f32>,
+}
 
-impl GuideArrays<'_> {
-    fn view(&self) -> PyResult<Guide<'_>> {
+impl PreEstimateRecord<'_> {
+    fn view(&self) -> PyResult<PreEstimate<'_>> {
         let kernels =
-            self.2.as_slice()?.iter().copied().zip(self.3.as_slice()?.as_chunks().0).collect();
-        Ok(Guide { matrices: self.0.as_slice()?, gains: self.1.as_slice()?, kernels })
+            self.bins_per_unit.as_slice()?.iter().zip(self.tables.as_slice()?.as_chunks().0);
+        let kernels = kernels.map(|(&bins_per_unit, weights)| Kernel { bins_per_unit, weights });
+        let (matrices, gains) = (self.matrices.as_slice()?, self.gains.as_slice()?);
+        Ok(PreEstimate { matrices, gains, kernels: kernels.collect() })
     }
 }
 
@@ -37,18 +39,20 @@ pub fn nonlocal_means<'py>(
     runner: &Runner,
     samples: PyReadonlyArray4<'py, f32>,
     looks: f32,
-    guides: Vec<GuideArrays>,
+    pre_estimates: Vec<PreEstimateRecord>,
     patches: Vec<usize>,
     radii: Vec<usize>,
 ) -> PyResult<Planes<'py>> {
-    let ((shape, order), guides) =
-        (layout(&samples), guides.iter().map(GuideArrays::view).collect::<PyResult<_>>()?);
+    let ((shape, order), pre_estimates) = (
+        layout(&samples),
+        pre_estimates.iter().map(PreEstimateRecord::view).collect::<PyResult<_>>()?,
+    );
     let search = Search {
         shape,
         order,
         samples: samples.as_slice()?,
         looks,
-        guides,
+        pre_estimates,
         patches: &patches,
         radii: &radii,
     };
@@ -63,9 +67,13 @@ pub fn dissimilarities<'py>(
     offset: [usize; 2],
 ) -> PyResult<Planes<'py>> {
     let (shape, order) = layout(&matrices);
-    let guide =
-        Guide { matrices: matrices.as_slice()?, gains: gains.as_slice()?, kernels: Vec::new() };
-    let values = runner
-        .run(matrices.py(), |stop| nonlocal::dissimilarities(shape, order, &guide, offset, stop))?;
+    let pre_estimate = PreEstimate {
+        matrices: matrices.as_slice()?,
+        gains: gains.as_slice()?,
+        kernels: Vec::new(),
+    };
+    let values = runner.run(matrices.py(), |stop| {
+        nonlocal::dissimilarities(shape, order, &pre_estimate, offset, stop)
+    })?;
     Ok(values.into_pyarray(matrices.py()))
 }

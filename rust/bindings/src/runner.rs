@@ -37,6 +37,15 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
     })
 }
 
+/// Runs a short job, which starts no threads, on the calling thread and without the GIL.
+pub fn run_here<T: Send>(
+    py: Python,
+    job: impl FnOnce() -> fringecut_core::Result<T> + Send,
+) -> PyResult<T> {
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(job)));
+    outcome.map_err(|panic| errors::from_panic(&*panic))?.map_err(errors::from_core)
+}
+
 /// How solves run: on how many threads, and what to call while they do.
 #[pyclass(frozen, module = "fringecut._core")]
 pub struct Runner {

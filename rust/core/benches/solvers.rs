@@ -3,12 +3,12 @@
 use std::f32::consts::TAU;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use fringecut_core::cycles::{self, Angles, Mesh, Potential};
-use fringecut_core::fringes::Fringes;
+use fringecut_core::cycles::{self, Mesh, Phases, Potential};
+use fringecut_core::filters::Image;
 use fringecut_core::multilabel::{DenseCosts, Field, Prior, Solver};
-use fringecut_core::nonlocal::{Guide, KERNEL_BINS, Search};
+use fringecut_core::nonlocal::{KERNEL_BINS, Kernel, PreEstimate, Search};
 use fringecut_core::periodic::{BINS, Channel, PeriodicSum};
-use fringecut_core::quadratic::{self, Penalty};
+use fringecut_core::quadratic::{self, Effort, Penalty, Tap};
 use fringecut_core::{Neighbours, Stop};
 
 const SIDE: usize = 128;
@@ -41,30 +41,27 @@ fn labels(criterion: &mut Criterion) {
 }
 
 fn unwrapping(criterion: &mut Criterion) {
-    let (angles, weights, stop) = (noisy_ramp(), vec![0.8; PIXELS], Stop::default());
+    let (phases, weights, stop) = (noisy_ramp(), vec![0.8; PIXELS], Stop::default());
     let points: Vec<_> = (0..PIXELS)
         .map(|at| [at % SIDE, at / SIDE].map(|x| x as f64 + f64::from(noise(at + x))))
         .collect();
     criterion.bench_function("triangulate", |run| run.iter(|| Mesh::scattered(&points, &stop)));
     let (mesh, problem) = (
         Mesh::scattered(&points, &stop).unwrap(),
-        Angles { angles: &angles, weights: &weights, potential: Potential::Gaussian },
+        Phases { phases: &phases, weights: &weights, potential: Potential::Gaussian },
     );
     for solver in [cycles::Solver::Flow, cycles::Solver::Cut] {
         criterion.bench_function(&format!("cycles/{solver:?}"), |run| {
             run.iter(|| problem.unwrap_mesh(&mesh, solver, &stop))
         });
     }
-    let fringes = Fringes::new(SHAPE, &angles, &weights).unwrap();
-    criterion
-        .bench_function("fringes", |run| run.iter(|| fringes.unwrap(cycles::Solver::Flow, &stop)));
 }
 
 fn kernels(criterion: &mut Criterion) {
     let (image, ones, stop) = (noisy_ramp(), vec![1.0; PIXELS], Stop::default());
     let table = [std::array::from_fn(|bin| (TAU * bin as f32 / BINS as f32).cos())];
     let channel = Channel {
-        angles: &image,
+        phases: &image,
         rates: &[0.1],
         weights: &[1.0],
         rows: &[0; PIXELS],
@@ -72,28 +69,31 @@ fn kernels(criterion: &mut Criterion) {
     };
     let sum = PeriodicSum::new(vec![channel; 6]).unwrap();
     criterion.bench_function("periodic", |run| run.iter(|| sum.evaluate(&image, 1, &stop)));
-    let penalties =
-        [Penalty { taps: vec![(0, 0, 1.0), (0, 1, -2.0), (0, 2, 1.0)], weights: &ones }];
-    criterion.bench_function("quadratic", |run| {
-        run.iter(|| {
-            quadratic::minimize(
-                SHAPE,
-                (&ones, &image),
-                &penalties,
-                &mut image.clone(),
-                (20, 0.0),
-                &stop,
-            )
-        })
+    let taps = [(0, 1.0), (1, -2.0), (2, 1.0)].map(|(right, coefficient)| Tap {
+        down: 0,
+        right,
+        coefficient,
     });
+    let penalties = &[Penalty { taps: taps.to_vec(), weights: &ones }];
+    let field = quadratic::Field { shape: SHAPE, precision: &ones, targets: &image, penalties };
+    let effort = Effort { iterations: 20, tolerance: 0.0 };
+    criterion.bench_function("quadratic", |run| {
+        run.iter(|| field.minimize(&mut image.clone(), effort, &stop))
+    });
+    let (plane, mut blurred) = (Image::new(SHAPE, &image).unwrap(), vec![0.0; PIXELS]);
+    criterion.bench_function("blur", |run| run.iter(|| plane.blur(2, &mut blurred)));
     let kernel: [f32; KERNEL_BINS] = std::array::from_fn(|bin| (-0.02 * bin as f32).exp());
-    let guides = vec![Guide { matrices: &image, gains: &ones, kernels: vec![(4.0, &kernel); 2] }];
+    let pre_estimates = vec![PreEstimate {
+        matrices: &image,
+        gains: &ones,
+        kernels: vec![Kernel { bins_per_unit: 4.0, weights: &kernel }; 2],
+    }];
     let search = Search {
         shape: SHAPE,
         order: 1,
         samples: &image,
         looks: 1.0,
-        guides,
+        pre_estimates,
         patches: &[3, 7],
         radii: &[2, 4, 6],
     };

@@ -1,4 +1,6 @@
 //! Elementary functions without branches or calls, so that loops over them vectorise.
+//!
+//! Each is a short polynomial on a reduced range.
 
 use std::f32::consts::{FRAC_PI_2, LN_2, PI, TAU};
 
@@ -11,22 +13,10 @@ pub fn round(x: f32) -> i32 {
     ((x + ROUNDER).to_bits() as i32).wrapping_sub(ROUNDER.to_bits() as i32)
 }
 
-/// The nearest number of whole turns in an angle, for `|angle| < 2^24`.
+/// The phase brought into `[-pi, pi]` by whole cycles, for `|phase| < 2^24`.
 #[inline(always)]
-pub fn turns(angle: f32) -> f32 {
-    (angle * (1.0 / TAU) + ROUNDER) - ROUNDER
-}
-
-/// The angle brought into `[-pi, pi]`.
-#[inline(always)]
-pub fn wrap(angle: f32) -> f32 {
-    angle - TAU * turns(angle)
-}
-
-/// The angle plus the whole turns that bring it nearest to `target`.
-#[inline(always)]
-pub fn nearest(angle: f32, target: f32) -> f32 {
-    angle + TAU * turns(target - angle)
+pub fn wrap(phase: f32) -> f32 {
+    phase - TAU * ((phase * (1.0 / TAU) + ROUNDER) - ROUNDER)
 }
 
 #[inline(always)]
@@ -78,6 +68,16 @@ pub fn ln(x: f32) -> f32 {
     exponent as f32 * LN_2 + s * polynomial(s * s, [2.0, 0.666_556, 0.412_02])
 }
 
+/// `e^x` to within 1e-5 of itself, for `|x| <= 87`. Beyond that it stays level.
+#[inline(always)]
+pub fn exp(x: f32) -> f32 {
+    let x = clamp(x, -87.0, 87.0);
+    let doublings = round(x * (1.0 / LN_2));
+    let rest = x - doublings as f32 * LN_2;
+    let series = polynomial(rest, [1.0, 1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0]);
+    series * f32::from_bits(((doublings + 127) as u32) << 23)
+}
+
 /// `x` held between two bounds; NaN gives the lower.
 #[inline(always)]
 pub fn clamp(x: f32, low: f32, high: f32) -> f32 {
@@ -95,6 +95,7 @@ mod tests {
             assert!((super::sin(angle) - angle.sin()).abs() < 2e-4);
             assert!((super::cos(angle) - angle.cos()).abs() < 2e-4);
             assert!((super::ln((20.0 * angle).exp()) - 20.0 * angle).abs() < 3e-5);
+            assert!((super::exp(20.0 * angle) / (20.0 * angle).exp() - 1.0).abs() < 1e-5);
             assert_eq!(super::round(7.0 * angle), (7.0 * angle).round_ties_even() as i32);
         }
     }

@@ -1,18 +1,19 @@
-//! Graphs and solvers for Markov random fields. Nothing here knows about radar or Python.
+//! Graphs, solvers and filters for Markov random fields. Nothing here knows about radar or Python:
+//! the caller brings the model, as costs, weights and tables.
 //!
-//! Work is shared among the threads of the current rayon pool, and no result depends on how many
-//! there are.
+//! Solvers share their work among the threads of the current rayon pool, and no result depends on
+//! how many there are.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-#[macro_use]
-pub mod image;
-
+pub mod components;
 pub mod cycles;
 mod error;
 mod fast;
-pub mod fringes;
+pub mod filters;
+mod forest;
+pub mod formula;
 pub mod maxflow;
 mod memory;
 pub mod multilabel;
@@ -21,5 +22,5 @@ pub mod nonlocal;
 pub mod periodic;
 pub mod quadratic;
 
-pub use error::{Error, Result, Stop};
+pub use error::{Error, Result, Stop, check_each_or_all, check_length};
 pub use neighbours::Neighbours;

@@ -1,6 +1,6 @@
 //! Which sites of a field interact.
 
-use crate::error::{Error, Result, require};
+use crate::error::{Result, check_fits, check_index, check_shape};
 
 /// The edges of a field, each with the index at which its weight is stored.
 #[derive(Debug, Clone, Copy)]
@@ -23,16 +23,14 @@ impl Neighbours<'_> {
 
     /// Checks that the edges join sites below `sites`.
     pub fn check(&self, sites: usize) -> Result<()> {
-        if sites >= i32::MAX as usize {
-            return Err(Error::TooLarge("a field holds fewer than 2^31 sites"));
+        check_fits("the number of sites", sites as u128, i32::MAX as u128 - 1)?;
+        match self {
+            Self::Grid(shape) => check_shape("the sites of the grid", sites, shape),
+            Self::List(edges) => match edges.iter().flatten().max() {
+                Some(&last) => check_index("the end of an edge", last as usize, sites),
+                None => Ok(()),
+            },
         }
-        let fits = match self {
-            Self::Grid(shape) => {
-                shape.iter().try_fold(1usize, |all, &side| all.checked_mul(side)) == Some(sites)
-            }
-            Self::List(edges) => edges.iter().flatten().all(|&site| (site as usize) < sites),
-        };
-        require(fits, "the edges must join existing sites")
     }
 
     /// Calls `visit(index, p, q)` on every edge but loops.

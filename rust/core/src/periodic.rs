@@ -1,16 +1,16 @@
 //! Sums of tabulated periodic functions: at each site,
-//! `f(x) = sum over channels of weight * table[row](angle - rate * x)`.
+//! `f(x) = sum over channels of weight * table[row](phase - rate * x)`.
 
 use std::f32::consts::TAU;
 
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use crate::error::{Result, Stop, require};
+use crate::error::{Result, Stop, check_each_or_all, check_index, check_length};
 use crate::fast;
 use crate::multilabel::Costs;
 
-/// Samples per period. Sample `i` is at angle `2 pi i / BINS`.
+/// Samples per period. Sample `i` is at phase `2 pi i / BINS`.
 pub const BINS: usize = 512;
 const BIN_SHIFT: u32 = 32 - BINS.ilog2();
 const RUN: usize = 256;
@@ -18,8 +18,8 @@ const RUN: usize = 256;
 /// One channel's data. `rates` and `weights` hold one value per site, or one for all.
 #[derive(Debug, Clone, Copy)]
 pub struct Channel<'a> {
-    /// The angle at `x = 0`, in radians.
-    pub angles: &'a [f32],
+    /// The phase at `x = 0`, in radians.
+    pub phases: &'a [f32],
     /// Radians per unit of `x`.
     pub rates: &'a [f32],
     /// Multiplies the table.
@@ -42,25 +42,23 @@ fn at(values: &[f32], site: usize) -> f32 {
     values[if values.len() == 1 { 0 } else { site }]
 }
 
-/// An angle as a fraction of 2^32, so that integer overflow wraps it.
+/// A phase as a fraction of 2^32, so that integer overflow wraps it.
 #[inline(always)]
-fn fixed(angle: f64) -> u32 {
-    (angle * (4_294_967_296.0 / std::f64::consts::TAU)) as i64 as u32
+fn fixed(phase: f64) -> u32 {
+    (phase * (4_294_967_296.0 / std::f64::consts::TAU)) as i64 as u32
 }
 
 impl<'a> PeriodicSum<'a> {
     /// Checks that the channels agree in size and read existing rows.
     pub fn new(channels: Vec<Channel<'a>>) -> Result<Self> {
-        let sites = channels.first().map_or(0, |channel| channel.angles.len());
+        let sites = channels.first().map_or(0, |channel| channel.phases.len());
         for channel in &channels {
-            let shared = |values: &[f32]| [1, sites].contains(&values.len());
-            let sized = channel.angles.len() == sites && channel.rows.len() == sites;
-            require(
-                sized && shared(channel.rates) && shared(channel.weights),
-                "channels must agree in size",
-            )?;
+            check_length("a channel's phases", channel.phases.len(), sites)?;
+            check_length("a channel's rows", channel.rows.len(), sites)?;
+            check_each_or_all("a channel's rates", channel.rates.len(), sites)?;
+            check_each_or_all("a channel's weights", channel.weights.len(), sites)?;
             let last_row = channel.rows.iter().fold(0, |last, &row| last.max(row));
-            require(usize::from(last_row) < channel.table.len(), "every row must be in the table")?;
+            check_index("a row of the table", last_row.into(), channel.table.len())?;
         }
         Ok(Self { channels, sites })
     }
@@ -68,7 +66,7 @@ impl<'a> PeriodicSum<'a> {
     /// The sum at one `x` per site, interpolated linearly. Each term is multiplied by its rate to
     /// the `power`, so that a table of derivatives gives the derivative in `x`.
     pub fn evaluate(&self, x: &[f32], power: i32, stop: &Stop) -> Result<Vec<f32>> {
-        require(x.len() == self.sites, "every site needs a value")?;
+        check_length("x", x.len(), self.sites)?;
         let mut sums = vec![0.0; self.sites];
         sums.par_chunks_mut(16 * RUN).enumerate().try_for_each(|(task, sums)| {
             for channel in &self.channels {
@@ -101,10 +99,10 @@ fn add_channel(channel: &Channel, first: usize, x: &[f32], power: i32, sums: &mu
         weights.iter_mut().zip(&rates).for_each(|(weight, rate)| *weight *= rate);
     }
     let (mut bins, mut fractions) = ([0; RUN], [0.0; RUN]);
-    for (site, ((&angle, &x), &rate)) in
-        channel.angles[first..].iter().zip(x).zip(&rates).enumerate()
+    for (site, ((&phase, &x), &rate)) in
+        channel.phases[first..].iter().zip(x).zip(&rates).enumerate()
     {
-        let position = fast::wrap(angle - rate * x) * (BINS as f32 / TAU);
+        let position = fast::wrap(phase - rate * x) * (BINS as f32 / TAU);
         bins[site] = fast::round(position - 0.5);
         fractions[site] = position - bins[site] as f32;
     }
@@ -139,12 +137,12 @@ impl Costs for Sampled<'_> {
             let (rate, weight) = (f64::from(at(channel.rates, site)), at(channel.weights, site));
             let row = &channel.table[usize::from(channel.rows[site])];
             let stride = fixed(-rate * self.step);
-            let mut angle = fixed(f64::from(channel.angles[site]) - rate * self.first)
+            let mut phase = fixed(f64::from(channel.phases[site]) - rate * self.first)
                 .wrapping_add(1 << (BIN_SHIFT - 1))
                 .wrapping_add(stride.wrapping_mul(first as u32));
             let mut next = || {
-                let value = row[(angle >> BIN_SHIFT) as usize];
-                angle = angle.wrapping_add(stride);
+                let value = row[(phase >> BIN_SHIFT) as usize];
+                phase = phase.wrapping_add(stride);
                 value
             };
             let add = |cost: &mut i32, value: f32| {

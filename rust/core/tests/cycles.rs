@@ -3,7 +3,7 @@
 mod support;
 
 use fringecut_core::Stop;
-use fringecut_core::cycles::{EdgeCost, Growth, Mesh, Solver, minimize_by_cuts};
+use fringecut_core::cycles::{EdgeCost, Growth, Mesh, MeshCosts, Solver, minimize_by_cuts};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
@@ -23,9 +23,11 @@ fn energy(edges: impl Iterator<Item = ([u32; 2], EdgeCost)>, cycles: &[i32], exp
 fn both_solvers_agree(mesh: &Mesh, costs: &[EdgeCost], exponent: u32) -> Result<(), TestCaseError> {
     let costs: Vec<_> = costs.iter().copied().cycle().take(mesh.slots()).collect();
     let [flow, cut] = [Solver::Flow, Solver::Cut].map(|solver| {
+        let mut working = costs.clone();
+        let (grid, bridges) = working.split_at_mut(mesh.grid_edges());
         let cycles = mesh
             .minimize(
-                &mut costs.clone(),
+                MeshCosts { grid, bridges },
                 &Growth::power(exponent as f32).unwrap(),
                 solver,
                 &Stop::default(),

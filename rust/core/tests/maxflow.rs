@@ -80,6 +80,6 @@ fn capacities_that_could_overflow_are_refused() {
     let network = Listed { excess: vec![1, -1], edges: vec![(0, 1, i32::MAX.into(), 1)] };
     assert!(matches!(
         Graph::<i32>::default().build(&network, &Stop::default()),
-        Err(Error::TooLarge(_))
+        Err(Error::TooLarge { found: 2_147_483_648, .. })
     ));
 }

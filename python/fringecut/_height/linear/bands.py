@@ -15,7 +15,8 @@ import numpy as np
 from scipy import fft
 
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._models import grids, stencils
+from fringecut._kernels import filters
+from fringecut._models import grids
 
 _AXES = (-2, -1)
 
@@ -100,9 +101,9 @@ def on_grids(image: Array, bands: Sequence[Band]) -> list[Floats]:
     means = []
     for band in bands:
         while image.shape[0] > 2 * band.shape[0] or image.shape[1] > 2 * band.shape[1]:
-            image = grids.block_means(image, 2)
+            image = filters.block_means(image, 2)
         if image.shape != band.shape:
-            image = grids.resampled(stencils.blurred(image, 1), band.shape)
+            image = grids.resampled(filters.blurred(image, 1), band.shape)
         means.append(np.asarray(image, np.float32))
     return means
 
@@ -111,7 +112,7 @@ def on_grids(image: Array, bands: Sequence[Band]) -> list[Floats]:
 class Scatter:
     """For each band, the sum over its modes of ``y y'`` between channels, and their number.
 
-    The sums of windows add up to that of the scene.
+    The sums of tiles add up to that of the scene.
     """
 
     sums: Doubles

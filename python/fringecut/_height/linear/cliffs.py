@@ -16,15 +16,15 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Flags, Floats
-from fringecut._execution import runtime
 from fringecut._height import departure, walls
 from fringecut._height.linear import quality, residuals, tears
 from fringecut._height.linear.proposals import Labelling, Proposal, Proposer
 from fringecut._height.linear.residuals import Residuals, Unwrapped
 from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.tears import Tears
-from fringecut._models import grids, stencils
-from fringecut._models.stencils import blurred, wide_mean
+from fringecut._kernels import filters, runtime
+from fringecut._kernels.filters import blurred, wide_mean
+from fringecut._models import stencils
 
 # Fewer torn pixels than this are not worth another attempt: it is a wall of some 12 pixels.
 _FEWEST_TORN = 50
@@ -138,7 +138,7 @@ def _tested(
         better = np.cos(steps - kz * new[here]) - np.cos(steps - kz * old[here])
         gain[here] += np.sum(weights * better, axis=0) / seen.redundancy
     long = tears.lines((gain != 0) & _broad_steps((labelled - surface) * seen.steepest))
-    long &= wide_mean(gain * long) * stencils.WIDE_AREA > 2 * _EVIDENCE
+    long &= wide_mean(gain * long) * filters.WIDE_PIXELS > 2 * _EVIDENCE
     if not long.any():
         return surface, long
     # The sum under a Gaussian whose peak is 1.
@@ -157,7 +157,7 @@ def _broad_steps(phase: Floats) -> Flags:
     Speckle that neighbours share makes specks with steep sides, which pass the test as walls do.
     """
     broad = ndimage.median_filter(phase[::2, ::2], 3)
-    return grids.enlarged(tears.jumps(broad, _BROAD_STEP), 2, phase.shape) > 0
+    return filters.enlarged(tears.jumps(broad, _BROAD_STEP), 2, phase.shape) > 0
 
 
 def _unwrapped_around(

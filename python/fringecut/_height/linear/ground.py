@@ -16,7 +16,7 @@ from fringecut._height.linear.large_scales import HEIGHT, LargeScales
 from fringecut._height.linear.overview import Blocks
 from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.trends import Planes
-from fringecut._models import grids
+from fringecut._kernels import filters
 
 # A DEM lacks something if the means over its cells depart by this many deviations of the height.
 _LACKS = 2.0
@@ -60,5 +60,5 @@ def tied(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
 
 
 def _cell_means(image: Floats, known: Flags, side: int) -> Floats:
-    means = grids.block_sums(image * known, side) / np.maximum(grids.block_sums(known, side), 1)
-    return np.asarray(means[grids.block_means(known, side) > 0.5])
+    means = filters.block_sums(image * known, side) / np.maximum(filters.block_sums(known, side), 1)
+    return np.asarray(means[filters.block_means(known, side) > 0.5])

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution.windows import Box, cut, grown
+from fringecut._execution.pieces import cut
 from fringecut._height import advice
 from fringecut._height.linear import bands, control, spectra, trends, wiener
-from fringecut._height.linear.overview import Blocks, in_blocks
+from fringecut._height.linear.overview import Blocks
 from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.spectra import Spectra
 from fringecut._height.linear.trends import Planes
 from fringecut._models import grids
+from fringecut._tiles import Box, grown, in_blocks
 
 # The planes of `LargeScales.mean` and `.variance`.
 HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
@@ -46,7 +47,7 @@ class LargeScales:
     slopes: Doubles
 
     def around(self, box: Box, block: int) -> LargeScales:
-        """Only what a window of the scene needs."""
+        """Only what a tile of the scene needs."""
         near = grown(in_blocks(box, block), grids.SPLINE_REACH + 1, self.linked.shape)
         names = ("phase", "mean", "variance", "linked")
         parts = {name: cut(getattr(self, name), near) for name in names}
@@ -61,7 +62,7 @@ class LargeScales:
         return replace(self, mean=mean, variance=variances, offsets=offsets)
 
     def places(self, box: Box, block: int) -> list[Doubles]:
-        """Where a window's pixels lie among the blocks."""
+        """Where a tile's pixels lie among the blocks."""
         pairs = zip(box, self.origin, strict=True)
         return [grids.centres(span, 1 / block) - first for span, first in pairs]
 
@@ -69,7 +70,7 @@ class LargeScales:
 def fit(
     blocks: Blocks, fine: bands.Scatter, noise: Doubles, setting: Setting
 ) -> tuple[LargeScales, control.Errors]:
-    """`fine` is the windows' scatter of the pairs and the DEM, and `noise` each pair's variance.
+    """`fine` is the tiles' scatter of the pairs and the DEM, and `noise` each pair's variance.
 
     The height has a mean of zero, and the offsets go with that.
     """

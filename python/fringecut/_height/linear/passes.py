@@ -1,4 +1,4 @@
-"""The linear model's two passes over a window: before the whole scene is fitted, and after."""
+"""The linear model's two passes over a tile: before the whole scene is fitted, and after."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution import runtime, scratch
-from fringecut._execution.windows import Window
+from fringecut._execution import scratch
 from fringecut._height import outputs
 from fringecut._height.linear import bands, cliffs, quality, residuals, wiener
 from fringecut._height.linear.large_scales import LargeScales
@@ -19,13 +18,15 @@ from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.sharpening import Heights, sharpened
 from fringecut._height.linear.trends import Planes
 from fringecut._height.scene import Cutout
+from fringecut._kernels import filters, runtime
 from fringecut._models import grids
 from fringecut._models.phase import TAU, wrap
+from fringecut._tiles import Tile
 
 
 @dataclass(frozen=True)
 class Read:
-    """A window as both passes read it. `base` is the DEM, or a level in its place."""
+    """A tile as both passes read it. `base` is the DEM, or a level in its place."""
 
     residuals: Residuals
     valid: Flags
@@ -62,8 +63,8 @@ class FirstPass:
     cycles: bytes
 
 
-def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> FirstPass:
-    """Unwraps the pairs, and sums them up for the scene. `points` are (2, n) in the window."""
+def first(cutout: Cutout, tile: Tile, setting: Setting, points: Array) -> FirstPass:
+    """Unwraps the pairs, and sums them up for the scene. `points` are (2, n) in the tile."""
     read = Read.of(cutout, setting)
     seen, block = read.residuals, setting.block
     with runtime.stage(0.05, 0.4):
@@ -74,13 +75,13 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
     doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
-    in_doubt = int(np.count_nonzero((unwrapped.doubtful & measured.signal)[window.inner]))
+    in_doubt = int(np.count_nonzero((unwrapped.doubtful & measured.signal)[tile.inner]))
     del unwrapped, cycles
 
     weights = np.zeros(seen.shape, np.float32)
     # Where pairs were filled in, they would seem quieter than they are.
     whole = measured.cover > 0.9 * measured.cover[measured.signal].max(initial=0)
-    weights[window.inner] = ((measured.clear & whole & ~doubtful) * (1 - read.void))[window.inner]
+    weights[tile.inner] = ((measured.clear & whole & ~doubtful) * (1 - read.void))[tile.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
     )
@@ -95,13 +96,13 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
         else np.where(read.valid, seen.kz, setting.kz[:, None, None])
     )
     blocks = Blocks(
-        phase=grids.block_means(measured.phase, block),
-        signal=grids.block_means(measured.signal & (seen.precision > 0), block),
-        kz=grids.block_means(kz, block),
-        base=grids.block_means(read.base, block),
-        void=grids.block_means(read.void, block),
-        quality=grids.block_means(measured.quality, block),
-        cover=grids.block_means(measured.cover, block),
+        phase=filters.block_means(measured.phase, block),
+        signal=filters.block_means(measured.signal & (seen.precision > 0), block),
+        kz=filters.block_means(kz, block),
+        base=filters.block_means(read.base, block),
+        void=filters.block_means(read.void, block),
+        quality=filters.block_means(measured.quality, block),
+        cover=filters.block_means(measured.cover, block),
     )
     at_points = np.where(measured.signal[tuple(points)], measured.phase[(..., *points)], np.nan)
     pixels = float(weights.sum()) + 1e-6
@@ -112,7 +113,7 @@ def first(cutout: Cutout, window: Window, setting: Setting, points: Array) -> Fi
 
 @dataclass(frozen=True)
 class SecondPass:
-    """The images of the window's core, and its labelling if it was labelled again."""
+    """The images of the tile's core, and its labelling if it was labelled again."""
 
     images: dict[str, Array]
     labelling: Labelling | None
@@ -120,7 +121,7 @@ class SecondPass:
 
 def second(
     cutout: Cutout,
-    window: Window,
+    tile: Tile,
     setting: Setting,
     scales: LargeScales,
     cycles: bytes,
@@ -129,9 +130,9 @@ def second(
 ) -> SecondPass:
     """Adds the fine bands to the scene's large scales.
 
-    `shifts` bring the window's cycles onto the scene's. `paths` make the reported screens.
+    `shifts` bring the tile's cycles onto the scene's. `paths` make the reported screens.
     """
-    read, places = Read.of(cutout, setting), scales.places(window.outer, setting.block)
+    read, places = Read.of(cutout, setting), scales.places(tile.outer, setting.block)
     seen, stored, learnt = read.residuals, scratch.unpack(cycles), scales.spectra
     large = grids.spline_of_means(scales.phase, places) + _each(scales.slopes) * read.base
     swath = setting.swath_scale(seen.kz)
@@ -172,7 +173,7 @@ def second(
     if not learnt.spans.any():
         velocity = variance[1] = np.full_like(velocity, np.nan)
     images = outputs.cores(
-        window.inner,
+        tile.inner,
         read.valid,
         found.reliable & linked & ~stored.doubtful,
         height=found.height,
@@ -181,7 +182,7 @@ def second(
         velocity_std=np.sqrt(variance[1]),
     )
     if screens is not None:
-        images["screens"] = screens[(..., *window.inner)]
+        images["screens"] = screens[(..., *tile.inner)]
     return SecondPass(images, labelling)
 
 

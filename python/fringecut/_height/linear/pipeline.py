@@ -1,4 +1,4 @@
-"""The linear model over a scene: unwrap each window, fit the whole, and finish each window."""
+"""The linear model over a scene: unwrap each tile, fit the whole, and finish each tile."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from fringecut import _tiles
 from fringecut._checks import Array, Doubles
-from fringecut._execution import runtime, scratch, tasks, windows
-from fringecut._execution.windows import Window
+from fringecut._execution import scratch, tasks
 from fringecut._height import advice, discrete
 from fringecut._height.linear import bands, control, datum, large_scales, overview, passes
 from fringecut._height.linear.proposals import Labelling
@@ -21,16 +21,18 @@ from fringecut._height.linear.setting import Setting
 from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap
 from fringecut._height.scene import Scene
+from fringecut._kernels import runtime
 from fringecut._models import labelling
 from fringecut._models.phase import wrap
+from fringecut._tiles import Tile
 
 _log = logging.getLogger("fringecut")
 
-# Larger windows are slower for each pixel.
-_WINDOW_PIXELS = 768**2
-# The overlap, in blocks, is one and a half periods of the coarsest band that a window estimates.
+# Larger tiles are slower for each pixel.
+_TILE_PIXELS = 768**2
+# The overlap, in blocks, is one and a half periods of the coarsest band that a tile estimates.
 _SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
-# Measured peaks: bytes for each pixel of a window, and for each block of the scene; the first
+# Measured peaks: bytes for each pixel of a tile, and for each block of the scene; the first
 # figure is for each pair.
 _PIXEL_BYTES, _BLOCK_BYTES = (60, 480), (56, 200)
 # The labels that those figures allow for, and the bytes a pixel of each further one.
@@ -57,7 +59,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         scene, paths = replace(scene, reader=reader.only(kept)), paths[:, kept]
     setting, reserved = _setting(scene, layers.limit)
     plan, setting = _plan(scene, setting, layers, reserved)
-    _log.info("estimating height in %d windows", len(plan))
+    _log.info("estimating height in %d tiles", len(plan))
     with (
         layers.opened(not scene.contradicted) as results,
         scratch.shelf(int(_CYCLES_SHARE * layers.limit)) as shelf,
@@ -75,15 +77,15 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         jobs = (
             partial(
                 passes.second,
-                scene.cutout(window.outer),
-                window,
+                scene.cutout(tile.outer),
+                tile,
                 setting,
-                scales.around(window.outer, setting.block),
+                scales.around(tile.outer, setting.block),
                 shelf[index],
                 shifts[index],
                 paths,
             )
-            for index, window in enumerate(plan)
+            for index, tile in enumerate(plan)
         )
         with runtime.stage(0.7, 1):
             for index, done in enumerate(tasks.run(jobs, client, len(plan))):
@@ -108,7 +110,7 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
 def _present(scene: Scene) -> Array:
     """The pairs with data on enough of a sample of the scene. The others would be mostly fill."""
     counts = np.zeros(len(scene.reader.pairs.rates))
-    for box in windows.sample_boxes(scene.shape, (32, 64), 6):
+    for box in _tiles.sample_boxes(scene.shape, (32, 64), 6):
         pairs = scene.cutout(box).interferograms()
         stated = True if pairs.coherence is None else pairs.coherence > 0
         counts += np.sum(pairs.valid & stated, axis=(1, 2))
@@ -141,18 +143,18 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
 
 def _plan(
     scene: Scene, setting: Setting, layers: Layers, blocks: float
-) -> tuple[list[Window], Setting]:
-    """The windows, and the setting with the labels that the rest of the memory holds."""
+) -> tuple[list[Tile], Setting]:
+    """The tiles, and the setting with the labels that the rest of the memory holds."""
     options, count = scene.options, len(setting.kz)
     working: float = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
     solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
     if options.names_labels or options.lower_bound:
         working += solver(options.labels or _PLANNED_LABELS)
-    # While windows are worked on, only the blocks themselves are held, not the fit's work.
+    # While tiles are worked on, only the blocks themselves are held, not the fit's work.
     reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
-    plan = layers.plan(f"{count} pairs of", working, overlap, _WINDOW_PIXELS, reserved)
-    pixels = max(math.prod(span.stop - span.start for span in window.outer) for window in plan)
+    plan = layers.plan(f"{count} pairs of", working, overlap, _TILE_PIXELS, reserved)
+    pixels = max(math.prod(span.stop - span.start for span in tile.outer) for tile in plan)
     spare = layers.room(reserved) / pixels - working
     most = int(
         np.clip(
@@ -161,12 +163,12 @@ def _plan(
             discrete.MAX_LABELS,
         )
     )
-    return overview.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
+    return _tiles.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
 
 
 @dataclass(frozen=True)
 class _Gathered:
-    """The first pass over all windows. `shifts` brought each one's cycles onto the scene's."""
+    """The first pass over all tiles. `shifts` brought each one's cycles onto the scene's."""
 
     blocks: overview.Blocks
     shifts: Doubles
@@ -177,20 +179,20 @@ class _Gathered:
 
 
 def _first_pass(
-    scene: Scene, setting: Setting, plan: Sequence[Window], shelf: scratch.Shelf, client: Any
+    scene: Scene, setting: Setting, plan: Sequence[Tile], shelf: scratch.Shelf, client: Any
 ) -> _Gathered:
     points = np.empty((0, 3)) if scene.points is None else scene.points
     places = points[:, :2].astype(int).T
-    owned = [_inside(places, window) for window in plan]
+    owned = [_inside(places, tile) for tile in plan]
     jobs = [
         partial(
             passes.first,
-            scene.cutout(window.outer),
-            window,
+            scene.cutout(tile.outer),
+            tile,
             setting,
-            places[:, own] - [[span.start] for span in window.outer],
+            places[:, own] - [[span.start] for span in tile.outer],
         )
-        for window, own in zip(plan, owned, strict=True)
+        for tile, own in zip(plan, owned, strict=True)
     ]
     parts, labellings, at_points = [], [], np.empty((len(setting.kz), len(points)))
     scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
@@ -215,10 +217,10 @@ def _first_pass(
     return _Gathered(blocks, shifts, scatter, noise / pixels, found, labellings)
 
 
-def _inside(places: Array, window: Window) -> Array:
+def _inside(places: Array, tile: Tile) -> Array:
     rows, cols = (
         (place >= span.start) & (place < span.stop)
-        for place, span in zip(places, window.core, strict=True)
+        for place, span in zip(places, tile.core, strict=True)
     )
     return np.flatnonzero(rows & cols)
 

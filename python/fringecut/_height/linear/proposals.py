@@ -14,9 +14,9 @@ from fringecut._height import departure, discrete
 from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
 from fringecut._height.linear.screens import Screens
 from fringecut._height.linear.setting import Setting
+from fringecut._kernels.filters import blurred, wide_mean
 from fringecut._models import stencils
 from fringecut._models.phase import wrap
-from fringecut._models.stencils import blurred, wide_mean
 
 # By how well wide screens follow narrow ones: below the first they are not tried, and above the
 # second they are all that there is.
@@ -41,7 +41,7 @@ class Labelling:
 
     @classmethod
     def joined(cls, parts: Sequence[Labelling]) -> Labelling:
-        """Of a scene's windows: the sums, the widest labels and the median weight."""
+        """Of a scene's tiles: the sums, the widest labels and the median weight."""
         bounds = [part.lower_bound for part in parts if part.lower_bound is not None]
         return cls(
             sum(part.energy for part in parts),
@@ -74,7 +74,7 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Proposer:
-    """Labels one window. `precision` is each pair's, and `weights` count in the screens."""
+    """Labels one tile. `precision` is each pair's, and `weights` count in the screens."""
 
     seen: Residuals
     precision: Floats

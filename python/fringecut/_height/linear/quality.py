@@ -9,9 +9,10 @@ from scipy import ndimage
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
+from fringecut._kernels import filters
+from fringecut._kernels.filters import blurred, local_mean, wide_mean
 from fringecut._models import grids
 from fringecut._models.phase import TAU, wrap
-from fringecut._models.stencils import blurred, local_mean, wide_mean
 
 # A phase that is pure noise has a variance of pi^2 / 3, and yet no precision at all.
 _PURE_NOISE = 3 / np.pi**2
@@ -85,13 +86,15 @@ def calibrated(residuals: Residuals, unwrapped: Unwrapped) -> Floats:
     """The stated precision, scaled to the least errors nearby, since a missed wall is no noise."""
     weights, rest = unwrapped.weights(residuals), unwrapped.phase - residuals.kz * unwrapped.surface
     known, variance = residuals.precision > 0, 1 / (residuals.precision + np.float32(_PURE_NOISE))
-    surprise = grids.block_means(wrap(rest - smoothed(rest, weights, 8)) ** 2 / variance * known, 4)
-    cover = grids.block_means(known, 4)
+    surprise = filters.block_means(
+        wrap(rest - smoothed(rest, weights, 8)) ** 2 / variance * known, 4
+    )
+    cover = filters.block_means(known, 4)
     ratios = np.array(
         [local_mean(a / (b + 1e-9), 2, b) for a, b in zip(surprise, cover, strict=True)]
     )
     ratios = np.where(ratios > 0, ratios, ratios.max() + 1)
-    ratios = grids.enlarged(ndimage.minimum_filter(ratios, (1, 3, 3)), 4, residuals.shape)
+    ratios = filters.enlarged(ndimage.minimum_filter(ratios, (1, 3, 3)), 4, residuals.shape)
     linear = _inverse(variance * ratios) * known
     # The likelihood of noisy phase holds more than its variance shows: 0.8 against 0.4 for one
     # look at a coherence of 0.6, and nothing more in pure noise.
@@ -170,13 +173,13 @@ def _filtered_noise(
     # Noise that is known already would spread its residues over its shores.
     counted = ~spared & (blurred(count > 0, 2) > 0.9)
     each = [
-        grids.block_means(_residues(*pair, 1) & counted, 4)
+        filters.block_means(_residues(*pair, 1) & counted, 4)
         for pair in zip(phase, weights, strict=True)
     ]
     # Fast motion has residues too, but only in the long pairs.
     density = np.quantile([blurred(residues, 3) for residues in each], 0.4, axis=0)
-    density /= np.maximum(blurred(grids.block_means(counted, 4), 3), 0.3)
-    density = grids.enlarged(density, 4, residuals.shape)
+    density /= np.maximum(blurred(filters.block_means(counted, 4), 3), 0.3)
+    density = filters.enlarged(density, 4, residuals.shape)
     # In one pair, a single steep spot has a few residues by chance.
     least = _FILTERED_RESIDUES * (1 + 1 / len(phase) ** 2)
     usual = np.quantile(density[count > 0][::7], 0.25) if count.any() else 0

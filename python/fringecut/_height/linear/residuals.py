@@ -1,4 +1,4 @@
-"""One window's pairs less the DEM's phase: their whole cycles, their noise, and their gaps."""
+"""One tile's pairs less the DEM's phase: their whole cycles, their noise, and their gaps."""
 
 from __future__ import annotations
 
@@ -7,17 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution import runtime
 from fringecut._height import refinement
 from fringecut._height.linear import screens
 from fringecut._height.walls import Walls
+from fringecut._kernels.filters import blurred, local_mean
 from fringecut._models import grids
 from fringecut._models.likelihood import Likelihood, precision_channel
 from fringecut._models.network import Network
 from fringecut._models.phase import nearest_cycle, wrap
-from fringecut._models.stencils import blurred, local_mean
+from fringecut._unwrapping import default
 
 # Against a pixel that the unwrapper trusts, the weight of one that it does not.
 _UNTRUSTED = 0.05
@@ -112,8 +111,8 @@ def unwrap_pair(residuals: Residuals, pair: int, guide: Floats) -> tuple[Floats,
     if near < _FAINT and far > _SMOOTH * near:
         screen, trusted = screens.unwrapped(rest, np.minimum(precision, 3))
         return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
-    phase, trusted = _core.unwrap_fringes(runtime.runner(), (rest, precision), "auto")
-    return np.nan_to_num(phase, copy=False) + expected, trusted
+    solution = default.unwrap(rest, precision)
+    return np.nan_to_num(solution.phase, copy=False) + expected, solution.trusted
 
 
 def unwrap(residuals: Residuals) -> Unwrapped:

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from fringecut import _core
 from fringecut._checks import Array, Flags, Floats
-from fringecut._execution import runtime
-from fringecut._models import grids
+from fringecut._kernels import filters
+from fringecut._unwrapping import default
 
 BLOCK = 4
 # Gaussian deviations, in blocks. A narrow screen follows heavy weather. A wide one spans a
@@ -53,7 +52,7 @@ class Screens:
     def phase(self, wide: bool, shape: tuple[int, ...]) -> Floats:
         phasors = self.wide if wide else self.narrow + _BACKING * self.wide
         real, imaginary = (
-            grids.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
+            filters.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
         )
         return np.asarray(np.arctan2(imaginary, real))
 
@@ -66,14 +65,15 @@ def unwrapped(phase: Floats, weights: Floats) -> tuple[Floats, Flags]:
     # What pure noise would give: the blocks' own power over their number.
     chance = _blurred(np.abs(blocks) ** 2, _NARROW)[0] / (4 * np.pi * _NARROW**2)
     ratio = np.abs(mean) ** 2 / (chance + np.float32(1e-20))
-    fringes = np.angle(mean), np.maximum(ratio - 1, 0.01).astype(np.float32)
-    screen = _core.unwrap_fringes(runtime.runner(), fringes, "auto")[0]
-    enlarged = grids.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
+    screen = default.unwrap(np.angle(mean), np.maximum(ratio - 1, 0.01).astype(np.float32)).phase
+    enlarged = filters.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
     return enlarged[0], enlarged[1] > _STANDS_OUT
 
 
 def _block_phasors(phase: Floats, weights: Floats) -> Array:
-    real, imaginary = (grids.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin))
+    real, imaginary = (
+        filters.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin)
+    )
     return np.asarray(real + np.complex64(1j) * imaginary)
 
 

@@ -19,7 +19,7 @@ class Setting:
     """`kz` is typical of each pair. The whole scene is fitted on blocks of `block` pixels a side.
 
     The DEM holds the frequencies below `resolved`, which is 0 without one. `span` is the range of
-    heights, if one was given. The pairs came `differential` if the DEM had been removed. A window's
+    heights, if one was given. The pairs came `differential` if the DEM had been removed. A tile's
     memory has room for `most_labels`.
     """
 

@@ -16,7 +16,7 @@ from fringecut._height import smoothness, walls
 from fringecut._height.linear.proposals import Labelling
 from fringecut._height.linear.residuals import Residuals
 from fringecut._height.linear.setting import Setting
-from fringecut._models.stencils import wide_mean
+from fringecut._kernels.filters import wide_mean
 
 # With this share of wall pixels in its neighbourhood, a pixel is left wholly to the labels.
 _WALL_DENSITY = 0.005

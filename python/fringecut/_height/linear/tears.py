@@ -11,9 +11,10 @@ from fringecut._checks import Flags, Floats
 from fringecut._height.linear import residuals, screens
 from fringecut._height.linear.residuals import Residuals, Unwrapped
 from fringecut._height.linear.screens import BLOCK
-from fringecut._models import grids, stencils
+from fringecut._kernels import filters
+from fringecut._kernels.filters import blurred, local_mean, wide_mean
+from fringecut._models import stencils
 from fringecut._models.phase import TAU
-from fringecut._models.stencils import blurred, local_mean, wide_mean
 
 # Against the lower quartile of the delays' slopes, a slope that turbulence does not reach.
 _TORN = 3.0
@@ -72,8 +73,8 @@ def lines(pixels: Flags) -> Flags:
 
 def surroundings(pixels: Flags) -> Flags:
     """Where lines of these pixels could enclose the ground: some 40 pixels around them."""
-    density = ndimage.gaussian_filter(grids.block_means(pixels, BLOCK), 5)
-    near = grids.enlarged(density, BLOCK, pixels.shape) > _LEAST_DENSITY
+    density = ndimage.gaussian_filter(filters.block_means(pixels, BLOCK), 5)
+    near = filters.enlarged(density, BLOCK, pixels.shape) > _LEAST_DENSITY
     # Where that is most of the ground, the rest has nothing sound to lean on either.
     return np.asarray(near | (near.mean() > 0.5))
 
@@ -85,7 +86,7 @@ def _slopes_about_ramp(images: Floats) -> Floats:
 
 
 def _wide_slope(phase: Floats, weights: Floats) -> float:
-    sums, totals = grids.block_means(phase * weights, BLOCK), grids.block_means(weights, BLOCK)
+    sums, totals = filters.block_means(phase * weights, BLOCK), filters.block_means(weights, BLOCK)
     means = np.array([local_mean(a / (b + 1e-9), 8, b) for a, b in zip(sums, totals, strict=True)])
     return float(np.mean(_slopes_about_ramp(means) * totals.mean(axis=0), dtype=float))
 

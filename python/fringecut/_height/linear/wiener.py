@@ -21,8 +21,8 @@ from fringecut._checks import Array, Doubles, Floats
 from fringecut._height.linear import bands
 from fringecut._height.linear.bands import Band
 from fringecut._height.linear.spectra import Spectra
+from fringecut._kernels.filters import blurred
 from fringecut._models import grids
-from fringecut._models.stencils import blurred
 
 # Gaussian variances, in samples of a band's grid, over which misfit and signal power are averaged.
 _MISFIT_REACH, _POWER_REACH = 2, 8

@@ -11,8 +11,8 @@ use std::cell::RefCell;
 use rayon::prelude::*;
 
 use super::cost::{EdgeCost, Growth};
-use super::forest::Forest;
-use crate::error::{Result, Stop, require};
+use crate::error::{Result, Stop, check_length};
+use crate::forest::Forest;
 use crate::maxflow::{Graph, Handle, Network, Wiring};
 use crate::neighbours::Neighbours;
 
@@ -25,7 +25,7 @@ pub fn minimize_by_cuts(
     stop: &Stop,
 ) -> Result<Vec<i32>> {
     Neighbours::List(edges).check(nodes)?;
-    require(costs.len() == edges.len(), "each edge needs a cost")?;
+    check_length("the costs", costs.len(), edges.len())?;
     let mut tree = strongest_tree(nodes, edges, costs, stop)?;
     let mut cycles: Vec<i32> = (0..nodes as u32).map(|node| tree.find(node).1).collect();
     let handles = RefCell::new(vec![Handle::default(); edges.len()]);

@@ -40,16 +40,17 @@ pub(super) fn triangulate(points: Vec<(u32, [f64; 2])>, stop: &Stop) -> Result<D
         return build(points);
     }
     // The library cannot be interrupted, so a stop leaves it to finish on a thread of its own.
-    const NO_THREAD: Error = Error::TooLarge("the triangulation found no thread to run on");
     let (sender, receiver) = channel();
     std::thread::Builder::new()
         .spawn(move || _ = sender.send(build(points)))
-        .map_err(|_| NO_THREAD)?;
+        .map_err(|error| Error::NoThread { reason: error.to_string() })?;
     loop {
         match receiver.recv_timeout(Duration::from_millis(20)) {
             Ok(outcome) => return outcome,
             Err(RecvTimeoutError::Timeout) => stop.check()?,
-            Err(RecvTimeoutError::Disconnected) => return Err(NO_THREAD),
+            Err(RecvTimeoutError::Disconnected) => {
+                panic!("the triangulation ended without an answer")
+            }
         }
     }
 }
@@ -57,8 +58,12 @@ pub(super) fn triangulate(points: Vec<(u32, [f64; 2])>, stop: &Stop) -> Result<D
 fn build(points: Vec<(u32, [f64; 2])>) -> Result<Delaunay> {
     let site =
         |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
-    let mesh = DelaunayTriangulation::<Site>::bulk_load(points.into_iter().map(site).collect())
-        .map_err(|_| Error::Invalid("coordinates must be finite and below 1e60"))?;
+    let sites: Vec<Site> = points.into_iter().map(site).collect();
+    if let Some(Site(at, point)) = sites.iter().find(|site| spade::validate_vertex(*site).is_err())
+    {
+        return Err(Error::Coordinate { point: *point, at: [at.x, at.y] });
+    }
+    let mesh = DelaunayTriangulation::<Site>::bulk_load(sites).expect("the sites are valid");
     let triangles: Vec<_> = mesh
         .inner_faces()
         .map(|face| {

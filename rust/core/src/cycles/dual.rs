@@ -1,4 +1,5 @@
-//! The dual of a mesh: one node per face, whose excess is the residue of the best differences.
+//! The dual of a mesh: one node per face. The residue of a face is the sum of the best differences
+//! round it, and a unit of flow across an edge adds a cycle to that edge's difference.
 //!
 //! The squares of the grid come first, in a raster with a border all round, and find their
 //! neighbours by arithmetic. Triangles, and the squares beside them, carry explicit links.
@@ -7,7 +8,7 @@ use rayon::prelude::*;
 
 use super::cost::EdgeCost;
 use super::delaunay::OUTSIDE;
-use super::mesh::Mesh;
+use super::mesh::{DOWN, Mesh, MeshCosts, RIGHTWARD};
 
 pub(super) const UNLINKED: u32 = u32::MAX;
 pub(super) const UNSEEN: i32 = i32::MAX;
@@ -26,20 +27,20 @@ pub(super) struct Face {
     pub potential: i32,
     pub distance: i32,
     pub links: u32,
-    pub excess: i16,
+    pub residue: i16,
     /// The side by which the present search came in.
     pub entry: u8,
     /// The outside gives and takes any amount, at potential zero.
     pub outside: bool,
 }
 
-const GROUND: Face = Face {
+const OUTER_FACE: Face = Face {
     cost: [0; 4],
     flow: [0; 4],
     potential: 0,
     distance: UNSEEN,
     links: UNLINKED,
-    excess: 0,
+    residue: 0,
     entry: 0,
     outside: true,
 };
@@ -77,31 +78,31 @@ impl Face {
     fn set_side(&mut self, side: usize, cost: EdgeCost, reversed: bool) {
         self.cost[side] = if reversed { cost.down } else { cost.up };
         let step = if reversed { cost.best } else { cost.best.wrapping_neg() };
-        self.excess = if self.outside { 0 } else { self.excess.wrapping_add(step) };
+        self.residue = if self.outside { 0 } else { self.residue.wrapping_add(step) };
     }
 }
 
 impl Dual {
-    pub fn new(mesh: &Mesh, costs: &[EdgeCost]) -> Self {
+    pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Self {
         let [rows, cols] = mesh.shape;
         let stride = cols + 1;
         let squares = (rows + 1) * stride;
         let on_hull = mesh.triangles.iter().flatten().filter(|side| side.across == OUTSIDE).count();
         let mut faces = Vec::with_capacity(squares + mesh.triangles.len() + on_hull);
-        crate::memory::refill(&mut faces, squares, GROUND);
+        crate::memory::refill(&mut faces, squares, OUTER_FACE);
         faces.par_chunks_mut(stride).enumerate().for_each(|(row, faces)| {
-            let edge = |row: usize, col: usize, down: usize| match row < rows && col < cols {
-                true => costs[2 * (row * cols + col) + down],
+            let edge = |row: usize, col: usize, axis: usize| match row < rows && col < cols {
+                true => costs.grid[(axis * rows + row) * cols + col],
                 false => EdgeCost::default(),
             };
             let top = row.wrapping_sub(1);
             for (col, face) in faces.iter_mut().enumerate() {
                 let left = col.wrapping_sub(1);
-                let mut square = Face { outside: !mesh.is_cell(top, left), ..GROUND };
-                square.set_side(TOP, edge(top, left, 0), false);
-                square.set_side(RIGHT, edge(top, col, 1), false);
-                square.set_side(BOTTOM, edge(row, left, 0), true);
-                square.set_side(LEFT, edge(top, left, 1), true);
+                let mut square = Face { outside: !mesh.is_cell(top, left), ..OUTER_FACE };
+                square.set_side(TOP, edge(top, left, RIGHTWARD), false);
+                square.set_side(RIGHT, edge(top, col, DOWN), false);
+                square.set_side(BOTTOM, edge(row, left, RIGHTWARD), true);
+                square.set_side(LEFT, edge(top, left, DOWN), true);
                 *face = square;
             }
         });
@@ -112,10 +113,10 @@ impl Dual {
         dual
     }
 
-    fn add_triangles(&mut self, mesh: &Mesh, costs: &[EdgeCost]) {
-        self.faces.resize(self.squares + mesh.triangles.len(), GROUND);
+    fn add_triangles(&mut self, mesh: &Mesh, costs: &MeshCosts) {
+        self.faces.resize(self.squares + mesh.triangles.len(), OUTER_FACE);
         for (index, sides) in (self.squares..).zip(&mesh.triangles) {
-            let mut triangle = Face { outside: false, ..GROUND };
+            let mut triangle = Face { outside: false, ..OUTER_FACE };
             let mut links = [UNLINKED; 4];
             for (slot, side) in sides.iter().enumerate() {
                 let cost = costs[side.edge as usize];
@@ -128,7 +129,7 @@ impl Dual {
                     self.link_square(square, its_side, (4 * index + slot) as u32);
                     (4 * square + its_side) as u32
                 } else {
-                    let mut ground = GROUND;
+                    let mut ground = OUTER_FACE;
                     ground.set_side(0, cost, !side.reversed);
                     self.faces.push(ground);
                     4 * (self.faces.len() as u32 - 1)
@@ -141,12 +142,9 @@ impl Dual {
 
     /// The square that runs along a grid edge in the given direction, and its side there.
     fn square_beside(&self, mesh: &Mesh, edge: u32, reversed: bool) -> Option<(usize, usize)> {
-        let (pixel, cols) = (edge as usize / 2, mesh.shape[1]);
-        if pixel >= mesh.kept.len() {
-            return None;
-        }
+        let ((axis, pixel), cols) = (mesh.on_grid(edge as usize)?, mesh.shape[1]);
         let lower_right = pixel + pixel / cols + cols + 2;
-        Some(match (edge % 2 == 1, reversed) {
+        Some(match (axis == DOWN, reversed) {
             (false, false) => (lower_right, TOP),
             (false, true) => (lower_right - cols - 1, BOTTOM),
             (true, false) => (lower_right - 1, RIGHT),
@@ -167,12 +165,13 @@ impl Dual {
     }
 
     /// Adds the flow across each edge to its best difference.
-    pub fn correct(self, mesh: &Mesh, costs: &mut [EdgeCost]) {
+    pub fn correct(self, mesh: &Mesh, costs: &mut MeshCosts) {
         let cols = mesh.shape[1];
-        let (grid, _) = costs.split_at_mut(2 * mesh.kept.len());
-        grid.par_chunks_mut((2 * cols).max(1)).enumerate().for_each(|(row, costs)| {
+        let (down, right) = costs.grid.split_at_mut(mesh.kept.len());
+        let rows = down.par_chunks_mut(cols.max(1)).zip(right.par_chunks_mut(cols.max(1)));
+        rows.enumerate().for_each(|(row, (down, right))| {
             let faces = &self.faces[(row + 1) * (cols + 1) + 1..];
-            for ([right, down], face) in costs.as_chunks_mut().0.iter_mut().zip(faces) {
+            for ((down, right), face) in down.iter_mut().zip(right).zip(faces) {
                 right.best = right.best.wrapping_add(face.flow[TOP]);
                 down.best = down.best.wrapping_sub(face.flow[LEFT]);
             }
@@ -182,9 +181,10 @@ impl Dual {
         {
             for (side, &flow) in sides.iter().zip(&face.flow) {
                 // Each edge is corrected once: by the raster above, or by one of its triangles.
-                let by_raster = (side.edge as usize) < 2 * mesh.kept.len()
-                    && side.across == OUTSIDE
-                    && side.reversed == side.edge.is_multiple_of(2);
+                let by_raster = side.across == OUTSIDE
+                    && mesh
+                        .on_grid(side.edge as usize)
+                        .is_some_and(|(axis, _)| side.reversed == (axis == RIGHTWARD));
                 if !by_raster && side.across as usize / 4 > index {
                     let best = &mut costs[side.edge as usize].best;
                     *best =

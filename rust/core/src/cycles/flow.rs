@@ -11,23 +11,25 @@ use rayon::prelude::*;
 
 use super::cost::Growth;
 use super::dual::{Adjacency, Dual, Face, UNLINKED, UNSEEN};
-use crate::error::{Error, Result, Stop};
+use crate::error::{Result, Stop, check_fits};
 
+/// The bands and the budgets only order the work: the energy that is reached is the same for any.
 const BAND_ROWS: usize = 96;
 /// How many faces a search may settle, round by round.
 const BAND_BUDGETS: [usize; 2] = [8, 256];
 const GLOBAL_BUDGETS: [usize; 5] = [8, 128, 2048, 32_768, usize::MAX];
-const MAX_DISTANCE: i32 = 1 << 29;
+/// A distance, a step and two potentials are added in 32 bits.
+const MAX_DISTANCE: u128 = 1 << 29;
 
 impl Dual {
-    /// Routes every excess at least cost.
+    /// Cancels every residue, by flow along the cheapest paths between them.
     pub fn balance(&mut self, growth: &Growth, stop: &Stop) -> Result<()> {
         let (adjacency, band) = (&self.adjacency, BAND_ROWS * self.adjacency.stride as usize);
         let (squares, triangles) = self.faces.split_at_mut(self.squares);
         let bands =
             squares.par_chunks_mut(band).enumerate().map(|(index, faces)| (index * band, faces));
         let waiting = bands.chain([(self.squares, triangles)]).map(|(first, faces)| {
-            let charged = (first as u32..).zip(&*faces).filter(|(_, face)| face.excess != 0);
+            let charged = (first as u32..).zip(&*faces).filter(|(_, face)| face.residue != 0);
             let charged = charged.map(|(index, _)| index).collect();
             Router::new(faces, first as u32, adjacency, growth, stop).serve(charged, &BAND_BUDGETS)
         });
@@ -66,13 +68,13 @@ impl<'a> Router<'a> {
     fn serve(mut self, mut charged: Vec<u32>, budgets: &[usize]) -> Result<Vec<u32>> {
         for &budget in budgets {
             for &index in &charged {
-                while match self.face(index).excess {
+                while match self.face(index).residue {
                     0 => false,
                     1.. => self.route::<true>(index, budget)?,
                     _ => self.route::<false>(index, budget)?,
                 } {}
             }
-            charged.retain(|&index| self.face(index).excess != 0);
+            charged.retain(|&index| self.face(index).residue != 0);
         }
         Ok(charged)
     }
@@ -91,13 +93,14 @@ impl<'a> Router<'a> {
         let unit = if OUTWARD { 1 } else { -1 };
         let end = self.across(at, side) / 4;
         if !self.face(end).outside {
-            self.face_mut(end).excess += unit;
+            self.face_mut(end).residue += unit;
         }
-        self.face_mut(start).excess -= unit;
+        self.face_mut(start).residue -= unit;
         loop {
             let across = self.across(at, side);
-            let flow = self.face(at).flow[side].checked_add(unit).filter(|&flow| flow > i16::MIN);
-            let flow = flow.ok_or(Error::TooLarge("an edge would carry more than 32767 cycles"))?;
+            let flow = i32::from(self.face(at).flow[side]) + i32::from(unit);
+            check_fits("the cycles across one edge", flow.unsigned_abs().into(), i16::MAX as u128)?;
+            let flow = flow as i16;
             self.face_mut(at).flow[side] = flow;
             self.face_mut(across / 4).flow[across as usize % 4] = -flow;
             if at == start {
@@ -160,7 +163,7 @@ impl<'a> Router<'a> {
                 if reach >= other.distance.min(best.2) {
                     continue;
                 }
-                if other.outside || if OUTWARD { other.excess < 0 } else { other.excess > 0 } {
+                if other.outside || if OUTWARD { other.residue < 0 } else { other.residue > 0 } {
                     best = (index, side, reach);
                     continue;
                 }
@@ -186,9 +189,8 @@ impl<'a> Router<'a> {
             if distance >= best.2 {
                 return Ok(Some(best));
             }
-            if distance.max(face.potential.abs()) > MAX_DISTANCE {
-                return Err(Error::TooLarge("a path costs more than 2^29: lower the exponent"));
-            }
+            let dearest = distance.max(face.potential.abs());
+            check_fits("under this exponent, the cost of a cut", dearest as u128, MAX_DISTANCE)?;
         }
         Ok(None)
     }

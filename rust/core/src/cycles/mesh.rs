@@ -1,24 +1,43 @@
 //! Planar graphs: a pixel grid whose gaps are spanned by Delaunay triangles, or triangles alone.
 
+use std::ops::{Index, IndexMut};
+
 use rayon::prelude::*;
 
-use super::cost::{EdgeCost, Growth};
-use super::cut::minimize_by_cuts;
+use super::cost::EdgeCost;
 use super::delaunay::{Delaunay, OUTSIDE, triangulate};
-use super::dual::Dual;
-use super::forest::Forest;
-use crate::error::{Error, Result, Stop, require};
+use crate::error::{Result, Stop, check_fits, check_shape};
 
 /// Edges, faces and the sides of faces must all fit 32 bits.
-const MAX_NODES: usize = 1 << 28;
+const MAX_NODES: u128 = 1 << 28;
+/// The axes of the grid.
+pub(super) const DOWN: usize = 0;
+pub(super) const RIGHTWARD: usize = 1;
 
-/// Which exact solver runs. Both reach the same energy.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Solver {
-    /// Minimum-cost flow on the dual graph: much the faster.
-    Flow,
-    /// Graph cuts.
-    Cut,
+/// A cost for each edge number of a [`Mesh`], in use or not.
+#[derive(Debug)]
+pub struct MeshCosts<'a> {
+    /// The edge below each pixel, then the edge on the right of each.
+    pub grid: &'a mut [EdgeCost],
+    /// One for each bridge.
+    pub bridges: &'a mut [EdgeCost],
+}
+
+impl Index<usize> for MeshCosts<'_> {
+    type Output = EdgeCost;
+
+    fn index(&self, edge: usize) -> &EdgeCost {
+        self.grid.get(edge).unwrap_or_else(|| &self.bridges[edge - self.grid.len()])
+    }
+}
+
+impl IndexMut<usize> for MeshCosts<'_> {
+    fn index_mut(&mut self, edge: usize) -> &mut EdgeCost {
+        match edge.checked_sub(self.grid.len()) {
+            Some(bridge) => &mut self.bridges[bridge],
+            None => &mut self.grid[edge],
+        }
+    }
 }
 
 /// A side of a triangle.
@@ -31,8 +50,8 @@ pub(super) struct Side {
     pub across: u32,
 }
 
-/// A planar graph. Edge `2p` joins pixel `p` to its right neighbour and edge `2p + 1` to the one
-/// below, where both are kept. The [bridges](Mesh::bridges) follow them.
+/// A planar graph. Edge `axis * pixels + p` joins pixel `p` to the next one along `axis`, where
+/// both are kept. The [bridges](Mesh::bridges) follow them.
 #[derive(Debug, Default)]
 pub struct Mesh {
     nodes: usize,
@@ -55,7 +74,7 @@ impl Mesh {
     /// rims of the gaps are triangulated.
     pub fn bridged(shape: [usize; 2], kept: Vec<bool>, stop: &Stop) -> Result<Self> {
         let [rows, cols] = shape;
-        require(rows.checked_mul(cols) == Some(kept.len()), "the mask must have the grid's shape")?;
+        check_shape("the mask", kept.len(), &shape)?;
         let mut mesh = Self { shape, ..Self::of_size(kept.len())? };
         let rim_of_row = |row: usize| {
             let line = |row: usize| &kept[row * cols..][..cols];
@@ -78,9 +97,7 @@ impl Mesh {
     }
 
     fn of_size(nodes: usize) -> Result<Self> {
-        if nodes > MAX_NODES {
-            return Err(Error::TooLarge("a mesh holds at most 2^28 nodes"));
-        }
+        check_fits("the number of nodes of a mesh", nodes as u128, MAX_NODES)?;
         Ok(Self { nodes, ..Self::default() })
     }
 
@@ -91,7 +108,12 @@ impl Mesh {
 
     /// How many edge numbers there are, in use or not.
     pub fn slots(&self) -> usize {
-        2 * self.kept.len() + self.bridges.len()
+        self.grid_edges() + self.bridges.len()
+    }
+
+    /// How many of the edge numbers are the grid's.
+    pub fn grid_edges(&self) -> usize {
+        2 * self.kept.len()
     }
 
     /// The edges that are not the grid's.
@@ -99,43 +121,19 @@ impl Mesh {
         &self.bridges
     }
 
-    /// Which pixels of the grid are nodes.
-    pub fn kept(&self) -> &[bool] {
-        &self.kept
-    }
-
-    /// The exact minimiser, zero at the first kept node and at those not kept. `costs` has an entry
-    /// for every edge number; [`Solver::Flow`] uses it as working space.
-    pub fn minimize(
-        &self,
-        costs: &mut [EdgeCost],
-        growth: &Growth,
-        solver: Solver,
-        stop: &Stop,
-    ) -> Result<Vec<i32>> {
-        require(costs.len() == self.slots(), "each edge needs a cost")?;
-        if solver == Solver::Cut {
-            let (edges, costs): (Vec<_>, Vec<_>) = costs
-                .iter()
-                .enumerate()
-                .filter_map(|(edge, &cost)| Some((self.ends(edge)?, cost)))
-                .unzip();
-            return minimize_by_cuts(self.nodes, &edges, &costs, growth, stop);
-        }
-        let mut dual = Dual::new(self, costs);
-        dual.balance(growth, stop)?;
-        dual.correct(self, costs);
-        Ok(self.integrate(costs))
+    /// The axis and the first pixel of an edge number, unless it is a bridge.
+    pub(super) fn on_grid(&self, edge: usize) -> Option<(usize, usize)> {
+        let axis = usize::from(edge >= self.kept.len());
+        (edge < self.grid_edges()).then(|| (axis, edge - axis * self.kept.len()))
     }
 
     /// The nodes that an edge number joins, if it is in use.
     pub fn ends(&self, edge: usize) -> Option<[u32; 2]> {
-        if let Some(bridge) = edge.checked_sub(2 * self.kept.len()) {
-            return self.bridges.get(bridge).copied();
-        }
-        let (p, cols) = (edge / 2, self.shape[1]);
-        let q = if edge % 2 == 1 { p + cols } else { p + 1 };
-        let inside = q < self.kept.len() && (edge % 2 == 1 || q % cols > 0);
+        let Some((axis, p)) = self.on_grid(edge) else {
+            return self.bridges.get(edge - self.grid_edges()).copied();
+        };
+        let q = if axis == DOWN { p + self.shape[1] } else { p + 1 };
+        let inside = q < self.kept.len() && (axis == DOWN || q % self.shape[1] > 0);
         (inside && self.kept[p] && self.kept[q]).then_some([p as u32, q as u32])
     }
 
@@ -151,7 +149,8 @@ impl Mesh {
 
     fn grid_edge(&self, [p, q]: [u32; 2]) -> Option<u32> {
         let (low, high) = (p.min(q) as usize, p.max(q) as usize);
-        let edge = 2 * low + usize::from(high - low == self.shape[1]);
+        let axis = if high - low == self.shape[1] { DOWN } else { RIGHTWARD };
+        let edge = axis * self.kept.len() + low;
         let adjacent = high - low == 1 || high - low == self.shape[1];
         (adjacent && low < self.kept.len() && self.ends(edge).is_some()).then_some(edge as u32)
     }
@@ -193,7 +192,7 @@ impl Mesh {
                 }
                 let edge = self.grid_edge(ends).unwrap_or_else(|| {
                     self.bridges.push([ends[0].min(ends[1]), ends[0].max(ends[1])]);
-                    (2 * self.kept.len() + self.bridges.len() - 1) as u32
+                    (self.slots() - 1) as u32
                 });
                 Side { edge, reversed: ends[0] > ends[1], across }
             });
@@ -209,55 +208,5 @@ impl Mesh {
     /// In an image of one row or column, the two ends of a kept run are both on the rim.
     fn runs_over_pixels(&self, p: u32, q: u32) -> bool {
         self.shape.contains(&1) && self.kept[(p + q) as usize / 2]
-    }
-
-    /// Sums differences that add up to zero round every face: along each run of a row, and then
-    /// from run to run.
-    fn integrate(&self, costs: &[EdgeCost]) -> Vec<i32> {
-        let (cols, grid_edges) = (self.shape[1], 2 * self.kept.len());
-        let bridges = self.bridges.iter().zip(&costs[grid_edges..]);
-        if self.kept.is_empty() {
-            let mut forest = Forest::new(self.nodes);
-            bridges.for_each(|(&[p, q], cost)| forest.join(p, q, cost.best.into()));
-            return forest.values();
-        }
-        let mut cycles = vec![0; self.nodes];
-        let sum_row = |(row, cycles): (usize, &mut [i32])| {
-            let (kept, costs) = (&self.kept[row * cols..][..cols], &costs[2 * row * cols..]);
-            let (mut runs, mut col) = (Vec::new(), 0);
-            for run in kept.chunk_by(bool::eq) {
-                if run[0] {
-                    runs.push(row * cols + col..row * cols + col + run.len());
-                    let mut sum = 0;
-                    for col in col..col + run.len() {
-                        cycles[col] = sum;
-                        sum += i32::from(costs[2 * col].best);
-                    }
-                }
-                col += run.len();
-            }
-            runs
-        };
-        let runs: Vec<_> = cycles.par_chunks_mut(cols).enumerate().flat_map_iter(sum_row).collect();
-        let run_of = |pixel: usize| runs.partition_point(|run| run.end <= pixel);
-        let mut forest = Forest::new(runs.len());
-        let mut join = |(a, p): (usize, usize), (b, q): (usize, usize), cost: EdgeCost| {
-            forest.join(a as u32, b as u32, cycles[p] + i32::from(cost.best) - cycles[q]);
-        };
-        for (upper, run) in runs.iter().enumerate() {
-            let below = runs.iter().enumerate().skip(run_of(run.start + cols));
-            for (lower, next) in below.take_while(|(_, next)| next.start < run.end + cols) {
-                let q = next.start.max(run.start + cols);
-                join((upper, q - cols), (lower, q), costs[2 * (q - cols) + 1]);
-            }
-        }
-        for (&[p, q], &cost) in bridges {
-            let (p, q) = (p as usize, q as usize);
-            join((run_of(p), p), (run_of(q), q), cost);
-        }
-        for (run, offset) in runs.into_iter().zip(forest.values()) {
-            cycles[run].iter_mut().for_each(|cycle| *cycle += offset);
-        }
-        cycles
     }
 }

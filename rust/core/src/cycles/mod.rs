@@ -1,4 +1,5 @@
-//! Integer fields under convex costs on differences: `E(k) = sum_pq cost_pq(k_q - k_p)`.
+//! The whole cycles `k` to add to each node, under convex costs on their differences:
+//! `E(k) = sum_pq cost_pq(k_q - k_p)`.
 //!
 //! Two exact solvers minimise it: graph cuts on any graph, and minimum-cost flow on the dual of a
 //! planar [`Mesh`].
@@ -15,17 +16,17 @@
 //! # Ok::<(), fringecut_core::Error>(())
 //! ```
 
-mod angles;
 mod cost;
 mod cut;
 mod delaunay;
 mod dual;
+mod energy;
 mod flow;
-mod forest;
 mod mesh;
+mod solver;
 
-pub use angles::{Angles, Potential};
-pub use cost::{EdgeCost, Growth};
+pub use cost::{EdgeCost, Growth, gaussian_costs};
 pub use cut::minimize_by_cuts;
-pub(crate) use forest::Forest;
-pub use mesh::{Mesh, Solver};
+pub use energy::{Phases, Potential};
+pub use mesh::{Mesh, MeshCosts};
+pub use solver::Solver;

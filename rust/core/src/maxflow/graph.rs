@@ -1,43 +1,8 @@
 //! The residual graph: each node's arcs lie side by side.
 
-use std::ops::{Add, AddAssign, Neg, Sub, SubAssign};
-
+use super::arc::{Arc, Capacity, SISTER_OPEN};
 use super::search::{Block, Node, Tree};
-use crate::error::{Error, Result, Stop};
-
-/// An integer type that measures flow.
-///
-/// A residual never exceeds the sum of an edge's two capacities and a terminal link only shrinks,
-/// so a graph that was built without overflow is solved without overflow.
-pub trait Capacity:
-    Copy
-    + Ord
-    + Default
-    + Send
-    + Sync
-    + Into<i64>
-    + TryFrom<i64>
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Neg<Output = Self>
-    + AddAssign
-    + SubAssign
-{
-    /// No capacity.
-    const ZERO: Self;
-    /// The largest capacity.
-    const MAX: Self;
-}
-
-impl Capacity for i32 {
-    const ZERO: Self = 0;
-    const MAX: Self = i32::MAX;
-}
-
-impl Capacity for i64 {
-    const ZERO: Self = 0;
-    const MAX: Self = i64::MAX;
-}
+use crate::error::{Error, Result, Stop, check_fits};
 
 /// Receives the links of a [`Network`].
 pub trait Wiring {
@@ -60,35 +25,6 @@ pub trait Network {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Handle(u32);
 
-const SISTER_OPEN: u32 = 1 << 31;
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Arc<C> {
-    pub head: u32,
-    /// The opposite arc. The top bit says whether it has room, which saves a cache miss.
-    sister: u32,
-    pub residual: C,
-}
-
-impl<C: Capacity> Arc<C> {
-    #[inline(always)]
-    pub fn new(head: u32, sister: u32, residual: C, sister_residual: C) -> Self {
-        let open = if sister_residual > C::ZERO { SISTER_OPEN } else { 0 };
-        Self { head, sister: sister | open, residual }
-    }
-
-    #[inline(always)]
-    pub fn sister(&self) -> u32 {
-        self.sister & !SISTER_OPEN
-    }
-
-    /// Whether flow can leave by this arc (`OUTWARD`) or arrive by its sister.
-    #[inline(always)]
-    pub fn open<const OUTWARD: bool>(&self) -> bool {
-        if OUTWARD { self.residual > C::ZERO } else { self.sister & SISTER_OPEN != 0 }
-    }
-}
-
 /// A flow network. Building again reuses its memory, and solving again reuses its flow.
 #[derive(Debug, Default)]
 pub struct Graph<C> {
@@ -100,19 +36,14 @@ pub struct Graph<C> {
 impl<C: Capacity> Graph<C> {
     /// Replaces the graph by `network`.
     pub fn build(&mut self, network: &impl Network, stop: &Stop) -> Result<()> {
-        const TOO_MANY: Error = Error::TooLarge("a graph holds fewer than 2^31 nodes and arcs");
-        let count = network.nodes();
-        if count >= SISTER_OPEN as usize {
-            return Err(TOO_MANY);
-        }
+        let (count, most) = (network.nodes(), u128::from(SISTER_OPEN - 1));
+        check_fits("the number of nodes", count as u128, most)?;
         self.first_arc.clear();
         self.first_arc.resize(count + 2, 0);
         let mut counter = Counter { degree: &mut self.first_arc[2..], arcs: 0 };
         network.wire(&mut counter);
         let arcs = counter.arcs;
-        if arcs >= u64::from(SISTER_OPEN) {
-            return Err(TOO_MANY);
-        }
+        check_fits("the number of arcs", arcs.into(), most)?;
         // Entry `node + 1` is the node's cursor, and ends as the next node's first arc.
         for node in 2..count + 2 {
             self.first_arc[node] += self.first_arc[node - 1];
@@ -121,12 +52,9 @@ impl<C: Capacity> Graph<C> {
         crate::memory::refill(&mut self.nodes, count, Node::default());
         crate::memory::refill(&mut self.arcs, arcs as usize, Arc::default());
         stop.check()?;
-        let mut filler = Filler { graph: self, fits: true };
+        let mut filler = Filler { graph: self, fault: None };
         network.wire(&mut filler);
-        if !filler.fits {
-            return Err(Error::TooLarge("capacities must be non-negative and fit their type"));
-        }
-        stop.check()
+        filler.fault.map_or_else(|| stop.check(), Err)
     }
 
     /// Pushes as much more flow as fits, and returns that amount.
@@ -174,15 +102,24 @@ impl Wiring for Counter<'_> {
 
 struct Filler<'a, C> {
     graph: &'a mut Graph<C>,
-    fits: bool,
+    /// Wiring cannot fail, so the first fault waits here.
+    fault: Option<Error>,
 }
 
 impl<C: Capacity> Filler<'_, C> {
     #[inline(always)]
-    fn narrow(&mut self, value: Option<i64>) -> C {
-        let narrow = value.and_then(|value| C::try_from(value).ok()).filter(|&c| c >= -C::MAX);
-        self.fits &= narrow.is_some();
-        narrow.unwrap_or_default()
+    fn narrow_sum(&mut self, a: i64, b: i64) -> C {
+        let sum = a.checked_add(b).and_then(|sum| C::try_from(sum).ok());
+        sum.filter(|&sum| sum >= -C::MAX).unwrap_or_else(|| {
+            let (most, found) = (C::MAX.into() as u128, (a as i128 + b as i128).unsigned_abs());
+            self.refuse(Error::TooLarge { what: "a capacity", most, found });
+            C::ZERO
+        })
+    }
+
+    #[cold]
+    fn refuse(&mut self, fault: Error) {
+        self.fault.get_or_insert(fault);
     }
 
     #[inline(always)]
@@ -196,15 +133,21 @@ impl<C: Capacity> Filler<'_, C> {
 impl<C: Capacity> Wiring for Filler<'_, C> {
     #[inline(always)]
     fn terminal(&mut self, node: usize, excess: i64) {
-        let sum = excess.checked_add(self.graph.nodes[node].excess.into());
-        self.graph.nodes[node].excess = self.narrow(sum);
+        self.graph.nodes[node].excess =
+            self.narrow_sum(excess, self.graph.nodes[node].excess.into());
     }
 
     #[inline(always)]
     fn edge(&mut self, tail: usize, head: usize, forward: i64, backward: i64) -> Handle {
-        self.fits &= forward >= 0 && backward >= 0 && tail != head;
-        self.narrow(forward.checked_add(backward));
-        let (forward, backward) = (self.narrow(Some(forward)), self.narrow(Some(backward)));
+        if forward.min(backward) < 0 {
+            let (most, found) = (C::MAX.into() as f64, forward.min(backward) as f64);
+            self.refuse(Error::Range { what: "a capacity", least: 0.0, most, found });
+        } else if tail == head {
+            self.refuse(Error::Loop { node: tail });
+        }
+        // Either residual can grow to the sum of both.
+        self.narrow_sum(forward, backward);
+        let (forward, backward) = (self.narrow_sum(forward, 0), self.narrow_sum(backward, 0));
         let (there, back) = (self.next_arc(tail), self.next_arc(head));
         self.graph.arcs[there as usize] = Arc::new(head as u32, back, forward, backward);
         self.graph.arcs[back as usize] = Arc::new(tail as u32, there, backward, forward);

@@ -24,7 +24,9 @@
 //! # Ok::<(), fringecut_core::Error>(())
 //! ```
 
+mod arc;
 mod graph;
 mod search;
 
-pub use graph::{Capacity, Graph, Handle, Network, Wiring};
+pub use arc::Capacity;
+pub use graph::{Graph, Handle, Network, Wiring};

@@ -6,9 +6,10 @@
 
 use std::collections::VecDeque;
 
-use super::graph::{Arc, Capacity};
+use super::arc::{Arc, Capacity};
 use crate::error::{Result, Stop};
 
+/// A part of this size, with its arcs, fits the second-level cache.
 const LEAF_NODES: usize = 1 << 13;
 const TERMINAL: u32 = u32::MAX;
 const ORPHAN: u32 = u32::MAX - 1;
@@ -79,14 +80,14 @@ impl<'a, C: Capacity> Block<'a, C> {
         } else {
             self.solve_halves(stop)?;
         }
-        let mut turns = 0u32;
+        let mut steps = 0u32;
         while let Some(node) = self.active.pop_front() {
             self.node_mut(node).queued = false;
             loop {
-                if turns.is_multiple_of(256) {
+                if steps.is_multiple_of(256) {
                     stop.check()?;
                 }
-                turns = turns.wrapping_add(1);
+                steps = steps.wrapping_add(1);
                 let bridge = match self.node(node).tree {
                     Tree::Source => self.grow::<true>(node),
                     Tree::Sink => self.grow::<false>(node),
@@ -172,7 +173,7 @@ impl<'a, C: Capacity> Block<'a, C> {
         }
     }
 
-    /// Claims the free neighbours of `node`. Returns an arc from the source tree to the sink tree.
+    /// Claims the free neighbours of `node`. Resteps an arc from the source tree to the sink tree.
     #[inline(always)]
     fn grow<const SOURCE: bool>(&mut self, node: u32) -> Option<u32> {
         let Node { tree, stamp, depth, .. } = *self.node(node);
@@ -257,7 +258,7 @@ impl<'a, C: Capacity> Block<'a, C> {
         }
     }
 
-    /// Returns what is left of the arc.
+    /// Resteps what is left of the arc.
     #[inline(always)]
     fn push(&mut self, index: u32, amount: C) -> C {
         let there = *self.arc(index);

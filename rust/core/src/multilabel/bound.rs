@@ -10,6 +10,7 @@ use super::field::Field;
 use super::messages::{LANES, Messages};
 use crate::error::{Result, Stop};
 
+/// Ten times the sweeps that choose the labels: the bound converges more slowly than they do.
 const SWEEPS: usize = 40;
 
 impl Field<'_> {

@@ -2,8 +2,13 @@
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result, require};
+use crate::error::{
+    Error, Result, check_each_or_all, check_fits, check_index, check_length, check_range,
+};
 use crate::neighbours::Neighbours;
+
+/// Message passing holds a label in 16 bits.
+const MAX_LABELS: usize = 1 << 16;
 
 /// The cost of each label at each site. It may be computed on demand.
 pub trait Costs: Sync {
@@ -32,7 +37,8 @@ pub struct DenseCosts<'a> {
 impl<'a> DenseCosts<'a> {
     /// `costs[site * labels + label]`.
     pub fn new(costs: &'a [i32], labels: usize) -> Result<Self> {
-        require(labels > 0 && costs.len().is_multiple_of(labels), "every site needs every label")?;
+        check_range("the number of labels", labels, 1..=MAX_LABELS)?;
+        check_length("the costs", costs.len(), costs.len().next_multiple_of(labels))?;
         Ok(Self { costs, labels })
     }
 }
@@ -77,23 +83,27 @@ impl<'a> Field<'a> {
         prior: Prior<'a>,
     ) -> Result<Self> {
         neighbours.check(costs.sites())?;
-        require((1..=1 << 16).contains(&costs.labels()), "there must be 1 to 65536 labels")?;
-        require([1, neighbours.slots()].contains(&weights.len()), "each edge needs a weight")?;
-        require(weights.iter().all(|&weight| weight >= 0), "weights must not be negative")?;
-        let mut steepest = costs.labels() as i128;
+        check_range("the number of labels", costs.labels(), 1..=MAX_LABELS)?;
+        check_each_or_all("the weights", weights.len(), neighbours.slots())?;
+        if let Some(&found) = weights.iter().find(|&&weight| weight < 0) {
+            let (most, found) = (i32::MAX.into(), found.into());
+            return Err(Error::Range { what: "a weight", least: 0.0, most, found });
+        }
+        let mut steepest = costs.labels() as u128;
         if let Prior::Convex(table) = prior {
-            require(
-                table.len() == 2 * costs.labels() - 1,
-                "the prior must cover every difference",
-            )?;
-            let bends_up = |v: &[i32]| i64::from(v[0]) + i64::from(v[2]) >= 2 * i64::from(v[1]);
-            require(table.windows(3).all(bends_up), "the prior must be convex")?;
-            steepest = table.iter().map(|&value| i128::from(value).abs()).max().unwrap_or(0);
+            check_length("the prior", table.len(), 2 * costs.labels() - 1)?;
+            let bends_down = |v: &[i32]| i64::from(v[0]) + i64::from(v[2]) < 2 * i64::from(v[1]);
+            if let Some(at) = table.windows(3).position(bends_down) {
+                return Err(Error::NotConvex {
+                    difference: at as isize + 2 - costs.labels() as isize,
+                });
+            }
+            steepest = table.iter().map(|value| value.unsigned_abs()).max().unwrap_or(0).into();
         }
-        let heaviest = i128::from(weights.iter().copied().max().unwrap_or(0));
-        if heaviest * steepest * (neighbours.slots() as i128 + 1) >= 1 << 60 {
-            return Err(Error::TooLarge("the weighted prior overflows 64 bits"));
-        }
+        let heaviest = weights.iter().copied().max().unwrap_or(0) as u128;
+        let total = heaviest * steepest * (neighbours.slots() as u128 + 1);
+        // The sites' costs, and the sums within a move, need the other bits.
+        check_fits("the largest energy of the weighted prior", total, (1 << 60) - 1)?;
         Ok(Self { costs, neighbours, weights, prior })
     }
 
@@ -109,11 +119,9 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn check(&self, labels: &[u32]) -> Result<()> {
-        let exists = |&label: &u32| (label as usize) < self.costs.labels();
-        require(
-            labels.len() == self.costs.sites() && labels.iter().all(exists),
-            "every site needs an existing label",
-        )
+        check_length("the labelling", labels.len(), self.costs.sites())?;
+        let last = labels.iter().copied().max().unwrap_or(0);
+        check_index("a label", last as usize, self.costs.labels())
     }
 
     #[inline(always)]

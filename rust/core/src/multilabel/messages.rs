@@ -18,9 +18,11 @@ type Lanes = [i16; LANES];
 /// A belief is a cost plus four messages, and has to fit 16 bits.
 const MAX_COST: f32 = 12_000.0;
 const MAX_MESSAGE: i16 = 4_000;
+/// More sweeps gain less than the cut that follows them does in the same time.
 const SETTLING_SWEEPS: usize = 4;
 /// A label is in doubt when its belief is within this many edge weights of the best.
 const DOUBT: f64 = 1.0;
+/// The labels of a site that the cut may choose among: one vector of 128 bits.
 const SHORTLIST: usize = 8;
 
 /// The messages of a field. They persist, so the prior can change between sweeps.
@@ -66,9 +68,10 @@ impl Messages {
         let (Neighbours::Grid(&[rows, cols]), Prior::TotalVariation) =
             (field.neighbours, field.prior)
         else {
-            return Err(Error::Invalid("message passing needs total variation on a 2-D grid"));
+            return Err(Error::NeedsGrid);
         };
         let labels = field.costs.labels();
+        // An edge weight in message units: as fine as keeps a jump over half the labels in range.
         let unit = (6_000.0 / labels as f64).clamp(16.0, 64.0);
         let scale = unit / field.mean_weight().max(1.0);
         let strips = (0..rows.div_ceil(LANES)).into_par_iter();

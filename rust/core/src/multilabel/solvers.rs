@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::field::Field;
 use super::layered::Mover;
 use super::messages::Messages;
-use crate::error::{Result, Stop, require};
+use crate::error::{Result, Stop, check_range};
 
 /// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
@@ -36,7 +36,7 @@ impl Field<'_> {
             None => self.cheapest(stop),
         };
         match solver {
-            Solver::Fast => self.settle(&mut Messages::new(self, stop)?, stop),
+            Solver::Fast => self.minimize_from(&mut Messages::new(self, stop)?, stop),
             Solver::Exact => self.sweep_packets(vec![0; self.costs.sites()], usize::MAX, stop),
             Solver::Packets(size) => self.sweep_packets(begin()?, size, stop),
             Solver::Icm => self.icm(begin()?, stop),
@@ -45,7 +45,7 @@ impl Field<'_> {
     }
 
     /// [`Solver::Fast`], on messages that the caller goes on to use.
-    pub fn settle(&self, messages: &mut Messages, stop: &Stop) -> Result<Vec<u32>> {
+    pub fn minimize_from(&self, messages: &mut Messages, stop: &Stop) -> Result<Vec<u32>> {
         let shortlists = messages.shortlists(stop)?;
         let mut labels: Vec<u32> = shortlists.iter().map(|list| list[0].into()).collect();
         let mut mover = Mover::default();
@@ -79,7 +79,7 @@ impl Field<'_> {
     }
 
     fn sweep_packets(&self, mut labels: Vec<u32>, size: usize, stop: &Stop) -> Result<Vec<u32>> {
-        require(size > 0, "a packet holds at least one label")?;
+        check_range("the size of a packet", size, 1..=usize::MAX)?;
         let count = self.costs.labels();
         let size = size.min(count);
         let packets = count.div_ceil(size);

@@ -2,15 +2,15 @@
 
 use multiversion::multiversion;
 
-use super::sheet::{Area, CORE, HALO, LANES, Lanes, Sheet, WIDTH, each, lanes};
-use super::{Guide, KERNEL_BINS};
+use super::tile::{Area, CORE, LANES, Lanes, OVERLAP, Tile, WIDTH, each, lanes};
+use super::{KERNEL_BINS, PreEstimate};
 use crate::fast;
 
 pub(super) struct Comparer {
     order: usize,
     /// The matrices, the inverse of each pivot of their factorisation, and the gain.
-    guide: Sheet,
-    dissimilarities: Sheet,
+    pre_estimate: Tile,
+    dissimilarities: Tile,
 }
 
 /// Eliminates a Hermitian matrix in place, leaving its pivots on the diagonal.
@@ -37,18 +37,22 @@ fn factorise(order: usize, matrix: &mut [Lanes]) {
 
 impl Comparer {
     pub fn new(order: usize) -> Self {
-        Self { order, guide: Sheet::new(order * order + order + 1), dissimilarities: Sheet::new(1) }
+        Self {
+            order,
+            pre_estimate: Tile::new(order * order + order + 1),
+            dissimilarities: Tile::new(1),
+        }
     }
 
-    pub fn load(&mut self, guide: &Guide, shape: [usize; 2], corner: [usize; 2]) {
+    pub fn load(&mut self, pre_estimate: &PreEstimate, shape: [usize; 2], corner: [usize; 2]) {
         let (order, entries) = (self.order, self.order * self.order);
-        self.guide.load(0, guide.matrices, shape, corner);
-        self.guide.load(entries + order, guide.gains, shape, corner);
+        self.pre_estimate.load(0, pre_estimate.matrices, shape, corner);
+        self.pre_estimate.load(entries + order, pre_estimate.gains, shape, corner);
         let mut matrix = vec![[0.0; LANES]; entries];
-        for (row, col) in (0..CORE[0] + 2 * HALO)
+        for (row, col) in (0..CORE[0] + 2 * OVERLAP)
             .flat_map(|row| (0..WIDTH).step_by(LANES).map(move |col| (row, col)))
         {
-            let place = self.guide.tail_mut(row, 0, col);
+            let place = self.pre_estimate.tail_mut(row, 0, col);
             matrix
                 .iter_mut()
                 .enumerate()
@@ -64,7 +68,7 @@ impl Comparer {
     }
 
     /// The dissimilarity of each pixel of `area` to the one at `offset` from it.
-    pub fn compare(&mut self, offset: [isize; 2], area: &Area) -> &Sheet {
+    pub fn compare(&mut self, offset: [isize; 2], area: &Area) -> &Tile {
         compare(self, offset, area);
         &self.dissimilarities
     }
@@ -72,15 +76,15 @@ impl Comparer {
     /// Writes the weight between each pixel of `area` and the one at `offset`, a plane per patch.
     pub fn weigh(
         &mut self,
-        guide: &Guide,
+        pre_estimate: &PreEstimate,
         patches: &[usize],
         offset: [isize; 2],
         area: &Area,
-        weights: &mut Sheet,
+        weights: &mut Tile,
     ) {
         let margin = patches[patches.len() - 1] / 2;
         compare(self, offset, &area.clone().map(|span| span.start - margin..span.end + margin));
-        weigh(self, guide, patches, offset, area, weights);
+        weigh(self, pre_estimate, patches, offset, area, weights);
     }
 }
 
@@ -107,8 +111,8 @@ fn compare_in(
     let (entries, span) = (order * order, (order * order + order) * WIDTH + LANES);
     for row in area[0].clone() {
         for col in area[1].clone().step_by(LANES) {
-            let own = &comparer.guide.tail(row, 0, col)[..span];
-            let other = &comparer.guide.tail(
+            let own = &comparer.pre_estimate.tail(row, 0, col)[..span];
+            let other = &comparer.pre_estimate.tail(
                 row.wrapping_add_signed(down),
                 0,
                 col.wrapping_add_signed(right),
@@ -138,14 +142,14 @@ fn compare_in(
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn weigh(
     comparer: &Comparer,
-    guide: &Guide,
+    pre_estimate: &PreEstimate,
     patches: &[usize],
     [down, right]: [isize; 2],
     area: &Area,
-    weights: &mut Sheet,
+    weights: &mut Tile,
 ) {
     let (first, width) = (area[1].start, area[1].len().next_multiple_of(LANES));
-    let (gain, margin) = (comparer.guide.planes - 1, patches[patches.len() - 1] / 2);
+    let (gain, margin) = (comparer.pre_estimate.planes - 1, patches[patches.len() - 1] / 2);
     let span = (width + 2 * margin).next_multiple_of(LANES);
     let line = |row: usize| &comparer.dissimilarities.tail(row, 0, first - margin)[..span];
     // The sums of all patches are stored before any is read at a shift, which would stall.
@@ -179,18 +183,19 @@ fn weigh(
                     .copy_from_slice(&each(|l| inner[l] + rim * (above[l] + below[l])));
             }
         }
-        let own = &comparer.guide.tail(row, gain, first)[..width];
-        let other = comparer.guide.tail(
+        let own = &comparer.pre_estimate.tail(row, gain, first)[..width];
+        let other = comparer.pre_estimate.tail(
             row.wrapping_add_signed(down),
             gain,
             first.wrapping_add_signed(right),
         );
         let complete =
             own.iter().zip(other).fold(true, |all, (own, other)| all & (own * other > 0.0));
-        for (((columns, bins), &side), &(scale, _)) in
-            columns.iter().zip(&mut bins).zip(patches).zip(&guide.kernels)
+        for (((columns, bins), &side), kernel) in
+            columns.iter().zip(&mut bins).zip(patches).zip(&pre_estimate.kernels)
         {
             let (columns, bins) = (&columns[margin - side / 2..], &mut bins[..width]);
+            let scale = kernel.bins_per_unit;
             // With the side a constant, the sum across is unrolled.
             match side {
                 3 => to_bins(columns, 3, scale, bins),
@@ -201,9 +206,9 @@ fn weigh(
                 _ => to_bins(columns, side, scale, bins),
             }
         }
-        for (plane, (bins, (_, table))) in bins.iter().zip(&guide.kernels).enumerate() {
+        for (plane, (bins, kernel)) in bins.iter().zip(&pre_estimate.kernels).enumerate() {
             let output = &mut weights.tail_mut(row, plane, first)[..width];
-            look_up(table, bins, output);
+            look_up(kernel.weights, bins, output);
             if !complete {
                 for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
                     *weight *= f32::from(own * other > 0.0);

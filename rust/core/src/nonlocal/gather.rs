@@ -5,7 +5,7 @@ use multiversion::target::target_cfg_f;
 
 use super::Search;
 use super::compare::Comparer;
-use super::sheet::{self, Area, CORE, HALO, LANES, Lanes, Sheet, WIDTH, each, lanes};
+use super::tile::{self, Area, CORE, LANES, Lanes, OVERLAP, Tile, WIDTH, each, lanes};
 use crate::error::{Result, Stop};
 use crate::fast;
 
@@ -18,13 +18,13 @@ pub(super) struct Gatherer<'a> {
     search: &'a Search<'a>,
     comparer: Comparer,
     /// The matrices, then the squares of their diagonals, in whole groups.
-    samples: Sheet,
-    weights: Vec<Sheet>,
+    samples: Tile,
+    weights: Vec<Tile>,
     /// By vector of the core and patch: the sum of each plane, of the weights, and of their
     /// squares.
     sums: Vec<Lanes>,
     /// The best estimate so far, then its equivalent number of samples.
-    best: Sheet,
+    best: Tile,
 }
 
 /// The offsets of one half plane that lie between two discs.
@@ -41,7 +41,7 @@ fn ring(inner: usize, outer: usize) -> Vec<[isize; 2]> {
 
 /// The row and column of each vector of the core.
 fn vectors() -> impl Iterator<Item = (usize, usize)> {
-    (0..CORE[0] * CORE[1]).step_by(LANES).map(|at| (HALO + at / CORE[1], HALO + at % CORE[1]))
+    (0..CORE[0] * CORE[1]).step_by(LANES).map(|at| (OVERLAP + at / CORE[1], OVERLAP + at % CORE[1]))
 }
 
 impl<'a> Gatherer<'a> {
@@ -51,25 +51,25 @@ impl<'a> Gatherer<'a> {
         Self {
             search,
             comparer: Comparer::new(order),
-            samples: Sheet::new(planes),
-            weights: (0..BATCH).map(|_| Sheet::new(patches)).collect(),
+            samples: Tile::new(planes),
+            weights: (0..BATCH).map(|_| Tile::new(patches)).collect(),
             sums: vec![[0.0; LANES]; patches * CORE[0] * CORE[1] / LANES * (planes + 2)],
-            best: Sheet::new(order * order + 1),
+            best: Tile::new(order * order + 1),
         }
     }
 
-    pub fn run(&mut self, corner: [usize; 2], stop: &Stop) -> Result<&Sheet> {
+    pub fn run(&mut self, corner: [usize; 2], stop: &Stop) -> Result<&Tile> {
         let search = self.search;
         self.load(corner);
-        for guide in &search.guides {
-            self.comparer.load(guide, search.shape, corner);
+        for pre_estimate in &search.pre_estimates {
+            self.comparer.load(pre_estimate, search.shape, corner);
             self.start_sums();
             for (&inner, &outer) in [0].iter().chain(search.radii).zip(search.radii) {
                 for offsets in ring(inner, outer).chunks(BATCH) {
                     stop.check()?;
                     for (&offset, weights) in offsets.iter().zip(&mut self.weights) {
                         self.comparer.weigh(
-                            guide,
+                            pre_estimate,
                             search.patches,
                             offset,
                             &both_ways(offset),
@@ -114,7 +114,7 @@ impl<'a> Gatherer<'a> {
 
 /// The core, and the pixels that reach the core by `offset`.
 fn both_ways(offset: [isize; 2]) -> Area {
-    let core = sheet::core();
+    let core = tile::core();
     [0, 1].map(|axis| {
         core[axis].start - offset[axis].max(0) as usize
             ..core[axis].end + (-offset[axis]).max(0) as usize
@@ -129,11 +129,11 @@ fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
     let terms = 2 * offsets.len();
     let (mut places, mut weights) = (vec![0; terms], vec![[0.0; LANES]; patches * terms]);
     for (sums, (row, col)) in gatherer.sums.chunks_mut(patches * (planes + 2)).zip(vectors()) {
-        for (index, (&[down, right], sheet)) in offsets.iter().zip(&gatherer.weights).enumerate() {
+        for (index, (&[down, right], tile)) in offsets.iter().zip(&gatherer.weights).enumerate() {
             let (back_row, back_col) = (row - down as usize, col.wrapping_add_signed(-right));
             places[2 * index] = samples.at(row + down as usize, 0, col.wrapping_add_signed(right));
             places[2 * index + 1] = samples.at(back_row, 0, back_col);
-            let (ahead, behind) = (sheet.tail(row, 0, col), sheet.tail(back_row, 0, back_col));
+            let (ahead, behind) = (tile.tail(row, 0, col), tile.tail(back_row, 0, back_col));
             for patch in 0..patches {
                 let pair = [lanes(ahead, patch * WIDTH), lanes(behind, patch * WIDTH)];
                 weights[patch * terms + 2 * index..][..2].copy_from_slice(&pair);

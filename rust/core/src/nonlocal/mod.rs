@@ -6,31 +6,40 @@
 
 mod compare;
 mod gather;
-mod sheet;
+mod tile;
 
 use rayon::prelude::*;
 
-use crate::error::{Result, Stop, require};
+use crate::error::{Error, Result, Stop, check_length, check_range, check_shape};
 use compare::Comparer;
 use gather::Gatherer;
-use sheet::{CORE, HALO, Sheet};
+use tile::{CORE, OVERLAP, Tile};
 
 /// The largest order of matrix.
 pub const MAX_ORDER: usize = 32;
 /// The largest search radius plus half the largest patch.
-pub const MAX_REACH: usize = HALO - 8;
+pub const MAX_REACH: usize = OVERLAP - 8;
 /// Entries in a table of weights. Larger dissimilarities read the last.
 pub const KERNEL_BINS: usize = 256;
 
-/// An image that is only compared, and the weights that its comparisons give.
+/// The weight that a patch's summed dissimilarity gives.
+#[derive(Debug, Clone, Copy)]
+pub struct Kernel<'a> {
+    /// Bins per unit of dissimilarity.
+    pub bins_per_unit: f32,
+    /// The weight in each bin.
+    pub weights: &'a [f32; KERNEL_BINS],
+}
+
+/// The paper's pre-estimate at one scale: an image that is only compared, never averaged.
 #[derive(Debug, Clone)]
-pub struct Guide<'a> {
+pub struct PreEstimate<'a> {
     /// Positive definite matrices.
     pub matrices: &'a [f32],
     /// Multiplies a pixel's dissimilarities, so that their mean is one. Zero is no data.
     pub gains: &'a [f32],
-    /// For each patch size: bins per unit of summed dissimilarity, and the weight in each bin.
-    pub kernels: Vec<(f32, &'a [f32; KERNEL_BINS])>,
+    /// One for each size of patch.
+    pub kernels: Vec<Kernel<'a>>,
 }
 
 /// What to average, and which searches to try.
@@ -45,7 +54,7 @@ pub struct Search<'a> {
     /// A diagonal entry's squared mean over its variance, where the image is homogeneous.
     pub looks: f32,
     /// One for each scale.
-    pub guides: Vec<Guide<'a>>,
+    pub pre_estimates: Vec<PreEstimate<'a>>,
     /// Odd patch sides, rising.
     pub patches: &'a [usize],
     /// Radii of the search disc, rising.
@@ -53,25 +62,24 @@ pub struct Search<'a> {
 }
 
 fn check_image(shape: [usize; 2], order: usize, matrices: &[f32]) -> Result<()> {
-    require((1..=MAX_ORDER).contains(&order), "the order must be from 1 to 32")?;
-    let size = shape[0].checked_mul(shape[1]).and_then(|pixels| pixels.checked_mul(order * order));
-    require(size == Some(matrices.len()), "the matrices must fill the image")
+    check_range("the order of the matrices", order, 1..=MAX_ORDER)?;
+    check_shape("the matrices", matrices.len(), &[order, order, shape[0], shape[1]])
 }
 
 /// Runs `work` on the tile at each corner, and assembles the `planes` that it returns.
-fn by_sheets<W>(
+fn by_tiles<W>(
     shape: [usize; 2],
     planes: usize,
     worker: impl Fn() -> W + Sync + Send,
-    work: impl for<'w> Fn(&'w mut W, [usize; 2]) -> Result<&'w Sheet> + Sync + Send,
+    work: impl for<'w> Fn(&'w mut W, [usize; 2]) -> Result<&'w Tile> + Sync + Send,
 ) -> Result<Vec<f32>> {
     let output = std::sync::Mutex::new(vec![0.0; planes * shape[0] * shape[1]]);
     let corners = (0..shape[0])
         .step_by(CORE[0])
         .flat_map(|row| (0..shape[1]).step_by(CORE[1]).map(move |col| [row, col]));
     corners.par_bridge().try_for_each_init(worker, |worker, corner| {
-        let sheet = work(worker, corner)?;
-        sheet.store(
+        let tile = work(worker, corner)?;
+        tile.store(
             &mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
             shape,
             corner,
@@ -85,23 +93,24 @@ impl Search<'_> {
     /// The planes of the estimate, then the plane of its equivalent number of samples.
     pub fn estimate(&self, stop: &Stop) -> Result<Vec<f32>> {
         check_image(self.shape, self.order, self.samples)?;
-        let rising = |sizes: &[usize]| {
-            sizes.is_sorted_by(|a, b| a < b) && sizes.first().is_some_and(|&size| size > 0)
-        };
-        require(
-            rising(self.radii) && rising(self.patches) && !self.guides.is_empty(),
-            "sizes must be positive and rise",
-        )?;
-        require(self.patches.iter().all(|side| side % 2 == 1), "patches must be odd")?;
+        for (what, sizes) in [("the radii", self.radii), ("the patches", self.patches)] {
+            if !sizes.is_sorted_by(|a, b| a < b) || sizes.first().is_none_or(|&size| size == 0) {
+                return Err(Error::NotRising { what, found: sizes.to_vec() });
+            }
+        }
+        if let Some(&side) = self.patches.iter().find(|side| side.is_multiple_of(2)) {
+            return Err(Error::EvenPatch { side });
+        }
+        check_range("the number of scales", self.pre_estimates.len(), 1..=usize::MAX)?;
         let reach = self.radii[self.radii.len() - 1]
             .saturating_add(self.patches[self.patches.len() - 1] / 2);
-        require(reach <= MAX_REACH, "the radius plus half a patch must be at most 24")?;
-        for guide in &self.guides {
-            check_image(self.shape, self.order, guide.matrices)?;
-            check_image(self.shape, 1, guide.gains)?;
-            require(guide.kernels.len() == self.patches.len(), "each patch needs a kernel")?;
+        check_range("the radius plus half a patch", reach, 1..=MAX_REACH)?;
+        for pre_estimate in &self.pre_estimates {
+            check_image(self.shape, self.order, pre_estimate.matrices)?;
+            check_image(self.shape, 1, pre_estimate.gains)?;
+            check_length("the kernels", pre_estimate.kernels.len(), self.patches.len())?;
         }
-        by_sheets(
+        by_tiles(
             self.shape,
             self.order.pow(2) + 1,
             || Gatherer::new(self),
@@ -115,21 +124,21 @@ impl Search<'_> {
 pub fn dissimilarities(
     shape: [usize; 2],
     order: usize,
-    guide: &Guide,
+    pre_estimate: &PreEstimate,
     offset: [usize; 2],
     stop: &Stop,
 ) -> Result<Vec<f32>> {
-    check_image(shape, order, guide.matrices)?;
-    check_image(shape, 1, guide.gains)?;
-    require(offset[0].max(offset[1]) <= MAX_REACH, "the offset must be at most 24")?;
-    by_sheets(
+    check_image(shape, order, pre_estimate.matrices)?;
+    check_image(shape, 1, pre_estimate.gains)?;
+    check_range("the offset", offset[0].max(offset[1]), 0..=MAX_REACH)?;
+    by_tiles(
         shape,
         1,
         || Comparer::new(order),
         |comparer, corner| {
             stop.check()?;
-            comparer.load(guide, shape, corner);
-            Ok(comparer.compare(offset.map(|part| part as isize), &sheet::core()))
+            comparer.load(pre_estimate, shape, corner);
+            Ok(comparer.compare(offset.map(|part| part as isize), &tile::core()))
         },
     )
 }

@@ -1,0 +1,1 @@
+"""The Rust extension behind typed Python calls. Nothing here knows a model."""

@@ -1,0 +1,94 @@
+"""The local fringe rate, and how far the phase stands out of noise, on blocks of pixels.
+
+With z = w exp(i phase) the weighted phasor of each pixel, and q the next pixel along an axis,
+
+    rate phasor = sum z_q conj(z_p) / sum w_q w_p
+
+over a window. Its angle is the fringe rate in radians a pixel, and its length, from 0 to 1, is the
+coherence of the phase differences (Spagnolini, IEEE TGRS 33(3), 1995).
+
+Rayleigh's statistic of a sum of phasors is ``|sum z|^2 / sum |z|^2``. In white noise it is
+exponential with mean 1 (Mardia and Jupp, "Directional Statistics", 2000, section 6.3).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fringecut._kernels import formula
+from fringecut._kernels.formula import Image
+from fringecut._models.phasors import Phasors
+from fringecut._unwrapping.parameters import BLOCK, MODEL
+
+# The wide window is the least blur on blocks, and so holds about 200 pixels. Derived: its squared
+# weights add up to this, since its taps are (1, 4, 6, 4, 1) / 16 along each axis.
+WIDE_WINDOW, _SQUARED_WEIGHTS = 1, (70 / 256) ** 2
+# Guards against dividing by zero.
+_TINY = 1e-30
+
+
+def phasor_weights(precision: Image) -> Image:
+    """From 0 without data to 1 for an exact phase."""
+    return precision / (precision + MODEL.half_weight_precision)
+
+
+@dataclass(frozen=True)
+class Fringes:
+    """Images of blocks, with what the wide window shows around each.
+
+    `rates` has the rate phasor down and to the right, and `mean` is the mean of the phasors
+    themselves. Each significance is Rayleigh's statistic over its threshold, so from 1 on there is
+    signal: in the differences of neighbours, in those of pixels `far_lag` apart, and in the phase
+    itself. `precision` is the sum over the block alone, and `pixels` its number of valid pixels.
+    """
+
+    rates: Sequence[Phasors]
+    mean: Phasors
+    rate_significance: Image
+    far_significance: Image
+    mean_significance: Image
+    precision: Image
+    pixels: Image
+
+    @classmethod
+    def of(cls, phase: Image, precision: Image) -> Fringes:
+        def wide(z: Phasors) -> Phasors:
+            return Phasors(_wide(z.real), _wide(z.imag))
+
+        w = phasor_weights(precision)
+        z, edges = Phasors.of(phase, w), [w * w.shifted(axis) for axis in (0, 1)]
+        near, far = ([wide(z.steps(axis, lag)) for axis in (0, 1)] for lag in (1, MODEL.far_lag))
+        totals, squares = [_wide(each) for each in edges], _wide(edges[0] ** 2 + edges[1] ** 2)
+        mean, total = wide(z), _wide(w)
+        rates = [sums * (1 / (each + _TINY)) for sums, each in zip(near, totals, strict=True)]
+        fringes = cls(
+            rates=rates,
+            mean=mean * (1 / (total + _TINY)),
+            rate_significance=_significance(near, totals[0] + totals[1], squares),
+            far_significance=_significance(far, totals[0] + totals[1], squares),
+            mean_significance=_significance([mean], total, _wide(w**2)),
+            precision=precision.block_sums(BLOCK),
+            pixels=(precision > 0).block_sums(BLOCK),
+        )
+        formula.store(
+            *(part for each in (*rates, fringes.mean) for part in (each.real, each.imag)),
+            *(each for each in vars(fringes).values() if isinstance(each, Image)),
+        )
+        return fringes
+
+
+def _wide(image: Image) -> Image:
+    return image.block_sums(BLOCK).blurred(WIDE_WINDOW)
+
+
+def _significance(sums: Sequence[Phasors], lengths: Image, squares: Image) -> Image:
+    """Rayleigh's statistic of the sums together, over its threshold.
+
+    `lengths` and `squares` are the wide sums of the phasors' lengths and squared lengths. Where
+    there is nothing to sum, as around a lone pixel, the result is 1 and the pixel is kept.
+    """
+    threshold = MODEL.rayleigh_threshold * _SQUARED_WEIGHTS * squares
+    # A few phasors cannot reach the threshold even if they agree exactly.
+    threshold = formula.minimum(threshold, MODEL.sparse_agreement * lengths**2 / len(sums))
+    return (sum(each.power for each in sums) + _TINY) / (threshold + _TINY)

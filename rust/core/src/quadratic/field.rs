@@ -1,0 +1,131 @@
+//! The energy, and its gradient.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+use crate::error::{Result, check_range, check_shape};
+
+/// It bounds the zeros that pad each vector.
+const MAX_REACH: usize = 8;
+
+/// One term of a finite difference.
+#[derive(Debug, Clone, Copy)]
+pub struct Tap {
+    /// Rows below the site at which the stencil is placed.
+    pub down: usize,
+    /// Columns to the right of it.
+    pub right: usize,
+    /// Multiplies the value there.
+    pub coefficient: f32,
+}
+
+/// A weighted finite difference. It counts only where all its taps are inside the grid.
+#[derive(Debug, Clone)]
+pub struct Penalty<'a> {
+    /// The stencil.
+    pub taps: Vec<Tap>,
+    /// The weight of the stencil placed at each site.
+    pub weights: &'a [f32],
+}
+
+/// The data and the prior.
+#[derive(Debug, Clone, Copy)]
+pub struct Field<'a> {
+    /// Rows and columns.
+    pub shape: [usize; 2],
+    /// How firmly each site is held to its target.
+    pub precision: &'a [f32],
+    /// What each site would be without the prior.
+    pub targets: &'a [f32],
+    /// The prior.
+    pub penalties: &'a [Penalty<'a>],
+}
+
+/// The runs of sites, row by row, at which a stencil fits.
+pub(super) fn placements(
+    taps: &[Tap],
+    [rows, cols]: [usize; 2],
+) -> impl Iterator<Item = Range<usize>> {
+    let down = taps.iter().map(|tap| tap.down).max().unwrap_or(0);
+    let right = taps.iter().map(|tap| tap.right).max().unwrap_or(0);
+    let rows = if cols > right { rows.saturating_sub(down) } else { 0 };
+    (0..rows).map(move |row| row * cols..(row + 1) * cols - right)
+}
+
+/// Each tap's distance in raster order, and its coefficient.
+pub(super) fn shifts(taps: &[Tap], cols: usize) -> impl Iterator<Item = (usize, f32)> {
+    taps.iter().map(move |tap| (tap.down * cols + tap.right, tap.coefficient))
+}
+
+fn check_reach(taps: &[Tap]) -> Result<()> {
+    let reach = taps.iter().map(|tap| tap.down.max(tap.right)).max().unwrap_or(0);
+    check_range("the reach of a stencil", reach, 0..=MAX_REACH)
+}
+
+impl Field<'_> {
+    pub(super) fn check(&self, x: &[f32]) -> Result<()> {
+        check_shape("x", x.len(), &self.shape)?;
+        check_shape("the precision", self.precision.len(), &self.shape)?;
+        check_shape("the targets", self.targets.len(), &self.shape)?;
+        for penalty in self.penalties {
+            check_shape("a penalty's weights", penalty.weights.len(), &self.shape)?;
+            check_reach(&penalty.taps)?;
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+pub(super) fn add_scaled(sums: &mut [f32], scale: f32, values: &[f32]) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += scale * value);
+}
+
+/// Writes the stencil at a run of sites from `first` on. Differences from the site's own value are
+/// taken first, which keeps their precision where `x` is large.
+#[inline(always)]
+fn apply(taps: &[Tap], cols: usize, x: &[f32], first: usize, output: &mut [f32]) {
+    let (total, origins): (f32, _) = (taps.iter().map(|tap| tap.coefficient).sum(), &x[first..]);
+    output.iter_mut().zip(origins).for_each(|(sum, origin)| *sum = total * origin);
+    for (shift, coefficient) in shifts(taps, cols).filter(|&(shift, _)| shift > 0) {
+        for (sum, (value, origin)) in output.iter_mut().zip(origins[shift..].iter().zip(origins)) {
+            *sum += coefficient * (value - origin);
+        }
+    }
+}
+
+/// Writes the stencil placed at each site of a grid; zero where it overhangs.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn differences(shape: [usize; 2], taps: &[Tap], x: &[f32], output: &mut [f32]) -> Result<()> {
+    check_shape("x", x.len(), &shape)?;
+    check_reach(taps)?;
+    check_shape("the output", output.len(), &shape)?;
+    let mut written = 0;
+    for run in placements(taps, shape) {
+        output[written..run.start].fill(0.0);
+        written = run.end;
+        apply(taps, shape[1], x, run.start, &mut output[run]);
+    }
+    output[written..].fill(0.0);
+    Ok(())
+}
+
+/// Half the negative gradient of the energy.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub(super) fn descent(field: &Field, x: &[f32]) -> Vec<f32> {
+    let data = field.precision.iter().zip(field.targets).zip(x);
+    let mut descent: Vec<f32> =
+        data.map(|((precision, target), x)| precision * (target - x)).collect();
+    let (cols, mut forces) = (field.shape[1], vec![0.0; field.shape[1]]);
+    for Penalty { taps, weights } in field.penalties {
+        for run in placements(taps, field.shape) {
+            let forces = &mut forces[..run.len()];
+            apply(taps, cols, x, run.start, forces);
+            forces.iter_mut().zip(&weights[run.clone()]).for_each(|(force, w)| *force *= w);
+            for (shift, coefficient) in shifts(taps, cols) {
+                add_scaled(&mut descent[run.start + shift..], -coefficient, forces);
+            }
+        }
+    }
+    descent
+}

@@ -1,0 +1,116 @@
+//! Preconditioned conjugate gradients.
+
+use multiversion::multiversion;
+use rayon::prelude::*;
+
+use super::field::{Field, add_scaled, descent};
+use super::matrix::{Matrix, multiply};
+use crate::error::{Result, Stop};
+
+/// Sums are taken over chunks of this fixed size, so they do not depend on the threads.
+const CHUNK: usize = 1 << 12;
+/// A thread takes at least this many chunks. So a tile, which has a thread already, is not shared.
+const LEAST_CHUNKS: usize = 8;
+
+/// When to stop.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// After this many steps,
+    pub iterations: usize,
+    /// or once the residual has shrunk to this share of what it was.
+    pub tolerance: f32,
+}
+
+impl Field<'_> {
+    /// Moves `x` toward the minimum of the energy.
+    pub fn minimize(&self, x: &mut [f32], effort: Effort, stop: &Stop) -> Result<()> {
+        self.check(x)?;
+        let (matrix, mut residual) = match x.len() < 2 * LEAST_CHUNKS * CHUNK {
+            true => (Matrix::new(self), descent(self, x)),
+            false => rayon::join(|| Matrix::new(self), || descent(self, x)),
+        };
+        let (sites, inside) = (x.len(), matrix.margin..matrix.margin + x.len());
+        let inverse = |&entry: &f32| if entry > 1e-20 { 1.0 / entry } else { 0.0 };
+        let scaling: Vec<f32> = matrix.main_diagonal().iter().map(inverse).collect();
+        let mut direction = vec![0.0; sites + 2 * matrix.margin];
+        // The change is summed apart from x, whose size would round small steps away.
+        let (mut product, mut change) = (vec![0.0; sites], vec![0.0; sites]);
+        let (mut step, mut previous, mut enough) = (0.0, f64::INFINITY, 0.0);
+        for iteration in 0..effort.iterations {
+            stop.check()?;
+            let size = sum(residual.par_chunks_mut(CHUNK).enumerate().map(|(chunk, residual)| {
+                shrink(residual, step, &product[chunk * CHUNK..], &scaling[chunk * CHUNK..])
+            }));
+            if iteration == 0 {
+                enough = size * f64::from(effort.tolerance).powi(2);
+            }
+            if size.is_nan() || size <= enough {
+                break;
+            }
+            let carry = (size / previous) as f32;
+            let pairs =
+                direction[inside.clone()].par_chunks_mut(CHUNK).zip(change.par_chunks_mut(CHUNK));
+            pairs.with_min_len(LEAST_CHUNKS).enumerate().for_each(
+                |(chunk, (direction, change))| {
+                    let (residual, scaling) =
+                        (&residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
+                    advance(direction, change, step, carry, residual, scaling);
+                },
+            );
+            let curvature = sum(product.par_chunks_mut(CHUNK).enumerate().map(|(chunk, part)| {
+                multiply(&matrix, &direction, chunk * CHUNK, part);
+                inner_product(part, &direction[inside.start + chunk * CHUNK..][..part.len()])
+            }));
+            step = if curvature > 0.0 { (size / curvature) as f32 } else { 0.0 };
+            previous = size;
+        }
+        for ((x, change), direction) in x.iter_mut().zip(change).zip(&direction[inside]) {
+            *x += change + step * direction;
+        }
+        Ok(())
+    }
+}
+
+fn sum(parts: impl IndexedParallelIterator<Item = f32>) -> f64 {
+    parts.with_min_len(LEAST_CHUNKS).collect::<Vec<_>>().into_iter().map(f64::from).sum()
+}
+
+/// Takes a step off the residual, and returns its scaled square.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn shrink(residual: &mut [f32], step: f32, product: &[f32], scaling: &[f32]) -> f32 {
+    add_scaled(residual, -step, product);
+    dot(residual, &scaling[..residual.len()], |residual, scaling| residual * residual * scaling)
+}
+
+/// Takes the last step, and makes the next direction from the residual.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn advance(
+    direction: &mut [f32],
+    change: &mut [f32],
+    step: f32,
+    carry: f32,
+    residual: &[f32],
+    scaling: &[f32],
+) {
+    for (((direction, change), residual), scaling) in
+        direction.iter_mut().zip(change).zip(residual).zip(scaling)
+    {
+        *change += step * *direction;
+        *direction = carry * *direction + residual * scaling;
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn inner_product(a: &[f32], b: &[f32]) -> f32 {
+    dot(a, b, |a, b| a * b)
+}
+
+#[inline(always)]
+fn dot(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32) -> f32 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let mut lanes = [0.0; 16];
+    for (a, b) in a.iter().zip(b) {
+        (0..16).for_each(|lane| lanes[lane] += term(a[lane], b[lane]));
+    }
+    lanes.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum::<f32>()
+}
