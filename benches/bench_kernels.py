@@ -29,7 +29,7 @@ def test_labels(benchmark, solver):
 
 def test_table_sums(benchmark):
     reader = PairReader(STACK.kz, np.ones(4), Network.parse(None, None, 4))
-    terms = reader.view(Arrays(STACK.igrams, np.array(0.6), STACK.kz, None), None).terms
+    terms = reader.model(Arrays(STACK.igrams, np.array(0.6), STACK.kz, None), None).terms
     assert benchmark(terms.cost, STACK.truth).mean() < 4 * np.log(cases.TAU)
 
 

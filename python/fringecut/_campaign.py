@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,16 @@ from scipy import fft, ndimage
 from fringecut import _checks
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._execution import memory
+
+# What `numpy.random.default_rng` takes.
+Seed = (
+    int
+    | Sequence[int]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
 
 # Kolmogorov turbulence in a layer that is thin beside the distances in the scene: the delay's 2-D
 # power spectrum is f^(-8/3), and its structure function r^(2/3).
@@ -75,7 +85,7 @@ def campaign(
     ramp: float = 0.0,
     stratification: float = 0.0,
     velocity: ArrayLike = 0.0,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> Campaign:
     """Simulates images of one terrain on several dates, and a network of their interferograms.
 
@@ -181,7 +191,7 @@ def campaign(
     return Campaign(igrams, sample, pair_kz, network, years, nlooks, delays, slcs)
 
 
-def _finite(name: str, value: Any, *shapes: tuple[int, ...]) -> Doubles:
+def _finite(name: str, value: object, *shapes: tuple[int, ...]) -> Doubles:
     values = _checks.real(name, _checks.matching(name, value, *shapes), np.float64)
     if np.isnan(values).any():
         raise ValueError(f"{name} must be finite, not {value}")

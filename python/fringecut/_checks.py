@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 # Floats are single precision. NumPy's stubs cannot follow that through arithmetic.
 Floats = NDArray[Any]
@@ -16,6 +16,7 @@ Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
 
+# Rounding and resampling take a coherence this far beyond its range. More is another quantity.
 _COHERENCE_SLACK = 1e-2
 
 
@@ -26,8 +27,9 @@ class Sliceable(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
     @property
-    def dtype(self) -> Any: ...
+    def dtype(self) -> np.dtype[Any]: ...
 
+    # Each library has its own types for keys and for what they give.
     def __getitem__(self, key: Any, /) -> Any: ...
 
 
@@ -37,24 +39,26 @@ class Writable(Sliceable, Protocol):
     def __setitem__(self, key: Any, value: Any, /) -> None: ...
 
 
-def sliceable(name: str, value: Any, *, ndim: Collection[int] | None = None) -> Sliceable:
+def sliceable(name: str, value: object, *, ndim: Collection[int] | None = None) -> Sliceable:
     """`value` as something with a shape and slices, without reading it."""
     if not all(hasattr(value, needed) for needed in ("shape", "dtype", "__getitem__")):
         try:
-            listed = isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))
-            value = np.ma.stack(value) if listed else np.asarray(value)
+            if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
+                value = np.ma.stack(value)
+            else:
+                value = np.asarray(value)
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array: {error}") from None
-    if np.dtype(value.dtype).kind not in "biufc":
-        raise TypeError(f"{name} must hold numbers, not dtype {value.dtype}")
-    if ndim is not None and len(value.shape) not in ndim:
+    source = cast(Sliceable, value)
+    if np.dtype(source.dtype).kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not dtype {source.dtype}")
+    if ndim is not None and len(source.shape) not in ndim:
         wanted = " or ".join(map(str, ndim))
-        raise ValueError(f"{name} must have {wanted} dimensions, not shape {tuple(value.shape)}")
-    source: Sliceable = value
+        raise ValueError(f"{name} must have {wanted} dimensions, not shape {tuple(source.shape)}")
     return source
 
 
-def matching(name: str, value: Any, *shapes: tuple[int, ...]) -> Sliceable:
+def matching(name: str, value: object, *shapes: tuple[int, ...]) -> Sliceable:
     """`value` as a sliceable array of one of the shapes."""
     source = sliceable(name, value)
     if tuple(source.shape) not in shapes:
@@ -68,18 +72,18 @@ def not_empty(name: str, source: Sliceable) -> None:
         raise ValueError(f"{name} must not be empty, but has shape {tuple(source.shape)}")
 
 
-def load(value: Any) -> tuple[Array, Flags]:
+def load(value: Sliceable) -> tuple[Array, Flags]:
     """The values, and where they are finite and not masked."""
     if not isinstance(value, np.ndarray) and not hasattr(value, "__array__"):
         value = value[(slice(None),) * len(value.shape)]
-    values = np.asarray(np.ma.getdata(value))
+    values = np.asarray(np.ma.getdata(cast(Array, value)))
     known = np.asarray(np.isfinite(values), order="C")
     if np.ma.isMaskedArray(value):
         known &= ~np.ma.getmaskarray(value)
     return values, known
 
 
-def real(name: str, value: Any, dtype: type = np.float32) -> Array:
+def real(name: str, value: Sliceable, dtype: type = np.float32) -> Array:
     """A new real array with NaN for no data."""
     values, known = load(value)
     if values.dtype.kind == "c":
@@ -90,7 +94,7 @@ def real(name: str, value: Any, dtype: type = np.float32) -> Array:
     return converted
 
 
-def coherence(name: str, value: Any) -> Floats:
+def coherence(name: str, value: Sliceable) -> Floats:
     """Coherence from 0 to 1, NaN for no data. Bytes run from 0 to 255."""
     values, known = load(value)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -108,13 +112,13 @@ def coherence(name: str, value: Any) -> Floats:
     return gamma
 
 
-def mask(value: Any) -> Flags:
+def mask(value: Sliceable) -> Flags:
     """True where the mask is known and not zero."""
     values, known = load(value)
     return np.asarray(known & (values != 0))
 
 
-def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float, high: float = math.inf) -> float:
     """A finite real number within closed bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -126,7 +130,7 @@ def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     return float(value)
 
 
-def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     """A whole number within closed bounds."""
     if not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
@@ -134,12 +138,12 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
-def choice(name: str, value: Any, options: Collection[str | None]) -> None:
+def choice(name: str, value: object, options: Collection[str | None]) -> None:
     if not isinstance(value, str | None) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
-def edge_list(value: Any, nodes: int) -> NDArray[np.uint32]:
+def edge_list(value: ArrayLike, nodes: int) -> NDArray[np.uint32]:
     """Pairs of node numbers below `nodes`."""
     edges = np.asarray(value)
     if edges.size == 0:

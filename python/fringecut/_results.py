@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,17 +17,17 @@ class Axes:
     """The names and coordinates of an image's two axes."""
 
     dims: tuple[str, ...] = ("y", "x")
-    coords: Any = None
+    coords: Mapping[Hashable, xarray.Variable] | None = None
 
     @classmethod
-    def of(cls, image: Any) -> Axes:
-        if not hasattr(image, "coords"):
+    def of(cls, image: object) -> Axes:
+        if not (hasattr(image, "coords") and hasattr(image, "dims")):
             return cls()
         dims = tuple(image.dims[-2:])
         kept = {name: c.variable for name, c in image.coords.items() if set(c.dims) <= set(dims)}
         return cls(dims, kept)
 
-    def dataset(self, **images: Any) -> xarray.Dataset:
+    def dataset(self, **images: object) -> xarray.Dataset:
         import xarray
 
         variables = {}

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from fringecut._checks import Array
+
 Box = tuple[slice, slice]
 
 # A strip of this many pixels is a few megabytes.
@@ -96,3 +98,8 @@ def row_strips(shape: Sequence[int]) -> Iterator[slice]:
     """The rows of an image a few at a time, in the order in which files hold them."""
     step = max(1, _STRIP_PIXELS // shape[-1])
     return (slice(first, min(shape[-2], first + step)) for first in range(0, shape[-2], step))
+
+
+def part(images: Array, box: Box) -> Array:
+    """A box of the last two axes."""
+    return images[..., box[0], box[1]]

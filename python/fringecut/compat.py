@@ -6,26 +6,30 @@ and small components are dropped. Arguments that only tune SNAPHU are accepted a
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fringecut import _checks
+from fringecut._checks import Array, Sliceable, Writable
 from fringecut._conventions import avoiding_zero, kept_components
 from fringecut._tiles import row_strips
 from fringecut._unwrapping import image
 
 __all__ = ["grow_conncomps", "tophu_callback", "unwrap"]
 
+_Input = ArrayLike | Sliceable
+
 
 def unwrap(
-    igram: Any,
-    corr: Any,
+    igram: _Input,
+    corr: _Input,
     nlooks: float,
     cost: str = "smooth",
     init: str = "mcf",
     *,
-    mask: Any = None,
+    mask: _Input | None = None,
     min_conncomp_frac: float = 0.01,
     phase_grad_window: tuple[int, int] = (7, 7),
     ntiles: tuple[int, int] = (1, 1),
@@ -35,11 +39,11 @@ def unwrap(
     min_region_size: int = 100,
     single_tile_reoptimize: bool = True,
     regrow_conncomps: bool = True,
-    scratchdir: Any = None,
+    scratchdir: object = None,
     delete_scratch: bool = True,
-    unw: Any = None,
-    conncomp: Any = None,
-) -> tuple[Any, Any]:
+    unw: Writable | None = None,
+    conncomp: Writable | None = None,
+) -> tuple[Array, Array]:
     """`snaphu.unwrap`: returns the phase and the components, in `unw` and `conncomp` if given."""
     _checks.choice("cost", cost, ("smooth", "defo", "topo"))
     _checks.choice("init", init, ("mcf", "mst"))
@@ -51,22 +55,22 @@ def unwrap(
     unw = phase if unw is None else unw
     for rows in row_strips(shape):
         unw[rows, 0 : shape[1]] = avoiding_zero(phase[rows], 0).astype(unw.dtype)
-    return unw, _pruned(labels, min_conncomp_frac, conncomp)
+    return cast(Array, unw), _pruned(labels, min_conncomp_frac, conncomp)
 
 
 def grow_conncomps(
-    unw: Any,
-    corr: Any,
+    unw: _Input,
+    corr: _Input,
     nlooks: float,
     cost: str = "smooth",
     *,
-    mag: Any = None,
-    mask: Any = None,
+    mag: _Input | None = None,
+    mask: _Input | None = None,
     min_conncomp_frac: float = 0.01,
-    scratchdir: Any = None,
+    scratchdir: object = None,
     delete_scratch: bool = True,
-    conncomp: Any = None,
-) -> Any:
+    conncomp: Writable | None = None,
+) -> Array:
     """`snaphu.grow_conncomps`: returns the components, in `conncomp` if given."""
     _checks.choice("cost", cost, ("smooth", "defo", "topo"))
     _checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
@@ -82,25 +86,25 @@ def grow_conncomps(
 
 
 def tophu_callback(
-    igram: Any, coherence: Any, nlooks: float, scratchdir: Any = None
-) -> tuple[Any, Any]:
+    igram: _Input, coherence: _Input, nlooks: float, scratchdir: object = None
+) -> tuple[Array, Array]:
     """An `unwrap_func` for `tophu.multiscale_unwrap`."""
     return unwrap(igram, coherence, nlooks)
 
 
-def _check_output(name: str, array: Any, shape: tuple[int, ...], kinds: str) -> None:
+def _check_output(name: str, array: Writable | None, shape: tuple[int, ...], kinds: str) -> None:
     if array is not None and np.dtype(_checks.matching(name, array, shape).dtype).kind not in kinds:
         raise TypeError(
             f"{name} must hold {'floats' if kinds == 'f' else 'integers'}, not {array.dtype}"
         )
 
 
-def _pruned(labels: Any, smallest_share: float, out: Any) -> Any:
+def _pruned(labels: Array, smallest_share: float, out: Writable | None) -> Array:
     out = labels if out is None else out
     # The type's largest value is often reserved for no data.
-    count = min(kept_components(labels, smallest_share), np.iinfo(out.dtype).max - 1)
+    count = min(kept_components(labels, smallest_share), np.iinfo(np.dtype(out.dtype).type).max - 1)
     for rows in row_strips(labels.shape):
         out[rows, 0 : labels.shape[1]] = np.where(labels[rows] <= count, labels[rows], 0).astype(
             out.dtype
         )
-    return out
+    return cast(Array, out)

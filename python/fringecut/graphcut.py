@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks, _core
+from fringecut import _checks
 from fringecut._checks import Array, Sliceable
 from fringecut._execution import memory
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.records import Capacities
 from fringecut._models import labelling
 
@@ -85,7 +85,7 @@ def max_flow(
     size = (36 * math.prod(shape) + 24 * math.prod(edge_shape)) * (1.4 if wide else 1)
     memory.require(size, memory.limit(None), "the graph", "split it")
     with runtime.running(threads, progress):
-        found = _core.max_flow(runtime.runner(), topology, capacities, wide)
+        found = extension.max_flow(runtime.runner(), topology, capacities, wide)
     return Cut(found.flow, found.source_side.reshape(shape))
 
 
@@ -150,7 +150,7 @@ def minimize(
     whole = largest < _RESOLUTION and _whole(volume) and _whole(strengths)
     scale = 1.0 if whole else _RESOLUTION / largest
     with runtime.running(threads, progress):
-        found = _core.minimize_labels(
+        found = extension.minimize_labels(
             runtime.runner(),
             np.rint(scale * volume.T).astype(np.int32, order="C"),
             topology,

@@ -5,13 +5,11 @@ Phase is ``kz * height`` plus noise, and an interferogram of images a and b is `
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks
-from fringecut._campaign import Campaign, campaign
+from fringecut._campaign import Campaign, Seed, campaign
 from fringecut._checks import Array, Doubles, Floats
 
 __all__ = [
@@ -31,7 +29,7 @@ def terrain(
     relief: float = 1000.0,
     dimension: float = 2.1,
     water: float = 0.0,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> Doubles:
     """Fractal heights from 0 to `relief`.
 
@@ -67,7 +65,7 @@ def town(
     block: int = 40,
     tallest: float = 40.0,
     ground: ArrayLike = 0.0,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> Doubles:
     """A building with a flat or sloping roof on most plots of `block` pixels a side.
 
@@ -88,7 +86,7 @@ def town(
 
 
 def interferogram(
-    phase: ArrayLike, coherence: ArrayLike, nlooks: float = 1, *, seed: Any = 0
+    phase: ArrayLike, coherence: ArrayLike, nlooks: float = 1, *, seed: Seed = 0
 ) -> tuple[NDArray[np.complex64], Floats]:
     """A multilook interferogram of unit-power images, and its sample coherence.
 
@@ -111,7 +109,7 @@ def images(
     coherence: ArrayLike,
     *,
     reflectivity: ArrayLike = 1.0,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> NDArray[np.complex64]:
     """Single-look images, one for each `kz`. Every pair has the same `coherence` at a pixel."""
     rng, gamma = np.random.default_rng(seed), _gamma(coherence)

@@ -6,21 +6,24 @@ import glob
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
 import fringecut
+from fringecut._checks import Doubles
 from fringecut._cli import options
 from fringecut._files import dates, gamma, hdf5, reading, swath
-from fringecut._files.arrays import Stacked
+from fringecut._files.arrays import Lazy, Stacked
 from fringecut._files.dates import Dated, DateError, Network
 from fringecut._files.raster import Raster
 from fringecut._files.reading import Inputs
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
 
-Columns = dict[str, list[Any]]
+# By name, the numbers or file names that the flags or a table give.
+Columns = dict[str, list[options.Flag]]
+# A number for each channel, or an image for each.
+Values = Sequence[float] | Doubles | Lazy
 GEOMETRY = ("wavelength", "slant_range", "look_angle")
 
 
@@ -58,26 +61,26 @@ class Channels:
             )
             return None
 
-    def for_each(self, name: str) -> list[Any]:
+    def for_each(self, name: str) -> list[float]:
         values = self.columns[name]
         if len(values) not in (1, self.count):
             raise click.UsageError(f"{name} needs one value or {self.count}, not {len(values)}")
         return values * (self.count // len(values))
 
-    def _stacked(self, name: str) -> Any:
+    def _stacked(self, name: str) -> Values:
         """Numbers as they are; files, or files among numbers, as a stack."""
         parts = [
             self.inputs.open(value, name) if isinstance(value, str) else value
             for value in self.columns[name]
         ]
         if all(isinstance(part, float) for part in parts):
-            return parts if name == "kz" else self.for_each(name)
+            return self.columns[name] if name == "kz" else self.for_each(name)
         stack = Stacked(parts, self.inputs.main.shape)
         if stack.shape[0] == 1 and name != "kz":
             return Stacked(parts * self.count, self.inputs.main.shape)
         return stack
 
-    def coherence(self) -> Any:
+    def coherence(self) -> Values | None:
         """None where there is none. The column is left with the files that were read."""
         given = self.columns["coherence"]
         if not given:
@@ -111,7 +114,7 @@ class Channels:
             names += found
         return names
 
-    def kz(self, bistatic: bool, geometry: Sequence[Path]) -> Any:
+    def kz(self, bistatic: bool, geometry: Sequence[Path]) -> Values:
         """As given, from the baselines given, or from GAMMA's files."""
         baselines = self.columns["baseline"]
         if self.columns["kz"]:

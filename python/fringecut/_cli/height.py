@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
@@ -131,7 +130,7 @@ def height(
     mask: str | None,
     reference: str | None,
     control_point: Sequence[tuple[int, int, float]],
-    **settings: Any,
+    **settings: options.Flag,
 ) -> int:
     """Estimate height from a stack of interferograms or images.
 
@@ -188,7 +187,9 @@ def height(
     screens = screens or settings["atmosphere"] == "screen"
     products = height_output.Products(network is not None, channels.count if screens else 0)
     job = Job("height", shared, inputs, products.names, recorded, [table] if table else [])
-    estimate: Any = fringecut.estimate_height_slc if images else fringecut.estimate_height
+    estimate: Callable[..., fringecut.HeightMap] = fringecut.estimate_height
+    if images:
+        estimate = fringecut.estimate_height_slc
     with job.staged(), shared.client() as client, progress_bar("height") as progress:
         result = estimate(
             *arguments,
@@ -214,9 +215,9 @@ def height(
 def _check_usage(
     columns: Columns,
     images: bool,
-    settings: dict[str, Any],
+    settings: dict[str, options.Flag],
     reference: str | None,
-    points: Sequence[Any],
+    points: Sequence[tuple[int, int, float]],
     geometry: Sequence[Path],
     screens: bool,
 ) -> None:

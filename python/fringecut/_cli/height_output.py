@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import fringecut
 from fringecut._checks import Array, Sliceable
+from fringecut._cli.channels import Values
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
 from fringecut._files.arrays import Lazy, Plane, RawArray
 from fringecut._files.dates import Network
-from fringecut._files.writing import Layer
+from fringecut._files.writing import Json, Layer
 from fringecut._height import reference
 
 # In the order of the estimator's `out`, with their units.
@@ -67,7 +67,7 @@ class _Difference(Lazy):
         return np.asarray(self.first[rows, cols] - self.second[rows, cols])
 
 
-def findings(result: fringecut.HeightMap, kz: Any, network: Network | None) -> dict[str, Any]:
+def findings(result: fringecut.HeightMap, kz: Values, network: Network | None) -> Json:
     atmosphere = result.atmosphere
     return {
         "valid": share_of(result.height, np.isfinite),
@@ -89,7 +89,7 @@ def findings(result: fringecut.HeightMap, kz: Any, network: Network | None) -> d
     }
 
 
-def _typical(kz: Any) -> list[float | None]:
+def _typical(kz: Values) -> list[float | None]:
     """One value for each channel: of a raster, the median of its middle row."""
     if not isinstance(kz, Lazy):
         return [float(value) for value in kz]

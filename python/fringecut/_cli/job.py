@@ -9,19 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from fringecut import __version__
-from fringecut._checks import Sliceable
+from fringecut._checks import Array, Sliceable
 from fringecut._cli import pictures
 from fringecut._cli.options import Shared
 from fringecut._files.arrays import RawArray
 from fringecut._files.reading import Inputs
 from fringecut._files.staging import Stage, staged
-from fringecut._files.writing import Layer, Output
+from fringecut._files.writing import Json, Layer, Output
 from fringecut._tiles import row_strips
 
 # Raised when a reader of the record would have to change.
@@ -47,14 +46,14 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
         yield advance
 
 
-def announce(summary: dict[str, Any], as_json: bool) -> None:
+def announce(summary: Json, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(summary))
     elif sys.stderr.isatty() and summary["status"] != "failed":
         click.echo(f"{summary['output']}: {summary['status']}", err=True)
 
 
-def share_of(image: Sliceable, test: Callable[[Any], Any]) -> float:
+def share_of(image: Sliceable, test: Callable[[Array], Array]) -> float:
     hits = sum(np.count_nonzero(test(image[rows, :])) for rows in row_strips(image.shape))
     return round(float(hits / np.prod(image.shape)), 6)
 
@@ -67,7 +66,7 @@ class Job:
     shared: Shared
     inputs: Inputs
     names: Sequence[str]
-    settings: dict[str, Any]
+    settings: Json
     also_read: Sequence[Path] = ()
     began: float = field(default_factory=time.perf_counter)
 
@@ -91,9 +90,7 @@ class Job:
     def is_finished(self) -> bool:
         """Whether the outputs were made from these very inputs and settings."""
         found = self.output.record()
-        same = isinstance(found, dict) and all(
-            found.get(key) == value for key, value in self.record.items()
-        )
+        same = all(found.get(key) == value for key, value in self.record.items())
         return same and (not self.plot or self.plot.exists())
 
     @contextmanager
@@ -111,14 +108,14 @@ class Job:
         self,
         layers: Sequence[Layer],
         panels: Sequence[pictures.Panel],
-        findings: dict[str, Any],
+        findings: Json,
         magnitude: Sliceable | None = None,
     ) -> None:
         self.output.write(self._stage, layers, self.record | {"result": findings}, magnitude)
         if self.plot:
             pictures.draw(self._stage.path(self.plot), panels)
 
-    def summary(self, status: str, findings: dict[str, Any]) -> dict[str, Any]:
+    def summary(self, status: str, findings: Json) -> Json:
         return {
             "status": status,
             "input": str(self.inputs.main.files[0]),

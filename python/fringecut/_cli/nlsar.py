@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import click
 import numpy as np
@@ -16,7 +15,7 @@ from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import Shared
 from fringecut._cli.pictures import Panel
 from fringecut._files.arrays import Lazy, Stacked
-from fringecut._files.writing import Layer
+from fringecut._files.writing import Json, Layer
 from fringecut._speckle import estimator
 from fringecut._speckle.samples import pairs
 
@@ -72,7 +71,7 @@ def nlsar(
     images: Sequence[str],
     mask: str | None,
     training: tuple[int, ...] | None,
-    **settings: Any,
+    **settings: options.Flag,
 ) -> int:
     """Estimate phase, coherence and reflectivity from co-registered images, by NL-SAR.
 
@@ -130,7 +129,7 @@ def nlsar(
             for layer in layers
             if layer.name in kinds
         ]
-        findings = {"valid": share_of(out[1], np.isfinite), "images": order}
+        findings: Json = {"valid": share_of(out[1], np.isfinite), "images": order}
         job.write([*layers, Layer("looks", out[1])], [*panels, Panel("looks", out[1])], findings)
     announce(job.summary("done", findings), shared.as_json)
     return 0

@@ -13,10 +13,13 @@ from typing import Any
 import click
 
 from fringecut._execution import memory
+from fringecut._execution.tasks import Client
 from fringecut._files.raw import Hints
 from fringecut._files.reading import Inputs
 from fringecut._files.writing import FORMATS
 
+# The value of a flag, whose type click has checked.
+Flag = Any
 Decorator = Callable[[Callable[..., int]], Callable[..., int]]
 PATH = click.Path(path_type=Path)
 MASK = click.option("--mask", metavar="FILE", help="Zero where the data is not valid.")
@@ -107,7 +110,7 @@ class Shared:
         )
 
     @contextmanager
-    def client(self) -> Iterator[Any]:
+    def client(self) -> Iterator[Client | None]:
         if self.scheduler is None:
             yield None
             return
@@ -119,12 +122,12 @@ class Shared:
             yield client
 
 
-def shared(*more: Any) -> Decorator:
+def shared(*more: Decorator) -> Decorator:
     """Adds the shared flags to a command, which gets them as its first argument."""
 
     def decorate(command: Callable[..., int]) -> Callable[..., int]:
         @wraps(command)
-        def gathered(**values: Any) -> int:
+        def gathered(**values: Flag) -> int:
             common = {
                 field.name: values.pop(field.name)
                 for field in fields(Shared)
@@ -132,8 +135,9 @@ def shared(*more: Any) -> Decorator:
             }
             return command(Shared(**common), **values)
 
+        decorated: Callable[..., int] = gathered
         for option in reversed((*_SHARED, *more)):
-            gathered = option(gathered)
-        return gathered
+            decorated = option(decorated)
+        return decorated
 
     return decorate

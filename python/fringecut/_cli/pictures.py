@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -47,36 +47,34 @@ def _thinned(image: Sliceable) -> Array:
     return np.vstack(list(blocks))
 
 
-def _styled(panel: Panel) -> tuple[Array, dict[str, Any]]:
+@dataclass(frozen=True)
+class _Shown:
+    """The values that are drawn, in this colour map from `low` to `high`."""
+
+    values: Array
+    colours: str
+    low: float
+    high: float
+
+
+def _styled(panel: Panel) -> _Shown:
     values = _thinned(panel.image)
     if panel.kind == "wrapped":
         phase = np.angle(values if values.dtype.kind == "c" else np.exp(1j * values))
-        return np.where(values == 0, np.nan, phase), {
-            "cmap": "twilight",
-            "vmin": -np.pi,
-            "vmax": np.pi,
-        }
+        return _Shown(np.where(values == 0, np.nan, phase), "twilight", -np.pi, np.pi)
     if panel.kind == "labels":
-        return np.where(values > 0, (values - 1.0) % 10 + 1, np.nan), {
-            "cmap": "tab10",
-            "vmin": 0.5,
-            "vmax": 10.5,
-        }
+        return _Shown(np.where(values > 0, (values - 1.0) % 10 + 1, np.nan), "tab10", 0.5, 10.5)
     if panel.kind == "share":
-        return values.astype(float), {"cmap": "gray", "vmin": 0, "vmax": 1}
+        return _Shown(values.astype(float), "gray", 0, 1)
     if panel.kind == "power":
         values = 10 * np.log10(np.where(values > 0, values, np.nan))
     known = values[np.isfinite(values)]
     if panel.kind == "signed":
         # A few blunders must not wash out the rest.
         limit = (np.quantile(np.abs(known), 0.98) if known.size else 0) or 1
-        return values, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        return _Shown(values, "RdBu_r", -float(limit), float(limit))
     low, high = np.quantile(known, [0.002, 0.998]) if known.size else (0, 1)
-    return values, {
-        "cmap": "gray" if panel.kind == "power" else "viridis",
-        "vmin": low,
-        "vmax": high,
-    }
+    return _Shown(values, "gray" if panel.kind == "power" else "viridis", low, high)
 
 
 def draw(path: Path, panels: Sequence[Panel]) -> None:
@@ -86,17 +84,17 @@ def draw(path: Path, panels: Sequence[Panel]) -> None:
     down = math.ceil(len(panels) / across)
     figure = Figure(figsize=(4.6 * across, 3.9 * down), layout="constrained")
     for index, panel in enumerate(panels):
-        axes, (values, style) = figure.add_subplot(down, across, index + 1), _styled(panel)
+        axes, style = figure.add_subplot(down, across, index + 1), _styled(panel)
         rows, cols = panel.image.shape[-2:]
-        aspect: Any = "equal" if 0.25 < rows / cols < 4 else "auto"
-        frame: Any = {"interpolation": "nearest", "extent": (0, cols, rows, 0), "aspect": aspect}
-        shown = axes.imshow(values, **frame, **style)
+        show = partial(axes.imshow, interpolation="nearest", extent=(0, cols, rows, 0))
+        shown = show(style.values, cmap=style.colours, vmin=style.low, vmax=style.high)
         if panel.kind == "signed":
             # White is zero here, so no data needs another colour.
             axes.set_facecolor("0.6")
         if panel.reliable is not None:
-            unreliable = ~np.isnan(values) & (_thinned(panel.reliable) == 0)
-            axes.imshow(unreliable[..., None] * _UNRELIABLE, **frame)
+            unreliable = ~np.isnan(style.values) & (_thinned(panel.reliable) == 0)
+            show(unreliable[..., None] * _UNRELIABLE)
+        axes.set_aspect("equal" if 0.25 < rows / cols < 4 else "auto")
         figure.colorbar(shown, shrink=0.85)
         axes.set_title(panel.title)
     figure.savefig(path, dpi=100)

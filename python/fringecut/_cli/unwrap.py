@@ -7,20 +7,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import click
 import numpy as np
 
 import fringecut
 from fringecut import _failures
+from fringecut._checks import Sliceable
 from fringecut._cli import options
 from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import Shared
 from fringecut._cli.pictures import Panel
 from fringecut._execution import tasks
+from fringecut._execution.tasks import Client
 from fringecut._files import hdf5, reading, sidecars
-from fringecut._files.writing import Layer
+from fringecut._files.arrays import Lazy
+from fringecut._files.writing import Json, Layer
 from fringecut._kernels import runtime
 from fringecut._tiles import row_strips
 from fringecut._unwrapping import methods
@@ -41,7 +44,7 @@ def number_or_name(text: str) -> float | str:
         return text
 
 
-def _looks(inputs: reading.Inputs, nlooks: str) -> Any:
+def _looks(inputs: reading.Inputs, nlooks: str) -> Lazy | float:
     value = number_or_name(nlooks)
     return inputs.open(value, "looks") if isinstance(value, str) else value
 
@@ -88,7 +91,11 @@ def _looks(inputs: reading.Inputs, nlooks: str) -> Any:
 @click.option("--force", is_flag=True, help="In a batch, redo what is finished too.")
 @options.shared(*options.SCALING)
 def unwrap(
-    shared: Shared, igrams: Sequence[str], coherence: Sequence[str], force: bool, **settings: Any
+    shared: Shared,
+    igrams: Sequence[str],
+    coherence: Sequence[str],
+    force: bool,
+    **settings: options.Flag,
 ) -> int:
     """Unwrap interferograms.
 
@@ -150,24 +157,24 @@ class _Member:
     """One interferogram, with the patterns in its file names filled in."""
 
     def __init__(
-        self, shared: Shared, igram: str, coherence: str | None, settings: dict[str, Any]
+        self, shared: Shared, igram: str, coherence: str | None, settings: dict[str, options.Flag]
     ) -> None:
         path = reading.split(igram)[0]
 
-        def filled(name: Any) -> Any:
-            if name is None or isinstance(number_or_name(str(name)), float):
+        def filled(name: str | None) -> str | None:
+            if name is None or isinstance(number_or_name(name), float):
                 return name
-            return str(Path(options.filled(str(name), path)).absolute())
+            return str(placed(Path(name)))
+
+        def placed(pattern: Path) -> Path:
+            return Path(options.filled(str(pattern), path)).absolute()
 
         self.igram, self.coherence = str(Path(igram).absolute()), filled(coherence)
-        self.settings = settings | {
+        self.settings: dict[str, options.Flag] = settings | {
             key: filled(settings[key]) for key in ("mask", "estimate", "nlooks")
         }
-        paths: dict[str, Any] = {
-            key: getattr(shared, key) and Path(filled(getattr(shared, key)))
-            for key in ("output", "plot", "sidecar")
-        }
-        self.shared = replace(shared, **paths)
+        plot, sidecar = (each and placed(each) for each in (shared.plot, shared.sidecar))
+        self.shared = replace(shared, output=placed(shared.output), plot=plot, sidecar=sidecar)
 
     def sources(self) -> list[Path]:
         names = (self.igram, self.coherence, self.settings["mask"], self.settings["estimate"])
@@ -177,8 +184,8 @@ class _Member:
         return files + [header for file in files if (header := sidecars.beside(file))]
 
     def run(
-        self, others: Sequence[Path] = (), skip_finished: bool = False, client: Any = None
-    ) -> dict[str, Any]:
+        self, others: Sequence[Path] = (), skip_finished: bool = False, client: Client | None = None
+    ) -> Json:
         inputs, settings = self.shared.inputs(), dict(self.settings)
         igram = inputs.open(self.igram, "igram")
         coherence = inputs.optional(
@@ -190,7 +197,7 @@ class _Member:
         named = self.settings | {"igram": self.igram, "coherence": self.coherence}
         job = Job("unwrap", self.shared, inputs, ("phase", "conncomp"), named, others)
         if skip_finished and job.is_finished():
-            return job.summary("skipped", job.output.record().get("result", {}))
+            return job.summary("skipped", cast(Json, job.output.record().get("result", {})))
         with job.staged():
             phase, labels = job.scratch("phase", np.float32), job.scratch("labels", np.uint32)
             fringecut.unwrap(
@@ -201,7 +208,7 @@ class _Member:
                 memory_limit=self.shared.memory_limit,
                 client=client,
             )
-            findings = {"valid": share_of(phase, np.isfinite), **_component_findings(labels)}
+            findings: Json = {"valid": share_of(phase, np.isfinite), **_component_findings(labels)}
             panels = [
                 Panel("wrapped phase (rad)", igram, "wrapped"),
                 Panel("unwrapped phase (rad)", phase),
@@ -215,14 +222,14 @@ class _Member:
             )
         return job.summary("done", findings)
 
-    def attempt(self, others: Sequence[Path], skip_finished: bool) -> dict[str, Any]:
+    def attempt(self, others: Sequence[Path], skip_finished: bool) -> Json:
         try:
             return self.run(others, skip_finished)
         except (*_failures.EXPECTED, RuntimeError) as error:
             return {"status": "failed", "input": self.igram, "error": _failures.describe(error)}
 
 
-def _run_batch(members: Sequence[_Member], force: bool, client: Any) -> list[dict[str, Any]]:
+def _run_batch(members: Sequence[_Member], force: bool, client: Client | None) -> list[Json]:
     targets = [
         path for member in members for path in (member.shared.output, member.shared.plot) if path
     ]
@@ -236,14 +243,14 @@ def _run_batch(members: Sequence[_Member], force: bool, client: Any) -> list[dic
         [partial(member.attempt, sources, not force) for member in members], client
     ):
         if summary["status"] == "failed":
-            cause = summary["error"].removeprefix(f"{summary['input']}: ")
+            cause = str(summary["error"]).removeprefix(f"{summary['input']}: ")
             click.echo(f"fringecut: error: {summary['input']}: {cause}", err=True)
         announce(summary, members[0].shared.as_json)
         summaries.append(summary)
     return summaries
 
 
-def _component_findings(labels: Any) -> dict[str, Any]:
+def _component_findings(labels: Sliceable) -> Json:
     count = max(int(labels[rows, :].max()) for rows in row_strips(labels.shape))
     return {"trusted": share_of(labels, np.asarray), "components": count}
 

@@ -8,14 +8,16 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO, TypeVar
 
 import numpy as np
 
 from fringecut._checks import Array
 
+Value = TypeVar("Value")
 
-class Shelf:
+
+class Spool:
     """Keeps objects compressed, in the order of their coming."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -31,18 +33,20 @@ class Shelf:
 
 
 @contextmanager
-def shelf(in_memory: int) -> Iterator[Shelf]:
-    """A shelf that moves to the disk beyond this many bytes."""
+def spool(in_memory: int) -> Iterator[Spool]:
+    """A spool that moves to the disk beyond this many bytes."""
     with tempfile.SpooledTemporaryFile(max(1, in_memory)) as file:
-        yield Shelf(file)
+        yield Spool(file)
 
 
-def pack(value: Any) -> bytes:
+def pack(value: object) -> bytes:
     return zlib.compress(pickle.dumps(value), 1)
 
 
-def unpack(packed: bytes) -> Any:
-    return pickle.loads(zlib.decompress(packed))
+def unpack(packed: bytes, kind: type[Value]) -> Value:
+    value = pickle.loads(zlib.decompress(packed))
+    assert isinstance(value, kind)
+    return value
 
 
 class SpilledStack:

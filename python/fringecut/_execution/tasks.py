@@ -3,24 +3,37 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from fringecut._kernels import runtime
+
+if TYPE_CHECKING:
+    from distributed import Future
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.2
 
 
-def check_client(client: Any) -> None:
+class Client(Protocol):
+    """What is used of a `dask.distributed.Client`, which is not imported until one is given."""
+
+    def submit(self, task: Callable[[], object], /, *, pure: bool, key: str) -> Any: ...
+
+    def nthreads(self) -> Mapping[str, int]: ...
+
+    def cancel(self, futures: list[Any], /) -> object: ...
+
+
+def check_client(client: object) -> None:
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "nthreads")):
         raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
 
 
 def run(
-    tasks: Iterable[Callable[[], Result]], client: Any = None, count: int | None = None
+    tasks: Iterable[Callable[[], Result]], client: Client | None = None, count: int | None = None
 ) -> Iterator[Result]:
     """The tasks' results, in order. Only a few are held at a time.
 
@@ -38,7 +51,7 @@ def run(
             del result
         return
     ahead = 2 * max(1, sum(client.nthreads().values()))
-    futures: deque[Any] = deque()
+    futures: deque[Future[Result]] = deque()
     try:
         for index in range(count):
             for task in islice(waiting, ahead - len(futures)):
@@ -56,7 +69,7 @@ def _key() -> str:
     return f"fringecut-{uuid.uuid4().hex}"
 
 
-def _finished(future: Any) -> bool:
+def _finished(future: Future[Result]) -> bool:
     import distributed
 
     try:
@@ -69,9 +82,9 @@ def _finished(future: Any) -> bool:
 class _Sealed:
     """Hides a task's arguments from Dask, and gives it one thread: the worker runs one per slot."""
 
-    def __init__(self, task: Callable[[], Any]) -> None:
+    def __init__(self, task: Callable[[], object]) -> None:
         self.task = task
 
-    def __call__(self) -> Any:
+    def __call__(self) -> object:
         with runtime.running(threads=1):
             return self.task()

@@ -7,12 +7,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from fringecut._checks import Array
 from fringecut._files.text import FileError
+
+if TYPE_CHECKING:
+    import rasterio
+
+DType = np.dtype[Any]
+# Integers or slices for the leading axes, then slices for the rows and the columns.
+Key = int | slice | tuple[int | slice, ...]
 
 _GDAL_CACHE_MB = 64
 
@@ -21,23 +29,22 @@ class Lazy:
     """An array whose last two axes are an image. It takes integers and slices."""
 
     shape: tuple[int, ...]
-    dtype: Any
+    dtype: DType
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
         raise NotImplementedError
 
-    def _locate(self, key: Any) -> tuple[Array, slice, slice]:
-        key = (*(key if isinstance(key, tuple) else (key,)), *[slice(None)] * len(self.shape))[
-            : len(self.shape)
-        ]
-        planes = np.arange(int(np.prod(self.shape[:-2]))).reshape(self.shape[:-2])[key[:-2]]
+    def _locate(self, key: Key) -> tuple[Array, slice, slice]:
+        given = key if isinstance(key, tuple) else (key,)
+        whole = (*given, *[slice(None)] * len(self.shape))[: len(self.shape)]
+        planes = np.arange(int(np.prod(self.shape[:-2]))).reshape(self.shape[:-2])[whole[:-2]]
         rows, cols = (
-            slice(*part.indices(side)[:2])
-            for part, side in zip(key[-2:], self.shape[-2:], strict=True)
+            slice(*cast(slice, part).indices(side)[:2])
+            for part, side in zip(whole[-2:], self.shape[-2:], strict=True)
         )
         return np.asarray(planes), rows, cols
 
-    def __getitem__(self, key: Any) -> Array:
+    def __getitem__(self, key: Key) -> Array:
         planes, rows, cols = self._locate(key)
         images = [self.read(int(plane), rows, cols) for plane in planes.flat]
         return images[0] if planes.ndim == 0 else np.reshape(images, planes.shape + images[0].shape)
@@ -48,13 +55,13 @@ class RawArray(Lazy):
     """Samples at fixed strides, in bytes, of planes, rows and columns."""
 
     path: Path
-    dtype: Any
+    dtype: DType
     shape: tuple[int, ...]
     offset: int = 0
     strides: tuple[int, int, int] | None = None
 
     @classmethod
-    def create(cls, path: Path, dtype: Any, shape: tuple[int, ...]) -> RawArray:
+    def create(cls, path: Path, dtype: DTypeLike, shape: tuple[int, ...]) -> RawArray:
         path.touch()
         return cls(path, np.dtype(dtype), shape)
 
@@ -79,7 +86,7 @@ class RawArray(Lazy):
                     raise FileError(self.path, "is shorter than its size says")
         return lines[:, ::step].astype(self.dtype.newbyteorder("="), copy=False)
 
-    def __setitem__(self, key: Any, values: Any) -> None:
+    def __setitem__(self, key: Key, values: ArrayLike) -> None:
         planes, rows, cols = self._locate(key)
         images = np.asarray(values, self.dtype).reshape(planes.size, rows.stop - rows.start, -1)
         with self.path.open("r+b") as file:
@@ -90,7 +97,7 @@ class RawArray(Lazy):
 
 
 @contextmanager
-def gdal(name: str | Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+def gdal(name: str | Path, mode: str = "r", **profile: object) -> Iterator[rasterio.DatasetReader]:
     """A rasterio dataset with a small cache, and no complaint about radar coordinates."""
     import rasterio
 
@@ -112,7 +119,7 @@ class GdalArray(Lazy):
 
     name: str
     bands: Sequence[int]
-    dtype: Any
+    dtype: DType
     shape: tuple[int, ...]
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
@@ -133,7 +140,7 @@ class Hdf5Array(Lazy):
 
     path: Path
     name: str
-    dtype: Any
+    dtype: DType
     shape: tuple[int, ...]
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
@@ -152,7 +159,7 @@ class NpyArray(Lazy):
     """A .npy file, mapped only while it is read."""
 
     path: Path
-    dtype: Any
+    dtype: DType
     shape: tuple[int, ...]
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:

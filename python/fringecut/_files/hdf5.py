@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fringecut._files.arrays import Hdf5Array
 from fringecut._files.raster import Place, Raster
 from fringecut._files.text import FileError
+
+if TYPE_CHECKING:
+    import h5py
 
 # NISAR's names, then our own.
 _NAMES = {
@@ -19,7 +22,7 @@ _NAMES = {
 }
 
 
-def _images(file: Any) -> list[str]:
+def _images(file: h5py.File) -> list[str]:
     found: list[str] = []
     file.visititems(
         lambda name, item: found.append("/" + name) if getattr(item, "ndim", 0) >= 2 else None
@@ -51,11 +54,11 @@ def dates_beside(stack: Raster) -> list[list[str]]:
         return [[_text(value) for value in np.ravel(row)] for row in dates[()]]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
-def _tags(dataset: Any) -> dict[str, str]:
+def _tags(dataset: h5py.Dataset) -> dict[str, str]:
     """The attributes that name dates: the dataset's own, over those of its group and the file."""
     return {
         key.lower(): _text(owner.attrs[key])
@@ -97,7 +100,7 @@ def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
         )
 
 
-def _place(dataset: Any) -> Place:
+def _place(dataset: h5py.Dataset) -> Place:
     attributes, group = dataset.file.attrs, dataset.parent
     if "geotransform" in attributes:
         return Place(tuple(map(float, attributes["geotransform"])), attributes.get("crs"))

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut._checks import Doubles
 from fringecut._files.arrays import Lazy
+
+if TYPE_CHECKING:
+    from rasterio.control import GroundControlPoint
 
 LATITUDE_LONGITUDE = "EPSG:4326"
 # In pixels. Processors disagree on whether a corner or a centre is named.
@@ -23,7 +26,7 @@ class Place:
 
     transform: tuple[float, ...] | None = None
     crs: str | None = None
-    gcps: tuple[Any, ...] = ()
+    gcps: tuple[GroundControlPoint, ...] = ()
 
     @classmethod
     def north_up(

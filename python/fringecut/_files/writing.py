@@ -13,18 +13,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from html import unescape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fringecut._checks import Array, Sliceable
 from fringecut._conventions import avoiding_zero
 from fringecut._files import headers
-from fringecut._files.arrays import gdal
+from fringecut._files.arrays import DType, gdal
 from fringecut._files.raster import Raster
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
 from fringecut._tiles import row_strips
+
+Json = dict[str, object]
 
 FORMATS = ("geotiff", "isce", "roipac", "gamma", "hdf5", "npy", "raw")
 _BY_ENDING = {".tif": "geotiff", ".tiff": "geotiff", ".h5": "hdf5", ".hdf5": "hdf5", ".npy": "npy"}
@@ -78,12 +79,13 @@ class Output:
         ]
         return files + [Path(f"{self.path}.json")] * (self.format in ("npy", "raw"))
 
-    def record(self) -> Any:
-        """What a finished output says of itself, or None."""
+    def record(self) -> Json:
+        """What a finished output says of itself. It is empty if there is none."""
         if all(file.is_file() for file in self.files()):
             with suppress(OSError, ValueError, KeyError, IndexError):
-                return json.loads(self._record_text(self.files()[-1]))
-        return None
+                found = json.loads(self._record_text(self.files()[-1]))
+                return found if isinstance(found, dict) else {}
+        return {}
 
     def _record_text(self, path: Path) -> str:
         if self.format == "geotiff":
@@ -103,7 +105,7 @@ class Output:
         self,
         stage: Stage,
         layers: Sequence[Layer],
-        record: dict[str, Any],
+        record: Json,
         magnitude: Sliceable | None = None,
     ) -> None:
         # Without spaces or line breaks, it is one word in any header.
@@ -123,7 +125,7 @@ class Output:
                 json.dumps(record | place | {"units": units}, indent=1) + "\n"
             )
 
-    def _dtype(self, layer: Layer) -> np.dtype[Any]:
+    def _dtype(self, layer: Layer) -> DType:
         kind = np.dtype(layer.values.dtype).kind
         return np.dtype(
             "f4" if kind == "f" else "u1" if kind == "b" or self.format in _PROCESSORS else "u2"
@@ -143,7 +145,7 @@ class Output:
         from rasterio import Affine
 
         (height, width), place, dtype = self.like.shape, self.like.place, self._dtype(layer)
-        profile: dict[str, Any] = {
+        profile: dict[str, object] = {
             "crs": place.crs,
             "nodata": np.nan if dtype.kind == "f" else 0,
             "BIGTIFF": "IF_SAFER",

@@ -24,6 +24,8 @@ _MOST_MISCLOSURE = 0.1
 _MUCH_DOUBT = 0.5
 # Phase with less than this share of the DEM's is not of that ground, and cannot be scaled to it.
 LEAST_DEM_FACTOR = 0.4
+# Delays with height and a DEM's errors move that share by up to this much.
+FACTOR_NOISE = 0.3
 
 
 def warn(message: str) -> None:
@@ -41,9 +43,9 @@ def ambiguous_range(length: float, ambiguity: float) -> None:
     )
 
 
-def atmosphere_left(model: str | None, deviation: float, noise: float, steepest: float) -> None:
+def atmosphere_left(model: str | None, deviation: float, noise: float, largest_kz: float) -> None:
     """`deviation` is the height's error from delays that the model lacks, beside the `noise`."""
-    if deviation > max(noise, _LEAST_ATMOSPHERE / steepest):
+    if deviation > max(noise, _LEAST_ATMOSPHERE / largest_kz):
         warn(
             f"the phases show an atmosphere, offsets or motion that atmosphere={model!r} leaves in "
             f"the height, worth about {deviation:.2g} units of height; std and reliable allow for "
@@ -105,7 +107,7 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
     if differential:
         finding = f"the differential phase still has {factor - 1:.2g} times that of the DEM"
         way_out = "leave out differential if the DEM was not removed, and check kz and the DEM"
-    elif -0.3 < factor < LEAST_DEM_FACTOR:
+    elif -FACTOR_NOISE < factor < LEAST_DEM_FACTOR:
         finding = "the phase has little of the relief that kz and the reference DEM predict"
         way_out = (
             "give differential=True if the DEM's phase was removed, or check kz and the DEM's "

@@ -1,7 +1,11 @@
 """Each channel's atmospheric phase, given the height.
 
 Shabou and Tupin, "A Markovian approach for DEM estimation from multiple InSAR data with atmospheric
-contributions", IEEE Geoscience and Remote Sensing Letters, 2012.
+contributions", IEEE Geoscience and Remote Sensing Letters, 2012. The slope maximises
+
+    | sum over pixels of weight * exp(i (phase - (kz + slope) * height)) |,
+
+and the offset is the angle of that sum.
 """
 
 from __future__ import annotations
@@ -11,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.discrete import Span
 from fringecut._models.likelihood import Channel, Likelihood
 
 
@@ -34,8 +39,16 @@ MODELS = {
     "screen": Model(offsets=True, slopes=True, screens=True),
     "auto": Model(offsets=True, slopes=True, screens=True),
 }
+# The pixels that the fit takes. They give an offset to better than a hundredth of a radian.
 _SAMPLE = 1 << 16
-_PADDING = 8
+# The search for a slope bins the heights by this many radians of the largest kz, which loses under
+# 1% of the peak. Its transform is padded this many times, so that a parabola fits the peak.
+_BIN, _PADDING, _FEWEST_BINS = 0.25, 8, 64
+# On flat ground every slope fits. The largest loses this share of its peak, so the smallest wins.
+_SLOPE_PENALTY = 0.01
+# Fitted to simulated stacks with water. Pixels count from this share of the mean information on,
+# and for no more than this many times the mean.
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.3, 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,7 @@ class Delays:
             channels.append(replace(channel.less(mix @ self.offsets), kz=kz))
         return Likelihood(channels)
 
-    def distance(self, other: Delays, heights: tuple[float, float]) -> float:
+    def distance(self, other: Delays, heights: Span) -> float:
         """The largest difference in phase over a range of heights."""
         gap = np.outer(heights, self.slopes - other.slopes) + self.offsets - other.offsets
         return float(np.abs(np.angle(np.exp(1j * gap))).max())
@@ -65,32 +78,32 @@ def _weights(channel: Channel) -> Array:
     """Only the more coherent pixels count, by their information up to a limit."""
     information = np.abs(channel.information())
     return np.asarray(
-        np.minimum(information, 3 * information.mean()) * (information > 0.3 * information.mean())
+        np.minimum(information, _MOST_WEIGHT * information.mean())
+        * (information > _LEAST_WEIGHT * information.mean())
     )
 
 
 def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
     """The global peak of each channel's coherent sum: a slope is worth many cycles."""
     sample = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
-    heights, steepest = height[sample].astype(float), likelihood.steepest()
+    heights, largest_kz = height[sample].astype(float), likelihood.largest_kz()
     offsets, slopes = [], []
     for channel in likelihood.cropped(sample).channels:
         phasors = _weights(channel) * np.exp(1j * (channel.phase - channel.kz * heights))
-        slopes.append(_peak(heights, phasors, steepest) if sloped else 0.0)
+        slopes.append(_peak(heights, phasors, largest_kz) if sloped else 0.0)
         offsets.append(np.angle(np.sum(phasors * np.exp(-1j * slopes[-1] * heights))))
     return Delays(np.array(offsets), np.array(slopes))
 
 
-def _peak(heights: Doubles, phasors: Array, steepest: float) -> float:
-    """The slope, up to `steepest`, at which the phasors add up best."""
-    step = 0.25 / steepest
+def _peak(heights: Doubles, phasors: Array, largest_kz: float) -> float:
+    """The slope, up to `largest_kz`, at which the phasors add up best."""
+    step = _BIN / largest_kz
     bins = np.rint((heights - heights.min()) / step).astype(int)
     profile = np.bincount(bins, phasors.real) + 1j * np.bincount(bins, phasors.imag)
-    length = _PADDING * max(len(profile), 64)
+    length = _PADDING * max(len(profile), _FEWEST_BINS)
     slopes = 2 * np.pi * np.fft.fftfreq(length, step)
-    # On flat ground every slope fits, and the smallest should win.
-    power = np.abs(np.fft.fft(profile, length)) * (1 - 0.01 * (slopes / steepest) ** 2)
-    best = int(np.argmax(power * (np.abs(slopes) <= steepest)))
+    power = np.abs(np.fft.fft(profile, length)) * (1 - _SLOPE_PENALTY * (slopes / largest_kz) ** 2)
+    best = int(np.argmax(power * (np.abs(slopes) <= largest_kz)))
     before, at, after = power[[best - 1, best, (best + 1) % length]]
     bend = before - 2 * at + after
     return float(

@@ -21,6 +21,7 @@ from fringecut._checks import Array, Doubles, Floats
 from fringecut._height import advice
 from fringecut._height.scene import Scene
 
+# The factors that are tried. The thresholds below are fitted to simulated DEMs, right and wrong.
 _FACTOR_STEP = 0.05
 _FACTORS: Doubles = np.linspace(-4, 4, round(8 / _FACTOR_STEP) + 1)
 # A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
@@ -29,7 +30,16 @@ _TOLERATED = (0.7, 1.4)
 _BETTER, _SIGNIFICANT = 1.15, 4.0
 # The Gaussian blurs of the DEM that are tried, in pixels.
 _BLURS = (0.0, 1.5, 4.0)
+# The patches that are tested, and the step between the pixels that are taken from them.
 _SIDE, _PATCHES_A_SIDE, _STRIDE = 96, 3, 2
+# In pixels: the lags are a DEM's cell within the first two numbers, twice that, and the third.
+_SHORTEST_LAG, _LONGEST_CELL, _LONGEST_LAG = 2, 16, 32
+# One pair is flipped if a factor near -1 does this much better than 1. The slope with height can
+# outweigh a baseline below this share of the longest, so those are not tested.
+_FLIPPED_BETTER, _SHORT_BASELINE = 1.5, 0.15
+# An interpolation's bending grows as the third or fourth power of the lag, and ground's as the
+# second at most. This power lies between.
+_SMOOTH_POWER = 2.7
 
 
 @dataclass(frozen=True)
@@ -49,11 +59,11 @@ def checked(scene: Scene) -> Scene:
     sharp = replace(scene, dem=replace(scene.dem, blur=0.0))
     patches = []
     for box in _tiles.sample_boxes(scene.shape, (_SIDE, _SIDE), _PATCHES_A_SIDE):
-        pairs = sharp.cutout(box).interferograms()
+        pairs = sharp.tile(box).interferograms()
         assert pairs.terrain is not None
         known = pairs.valid & pairs.terrain.known
         patches.append(_Patch(pairs.phase, known, pairs.kz, pairs.terrain.base))
-    cell = int(np.clip(scene.dem.cell, 2, 16))
+    cell = int(np.clip(scene.dem.cell, _SHORTEST_LAG, _LONGEST_CELL))
     contradicted = _contradicts(patches, cell, scene)
     fits = [np.abs(_sums(patches, 2, blur, np.ones(1))[0]).sum() for blur in _BLURS]
     dem = replace(scene.dem, blur=_BLURS[int(np.argmax(fits))], smooth_over=_smooth_over(patches))
@@ -105,23 +115,26 @@ def _periodograms(steps: Floats, rises: Floats, known: Array, factors: Doubles) 
 
 def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
     one, reader = int(np.abs(_FACTORS - 1).argmin()), scene.reader.pairs
-    for lag in sorted({cell, 2 * cell, 32}):
+    for lag in sorted({cell, 2 * cell, _LONGEST_LAG}):
         sums, counts = _sums(patches, lag, 0.0, _FACTORS)
         fits, chance = np.abs(sums).sum(axis=0), _SIGNIFICANT * np.sqrt(counts * lag / _STRIDE)
         total = fits.sum(axis=0)
         factor = float(_FACTORS[total.argmax()])
         clear = total.max() > _BETTER * total[one] + np.linalg.norm(chance)
         # A DEM's noise draws the factor toward zero, unless its relief is far larger.
-        noisy = -0.3 < factor < 1 and _roughness(patches, lag) <= 2 * _roughness(patches, cell)
+        noisy = -advice.FACTOR_NOISE < factor < 1 and _roughness(patches, lag) <= 2 * _roughness(
+            patches, cell
+        )
         if clear and not noisy and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
             # A slope with height takes up a wrong size, and the DEM then sets the scale.
             mended = scene.options.model.slopes and factor > advice.LEAST_DEM_FACTOR
             advice.kz_against_dem(factor, reader.differential, mended)
             return not mended
-        opposed = fits[:, np.abs(_FACTORS + 1) < 0.3].max(axis=1)
-        flipped = (opposed == fits.max(axis=1)) & (opposed > 1.5 * fits[:, one] + chance)
-        # The slope with height can outweigh a short baseline.
-        flipped &= np.abs(reader.rates) > 0.15 * np.abs(reader.rates).max()
+        opposed = fits[:, np.abs(_FACTORS + 1) < advice.FACTOR_NOISE].max(axis=1)
+        flipped = (opposed == fits.max(axis=1)) & (
+            opposed > _FLIPPED_BETTER * fits[:, one] + chance
+        )
+        flipped &= np.abs(reader.rates) > _SHORT_BASELINE * np.abs(reader.rates).max()
         if flipped.any():
             advice.flipped_pairs(np.flatnonzero(flipped).tolist())
             return True
@@ -129,11 +142,7 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
 
 
 def _smooth_over(patches: Sequence[_Patch]) -> float:
-    """The pixels over which the DEM is as smooth as an interpolation: about its true cells.
-
-    The mean square of second differences grows as the third or fourth power of the lag there, and
-    more slowly on ground.
-    """
+    """The pixels over which the DEM is as smooth as an interpolation: about its true cells."""
 
     def bending(lag: int) -> float:
         lines = [image for patch in patches for image in (patch.heights, patch.heights.T)]
@@ -141,7 +150,7 @@ def _smooth_over(patches: Sequence[_Patch]) -> float:
         return float(np.mean([np.mean(bend**2) for bend in bends])) if bends else 0.0
 
     lag = 2
-    while lag < _SIDE // 4 and bending(2 * lag) > 2**2.7 * bending(lag):
+    while lag < _SIDE // 4 and bending(2 * lag) > 2**_SMOOTH_POWER * bending(lag):
         lag *= 2
     return 2.0 * lag if lag > 2 else 0.0
 

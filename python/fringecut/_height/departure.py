@@ -13,41 +13,40 @@ from scipy import ndimage
 
 from fringecut._checks import Floats
 from fringecut._height import discrete
+from fringecut._height.discrete import Span
+from fringecut._height.parameters import MODEL
 from fringecut._height.search import joint_ambiguity
 from fringecut._kernels.filters import blurred
 from fringecut._models.likelihood import Likelihood
 
-# In ambiguities of the steepest channel, each way: the labellings' reach, and the least range.
+# In ambiguities of the steepest channel, each way: the labellings' reach, each three times the
+# last, and the least range.
 _REACHES, _LEAST_REACH = (2, 6, 18), 1
-# The misfit is one less the mean cosine of the phase errors. A labelling that is right has less
-# than the first. A wider one must lower the misfit by this factor and this much more, which is
-# beyond what rounding to labels and the choice among many lobes can feign.
-_MOST_MISFIT, _GAIN_FACTOR, _GAIN = 0.7, 1.5, 0.06
-# The peaks of the departure lie at walls, which the thinning and the test of smoothness miss.
-_MARGIN = 1.3
-# The messages of the widest labelling, on a quarter of the pixels.
-BYTES_PER_PIXEL = 7 * 8 * 2 * _REACHES[-1] / 4 + 40
+# In square pixels: some 50 pixels show the noise, and seldom span more than one building.
+_WINDOW = 4
+# The messages of the widest labelling, at 7 bytes a label on a quarter of the pixels.
+BYTES_PER_PIXEL = 7 * MODEL.labels_per_cycle * 2 * _REACHES[-1] / 4 + 40
 
 
-def narrowest(steepest: float) -> tuple[float, float]:
-    reach = _LEAST_REACH * 2 * math.pi / steepest
-    return -reach, reach
+def narrowest(largest_kz: float) -> Span:
+    reach = _LEAST_REACH * 2 * math.pi / largest_kz
+    return Span(-reach, reach)
 
 
-def widest(steepest: float) -> tuple[float, float]:
-    reach = _REACHES[-1] * 2 * math.pi / steepest
-    return -reach, reach
+def widest(largest_kz: float) -> Span:
+    reach = _REACHES[-1] * 2 * math.pi / largest_kz
+    return Span(-reach, reach)
 
 
-def span(above_dem: Likelihood, far: bool = True) -> tuple[float, float]:
+def span(above_dem: Likelihood, far: bool = True) -> Span:
     """The range of heights above the DEM. Unless `far`, the widest labelling is left out."""
-    thin, steepest = above_dem.cropped(np.s_[::2, ::2]), above_dem.steepest()
-    if steepest == 0:
-        return 0.0, 0.0
-    period, signal = 2 * math.pi / steepest, thin.expected_evidence() > 0.2
+    thin, largest_kz = above_dem.cropped(np.s_[::2, ::2]), above_dem.largest_kz()
+    if largest_kz == 0:
+        return Span(0.0, 0.0)
+    period, signal = 2 * math.pi / largest_kz, thin.expected_evidence() > MODEL.departure_evidence
     rates = np.array([channel.rate() for channel in thin.channels])
-    furthest = joint_ambiguity(rates, 2 * widest(steepest)[1]) / 2 if rates.any() else 0
-    low, high = narrowest(steepest)
+    furthest = joint_ambiguity(rates, 2 * widest(largest_kz).high) / 2 if rates.any() else 0
+    low, high = narrowest(largest_kz)
     best = np.full(thin.shape, np.inf, np.float32)
     for reach in np.unique(
         np.minimum(period * np.array(_REACHES[: 2 + far]), max(furthest, period / 2))
@@ -55,23 +54,32 @@ def span(above_dem: Likelihood, far: bool = True) -> tuple[float, float]:
         height = _labelled(thin, float(reach))
         misfit, noise = blurred(1 - thin.agreement(height), 1), _noise(thin, height)
         smooth = ndimage.maximum_filter(height, 3) - ndimage.minimum_filter(height, 3) < period
-        gains = signal & smooth & (misfit < _MOST_MISFIT) & (best > _GAIN_FACTOR * misfit + _GAIN)
+        gains = (
+            signal
+            & smooth
+            & (misfit < MODEL.departure_misfit)
+            & (best > MODEL.departure_factor * misfit + MODEL.departure_gain)
+        )
         # Under delays, some far lobe always fits better than the truth, and yet not well.
-        gains &= np.isinf(best) | (blurred(misfit, 3) < noise + _GAIN)
+        gains &= np.isinf(best) | (blurred(misfit, _WINDOW) < noise + MODEL.departure_gain)
         found = height[ndimage.binary_erosion(gains, np.ones((2, 2)))]
-        low = min(low, _MARGIN * found.min(initial=0) - period / 2)
-        high = max(high, _MARGIN * found.max(initial=0) + period / 2)
+        low = min(low, MODEL.departure_margin * found.min(initial=0) - period / 2)
+        high = max(high, MODEL.departure_margin * found.max(initial=0) + period / 2)
         best = np.minimum(best, misfit)
         # No wider labelling can gain where the misfit is about that of the noise.
-        if not ndimage.binary_erosion(signal & (best > _GAIN_FACTOR * noise + _GAIN)).any():
+        if not ndimage.binary_erosion(
+            signal & (best > MODEL.departure_factor * noise + MODEL.departure_gain)
+        ).any():
             break
-    return float(low), float(high)
+    return Span(float(low), float(high))
 
 
 def _labelled(likelihood: Likelihood, reach: float) -> Floats:
-    steepest = likelihood.steepest()
-    labels = discrete.label_heights((-reach, reach), steepest, None, 8)
-    return discrete.sketch(likelihood, labels, np.array([0.7 * steepest]), 1)[0]
+    largest_kz = likelihood.largest_kz()
+    labels = discrete.label_heights(Span(-reach, reach), largest_kz)
+    return discrete.rough_labels(
+        likelihood, labels, np.array([MODEL.usual_smoothness * largest_kz]), 1
+    )[0]
 
 
 def _noise(likelihood: Likelihood, height: Floats) -> Floats:
@@ -79,6 +87,6 @@ def _noise(likelihood: Likelihood, height: Floats) -> Floats:
     steady, total = np.zeros((2, *height.shape), np.float32)
     for channel in likelihood.channels:
         errors, weights = channel.phase - channel.kz * height, channel.bounded_information()
-        steady += np.hypot(*(blurred(weights * part(errors), 4) for part in (np.cos, np.sin)))
+        steady += np.hypot(*(blurred(weights * part(errors), _WINDOW) for part in (np.cos, np.sin)))
         total += weights
-    return np.asarray(1 - steady / (blurred(total, 4) + np.float32(1e-20)))
+    return np.asarray(1 - steady / (blurred(total, _WINDOW) + np.float32(1e-20)))

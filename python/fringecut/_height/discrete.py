@@ -1,40 +1,65 @@
-"""The discrete stage: labels that minimise the likelihood plus total variation."""
+"""The discrete stage: evenly spaced heights, the labels, that minimise
+
+    sum over pixels of cost(h)  +  smoothness * sum over edges of |h_q - h_p|.
+
+The cost is the negative log likelihood of all channels, which has a lobe for each way of giving
+them whole cycles. The total variation picks the lobe that fits the neighbours (Shabou, Darbon and
+Tupin). The solvers are in the core's module `multilabel`.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._kernels import runtime
+from fringecut._height.parameters import MODEL
+from fringecut._kernels import extension, runtime
 from fringecut._models.likelihood import Likelihood
 
-# Integer cost per nat.
+# The solvers take integers: so many to a nat.
 _SCALE = 1024
-_FEWEST_LABELS = 32
+# More labels than this mean a mistake in the units, and would take minutes for a small image.
 MAX_LABELS = 4096
-# The labelling that spares walls: more sweeps, under a stronger prior that no edge pays more than
-# a few nats for.
-_WALLED = (3, 2.0, 3.8 * _SCALE)
+
+
+class Span(NamedTuple):
+    """A range of heights."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, middle: float, reach: float) -> Span:
+        return cls(middle - reach, middle + reach)
+
+    @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
 
 
 def label_heights(
-    span: tuple[float, float], steepest: float, count: int | None, per_cycle: int
+    span: Span, largest_kz: float, count: int | None = None, per_cycle: int | None = None
 ) -> Doubles:
     """Even labels over the span. The shortest ambiguity sets their step, not the precision."""
     if count is None:
-        cycles = (span[1] - span[0]) * steepest / (2 * math.pi)
-        count = max(_FEWEST_LABELS, math.ceil(cycles * per_cycle) + 1)
+        per_cycle = per_cycle or MODEL.labels_per_cycle
+        cycles = span.length * largest_kz / (2 * math.pi)
+        count = max(MODEL.fewest_labels, math.ceil(cycles * per_cycle) + 1)
         if count > MAX_LABELS:
             raise ValueError(
-                f"height_range {span} spans {cycles:,.0f} cycles of the largest kz, and at most "
-                f"{MAX_LABELS // per_cycle} can be searched: check the units, narrow "
+                f"height_range {tuple(span)} spans {cycles:,.0f} cycles of the largest kz, and at "
+                f"most {MAX_LABELS // per_cycle} can be searched: check the units, narrow "
                 "it, or give a reference DEM instead"
             )
-    return np.linspace(*span, count)
+    return np.linspace(span.low, span.high, count)
 
 
 @dataclass(frozen=True)
@@ -44,7 +69,7 @@ class Labelled:
     height: Floats
     energy: float
     lower_bound: float | None
-    messages: _core.Messages | None
+    messages: extension.Messages | None
 
 
 def _edge_weight(labels: Doubles, smoothness: float) -> Array:
@@ -52,9 +77,9 @@ def _edge_weight(labels: Doubles, smoothness: float) -> Array:
     return np.array([min(round(_SCALE * smoothness * (labels[1] - labels[0])), 2**30)], np.int32)
 
 
-def _messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
+def _messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> extension.Messages:
     costs, weight = likelihood.sampled(labels, _SCALE), _edge_weight(labels, smoothness)
-    return _core.Messages(runtime.runner(), costs, likelihood.shape, weight)
+    return extension.Messages(runtime.runner(), costs, likelihood.shape, weight)
 
 
 def _heights(labels: Doubles, chosen: Array, shape: tuple[int, ...]) -> Floats:
@@ -70,7 +95,7 @@ def minimize(
     packet_size: int,
     bound: bool,
 ) -> Labelled:
-    found = _core.minimize_labels(
+    found = extension.minimize_labels(
         runtime.runner(),
         likelihood.sampled(labels, _SCALE),
         likelihood.shape,
@@ -90,18 +115,25 @@ def energy(likelihood: Likelihood, height: Floats, smoothness: float) -> float:
     return float(likelihood.cost(height).sum(dtype=float) + smoothness * variation)
 
 
-def warmed_messages(likelihood: Likelihood, labels: Doubles, smoothness: float) -> _core.Messages:
+def warmed_messages(
+    likelihood: Likelihood, labels: Doubles, smoothness: float
+) -> extension.Messages:
+    """Messages after one sweep each way."""
     messages = _messages(likelihood, labels, smoothness)
     messages.decide(runtime.runner(), 2, 1.0, math.inf)
     return messages
 
 
-def walled(messages: _core.Messages, labels: Doubles, shape: tuple[int, ...]) -> Floats:
-    """The labelling that spares walls."""
-    return _heights(labels, messages.decide(runtime.runner(), *_WALLED), shape)
+def under_truncated_prior(
+    messages: extension.Messages, labels: Doubles, shape: tuple[int, ...]
+) -> Floats:
+    """More sweeps, under a prior for which a high wall costs no more than a low one."""
+    ceiling = MODEL.town_ceiling * _SCALE
+    chosen = messages.decide(runtime.runner(), MODEL.town_sweeps, MODEL.town_gain, ceiling)
+    return _heights(labels, chosen, shape)
 
 
-def sketch(
+def rough_labels(
     likelihood: Likelihood, labels: Doubles, weights: Doubles, sweeps: int = 2
 ) -> list[Floats]:
     """Rough minimisers for a series of weights, by message passing alone."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from fringecut import _checks
 from fringecut._checks import Sliceable, Writable
 from fringecut._execution import memory, tasks
+from fringecut._execution.tasks import Client
 from fringecut._height import advice, dem_check, labelled, search
 from fringecut._height import reference as references
 from fringecut._height.images import ImageReader, network_reader
@@ -21,7 +21,7 @@ from fringecut._height.result import HeightMap
 from fringecut._height.scene import Scene
 from fringecut._height.stack import Arrays, PairReader, Reader, check_kz
 from fringecut._kernels import runtime
-from fringecut._models.network import Network, parse_times
+from fringecut._models.network import Network, Times, parse_times
 from fringecut._results import Axes
 from fringecut._speckle.estimator import Estimator, check_images
 
@@ -41,7 +41,7 @@ def estimate_height(
     nlooks: ArrayLike = 1.0,
     mask: ArrayLike | Sliceable | None = None,
     pairs: ArrayLike | None = None,
-    times: Any = None,
+    times: Times | None = None,
     differential: bool = False,
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
@@ -53,7 +53,7 @@ def estimate_height(
     lower_bound: bool = False,
     out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> HeightMap:
@@ -153,7 +153,7 @@ def estimate_height_slc(
     *,
     height_range: tuple[float, float] | None = None,
     mask: ArrayLike | Sliceable | None = None,
-    times: Any = None,
+    times: Times | None = None,
     method: str = "auto",
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
@@ -165,7 +165,7 @@ def estimate_height_slc(
     lower_bound: bool = False,
     out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> HeightMap:
@@ -218,22 +218,22 @@ def _is_linear(options: Options, reader: Reader) -> bool:
         return False
     span, rates = options.span(has_dem=True), np.abs(reader.rates)
     # Within one ambiguity, the labels of a lone pair know more than its fringes do.
-    wraps = span is None or (span[1] - span[0]) * rates.max() > 2 * np.pi * (1 + 1e-6)
+    wraps = span is None or span.length * rates.max() > 2 * np.pi * (1 + 1e-6)
     better = (np.count_nonzero(rates) == 1 and wraps) or reader.from_images
     needed = options.model.screens or reader.network.times is not None
     return needed or (better and not options.names_labels)
 
 
 def _estimate(
-    scene: Scene, data: Any, out: Any, memory_limit: float | str | None, client: Any
+    scene: Scene, data: object, out: object, memory_limit: float | str | None, client: Client | None
 ) -> HeightMap:
     tasks.check_client(client)
     options, rates, reader = scene.options, scene.reader.rates, scene.reader.pairs
     limit, span = memory.limit(memory_limit), options.span(scene.dem is not None)
     if not np.any(rates):
         raise ValueError(f"kz must not be zero in every channel or pair, but it gives {rates}")
-    if span is not None and search.is_ambiguous(rates, length := span[1] - span[0]):
-        advice.ambiguous_range(length, search.joint_ambiguity(rates, length))
+    if span is not None and search.is_ambiguous(rates, span.length):
+        advice.ambiguous_range(span.length, search.joint_ambiguity(rates, span.length))
     advice.network(reader.network, reader.rates)
     solve = linear.estimate if _is_linear(options, scene.reader) else labelled.estimate
     if solve is labelled.estimate and scene.points is not None and not options.atmosphere:

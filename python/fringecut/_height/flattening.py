@@ -1,4 +1,8 @@
-"""Non-local covariance on sloping ground: fringes are taken out first, and put back after."""
+"""Non-local covariance on sloping ground: fringes are taken out first, and put back after.
+
+NL-SAR averages only patches of one phase, so fringes cost it looks. The fringe rate of each image
+against the first is the angle of the wide mean of ``z_q conj(z_p)``, and is integrated to a ramp.
+"""
 
 from __future__ import annotations
 
@@ -31,18 +35,16 @@ def _ramps(samples: Samples) -> Floats:
     ramps = [np.zeros(samples.valid.shape, np.float32)]
     for image in range(1, len(samples.packed)):
         entry = samples.entry(0, image)
+        # Their length levels off, so that no few bright pixels decide.
         phasors = entry / (np.abs(entry) + filters.local_mean(np.abs(entry), 2) + np.float32(1e-30))
         ramps.append(-stencils.integrated([_fringe_rate(phasors, axis) for axis in (0, 1)]))
     return np.array(ramps)
 
 
 def _fringe_rate(phasors: Array, axis: int) -> Floats:
-    """The mean phase step along an axis, drawn toward zero where it is mostly noise."""
+    """The mean phase step along an axis."""
     products = np.roll(phasors, -1, axis) * phasors.conj()
     np.moveaxis(products, axis, 0)[-1] = 0
-    re, im, power = (
-        filters.wide_mean(part) for part in (products.real, products.imag, np.abs(products) ** 2)
+    return np.asarray(
+        np.arctan2(filters.wide_mean(products.imag), filters.wide_mean(products.real))
     )
-    rate = np.arctan2(im, re)
-    variance = power / (2 * filters.WIDE_PIXELS * (re * re + im * im) + np.float32(1e-30))
-    return np.asarray(rate**3 / (rate**2 + 4 * variance + np.float32(1e-30)))

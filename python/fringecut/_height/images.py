@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut._checks import Array, Doubles, Floats
+from fringecut._checks import Array, Doubles, Floats, Sliceable
 from fringecut._height.flattening import flattened
 from fringecut._height.reference import Terrain
 from fringecut._height.stack import Arrays, PairReader, read_kz
-from fringecut._height.view import View
+from fringecut._height.tile_model import TileModel
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 from fringecut._models.network import Network
 from fringecut._models.phase import angle
@@ -26,7 +26,11 @@ from fringecut._speckle.samples import Samples, pairs
 
 # How far a coherence matrix is drawn toward the identity, since it can be singular.
 _SHRINKAGE = 0.05
+# The window in which the method "ml" takes its coherence: the least there is.
 _BOXCAR = np.ones(3)
+# A scatterer with more than this many times the power around it is not Gaussian speckle, of which
+# one pixel in 400 is as bright. It counts as if it had just this much.
+_BRIGHTEST = 6
 
 
 def pair_weights(coherence: list[Floats], order: int) -> list[Floats]:
@@ -67,8 +71,7 @@ def trace_likelihood(
         pairs(order), coherence, pair_weights(coherence, order), strict=True
     ):
         entry, weight = data.entry(a, b), (looks * weight).astype(np.float32)
-        # A scatterer far brighter than its surroundings is not Gaussian speckle.
-        size = np.minimum(np.abs(entry) / (roots[a] * roots[b]), 6)
+        size = np.minimum(np.abs(entry) / (roots[a] * roots[b]), _BRIGHTEST)
         rows = data.valid.astype(np.uint8)
         channels.append(
             Channel(
@@ -126,7 +129,7 @@ class ImageReader:
     def bytes_per_pixel(self) -> float:
         return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.rates)
 
-    def view(self, tile: Arrays, terrain: Terrain | None) -> View:
+    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
         rates, known = read_kz(tile.kz)
         kz = [each if each.size > 1 else each.ravel() for each in rates]
         samples = self.learnt.read(tile.data, tile.mask)
@@ -150,4 +153,4 @@ class ImageReader:
         identity = np.eye(len(kz))[:, 1:]
         signs = np.array([identity[b] - identity[a] for a, b in pairs(len(kz))])
         observed = Likelihood((smoother or terms).channels[: len(kz) - 1])
-        return View(observed, terms, terrain, self.network, signs, smoother)
+        return TileModel(observed, terms, terrain, self.network, signs, smoother)

@@ -7,13 +7,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fringecut import _tiles
 from fringecut._checks import Array
 from fringecut._execution import tasks
+from fringecut._execution.tasks import Client
 from fringecut._height import (
     advice,
     atmosphere,
@@ -25,21 +25,32 @@ from fringecut._height import (
     smoothness,
 )
 from fringecut._height.atmosphere import Delays
+from fringecut._height.discrete import Span
 from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap
-from fringecut._height.scene import Cutout, Scene
+from fringecut._height.scene import Scene, SceneTile
 from fringecut._height.search import Search, Solution
-from fringecut._height.view import View
+from fringecut._height.tile_model import TileModel
 from fringecut._kernels import runtime
 from fringecut._models import labelling
+from fringecut._models.likelihood import Likelihood
 from fringecut._tiles import Box, Tile
 
 _log = logging.getLogger("fringecut")
 
+# In pixels: the reach of the wide mean over which the plate learns its stiffness.
 _OVERLAP = 24
+# Comparing with the DEM gives only a range, so its tiles just have to keep a wall whole.
+_DEPARTURE_OVERLAP = 8
 # Larger tiles are slower for each pixel, and the prior does not reach that far.
 _TILE_PIXELS = 768**2
-_REFINEMENT_BYTES = 220
+# Measured peaks, in bytes a pixel: of the plate, and for each label of the extra messages that a
+# lower bound or an atmosphere needs.
+_REFINEMENT_BYTES, _MESSAGE_BYTES = 220, 9
+# The share of the progress that goes on planning.
+_PLANNING = 0.05
+# A range that the data chose shrinks by this factor until it fits in memory.
+_SHRINK = 0.7
 
 
 @dataclass(frozen=True)
@@ -52,26 +63,28 @@ class _Solved:
     misfit: misfit.Misfit
 
 
-def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
+def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
     span = scene.options.span(scene.dem is not None)
-    with runtime.stage(0, 0.05):
+    with runtime.stage(0, _PLANNING):
         search, plan = _planned(scene, span or _departure(scene, layers, client), layers, client)
-    energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), 0.05 + 0.95 / len(plan)
+    energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), _PLANNING + (1 - _PLANNING) / len(plan)
     with layers.opened(not scene.contradicted) as results:
-        with runtime.stage(0.05, share):
+        with runtime.stage(_PLANNING, share):
             search, found, solved = (_in_tiles if plan[1:] else _whole)(scene, search, plan, client)
         with runtime.stage(share, 1):
             for done, tile in zip(solved, plan, strict=True):
                 results.write(tile.core, done.images)
                 energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
-    steepest = np.abs(scene.reader.rates).max()
-    advice.atmosphere_left(scene.options.atmosphere, deviation, noise, steepest)
-    adrift = ("ambiguity",) if search.ambiguous and scene.dem is None else ()
+    largest_kz = np.abs(scene.reader.rates).max()
+    advice.atmosphere_left(scene.options.atmosphere, deviation, noise, largest_kz)
+    unanchored = ("ambiguity",) if search.ambiguous and scene.dem is None else ()
     return HeightMap(
-        **results.images,
+        height=results.finished("height"),
+        std=results.finished("std"),
+        reliable=results.finished("reliable"),
         atmosphere=_reported(scene, found) if found else None,
-        undetermined=found.free if found else adrift,
+        undetermined=found.free if found else unanchored,
         energy=energy,
         lower_bound=bound if search.lower_bound else None,
         labels=search.labels,
@@ -80,58 +93,58 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
 
 
 def _whole(
-    scene: Scene, search: Search, plan: list[Tile], client: Any
+    scene: Scene, search: Search, plan: list[Tile], client: Client | None
 ) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
     """The search with its weight, the delays if there are any, and the solved tile."""
     box = plan[0].outer
-    view = scene.cutout(box).view()
-    found = _with_delays(scene, view, search)
+    model = scene.tile(box).model()
+    found = _with_delays(scene, model, search)
     if found:
         return (
             found.search,
             found,
-            [_finished(view, found.search, found.delays, found.solution, box)],
+            [_finished(model, found.search, found.delays, found.solution, box)],
         )
-    search = _weighted(scene, search, view, None)
-    return search, None, [_finished(view, search, None, view.solve(search, None), box)]
+    search = _weighted(scene, search, model, None)
+    return search, None, [_finished(model, search, None, model.solve(search, None), box)]
 
 
 def _in_tiles(
-    scene: Scene, search: Search, plan: list[Tile], client: Any
+    scene: Scene, search: Search, plan: list[Tile], client: Client | None
 ) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
     """As `_whole`, but the tiles are solved only as they are asked for."""
     _log.info("estimating height in %d tiles", len(plan))
     found = None
     if scene.options.atmosphere:
-        found = _with_delays(scene, scene.cutout(scene_delays.busiest(scene, plan)).view(), search)
+        found = _with_delays(scene, scene.tile(scene_delays.busiest(scene, plan)).model(), search)
     search, delays = (
         (found.search, found.delays) if found else (_weighted(scene, search, None, None), None)
     )
-    jobs = [partial(_solve, scene.cutout(w.outer), search, delays, w.inner) for w in plan]
+    jobs = [partial(_solve, scene.tile(w.outer), search, delays, w.inner) for w in plan]
     return search, found, tasks.run(jobs, client)
 
 
-def _departure(scene: Scene, layers: Layers, client: Any) -> tuple[float, float]:
+def _departure(scene: Scene, layers: Layers, client: Client | None) -> Span:
     """The range of heights above the DEM that the whole scene needs."""
     working = scene.reader.pairs.bytes_per_pixel + departure.BYTES_PER_PIXEL
-    plan = layers.plan("comparing with the DEM", working, 8, _TILE_PIXELS)
-    jobs = [partial(_tile_departure, scene.cutout(w.outer), scene.options.model) for w in plan]
+    plan = layers.plan("comparing with the DEM", working, _DEPARTURE_OVERLAP, _TILE_PIXELS)
+    jobs = [partial(_tile_departure, scene.tile(w.outer), scene.options.model) for w in plan]
     least = departure.narrowest(np.abs(scene.reader.rates).max())
     lows, highs = zip(least, *tasks.run(jobs, client), strict=True)
-    return min(lows), max(highs)
+    return Span(min(lows), max(highs))
 
 
-def _tile_departure(cutout: Cutout, model: atmosphere.Model) -> tuple[float, float]:
-    pairs = cutout.interferograms()
+def _tile_departure(inputs: SceneTile, terms: atmosphere.Model) -> Span:
+    pairs = inputs.interferograms()
     assert pairs.terrain is not None
     likelihood, base = pairs.likelihood(), pairs.terrain.base
-    if model.offsets and pairs.valid.any():
-        likelihood = atmosphere.fit(likelihood, base, model.slopes).remove(likelihood)
+    if terms.offsets and pairs.valid.any():
+        likelihood = atmosphere.fit(likelihood, base, terms.slopes).remove(likelihood)
     return departure.span(likelihood.above(base))
 
 
 def _planned(
-    scene: Scene, span: tuple[float, float], layers: Layers, client: Any
+    scene: Scene, span: Span, layers: Layers, client: Client | None
 ) -> tuple[Search, list[Tile]]:
     """A range that the data chose gives way to the memory limit. Beyond it, nothing is reliable."""
     follows_dem, rates = scene.options.height_range is None, scene.reader.rates
@@ -139,25 +152,27 @@ def _planned(
     try:
         return search, _plan(scene, search, layers, client)
     except MemoryError:
-        reach = 0.7 * max(-span[0], span[1])
-        if not follows_dem or reach < 2 * departure.narrowest(np.abs(rates).max())[1]:
+        reach = _SHRINK * max(-span.low, span.high)
+        if not follows_dem or reach < 2 * departure.narrowest(np.abs(rates).max()).high:
             raise
-        return _planned(scene, (max(span[0], -reach), min(span[1], reach)), layers, client)
+        return _planned(scene, Span(max(span.low, -reach), min(span.high, reach)), layers, client)
 
 
-def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Tile]:
+def _plan(scene: Scene, search: Search, layers: Layers, client: Client | None) -> list[Tile]:
     count = len(search.labels)
     solver = labelling.bytes_per_site(search.solver, count, search.packet_size)
     passes = search.lower_bound or scene.options.atmosphere
     working = (
-        scene.reader.bytes_per_pixel + max(solver, _REFINEMENT_BYTES) + 9 * count * bool(passes)
+        scene.reader.bytes_per_pixel
+        + max(solver, _REFINEMENT_BYTES)
+        + _MESSAGE_BYTES * count * bool(passes)
     )
     # Tiles would each pick their own ambiguity, and a named solver is asked for as it is.
-    adrift = search.ambiguous and scene.dem is None
-    whole = adrift or (search.solver != "auto" and client is None)
+    unanchored = search.ambiguous and scene.dem is None
+    whole = unanchored or (search.solver != "auto" and client is None)
     job = f"solver={search.solver!r} with {count} labels on"
     plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _TILE_PIXELS)
-    if len(plan) > 1 and adrift:
+    if len(plan) > 1 and unanchored:
         raise MemoryError(
             f"an ambiguous height_range is solved in one piece, which needs about "
             f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit, narrow the "
@@ -166,28 +181,32 @@ def _plan(scene: Scene, search: Search, layers: Layers, client: Any) -> list[Til
     return plan
 
 
-def _weighted(scene: Scene, search: Search, view: View | None, delays: Delays | None) -> Search:
-    """The search with its weight, from patches of the view, or else of the whole scene."""
+def _weighted(
+    scene: Scene, search: Search, model: TileModel | None, delays: Delays | None
+) -> Search:
+    """The search with its weight, from patches of the model, or else of the whole scene."""
 
-    def patches() -> Sequence[Any]:
-        if view is not None:
-            return smoothness.patches_of(view.on_labels(search, delays))
+    def patches() -> Sequence[Likelihood]:
+        if model is not None:
+            return smoothness.patches_of(model.on_labels(search, delays))
         boxes = _tiles.sample_boxes(scene.shape, smoothness.PATCH)
-        return [scene.cutout(box).view().on_labels(search, None) for box in boxes]
+        return [scene.tile(box).model().on_labels(search, None) for box in boxes]
 
     return scene.options.weighted(search, patches)
 
 
-def _with_delays(scene: Scene, view: View, search: Search) -> joint.Joint | None:
-    if not scene.options.atmosphere or not view.terms.valid().any():
+def _with_delays(scene: Scene, model: TileModel, search: Search) -> joint.Joint | None:
+    if not scene.options.atmosphere or not model.terms.valid().any():
         return None
     span, whole = (
-        (float(search.labels[0]), float(search.labels[-1])),
-        view.terms.shape == scene.shape,
+        Span(float(search.labels[0]), float(search.labels[-1])),
+        model.terms.shape == scene.shape,
     )
-    problem = joint.Problem(view, scene.options.model.slopes, span, scene.points if whole else None)
+    problem = joint.Problem(
+        model, scene.options.model.slopes, span, scene.points if whole else None
+    )
     with runtime.stage(0, 1 if whole else 0.5):
-        found = problem.solve(search, partial(_weighted, scene, search, view))
+        found = problem.solve(search, partial(_weighted, scene, search, model))
     if not whole:
         with runtime.stage(0.5, 1):
             return scene_delays.refitted(scene, found, span)
@@ -211,16 +230,18 @@ def _reported(scene: Scene, found: joint.Joint) -> Atmosphere:
     return Atmosphere(offsets, slopes, None, found.energies)
 
 
-def _solve(cutout: Cutout, search: Search, delays: Delays | None, core: Box) -> _Solved:
-    view = cutout.view()
-    return _finished(view, search, delays, view.solve(search, delays), core)
+def _solve(inputs: SceneTile, search: Search, delays: Delays | None, core: Box) -> _Solved:
+    model = inputs.model()
+    return _finished(model, search, delays, model.solve(search, delays), core)
 
 
 def _finished(
-    view: View, search: Search, delays: Delays | None, solution: Solution, core: Box
+    model: TileModel, search: Search, delays: Delays | None, solution: Solution, core: Box
 ) -> _Solved:
-    likelihood, reach = view.corrected(view.terms, delays), float(np.ptp(search.labels))
-    solution, left = misfit.judged(solution, likelihood, view.network, view.base, reach)
+    likelihood, reach = model.corrected(model.terms, delays), float(np.ptp(search.labels))
+    solution, left = misfit.with_delay_errors(
+        solution, likelihood, model.network, model.base, reach
+    )
     images = outputs.cores(
         core, solution.valid, solution.reliable, height=solution.height, std=solution.std
     )

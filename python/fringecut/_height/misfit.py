@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._height.parameters import MODEL
 from fringecut._height.search import Solution
 from fringecut._kernels import filters
 from fringecut._kernels.filters import blurred, local_mean, wide_mean
@@ -27,16 +28,15 @@ from fringecut._models.network import Network
 # The side of the blocks in which errors are averaged, and the Gaussian variance, in blocks, of a
 # wide mean. That holds 4 pi times as many blocks.
 _BLOCK, _WIDE = 4, 4
-# Heights whose phases differ by less than this many radians are one ambiguity apart.
-_ALIKE = 0.1
-# In radians: beyond this misfit the phases wrap, and its size no longer shows.
-_MOST_MISFIT = 0.6
 # Fewer pixels cannot tell a delay from their noise.
 _FEWEST_PIXELS = 64
-# In nats: a pixel whose coherence promises this much evidence should agree with some height.
-_CLEAR_SIGNAL = 0.5
-# The mean phasor of neighbours' differences has this length at a single look's coherence of 0.4.
-_LEAST_STEADINESS = 0.1
+# Derived: the mean phasor of neighbours' differences has this length for one look at a coherence
+# of 0.4. Below it, there are no fringes to speak of.
+_LEAST_RATE_COHERENCE = 0.1
+# The tests of neighbours take about this many rows.
+_SAMPLE_ROWS = 32
+# Lobes are looked for at this step, up to this many cycles of the largest kz away.
+_LOBE_STEP, _MOST_LOBES = 0.02, 100
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Misfit:
         )
 
 
-def judged(
+def with_delay_errors(
     solution: Solution, likelihood: Likelihood, network: Network, base: Floats | None, reach: float
 ) -> tuple[Solution, Misfit]:
     """The solution with the delays in its deviation, and unreliable where they could have led the
@@ -61,7 +61,7 @@ def judged(
     """
     freedom, shape, used = network.rank - 1, solution.height.shape, solution.reliable
     if used.mean() < 0.5 * solution.valid.mean():
-        used = used | (likelihood.expected_evidence() > _CLEAR_SIGNAL)
+        used = used | (likelihood.expected_evidence() > MODEL.clear_evidence)
     if freedom < 1 or used.sum() < _FEWEST_PIXELS or min(shape) < 2:
         return solution, Misfit()
     kz = np.array([channel.rate() for channel in likelihood.channels])
@@ -74,9 +74,10 @@ def judged(
     narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
     level, wide_level = _mean(narrow, good), _mean(wide, good)
     local = local_mean(narrow, _WIDE, support.sum(axis=0))
-    scatter = _scatter(narrow, good) / math.sqrt(4 * math.pi * _WIDE)
+    scatter = _scatter(narrow, good) / math.sqrt(filters.window_pixels(_WIDE))
 
-    # A constant offset is a single draw with few degrees of freedom, and widens as Student's t.
+    # A constant offset is a single draw with few degrees of freedom, and widens as Student's t,
+    # by about 1 + 3 / freedom.
     least = max(level, _neighbourly(likelihood, solution.height, used, kz))
     power = np.maximum(local - 2 * scatter, least) + 3 * wide_level / freedom
     variance, noise = (
@@ -89,11 +90,13 @@ def judged(
             wide_mean(used) + np.float32(1e-3)
         )
         variance = np.maximum(variance, departure**2)
-    # The best of the wrong lobes misses by a share of their distance that grows with the freedom.
-    limit = min(0.6 * freedom / (freedom + 1.5) * _nearest_lobe(kz, shares, reach), _MOST_MISFIT)
+    share = MODEL.lobe_share * freedom / (freedom + MODEL.lobe_freedom)
+    limit = min(share * _nearest_lobe(kz, shares, reach), MODEL.most_misfit)
     fails = np.maximum(local - scatter, level) > limit**2
-    # Filtered noise fits some lobe here and there, amid ground where it does not.
-    fits = filters.enlarged(fails | (blurred(fails, 2 * _WIDE) > 0.2), _BLOCK, shape) < 0.5
+    fits = (
+        filters.enlarged(fails | (blurred(fails, 2 * _WIDE) > MODEL.misfit_share), _BLOCK, shape)
+        < 0.5
+    )
     std, pixels = np.sqrt(solution.std**2 + variance), float(used.sum())
     checked = replace(solution, std=std, reliable=solution.reliable & fits)
     if not _has_fringes(likelihood):
@@ -103,8 +106,8 @@ def judged(
 
 def _has_fringes(likelihood: Likelihood) -> bool:
     """Whether neighbours have alike phase in some channel. If not, the fault is no atmosphere."""
-    steps = (np.diff(c.phase[:: len(c.phase) // 32 + 1]) for c in likelihood.channels)
-    return any(abs(np.exp(1j * step).mean()) > _LEAST_STEADINESS for step in steps)
+    steps = (np.diff(c.phase[:: len(c.phase) // _SAMPLE_ROWS + 1]) for c in likelihood.channels)
+    return any(abs(np.exp(1j * step).mean()) > _LEAST_RATE_COHERENCE for step in steps)
 
 
 def _leak(kz: Doubles, shares: Doubles, network: Network) -> float:
@@ -142,7 +145,7 @@ def _widened(halves: Array) -> Array:
 
 def _neighbourly(likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> float:
     """The rest that pixels share with the next one down, on a sample of the rows."""
-    tops = np.arange(0, len(height) - 1, len(height) // 32 + 1)
+    tops = np.arange(0, len(height) - 1, len(height) // _SAMPLE_ROWS + 1)
     rows = [likelihood.cropped(tops + step) for step in (0, 1)]
     phasors = [
         [np.exp(1j * (c.phase - c.kz * height[tops + step])) for c in row.channels]
@@ -170,7 +173,7 @@ def _scatter(misfit: Floats, weights: Floats) -> float:
 def _nearest_lobe(kz: Doubles, shares: Doubles, reach: float) -> float:
     """The least misfit, in radians, of a height that is wrong by a cycle or more."""
     period = 2 * math.pi / np.abs(kz).max()
-    phases = np.outer(np.arange(0.5, min(reach / period, 100), 0.02) * period, kz)
+    phases = np.outer(np.arange(0.5, min(reach / period, _MOST_LOBES), _LOBE_STEP) * period, kz)
     misfits = np.sqrt(np.angle(np.exp(1j * phases)) ** 2 @ shares)
     lobes = misfits[1:-1][(misfits[1:-1] < misfits[:-2]) & (misfits[1:-1] <= misfits[2:])]
-    return float(lobes[lobes > _ALIKE].min(initial=np.inf))
+    return float(lobes[lobes > MODEL.alike_phase].min(initial=np.inf))

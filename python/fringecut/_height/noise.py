@@ -1,4 +1,9 @@
-"""The noise that the phases show about a height, whatever coherence and looks were stated."""
+"""The noise that the phases show about a height, whatever coherence and looks were stated.
+
+Phase noise of variance v has a mean cosine of about exp(-v / 2). So each channel's variance is
+
+    stated variance * log(mean cosine of its errors) / log(mean cosine that was stated).
+"""
 
 from __future__ import annotations
 
@@ -7,19 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.parameters import MODEL
 from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 from fringecut._models.likelihood import Channel, Likelihood
 
-_SAMPLE = 1 << 14
-# A fitted surface hides some of the noise and misses some of the relief. So a variance within
-# these factors of the stated one is let stand.
-_TOLERATED = (0.6, 1.3)
-# Below this mean cosine a channel may be pure noise, which a fitted surface feigns a little of.
-_LEAST_AGREEMENT = 0.3
+# This many pixels give a variance to about 1%, and fewer than the second number say nothing.
+_SAMPLE, _FEWEST_PIXELS = 1 << 14, 30
 # In 1 / rad^2: the scores of a channel with less information are too far from Gaussian to compare.
 _INFORMATIVE = 0.1
-# The correlation matrix is drawn this far toward the identity: a redundant network's is singular.
-_SHRINKAGE = 0.03
+# In standard deviations: a residual beyond this is an outlier, and no relief.
+_OUTLIER = 5
+# Missed relief raises a deviation by this factor at most. More would be a wrong lobe.
+_MOST_RAISE = 3
+# Guards against dividing by zero.
+_TINY = 1e-3
 
 
 def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]:
@@ -27,7 +33,7 @@ def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]
     index = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
     # The pixel beside each tells whether there is signal, without selecting for low noise.
     beside = (index[0][None], np.maximum(index[1] - 2, 0)[None])
-    good = likelihood.cropped(beside).agreement(height[beside])[0] > _LEAST_AGREEMENT
+    good = likelihood.cropped(beside).agreement(height[beside])[0] > MODEL.noise_agreement
     row = tuple(axis[good if good.any() else slice(None)][None] for axis in index)
     return likelihood.cropped(row), height[row]
 
@@ -38,19 +44,18 @@ def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
         return likelihood
     sample, heights = _sample(likelihood, height)
     factors = [_variance_ratio(channel, heights) for channel in sample.channels]
-    if all(_TOLERATED[0] < factor < _TOLERATED[1] for factor in factors):
+    if all(MODEL.least_variance_ratio < factor < MODEL.most_variance_ratio for factor in factors):
         return likelihood
     return Likelihood([c.noisier(f) for c, f in zip(likelihood.channels, factors, strict=True)])
 
 
 def _variance_ratio(channel: Channel, height: Floats) -> float:
-    """A variance v gives a mean cosine of about exp(-v / 2)."""
     stated = channel.tables.mean_cosine[channel.rows]
     weights = stated * (channel.rows > 1)
-    if weights.sum() < 30:
+    if weights.sum() < _FEWEST_PIXELS:
         return 1.0
     seen = np.average(np.cos(channel.phase - channel.kz * height), weights=weights)
-    floor = min(_LEAST_AGREEMENT, float(np.average(stated, weights=weights)))
+    floor = min(MODEL.noise_agreement, float(np.average(stated, weights=weights)))
     return float(
         np.log(np.clip(seen, floor, 1 - 1e-6)) / np.log(np.average(stated, weights=weights))
     )
@@ -69,19 +74,18 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     if len(channels) < 2 or channels[0].tables.nlooks is None:
         return std
     count = np.sum([channel.information() > _INFORMATIVE for channel in channels], axis=0)
-    squares = sum(Likelihood([c]).score(height, [1 / _root(c)]) ** 2 for c in channels)
-    residual = likelihood.pull(height) ** 2 / information
+    squares = sum(Likelihood([c]).weighted_score(height, [1 / _root(c)]) ** 2 for c in channels)
+    residual = likelihood.score(height) ** 2 / information
     used = (count > 1) & (count == sum(channel.rows > 0 for channel in channels))
-    # An outlier is no relief.
-    used &= residual < 25
+    used &= residual < _OUTLIER**2
     level = np.sum((squares - residual)[used]) / max(np.sum(count[used] - 1), 1)
-    cover = wide_mean(used) + np.float32(1e-3)
-    leverage = np.minimum(std**2 * information / max(level, 1e-3), 1)
+    cover = wide_mean(used) + _TINY
+    leverage = np.minimum(std**2 * information / max(level, _TINY), 1)
     risk = wide_mean(used * (residual - level + 2 * leverage * level)) / cover
     # Less the deviation that a wide mean of squares has by chance.
     risk -= level * np.sqrt(2 / (WIDE_PIXELS * cover))
     factor = risk / (wide_mean(used * std**2 * information) / cover + np.float32(1e-9))
-    return np.asarray(std * np.sqrt(np.clip(factor, 1, 9)), np.float32)
+    return np.asarray(std * np.sqrt(np.clip(factor, 1, _MOST_RAISE**2)), np.float32)
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,8 @@ class Correlated:
     def of(cls, likelihood: Likelihood, height: Floats) -> Correlated:
         sample, heights = _sample(likelihood, height)
         scores = np.array(
-            [Likelihood([c]).score(heights, [1 / _root(c)])[0] for c in sample.channels], float
+            [Likelihood([c]).weighted_score(heights, [1 / _root(c)])[0] for c in sample.channels],
+            float,
         )
         correlation = _correlation(scores)
         design = np.array([c.kz * _root(c) * (c.rows > 0) for c in likelihood.channels])
@@ -111,18 +116,18 @@ class Correlated:
             weight /= _root(channel)
         return cls(likelihood, weights, fisher)
 
-    def steepest(self) -> float:
-        return self.likelihood.steepest()
+    def largest_kz(self) -> float:
+        return self.likelihood.largest_kz()
 
     def information(self) -> Floats:
         return self.fisher
 
-    def pull(self, height: Floats) -> Floats:
-        return self.likelihood.score(height, self.weights)
+    def score(self, height: Floats) -> Floats:
+        return self.likelihood.weighted_score(height, self.weights)
 
-    def stiffness(self, height: Floats) -> Floats:
+    def curvature(self, height: Floats) -> Floats:
         # Scores are steepest near zero error, and a step must not overshoot there.
-        gain = self.likelihood.stiffness(height) / (self.likelihood.information() + 1e-20)
+        gain = self.likelihood.curvature(height) / (self.likelihood.information() + 1e-20)
         return np.asarray(self.fisher * np.maximum(gain, 1), np.float32)
 
 
@@ -134,4 +139,7 @@ def _correlation(scores: Array) -> Doubles:
     products = scores @ scores.T + len(scores) * np.eye(len(scores))
     sizes = np.sqrt(products.diagonal())
     identity = np.eye(len(scores))
-    return np.asarray((1 - _SHRINKAGE) * products / np.outer(sizes, sizes) + _SHRINKAGE * identity)
+    return np.asarray(
+        (1 - MODEL.correlation_shrinkage) * products / np.outer(sizes, sizes)
+        + MODEL.correlation_shrinkage * identity
+    )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,19 +11,20 @@ from fringecut import _checks
 from fringecut._checks import Doubles
 from fringecut._height import atmosphere, discrete, search, smoothness
 from fringecut._height.atmosphere import Model
+from fringecut._height.discrete import Span
 from fringecut._height.search import Search
 from fringecut._models import labelling
 from fringecut._models.likelihood import Likelihood
 
-# Steps of a label in a cycle of the steepest channel. The paper's threshold needs finer ones.
-_LABELS_PER_CYCLE = {"auto": 8, "tv": 24, None: 8}
+# In a cycle of the largest kz. The step must be below the paper's threshold, a 16th of a cycle.
+_PAPER_LABELS_PER_CYCLE = 24
 
 
 @dataclass(frozen=True)
 class Options:
     """See `estimate_height`."""
 
-    height_range: Any
+    height_range: Sequence[float] | None
     atmosphere: str | None
     solver: str
     smoothness: float | str
@@ -59,7 +59,7 @@ class Options:
         defaults = (self.solver, self.smoothness, self.refinement) == ("auto",) * 3
         return not defaults or self.labels is not None
 
-    def span(self, has_dem: bool) -> tuple[float, float] | None:
+    def span(self, has_dem: bool) -> Span | None:
         """The range to search, or None where the search follows the DEM."""
         if self.atmosphere == "screen" and not has_dem:
             raise ValueError("atmosphere='screen' needs a DEM as reference, but there is none")
@@ -74,15 +74,15 @@ class Options:
         low, high = (_checks.number("height_range", end, -1e9, 1e9) for end in self.height_range)
         if not low < high:
             raise ValueError(f"height_range must rise from lowest to highest, not ({low}, {high})")
-        return low, high
+        return Span(low, high)
 
-    def search(self, rates: Doubles, span: tuple[float, float], follows_dem: bool) -> Search:
+    def search(self, rates: Doubles, span: Span, follows_dem: bool) -> Search:
         """The search of a range by channels of these `kz`, still without its weight."""
-        per_cycle, length = _LABELS_PER_CYCLE[self.refinement], span[1] - span[0]
+        per_cycle = _PAPER_LABELS_PER_CYCLE if self.refinement == "tv" else None
         return Search(
             discrete.label_heights(span, np.abs(rates).max(), self.labels, per_cycle),
             follows_dem,
-            search.is_ambiguous(rates, length),
+            search.is_ambiguous(rates, span.length),
             0.0,
             self.solver,
             self.packet_size,

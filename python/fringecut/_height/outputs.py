@@ -7,14 +7,14 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from fringecut._checks import Array, Flags, Floats
+from fringecut import _tiles
+from fringecut._checks import Array, Flags, Floats, Writable
 from fringecut._execution import budget, scratch
 from fringecut._execution.budget import Budget
-from fringecut._execution.pieces import cut
 from fringecut._tiles import Box, Tile
 
 # Screens that would take more than this share of the memory limit go to the disk.
@@ -23,19 +23,23 @@ _SCREENS_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Outputs:
-    """The images by name. Unless the scene is `sound`, no pixel is reliable."""
+    """The images by name. Unless the scene is `consistent`, no pixel is reliable."""
 
-    images: dict[str, Any]
-    sound: bool
+    images: dict[str, Writable | scratch.SpilledStack]
+    consistent: bool
 
     def write(self, box: Box, parts: dict[str, Array]) -> None:
-        parts = parts | {"reliable": parts["reliable"] & self.sound}
+        parts = parts | {"reliable": parts["reliable"] & self.consistent}
         for name, image in self.images.items():
             image[(*[slice(None)] * (len(image.shape) - 2), *box)] = parts[name]
 
-    def finished(self, name: str) -> Any:
-        image = self.images.get(name)
-        return image.mapped() if isinstance(image, scratch.SpilledStack) else image
+    def finished(self, name: str) -> Array:
+        """The caller's own arrays come back as they are, whatever their type."""
+        image = self.images[name]
+        return image.mapped() if isinstance(image, scratch.SpilledStack) else cast(Array, image)
+
+    def optional(self, name: str) -> Array | None:
+        return self.finished(name) if name in self.images else None
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Layers:
     shape: tuple[int, ...]
     velocity: bool
     screens: int
-    out: Any
+    out: object
     limit: int
 
     def _wanted(self) -> dict[str, tuple[tuple[int, ...], type]]:
@@ -56,8 +60,8 @@ class Layers:
 
     @property
     def _screens_given(self) -> bool:
-        listed = isinstance(self.out, tuple | list)
-        return bool(self.screens) and listed and len(self.out) > len(self._wanted())
+        given = len(self.out) if isinstance(self.out, tuple | list) else 0
+        return bool(self.screens) and given > len(self._wanted())
 
     @property
     def _screens_bytes(self) -> int:
@@ -81,24 +85,25 @@ class Layers:
         return self.limit - self._screens_bytes - reserved - held
 
     @contextmanager
-    def opened(self, sound: bool) -> Iterator[Outputs]:
+    def opened(self, consistent: bool) -> Iterator[Outputs]:
         wanted, stack = self._wanted(), (self.screens, *self.shape)
         if self._screens_given:
             wanted["screens"] = (stack, np.float32)
-        images: dict[str, Any] = dict(zip(wanted, budget.outputs(self.out, wanted), strict=True))
+        images: dict[str, Writable | scratch.SpilledStack] = {}
+        images.update(zip(wanted, budget.outputs(self.out, wanted), strict=True))
         with ExitStack() as files:
             if self._screens_bytes:
                 images["screens"] = np.empty(stack, np.float32)
             elif self.screens and not self._screens_given:
                 file = files.enter_context(tempfile.TemporaryFile())
                 images["screens"] = scratch.SpilledStack(file, stack)
-            yield Outputs(images, sound)
+            yield Outputs(images, consistent)
 
 
 def cores(box: Box, valid: Flags, reliable: Flags, **images: Floats) -> dict[str, Array]:
     """The part of a tile's images that it answers for, with NaN where there was no data."""
     parts = {
-        name: np.where(valid[box], cut(image, box), np.nan).astype(np.float32, copy=False)
+        name: np.where(valid[box], _tiles.part(image, box), np.nan).astype(np.float32, copy=False)
         for name, image in images.items()
     }
     return parts | {"reliable": (reliable & valid)[box]}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -21,6 +20,8 @@ from fringecut._tiles import Box, grown, relative
 _OVERVIEW_SIDE, _CELLS_AT_ONCE = 256, 1 << 18
 # Around a void, the DEM's own cells count for about this many cells.
 _VOID_REACH = 8
+# A DEM whose cells are this many times as long as wide, in pixels, is not of the image's extent.
+_MOST_STRETCH = 1.5
 
 
 @dataclass(frozen=True)
@@ -111,13 +112,17 @@ class Dem:
             return heights, known
         places = [grids.centres(span, 1 / self.step) for span in cells]
         bridge = grids.spline_of_means(self.overview, places)
-        detail, cover = np.where(known, heights - bridge, 0), filters.blurred(known, 4)
-        bridge += filters.local_mean(detail, 4, known) * np.minimum(4 * cover, 1)
+        detail, cover = (
+            np.where(known, heights - bridge, 0),
+            filters.blurred(known, _VOID_REACH // 2),
+        )
+        # The detail around a void fades where less than a quarter of the window is known.
+        bridge += filters.local_mean(detail, _VOID_REACH // 2, known) * np.minimum(4 * cover, 1)
         return np.where(known, heights, bridge), known
 
 
 def parse(
-    reference: Any, shape: tuple[int, ...], needed: bool = True
+    reference: object, shape: tuple[int, ...], needed: bool = True
 ) -> tuple[Dem | None, Doubles | None]:
     """A DEM, or rows of (row, column, height). An empty DEM is an error where one is `needed`."""
     if reference is None:
@@ -126,7 +131,7 @@ def parse(
     _checks.not_empty("reference", source)
     if source.shape[1] != 3 or tuple(source.shape) == shape:
         ratios = np.divide(shape, source.shape)
-        if ratios.max() > 1.5 * ratios.min():
+        if ratios.max() > _MOST_STRETCH * ratios.min():
             raise ValueError(
                 f"reference must be a DEM over the image's extent {shape}, or (n, 3) control "
                 f"points, not of shape {tuple(source.shape)}"

@@ -1,49 +1,52 @@
-"""The continuous stage: from labels to heights, and their standard deviation."""
+"""The continuous stage: from labels to heights and their standard deviation.
+
+The height h minimises the negative log likelihood plus a thin plate that breaks at walls:
+
+    sum over pixels of  cost(h) + stiffness * bending(h) / 2.
+
+See `plate` for the bending, and for how the stiffness is learnt. Each round replaces the cost by a
+parabola about the present height, as Newton's method does, and solves for the plate through those.
+"""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from fringecut._checks import Array, Floats
+from fringecut._checks import Floats
+from fringecut._height.parameters import MODEL
 from fringecut._height.walls import Walls, unbroken
-from fringecut._kernels import filters, runtime
+from fringecut._kernels import filters, formula, runtime
+from fringecut._kernels.formula import Image
 from fringecut._kernels.records import Penalty
-from fringecut._models import stencils
+from fringecut._models import plate, stencils
 from fringecut._models.likelihood import Likelihood
 
-_ITERATIONS = 60
-# For each round. The first must also remove the labels' offset, which the residual hardly shows.
-_TOLERANCES = (0.002, 0.03, 0.03, 0.03, 0.01)
-_ROUGH_TOLERANCES = (0.05, 0.05, 0.03)
-# Stiffnesses are in units of the local information.
-_FIRST_STIFFNESS, _STIFFNESS_RANGE = 5.0, (1e-3, 1e3)
-# A weak membrane holds the pixels that walls cut off from every stencil of the plate.
-_MEMBRANE = 0.1
-# MacKay's rule is for surfaces as rough as the prior. Relief is smoother at the finest scales, and
-# its error is least at a higher stiffness. The rule creeps, so its steps are lengthened.
-_STIFFER, _OVER_RELAXATION = 1.6, 1.3
-# Below this stiffness, third differences replace most of the plate.
-_SUPPLE = 2.0
-_STENCILS = stencils.THIN_PLATE + stencils.THIRD_ORDER
-
-PAPER_THRESHOLD = math.pi / 8
-_PAPER_ROUNDS = 30
+# The most steps of conjugate gradients in a round. Twice as many lower the error by 2% at most.
+ITERATIONS = 60
+# A round ends when its residual has shrunk to this share. The first must also remove the offset
+# that rounding to labels leaves on level ground, which the residual hardly shows.
+_FIRST_TOLERANCE, _TOLERANCE = 0.002, 0.03
+# In units of the information. Beyond this either way, single precision loses a term.
+_STIFFNESS_LIMIT = 1e3
+# In square pixels: a plate averages at least this window, so the information in it counts.
+_INFORMATION_WINDOW = 2
+# The noise that one fit can show, over the stated noise. `noise.calibrated` deals with more.
+_LEAST_NOISE, _MOST_NOISE = 0.02, 2.0
 
 
 class Data(Protocol):
     """What the plate needs to know of each pixel's data. See `Likelihood`."""
 
-    def steepest(self) -> float: ...
+    def largest_kz(self) -> float: ...
 
     def information(self) -> Floats: ...
 
-    def pull(self, height: Floats) -> Floats: ...
+    def score(self, height: Floats) -> Floats: ...
 
-    def stiffness(self, height: Floats) -> Floats: ...
+    def curvature(self, height: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -54,135 +57,109 @@ class Gaussian:
     precision: Floats
     kz: float
 
-    def steepest(self) -> float:
+    def largest_kz(self) -> float:
         return self.kz
 
     def information(self) -> Floats:
         return self.precision
 
-    def pull(self, height: Floats) -> Floats:
+    def score(self, height: Floats) -> Floats:
         return np.asarray(self.precision * (self.height - height))
 
-    def stiffness(self, height: Floats) -> Floats:
+    def curvature(self, height: Floats) -> Floats:
         return self.precision
 
 
-def _leverage(ratio: Array) -> Floats:
-    """The share of a pixel's own data in a plate of this stiffness over information."""
-    return np.asarray(1 / np.sqrt(1 + 64 * ratio + 2.8 * np.sqrt(ratio)), np.float32)
+@dataclass(frozen=True)
+class Refined:
+    height: Floats
+    std: Floats
 
 
-def _floor(likelihood: Data, information: Floats) -> np.float32:
-    """A little information for every pixel, so that those without data stay put."""
-    return np.float32(1e-3 * information.mean() + 1e-6 * likelihood.steepest() ** 2)
+def least_information(data: Data, information: Floats) -> float:
+    """A thousandth of the mean, which every pixel gets so that those without data stay put."""
+    return float(1e-3 * information.mean() + 1e-6 * data.largest_kz() ** 2)
 
 
-def thin_plate(
-    likelihood: Data, start: Floats, walls: Walls, rough: bool = False
-) -> tuple[Floats, Floats]:
-    """A thin plate that breaks at walls, with its stiffness learnt from place to place.
-
-    The rule is MacKay's ("Bayesian interpolation", Neural Computation 4(3), 1992): the bending
-    energy should equal the degrees of freedom that the data use. A `rough` plate stops
-    after half the work.
-    """
-    own, whole = likelihood.information(), unbroken(walls)
-    floor = _floor(likelihood, own)
-    information = filters.local_mean(own + floor, 2)
-    typical = filters.wide_mean(information)
-    near_walls = filters.local_mean(np.float32(1e-6) + ~whole[2], 4)
-    slack = typical * np.minimum(near_walls, _MEMBRANE)
-    membrane = [Penalty(s, ~wall * slack) for s, wall in zip(stencils.SLOPES, walls, strict=True)]
-    stiffness, height, noise = np.full_like(start, _FIRST_STIFFNESS), start, 1.0
-    tolerances = _ROUGH_TOLERANCES if rough else _TOLERANCES
-    for done, tolerance in enumerate(tolerances):
-        pull, anchors = likelihood.pull(height), likelihood.stiffness(height) + floor
+def thin_plate(data: Data, start: Floats, walls: Walls, rough: bool = False) -> Refined:
+    """A `rough` plate has fewer rounds, and serves where only the lobe has to be right."""
+    own, prior = data.information(), _Prior(walls)
+    floor = least_information(data, own)
+    information = formula.of(filters.blurred(own + floor, _INFORMATION_WINDOW))
+    typical = formula.of(filters.wide_mean(information.array))
+    stiffness, height, noise = MODEL.first_stiffness * typical, start, 1.0
+    rounds = MODEL.rough_plate_rounds if rough else MODEL.plate_rounds
+    for done in range(rounds):
+        score, curvature = data.score(height), data.curvature(height) + floor
         if done:
-            share = _leverage(stiffness * typical / information)
-            # The pulls show how noisy the data really are, whatever number of looks was stated.
-            noise = float(np.sum(pull * pull) / (np.sum(own * (1 - share) ** 1.5) + floor))
-            noise = min(max(noise, 0.02), 2.0)
-            bends = [
-                stencils.apply(s, height) ** 2 * w
-                for s, w in zip(stencils.THIN_PLATE, whole, strict=False)
-            ]
-            bending = filters.wide_mean(np.asarray(sum(bends)))
-            spent = stiffness * typical * bending + np.float32(1e-9)
-            stiffness *= (_STIFFER * noise * filters.wide_mean(share) / spent) ** _OVER_RELAXATION
-            np.clip(stiffness, *_STIFFNESS_RANGE, out=stiffness)
-        weights = _plate_weights(stiffness, typical)
-        plate = [
-            Penalty(s, weight * w) for s, weight, w in zip(_STENCILS, weights, whole, strict=True)
-        ]
-        height = stencils.smooth(
-            height, anchors, height + pull / anchors, plate + membrane, _ITERATIONS, tolerance
-        )
-        runtime.report((done + 1) / len(tolerances))
-    # Beside a wall or the border, a pixel has only some of its neighbours to lean on.
-    exposure = 1 + 4 * near_walls
-    for edge in (exposure[:2], exposure[-2:], exposure[:, :2], exposure[:, -2:]):
-        edge *= 1.8
-    share = exposure * _leverage(stiffness * typical / information)
-    # Pulls beyond the stated noise are partly detail that the plate has missed, and count less.
-    return height, np.sqrt(min(noise, noise**0.5) * share / information)
-
-
-def _plate_weights(stiffness: Floats, unit: Floats) -> list[Floats]:
-    """Where the plate is supple the ground is curved, so third differences of the same reach take
-    over: they do not flatten ridges.
-    """
-    supple = 1 / (1 + (stiffness / _SUPPLE) ** 2)
-    second = unit * stiffness
-    return [second * (1 - 0.9 * supple)] * 3 + [2 * second * supple * np.sqrt(stiffness)] * 4
-
-
-def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) -> Floats:
-    """The second and third steps of Shabou, Darbon and Tupin, "A Markovian approach for InSAR phase
-    reconstruction with mixed discrete and continuous optimization".
-
-    Edges over the threshold are freed, and the isotropic total variation of the rest is descended.
-    The steps are scaled by a quadratic bound, and halved until the energy falls.
-    """
-    radian = 1 / likelihood.steepest()
-    held = [np.abs(stencils.apply(s, start)) <= PAPER_THRESHOLD * radian for s in stencils.SLOPES]
-    floor, epsilon = _floor(likelihood, likelihood.information()), np.float32((0.01 * radian) ** 2)
-
-    def measure(height: Floats) -> tuple[float, Floats]:
-        squares = [
-            stencils.apply(s, height) ** 2 * w for s, w in zip(stencils.SLOPES, held, strict=True)
-        ]
-        lengths = np.sqrt(squares[0] + squares[1] + epsilon)
-        return float(
-            likelihood.cost(height).sum(dtype=float) + smoothness * lengths.sum(dtype=float)
-        ), lengths
-
-    height, (energy, lengths) = start, measure(start)
-    for done in range(_PAPER_ROUNDS):
-        anchors = likelihood.stiffness(height) + floor
-        prior = [
-            Penalty(s, w * (smoothness / lengths))
-            for s, w in zip(stencils.SLOPES, held, strict=True)
-        ]
-        step = (
-            stencils.smooth(
-                height, anchors, height + likelihood.pull(height) / anchors, prior, _ITERATIONS
+            leverage = _leverage(information, stiffness)
+            noise = _noise(score, own, leverage, floor)
+            bent = plate.bending(formula.of(height), prior.unbroken)
+            stiffness = plate.restiffened(stiffness, bent, noise * leverage)
+            stiffness = formula.clip(
+                stiffness, typical / _STIFFNESS_LIMIT, typical * _STIFFNESS_LIMIT
             )
-            - height
-        )
-        for share in (1, 0.5, 0.25, 0.1):
-            trial = measure(height + share * step)
-            if trial[0] < energy:
-                height, (energy, lengths) = height + share * step, trial
-                break
-        else:
-            break
-        runtime.report((done + 1) / _PAPER_ROUNDS)
-    return height
+        formula.store(stiffness)
+        tolerance = _TOLERANCE if done or rough else _FIRST_TOLERANCE
+        targets, penalties = height + score / curvature, prior.penalties(stiffness, typical)
+        height = stencils.smooth(height, curvature, targets, penalties, ITERATIONS, tolerance)
+        runtime.report((done + 1) / rounds)
+    # The posterior variance is the leverage over the information. Scores beyond the stated noise
+    # are partly relief that the plate has missed, so only the root of that excess counts.
+    variance = min(noise, noise**0.5) * _leverage(information, stiffness) / information
+    return Refined(height, formula.sqrt(variance * prior.exposure()).array)
 
 
 def pixel_deviation(likelihood: Likelihood, step: float) -> Floats:
-    """The deviation that a pixel's own data and a label's width allow: an upper estimate."""
+    """The deviation that a pixel's own data allow, with that of rounding to labels of this step."""
     information = likelihood.information()
-    return np.asarray(
-        np.sqrt(1 / (information + _floor(likelihood, information)) + step**2 / 12), np.float32
-    )
+    variance = 1 / (information + least_information(likelihood, information)) + step**2 / 12
+    return np.asarray(np.sqrt(variance), np.float32)
+
+
+def _leverage(information: Image, stiffness: Image) -> Image:
+    return plate.leverage(information, plate.prediction_variance(information, stiffness))
+
+
+def _noise(score: Floats, information: Floats, leverage: Image, floor: float) -> float:
+    """The variance of the data over the stated one, whatever number of looks was given.
+
+    A score's variance is its information, times the share that the fit leaves. That lies between
+    ``1 - leverage`` for a surface as rough as the prior and its square for a smoother one.
+    """
+    expected = formula.of(information) * (1 - leverage) ** 1.5
+    ratio = float(np.sum(score * score) / (np.sum(expected.array) + floor))
+    return min(max(ratio, _LEAST_NOISE), _MOST_NOISE)
+
+
+class _Prior:
+    """The plate's differences, each of which is left out where it would cross a wall."""
+
+    def __init__(self, walls: Walls) -> None:
+        second, third = unbroken(walls)
+        self.unbroken = [formula.of(flags) for flags in second]
+        self._third = [formula.of(flags) for flags in third]
+        self._first = [formula.of(~wall) for wall in walls]
+        # The mixed difference spans a square, and so is broken beside any wall.
+        broken = filters.blurred(~second[-1], MODEL.exposure_window)
+        self._membrane = formula.of(np.minimum(broken, MODEL.membrane))
+
+    def penalties(self, stiffness: Image, typical: Image) -> list[Penalty]:
+        ratio = stiffness / typical
+        curved = 1 / (1 + (ratio / MODEL.curved_stiffness) ** 2)
+        second = stiffness * (1 - curved)
+        # A plate of stiffness s reaches s^(1/4) pixels, and third differences as far at s^(3/2).
+        third = stiffness * formula.sqrt(ratio) * curved
+        weights = [second * flags for flags in self.unbroken]
+        weights += [third * flags for flags in self._third]
+        weights += [typical * self._membrane * flags for flags in self._first]
+        formula.store(*weights)
+        differences = stencils.THIN_PLATE + stencils.THIRD_ORDER + stencils.SLOPES
+        return [
+            Penalty(*term) for term in zip(differences, (w.array for w in weights), strict=True)
+        ]
+
+    def exposure(self) -> Image:
+        """Beside a wall or the border a pixel has fewer neighbours, and so more variance."""
+        missing = 1 - self.unbroken[-1].blurred(MODEL.exposure_window)
+        return 1 + MODEL.exposure_gain * missing

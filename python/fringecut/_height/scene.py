@@ -3,40 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
-from fringecut._checks import Doubles
+from fringecut._checks import Doubles, Sliceable
 from fringecut._execution.pieces import Piece
 from fringecut._height.options import Options
 from fringecut._height.reference import Dem, Terrain
 from fringecut._height.stack import Arrays, Interferograms, Reader
-from fringecut._height.view import View
+from fringecut._height.tile_model import TileModel
 from fringecut._tiles import Box
 
 
 @dataclass(frozen=True)
-class Cutout:
+class SceneTile:
     """A tile of the scene, which is read where it is used: in this process or on a worker."""
 
     reader: Reader
-    pieces: Arrays
+    pieces: Arrays[Piece]
     dem: Dem | Terrain | None
     box: Box
 
-    def _read(self) -> Arrays:
-        return Arrays(**{name: piece.read() for name, piece in vars(self.pieces).items()})
+    def _read(self) -> Arrays[Sliceable]:
+        return self.pieces.each(Piece.read)
 
     def _terrain(self) -> Terrain | None:
         return self.dem.terrain(self.box) if isinstance(self.dem, Dem) else self.dem
 
-    def view(self) -> View:
-        return self.reader.view(self._read(), self._terrain())
+    def model(self) -> TileModel:
+        return self.reader.model(self._read(), self._terrain())
 
     def interferograms(self) -> Interferograms:
         return self.reader.pairs.read(self._read(), self._terrain())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Cutout, (self.reader, self.pieces, self._terrain(), self.box)
+    def __reduce__(self) -> tuple[object, ...]:
+        return SceneTile, (self.reader, self.pieces, self._terrain(), self.box)
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,13 @@ class Scene:
     """
 
     reader: Reader
-    arrays: Arrays
+    arrays: Arrays[Sliceable]
     shape: tuple[int, ...]
     dem: Dem | None
     points: Doubles | None
     options: Options
     contradicted: bool = False
 
-    def cutout(self, box: Box) -> Cutout:
-        pieces = {name: Piece(array, box) for name, array in vars(self.arrays).items()}
-        return Cutout(self.reader, Arrays(**pieces), self.dem, box)
+    def tile(self, box: Box) -> SceneTile:
+        pieces = self.arrays.each(lambda array: Piece(array, box))
+        return SceneTile(self.reader, pieces, self.dem, box)

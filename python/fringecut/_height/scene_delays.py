@@ -13,15 +13,20 @@ import numpy as np
 
 from fringecut import _tiles
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._height import advice, atmosphere, discrete, gauge, joint
+from fringecut._height import advice, atmosphere, discrete, joint, scale_datum
 from fringecut._height.atmosphere import Delays
+from fringecut._height.discrete import Span
 from fringecut._height.scene import Scene
 from fringecut._height.search import Search
 from fringecut._kernels import runtime
 from fringecut._models.likelihood import Likelihood
 from fringecut._tiles import Box, Tile
 
+# The side of a patch, their number along each axis, and the most that go around control points.
+# Together they are about one tile's work.
 _PATCH, _PATCHES_A_SIDE, _MOST_POINTS = 48, 8, 64
+# The tiles that are tried as the first. A level one with signal has this promise, to beat noise.
+_CANDIDATES, _LEVEL_PROMISE = 32, 0.01
 
 
 def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
@@ -31,12 +36,14 @@ def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
         rows, cols = (
             slice((s.start + s.stop) // 2, (s.start + s.stop) // 2 + 1) for s in tile.core
         )
-        pairs = scene.cutout(_tiles.grown((rows, cols), _PATCH, scene.shape)).interferograms()
+        pairs = scene.tile(_tiles.grown((rows, cols), _PATCH, scene.shape)).interferograms()
         phasors = np.exp(1j * pairs.phase) * pairs.valid
         steps = np.abs(np.mean(phasors[..., 1:] * phasors[..., :-1].conj(), axis=(1, 2)))
-        return float(np.sum(steps * (steps - np.abs(phasors.mean(axis=(1, 2))) ** 2 + 0.01)))
+        return float(
+            np.sum(steps * (steps - np.abs(phasors.mean(axis=(1, 2))) ** 2 + _LEVEL_PROMISE))
+        )
 
-    return max(plan[:: len(plan) // 32 + 1], key=promise).outer
+    return max(plan[:: len(plan) // _CANDIDATES + 1], key=promise).outer
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class _Sample:
     dem: Floats | None
 
 
-def refitted(scene: Scene, found: joint.Joint, span: tuple[float, float]) -> joint.Joint:
+def refitted(scene: Scene, found: joint.Joint, span: Span) -> joint.Joint:
     points = np.empty((0, 3)) if scene.points is None else scene.points
     points = points[:: len(points) // _MOST_POINTS + 1]
     boxes = [_around(point, scene.shape) for point in points]
@@ -70,14 +77,14 @@ def refitted(scene: Scene, found: joint.Joint, span: tuple[float, float]) -> joi
             break
         trusted = sample.observed.without(~sample.reliable)
         fitted = atmosphere.fit(trusted, sample.height, sloped)
-        scale = gauge.smallest_slopes(kz, fitted.slopes) if sloped else None
-        pin = gauge.to_control(sample.height[at], usable, points[:, 2], scale, kz)
+        scale = scale_datum.smallest_slopes(kz, fitted.slopes) if sloped else None
+        tie = scale_datum.to_control(sample.height[at], usable, points[:, 2], scale, kz)
         if sample.dem is not None:
-            pin = gauge.to_dem(sample.height, sample.reliable, sample.dem, scale)
-        pin = pin or gauge.centred(sample.height, sample.reliable, span, scale)
-        low, high = np.quantile(sample.height[sample.reliable], [0.001, 0.999])
-        moved = fitted.distance(delays, (low, high))
-        delays, free = atmosphere.fit(trusted, pin.apply(sample.height), sloped), pin.free
+            tie = scale_datum.to_dem(sample.height, sample.reliable, sample.dem, scale)
+        tie = tie or scale_datum.centred(sample.height, sample.reliable, span, scale)
+        low, high = np.quantile(sample.height[sample.reliable], scale_datum.EXTREMES)
+        moved = fitted.distance(delays, Span(low, high))
+        delays, free = atmosphere.fit(trusted, tie.apply(sample.height), sloped), tie.free
         if moved < joint.SETTLED / 2:
             break
     advice.unused_points(points, usable)
@@ -95,11 +102,11 @@ def _around(point: Doubles, shape: Sequence[int]) -> Box:
     return rows, cols
 
 
-def _widened(search: Search, span: tuple[float, float]) -> Search:
+def _widened(search: Search, span: Span) -> Search:
     """The first tile's datum is a guess, so the rest of the scene may lie beyond the range."""
-    reach = (span[1] - span[0]) / 2
+    reach = span.length / 2
     count = min(2 * len(search.labels) - 1, discrete.MAX_LABELS)
-    labels = np.linspace(span[0] - reach, span[1] + reach, count)
+    labels = np.linspace(span.low - reach, span.high + reach, count)
     return replace(search, labels=labels, solver="auto", refinement="auto", lower_bound=False)
 
 
@@ -107,10 +114,10 @@ def _solved(scene: Scene, boxes: Sequence[Box], search: Search, delays: Delays) 
     observed, solutions, dems = [], [], []
     for index, box in enumerate(boxes):
         with runtime.stage(index / len(boxes), (index + 1) / len(boxes)):
-            view = scene.cutout(box).view()
-            solutions.append(view.solve(search, delays))
-        observed.append(view.observed)
-        dems += [] if view.dem is None else [view.dem]
+            model = scene.tile(box).model()
+            solutions.append(model.solve(search, delays))
+        observed.append(model.observed)
+        dems += [] if model.dem is None else [model.dem]
     return _Sample(
         Likelihood.stacked(observed),
         np.vstack([solution.height for solution in solutions]),

@@ -1,4 +1,13 @@
-"""Heights for one tile: the discrete stage, the continuous stage, and what to trust."""
+"""The default height of one tile, step by step.
+
+1. `discrete` finds the labels under total variation, with the weight from `smoothness`.
+2. `walls` finds where they jump. Among buildings, a truncated prior restores the corners.
+3. `refinement` fits a thin plate that breaks at the walls, and gives its deviation.
+4. `noise` checks the stated coherence and looks against the errors, and repeats what they spoiled.
+5. `reliability` decides which pixels to trust.
+
+The likelihood comes from `_models.likelihood`, and all numbers are in `parameters`.
+"""
 
 from __future__ import annotations
 
@@ -8,28 +17,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._height import discrete, noise, refinement, smoothness, walls
+from fringecut._height import descent, discrete, noise, refinement, smoothness, walls
+from fringecut._height.parameters import MODEL
 from fringecut._height.reliability import reliable_pixels
 from fringecut._kernels import runtime
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 
 REFINEMENTS = ("auto", "tv", None)
-# Channels that all come back to within this many radians cannot tell two heights apart.
-_ALIKE = 0.1
-# In nats a pixel: enough to settle which ambiguity is meant, too little to bend the surface.
-_LEANING = 0.02
-# In nats a radian. The scene's weight is for the smoother likelihood, which has another scale.
-_OWN_DATA_WEIGHT = 0.6
-# With less than this share of the information that was stated, the labels are found again.
-_MISSTATED = 0.7
+# A search for the joint ambiguity ends after this many cycles, far beyond any range of labels.
+_MOST_CYCLES = 100_000
 
 
 def joint_ambiguity(rates: Doubles, longest: float) -> float:
     """The least height, up to `longest`, after which all channels repeat; else infinity."""
     rates = np.abs(rates[rates != 0])
     period = 2 * math.pi / rates.max()
-    heights = period * np.arange(1, min(longest / period + 2, 1e5))
-    repeats = (np.cos(heights[:, None] * rates) > math.cos(_ALIKE)).all(axis=1)
+    heights = period * np.arange(1, min(longest / period + 2, _MOST_CYCLES))
+    repeats = (np.cos(heights[:, None] * rates) > math.cos(MODEL.alike_phase)).all(axis=1)
     return float(heights[repeats][0]) if repeats.any() else math.inf
 
 
@@ -51,6 +55,15 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class _Stages:
+    """What steps 1 to 3 give. Without a plate, the deviation is zero."""
+
+    labels: discrete.Labelled
+    walls: walls.Walls
+    refined: refinement.Refined
+
+
+@dataclass(frozen=True)
 class Search:
     """Everything that is decided once for a scene. The `smoothness` may be `cross_validated`."""
 
@@ -65,22 +78,23 @@ class Search:
     cross_validated: bool
 
     def on_labels(self, likelihood: Likelihood, base: Floats | None) -> Likelihood:
-        """The likelihood of the labels. Among equally good ambiguities, it leans to the DEM's."""
+        """The likelihood of the labels. Among equally good ambiguities, it prefers the DEM's."""
         if base is None:
             return likelihood
         if self.follows_dem:
             likelihood, base = likelihood.above(base), np.zeros_like(base)
         if not self.ambiguous:
             return likelihood
+        # One more channel, whose half cycle spans all labels, and whose peak is at the DEM.
         rate = np.array([math.pi / np.ptp(self.labels)], np.float32)
-        leaning = Channel(
+        toward_dem = Channel(
             rate * base,
             rate,
             np.ones(base.shape, np.uint8),
             cosine_tables(),
-            np.array([_LEANING], np.float32),
+            np.array([MODEL.dem_pull], np.float32),
         )
-        return Likelihood([*likelihood.channels, leaning])
+        return Likelihood([*likelihood.channels, toward_dem])
 
     def solve(
         self,
@@ -94,28 +108,32 @@ class Search:
         Channels are `correlated` if they share images.
         """
         with runtime.stage(0, 0.8):
-            found, jumps, height, std = self._heights(likelihood, base, labelled_by)
-        calibrated = noise.calibrated(likelihood, height)
+            first = self._heights(likelihood, base, labelled_by)
+        jumps, refined = first.walls, first.refined
+        calibrated = noise.calibrated(likelihood, refined.height)
         if calibrated is not likelihood and self.refinement == "auto":
-            if calibrated.information().sum() < _MISSTATED * likelihood.information().sum():
+            stated = likelihood.information().sum()
+            if calibrated.information().sum() < MODEL.relabel_share * stated:
                 # Labels that were promised too much have followed the noise.
                 with runtime.stage(0.8, 0.95):
-                    search = self._reweighted(calibrated, base)
-                    _, jumps, height, _ = search._heights(calibrated, base, None)
-                calibrated = noise.calibrated(calibrated, height)
-            height, std = refinement.thin_plate(calibrated, height, jumps)
+                    again = self._reweighted(calibrated, base)._heights(calibrated, base, None)
+                jumps, refined = again.walls, again.refined
+                calibrated = noise.calibrated(calibrated, refined.height)
+            refined = refinement.thin_plate(calibrated, refined.height, jumps)
+        height = refined.height
         if self.refinement != "auto":
             step = 0 if self.refinement else self.labels[1] - self.labels[0]
             own = calibrated if self.refinement else labelled_by or calibrated
             std = refinement.pixel_deviation(own, step)
         elif correlated:
-            height, std = refinement.thin_plate(
-                noise.Correlated.of(calibrated, height), height, jumps
-            )
+            refined = refinement.thin_plate(noise.Correlated.of(calibrated, height), height, jumps)
+            height, std = refined.height, refined.std
         else:
-            std = noise.with_missed_relief(calibrated, height, std)
-        reliable = reliable_pixels(calibrated, height, std, jumps)
-        return Solution(height, std, reliable, likelihood.valid(), found.energy, found.lower_bound)
+            std = noise.with_missed_relief(calibrated, height, refined.std)
+        reliable, labels = reliable_pixels(calibrated, height, std, jumps), first.labels
+        return Solution(
+            height, std, reliable, likelihood.valid(), labels.energy, labels.lower_bound
+        )
 
     def _reweighted(self, likelihood: Likelihood, base: Floats | None) -> Search:
         if not self.cross_validated:
@@ -125,22 +143,21 @@ class Search:
 
     def _heights(
         self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
-    ) -> tuple[discrete.Labelled, walls.Walls, Floats, Floats]:
-        """The labels, their walls, the refined height, and the plate's deviation or else zeros."""
+    ) -> _Stages:
         with runtime.stage(0, 0.6):
             found, jumps = self._label(likelihood, base, labelled_by)
         height = found.height + base if self.follows_dem and base is not None else found.height
         with runtime.stage(0.6, 1):
             if self.refinement == "auto":
-                return found, jumps, *refinement.thin_plate(likelihood, height, jumps)
+                return _Stages(found, jumps, refinement.thin_plate(likelihood, height, jumps))
             if self.refinement == "tv":
-                height = refinement.total_variation(likelihood, height, self.smoothness)
-        return found, jumps, height, np.zeros_like(height)
+                height = descent.total_variation(likelihood, height, self.smoothness)
+        return _Stages(found, jumps, refinement.Refined(height, np.zeros_like(height)))
 
     def _label(
         self, likelihood: Likelihood, base: Floats | None, labelled_by: Likelihood | None
     ) -> tuple[discrete.Labelled, walls.Walls]:
-        radian = 1 / likelihood.steepest()
+        largest_kz = likelihood.largest_kz()
         field = self.on_labels(labelled_by or likelihood, base)
         found = discrete.minimize(
             field,
@@ -151,7 +168,7 @@ class Search:
             bound=self.lower_bound,
         )
         messages, found = found.messages, replace(found, messages=None)
-        jumps = walls.find_walls(found.height, radian)
+        jumps = walls.find_walls(found.height, largest_kz)
         if (
             messages is None
             or self.refinement != "auto"
@@ -160,11 +177,14 @@ class Search:
         ):
             return found, jumps
         if labelled_by is not None:
+            # The scene's weight was learnt for the smoother likelihood, which has another scale.
             del messages
             messages = discrete.warmed_messages(
-                self.on_labels(likelihood, base), self.labels, _OWN_DATA_WEIGHT / radian
+                self.on_labels(likelihood, base), self.labels, MODEL.usual_smoothness * largest_kz
             )
         # Total variation erodes corners, and its truncation terraces steep slopes: each where it
         # suits.
-        height = np.where(town, discrete.walled(messages, self.labels, town.shape), found.height)
-        return replace(found, height=height), walls.find_walls(height, radian)
+        height = np.where(
+            town, discrete.under_truncated_prior(messages, self.labels, town.shape), found.height
+        )
+        return replace(found, height=height), walls.find_walls(height, largest_kz)

@@ -1,4 +1,9 @@
-"""The weight of the total variation, from the data."""
+"""The weight of the total variation, from a few patches of the data.
+
+By default it is cross-validated (Stone, Journal of the Royal Statistical Society B 36(2), 1974):
+some pixels are held out, and the weight wins whose labels give those the highest likelihood. The
+L-curve is the rule of Shabou, Darbon and Tupin.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +13,15 @@ import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._height import discrete
+from fringecut._height.parameters import MODEL
 from fringecut._models.likelihood import Likelihood
 from fringecut._tiles import sample_boxes
 
-# In nats per radian of the steepest channel.
-_TRIED = 2.0 ** np.arange(-1.5, 2.6, 1)
-_L_CURVE = 2.0 ** np.arange(-2, 4.1, 0.5)
-PATCH = (48, 96)
-_PATCHES = 4
+# In nats a radian of the largest kz: half octaves from a prior that hardly acts to a flat result.
+_L_CURVE = np.geomspace(0.25, 16, 13)
+# The size of a patch and their number. Some 18,000 pixels fix the weight, at a small share of the
+# time of an image. The rows are a multiple of the 16 that message passing takes at once.
+PATCH, _PATCHES = (48, 96), 4
 
 
 def patches_of(whole: Likelihood) -> list[Likelihood]:
@@ -33,18 +39,21 @@ def mosaic(patches: Sequence[Likelihood]) -> Likelihood:
 def cross_validated(sample: Likelihood, labels: Doubles) -> float:
     """The weight under which the rest best predicts one pixel in ten."""
     rows, cols = np.indices(sample.shape)
+    # On this lattice, no two held-out pixels are neighbours.
     held_out = (rows + 3 * cols) % 10 == 0
-    steepest = sample.steepest()
-    heights = discrete.sketch(sample.without(held_out), labels, _TRIED * steepest)
+    largest_kz = sample.largest_kz()
+    tried = largest_kz * MODEL.least_smoothness * 2.0 ** np.arange(MODEL.smoothness_doublings + 1)
+    heights = discrete.rough_labels(sample.without(held_out), labels, tried)
     probe = sample.cropped(held_out)
     losses = np.array([probe.cost(_from_neighbours(h)[held_out]).sum(dtype=float) for h in heights])
     if np.ptp(losses) == 0:
-        return steepest
+        return largest_kz
+    # The minimum of a parabola through the best three.
     best = int(np.clip(losses.argmin(), 1, len(losses) - 2))
     before, at, after = losses[best - 1 : best + 2]
     bend = before - 2 * at + after
     shift = np.clip((before - after) / (2 * bend), -1, 1) if bend > 0 else np.sign(before - after)
-    return float(steepest * _TRIED[best] * (_TRIED[1] / _TRIED[0]) ** shift)
+    return float(tried[best] * 2**shift)
 
 
 def _from_neighbours(height: Floats) -> Array:
@@ -60,8 +69,9 @@ def _from_neighbours(height: Floats) -> Array:
 
 def l_curve(sample: Likelihood, labels: Doubles) -> float:
     """The weight at the corner of misfit against total variation: farthest from the chord."""
-    weights = _L_CURVE * sample.steepest()
-    heights = discrete.sketch(sample, labels, weights, sweeps=4)
+    weights = _L_CURVE * sample.largest_kz()
+    # The curve needs its energies, so it gets the sweeps of a full solve.
+    heights = discrete.rough_labels(sample, labels, weights, sweeps=4)
     misfit = np.array([sample.cost(h).sum(dtype=float) for h in heights])
     variation = np.array(
         [sum(np.abs(np.diff(h, axis=a)).sum(dtype=float) for a in (0, 1)) for h in heights]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fringecut import _checks
 from fringecut._checks import Array, Doubles, Flags, Floats, Sliceable
 from fringecut._execution.pieces import cut
 from fringecut._height.reference import Terrain
-from fringecut._height.view import View
+from fringecut._height.tile_model import TileModel
 from fringecut._models import coherence
 from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
 from fringecut._models.network import Network
@@ -19,18 +20,25 @@ from fringecut._models.phase import read_phase, wrap
 from fringecut._tiles import sample_boxes
 from fringecut._unwrapping.noise import Interferogram
 
+Source = TypeVar("Source", covariant=True)
+Other = TypeVar("Other")
+
 # A coherence from the phase alone is its mean cosine, and weighs like that of this many looks.
 _PHASE_LOOKS = 1.5
 
 
 @dataclass(frozen=True)
-class Arrays:
+class Arrays(Generic[Source]):
     """The caller's arrays, or a tile of each. `data` holds interferograms or images."""
 
-    data: Any
-    coherence: Any
-    kz: Any
-    mask: Any
+    data: Source
+    coherence: Source | None
+    kz: Source
+    mask: Source | None
+
+    def each(self, convert: Callable[[Source], Other]) -> Arrays[Other]:
+        coherence, mask = (None if x is None else convert(x) for x in (self.coherence, self.mask))
+        return Arrays(convert(self.data), coherence, convert(self.kz), mask)
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ class Interferograms:
     coherence: Floats | None
     nlooks: Doubles
     kz: Floats
-    samples: Any
+    samples: Array
     terrain: Terrain | None
 
     def flattened(self) -> Floats:
@@ -60,7 +68,7 @@ class Interferograms:
         for pair, (phase, valid) in enumerate(zip(flattened, self.valid, strict=True)):
             looks, samples = float(self.nlooks[pair]), self.samples[pair]
             gamma = None if self.coherence is None else self.coherence[pair]
-            # Without a DEM there are fringes, and their steadiness has to serve instead.
+            # Without a DEM there are fringes, and the phase differences have to serve instead.
             if gamma is None and self.terrain is not None:
                 sizes = np.abs(np.ma.getdata(samples)) if samples.dtype.kind == "c" else 1
                 gamma, looks = coherence.estimated(phase, np.where(valid, sizes, 0)), _PHASE_LOOKS
@@ -71,8 +79,8 @@ class Interferograms:
 
     def likelihood(self) -> Likelihood:
         if self.coherence is None:
-            # Noise that happens to be smooth looks like the best signal, so none counts for more
-            # than is usual.
+            # Noise that happens to be smooth looks like the best signal, so none counts for much
+            # more than the median.
             precision = [
                 np.minimum(each, np.median(each[::3, ::3]) + 0.5)
                 for each in self.precision(self.flattened())
@@ -99,10 +107,10 @@ class Reader(Protocol):
     @property
     def bytes_per_pixel(self) -> float: ...
 
-    def view(self, tile: Arrays, terrain: Terrain | None) -> View: ...
+    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel: ...
 
 
-def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
+def check_kz(kz: object, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
     """`kz` as (channels,) or (channels, rows, columns), and a typical value for each channel."""
     source = _checks.sliceable("kz", kz)
     given = tuple(source.shape)
@@ -126,7 +134,7 @@ def check_kz(kz: Any, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
     return source, np.array([np.median(row) if row.size else 0.0 for row in known], float)
 
 
-def read_kz(kz: Any) -> tuple[Floats, Flags]:
+def read_kz(kz: Sliceable) -> tuple[Floats, Flags]:
     """Each channel's `kz`, as an image or as (1, 1), and where it is known."""
     values = _checks.real("kz", kz)
     values = values[:, None, None] if values.ndim == 1 else values
@@ -154,6 +162,7 @@ class PairReader:
 
     @property
     def bytes_per_pixel(self) -> float:
+        # A measured peak.
         return 50 * len(self.rates)
 
     def only(self, kept: Array) -> PairReader:
@@ -162,16 +171,16 @@ class PairReader:
             self, rates=self.rates[kept], nlooks=self.nlooks[kept], network=network, kept=kept
         )
 
-    def read(self, tile: Arrays, terrain: Terrain | None) -> Interferograms:
+    def read(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> Interferograms:
         if self.kept is not None:
             tile = _channels(tile, self.kept)
-        samples, (kz, known) = tile.data, read_kz(tile.kz)
+        kz, known = read_kz(tile.kz)
         if self.from_images:
             first, second = self.network.pairs.T
-            samples, kz = _products(samples, first, second), kz[first] - kz[second]
+            samples, kz = _products(tile.data, first, second), kz[first] - kz[second]
             known = np.asarray(known.all(axis=0))
         else:
-            values, measured = _checks.load(samples)
+            values, measured = _checks.load(tile.data)
             samples = values if measured.all() else np.ma.array(values, mask=~measured)
             samples = samples.reshape(-1, *samples.shape[-2:])
         phase, valid = read_phase("igrams", samples)
@@ -190,24 +199,24 @@ class PairReader:
         phase *= valid
         return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
 
-    def view(self, tile: Arrays, terrain: Terrain | None) -> View:
+    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
         likelihood = self.read(tile, terrain).likelihood()
-        return View(likelihood, likelihood, terrain, self.network)
+        return TileModel(likelihood, likelihood, terrain, self.network)
 
 
-def _channels(tile: Arrays, kept: Array) -> Arrays:
+def _channels(tile: Arrays[Sliceable], kept: Array) -> Arrays[Sliceable]:
     """Arrays of one or three dimensions have a value or an image for each channel."""
 
-    def some(values: Any) -> Any:
-        if values is None or len(values.shape) not in (1, 3):
+    def some(values: Sliceable) -> Sliceable:
+        if len(values.shape) not in (1, 3):
             return values
         loaded, known = _checks.load(values)
         return np.ma.array(loaded[kept], mask=~known[kept])
 
-    return Arrays(**{name: some(values) for name, values in vars(tile).items()})
+    return tile.each(some)
 
 
-def _products(slcs: Any, first: Array, second: Array) -> Array:
+def _products(slcs: Sliceable, first: Array, second: Array) -> Array:
     """Single-look interferograms of about unit size. A pixel must have data in all images."""
     values, known = _checks.load(slcs)
     values = np.where((known & (values != 0)).all(axis=0), values, 0)

@@ -1,47 +1,61 @@
-"""Where a height map jumps."""
+"""Where a height map jumps. An edge is a wall if its step stands out from the slope around it:
+
+    |step| > lowest + slope * (a + b * slope).
+
+Shabou, Darbon and Tupin free the edges over a fixed threshold, which takes steep slopes for walls.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fringecut._checks import Flags, Floats
+from fringecut._height.parameters import MODEL
 from fringecut._kernels import filters
 from fringecut._models import stencils
 
-# The edges below and to the right of each pixel.
-Walls = tuple[Flags, Flags]
 
-# A wall is higher than this many radians of the steepest channel. On a slope it must be
-# higher still, since total variation makes stairs there.
-_LOWEST = 0.85
-# With more walls than this to a pixel, a neighbourhood is built up.
-_BUILT_UP = 0.02
+class Walls(NamedTuple):
+    """Whether the edge below each pixel is a wall, and whether that on its right is."""
+
+    down: Flags
+    right: Flags
+
+    @property
+    def either(self) -> Flags:
+        return self.down | self.right
 
 
-def find_walls(height: Floats, radian: float) -> Walls:
-    """The edges whose step stands out from the slopes around."""
-    lowest, walls = np.float32(_LOWEST * radian), []
+def find_walls(height: Floats, largest_kz: float) -> Walls:
+    walls = []
     for axis, stencil in enumerate(stencils.SLOPES):
-        step = np.abs(stencils.apply(stencil, height))
-        # On a slope the steps before and after are large too; at a wall they are not.
+        step = np.abs(stencils.apply(stencil, height)) * np.float32(largest_kz)
+        # On a slope the steps before and after are large too. At a wall they are not, and so the
+        # wall itself is kept out of the slope.
         pair = np.maximum(step, np.roll(step, 1, axis))
         beside = np.minimum(np.roll(pair, 1, axis), np.roll(pair, -2, axis))
-        slope = filters.local_mean(np.minimum(step, beside + lowest) + 1e-6 * lowest, 4)
-        walls.append(step > lowest + slope * (2 + 4 / radian * slope))
-    return walls[0], walls[1]
+        slope = filters.blurred(np.minimum(step, beside + MODEL.lowest_wall), MODEL.slope_window)
+        stairs = slope * (MODEL.stair_linear + MODEL.stair_quadratic * slope)
+        walls.append(step > MODEL.lowest_wall + stairs)
+    return Walls(*walls)
 
 
 def built_up(walls: Walls) -> Flags:
-    return filters.wide_mean(walls[0] | walls[1]) > _BUILT_UP
+    return filters.wide_mean(walls.either) > MODEL.built_up_share
 
 
-def unbroken(walls: Walls) -> list[Flags]:
-    """Where each stencil of the thin plate, and then each third difference, crosses no wall."""
-    down, across = walls
-    square = ~(down | across | np.roll(down, -1, 1) | np.roll(across, -1, 0))
-    plate = [~(down | np.roll(down, -1, 0)), ~(across | np.roll(across, -1, 1)), square]
-    longer = zip([*plate, square], (0, 1, 0, 1), strict=True)
-    return plate + [whole & np.roll(whole, -1, axis) for whole, axis in longer]
+def unbroken(walls: Walls) -> tuple[list[Flags], list[Flags]]:
+    """Where each of `stencils.THIN_PLATE`, and each of `stencils.THIRD_ORDER`, crosses no wall."""
+
+    def longer(free: Flags, axis: int) -> Flags:
+        return np.asarray(free & np.roll(free, -1, axis))
+
+    down, right = longer(~walls.down, 0), longer(~walls.right, 1)
+    square = longer(~walls.down, 1) & longer(~walls.right, 0)
+    third = [longer(down, 0), longer(right, 1), longer(square, 0), longer(square, 1)]
+    return [down, right, square], third
 
 
 def beyond(height: Floats, walls: Walls) -> Floats:

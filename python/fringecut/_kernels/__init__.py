@@ -1,1 +1,5 @@
-"""The Rust extension behind typed Python calls. Nothing here knows a model."""
+"""The Rust extension, and typed Python calls of it. Nothing here knows a model."""
+
+from fringecut import _core as extension
+
+__all__ = ["extension"]

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Array, Floats
+from fringecut._kernels import extension
 
 # The wide mean is a blur of this variance, on blocks of this side.
 WIDE_VARIANCE, WIDE_BLOCK = 3, 4
@@ -28,7 +28,7 @@ WIDE_PIXELS = window_pixels(WIDE_VARIANCE) * WIDE_BLOCK**2
 
 def blur(image: Array, variance: int) -> Floats:
     """The weighted sum around each pixel. The weights add up to 1, and the image is 0 outside."""
-    return _core.blur(single(image), variance)
+    return extension.blur(single(image), variance)
 
 
 def local_mean(image: Array, variance: int, weights: Array | None = None) -> Floats:
@@ -36,7 +36,9 @@ def local_mean(image: Array, variance: int, weights: Array | None = None) -> Flo
 
     Without weights, the positive values count.
     """
-    return _core.local_mean(single(image), None if weights is None else single(weights), variance)
+    return extension.local_mean(
+        single(image), None if weights is None else single(weights), variance
+    )
 
 
 def blurred(image: Array, variance: int) -> Floats:
@@ -61,7 +63,7 @@ def block_sums(images: Array, side: int) -> Floats:
     """Sums over square blocks of the last two axes. Those at the far borders may be smaller."""
     if images.ndim > 2:
         return np.array([block_sums(image, side) for image in images])
-    return _core.block_sums(single(images), side)
+    return extension.block_sums(single(images), side)
 
 
 def block_means(images: Array, side: int) -> Floats:
@@ -72,13 +74,13 @@ def enlarged(blocks: Array, side: int, shape: Sequence[int]) -> Floats:
     """Values on blocks of this side in the last two axes, interpolated bilinearly to the pixels."""
     if blocks.ndim > 2:
         return np.array([enlarged(each, side, shape) for each in blocks])
-    return _core.enlarge(single(blocks), side, shape)
+    return extension.enlarge(single(blocks), side, shape)
 
 
 def phase_of(values: Array, missing: float = 0.0) -> Floats:
     """`numpy.angle` many times faster, and `missing` where a value is zero or not finite."""
     parts = np.require(values, np.complex64, ["C", "A"]).reshape(-1).view(np.float32)
-    return _core.phase_of(parts, missing).reshape(values.shape)
+    return extension.phase_of(parts, missing).reshape(values.shape)
 
 
 def single(values: Array) -> Floats:

@@ -21,9 +21,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from fringecut import _core, _tiles
+from fringecut import _tiles
 from fringecut._checks import Array
-from fringecut._kernels import graphs, runtime
+from fringecut._kernels import extension, graphs, runtime
 from fringecut._kernels.records import Operation, Output, Stencil, Step
 
 # Measured: smaller tiles spend their time on the overlap, and larger ones wait for the cache.
@@ -264,7 +264,7 @@ def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:
     if overlap is None:
         overlap = max(image.reach for image in last)
     shape, side = last[0].shape, max(image.side for image in images)
-    _core.evaluate(runtime.runner(), shape, steps, _plan(shape, overlap, side), outputs)
+    extension.evaluate(runtime.runner(), shape, steps, _plan(shape, overlap, side), outputs)
 
 
 @lru_cache(maxsize=16)

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_matrix, csgraph
 
-from fringecut import _core
 from fringecut._checks import Array, Flags
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.filters import single
 
 # The cost of n = k_q - k_p cycles on the edge from p to q: `up` for each cycle above `best`, and
@@ -23,11 +22,11 @@ def gaussian_costs(centres: Array, weights: Array) -> Array:
 
     Beyond that they grow linearly. No step costs less than 1 or more than `MAX_COST`.
     """
-    flat = _core.gaussian_costs(single(centres).ravel(), single(weights).ravel())
+    flat = extension.gaussian_costs(single(centres).ravel(), single(weights).ravel())
     return flat.view(EDGE_COST).reshape(centres.shape)
 
 
-def minimize_on_mesh(mesh: _core.Mesh, grid: Array, bridges: Array, solver: str) -> Array:
+def minimize_on_mesh(mesh: extension.Mesh, grid: Array, bridges: Array, solver: str) -> Array:
     """The cycles of least total cost at each pixel. The costs are used up as working space.
 
     `grid` is (2, rows, columns): the edge below each pixel, then the one on its right.
@@ -45,7 +44,7 @@ def integrate_l1(nodes: int, edges: Array, differences: Array, weights: Array) -
     costs["best"] = np.clip(differences, -_MAX_BEST, _MAX_BEST)
     costs["up"] = costs["down"] = np.clip(np.rint(weights), 1, MAX_COST)
     pairs = np.ascontiguousarray(edges, np.uint32)
-    return _core.minimize_by_cuts(runtime.runner(), nodes, pairs, _flat(costs))
+    return extension.minimize_by_cuts(runtime.runner(), nodes, pairs, _flat(costs))
 
 
 def label_pixels(members: Flags, down: Flags, right: Flags, smallest: int) -> NDArray[np.uint32]:
@@ -54,7 +53,7 @@ def label_pixels(members: Flags, down: Flags, right: Flags, smallest: int) -> ND
     `down` and `right` say whether a pixel is linked to that neighbour, if both are members.
     """
     members, down, right = map(np.ascontiguousarray, (members, down, right))
-    return _core.label_components(runtime.runner(), members, down, right, smallest)
+    return extension.label_components(runtime.runner(), members, down, right, smallest)
 
 
 def label_nodes(edges: Array, sizes: Array, smallest: int = 0) -> NDArray[np.uint32]:

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
-from fringecut import _checks, _core
+from fringecut import _checks
+from fringecut._kernels import extension
 
 Progress = Callable[[float], object]
 
@@ -88,7 +89,7 @@ def threads() -> int:
     return _current().threads
 
 
-def runner() -> _core.Runner:
+def runner() -> extension.Runner:
     """What the extension needs to run a solve for the present call."""
     call = _current()
-    return _core.Runner(call.threads, call.poll if call.progress else None)
+    return extension.Runner(call.threads, call.poll if call.progress else None)

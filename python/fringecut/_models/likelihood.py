@@ -7,30 +7,31 @@ Python builds the tables here, and the extension sums them.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _core
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.records import SampledCosts, TableTerm
 from fringecut._models.coherence import debiased
 from fringecut._models.phase import wrap
 from fringecut._models.phase_density import log_density
 
-ANGLES = np.arange(_core.BINS) * 2 * np.pi / _core.BINS
+# What NumPy takes between brackets.
+Index = Array | tuple[slice, slice] | tuple[Array, ...]
+
+PHASES = np.arange(extension.BINS) * 2 * np.pi / extension.BINS
 # Row 0 is for no data. The others crowd toward coherence 1, where the density changes fastest.
 _ROWS = 48
 COHERENCES = np.sin(np.arange(_ROWS) / _ROWS * np.pi / 2)
 # Real phase has outliers. This share of uniform phase bounds what one can cost.
 _OUTLIERS = 1e-4
 # In 1 / rad^2: a phase that is good to a tenth of a cycle.
-_GOOD_INFORMATION = 3
+GOOD_INFORMATION = 3
 # Where only a precision is known, the density is that of this many looks: Gaussian with tails.
 _MEASURED_LOOKS = 8.0
 
@@ -42,7 +43,7 @@ class Tables:
     cost: Floats
     slope: Floats
     # The curvature that a step of descent assumes: at least the mean, and enough not to overshoot.
-    stiffness: Floats
+    curvature: Floats
     information: Floats
     # How far the cost of a random phase lies above the mean cost.
     contrast: Floats
@@ -53,7 +54,7 @@ class Tables:
 
     def coarsened(self, width: float) -> Floats:
         """The cost of a label that is `width` radians wide, so that no peak falls between two."""
-        bins = 2 * int(width / ANGLES[1] / 2) + 1
+        bins = 2 * int(width / PHASES[1] / 2) + 1
         if self.nlooks is None or bins == 1:
             return self.cost
         return _averaged_cost(self, bins)
@@ -67,31 +68,33 @@ def _averaged_cost(tables: Tables, bins: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def phase_tables(nlooks: float) -> Tables:
-    half = np.exp(log_density(ANGLES[: _core.BINS // 2 + 1], COHERENCES[:, None], nlooks))
+    half = np.exp(log_density(PHASES[: extension.BINS // 2 + 1], COHERENCES[:, None], nlooks))
     density = np.hstack([half, half[:, -2:0:-1]])
     # A peak must span a few samples to be interpolated.
     density = ndimage.gaussian_filter1d(density, 1.5, mode="wrap")
-    mass = (1 - _OUTLIERS) * density / density.sum(axis=1, keepdims=True) + _OUTLIERS / _core.BINS
-    cost = -np.log(mass / ANGLES[1])
+    mass = (1 - _OUTLIERS) * density / density.sum(
+        axis=1, keepdims=True
+    ) + _OUTLIERS / extension.BINS
+    cost = -np.log(mass / PHASES[1])
     cost[0] = 0
-    slope = (np.roll(cost, -1, 1) - np.roll(cost, 1, 1)) / (2 * ANGLES[1])
+    slope = (np.roll(cost, -1, 1) - np.roll(cost, 1, 1)) / (2 * PHASES[1])
     information = (mass * slope**2).sum(axis=1, keepdims=True)
-    errors = np.where(np.pi < ANGLES, ANGLES - 2 * np.pi, ANGLES)
+    errors = np.where(np.pi < PHASES, PHASES - 2 * np.pi, PHASES)
     secant = slope / np.where(errors == 0, 1, errors)
     secant[:, 0] = secant[:, 1]
     contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
-    stiffness = 0.5 * (information + secant)
-    planes = (cost, slope, stiffness, information[:, 0], contrast, mass @ np.cos(ANGLES))
-    cost, slope, stiffness, information, contrast, cosine = (x.astype(np.float32) for x in planes)
-    return Tables(cost, slope, stiffness, information, contrast, cosine, nlooks)
+    curvature = 0.5 * (information + secant)
+    planes = (cost, slope, curvature, information[:, 0], contrast, mass @ np.cos(PHASES))
+    cost, slope, curvature, information, contrast, cosine = (x.astype(np.float32) for x in planes)
+    return Tables(cost, slope, curvature, information, contrast, cosine, nlooks)
 
 
 def cosine_tables() -> Tables:
     """``-cos``, in row 1."""
     rows = np.array([[0], [1]], np.float32)
     cost, slope = (
-        rows * -np.cos(ANGLES).astype(np.float32),
-        rows * np.sin(ANGLES).astype(np.float32),
+        rows * -np.cos(PHASES).astype(np.float32),
+        rows * np.sin(PHASES).astype(np.float32),
     )
     ones = rows[:, 0]
     return Tables(cost, slope, rows * np.ones_like(cost), ones, ones, ones, None)
@@ -117,7 +120,7 @@ class Channel:
 
     def bounded_information(self) -> Floats:
         """A weight under which no pixel counts for more than a good one does."""
-        return np.clip(self.information(), 0, _GOOD_INFORMATION)
+        return np.clip(self.information(), 0, GOOD_INFORMATION)
 
     def rate(self) -> float:
         """A typical `kz`."""
@@ -127,14 +130,20 @@ class Channel:
         weight = self.weight if weight is None else weight
         return TableTerm(self.phase, self.kz, weight, self.rows, table)
 
-    def images(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if np.ndim(value) == 2}
+    def joined(self, others: Sequence[Channel], join: Callable[[list[Array]], Array]) -> Channel:
+        """The channel each of whose images is made from its own and those of the `others`."""
 
-    def cropped(self, index: Any) -> Channel:
-        parts: dict[str, Any] = {
-            name: np.ascontiguousarray(image[index]) for name, image in self.images().items()
-        }
-        return replace(self, **parts)
+        def each(name: str) -> Array:
+            own: Array = getattr(self, name)
+            return join([own, *(getattr(c, name) for c in others)]) if own.ndim == 2 else own
+
+        expected = None if self.expected is None else each("expected")
+        return Channel(
+            each("phase"), each("kz"), each("rows"), self.tables, each("weight"), expected
+        )
+
+    def cropped(self, index: Index) -> Channel:
+        return self.joined([], lambda images: np.ascontiguousarray(images[0][index]))
 
     def noisier(self, factor: float) -> Channel:
         """With this many times the phase variance: by other looks, and below one by other rows."""
@@ -188,13 +197,8 @@ class Likelihood:
     @classmethod
     def stacked(cls, parts: Sequence[Likelihood]) -> Likelihood:
         """Images of one width, one below the other."""
-        channels = []
-        for same in zip(*(part.channels for part in parts), strict=True):
-            images: dict[str, Any] = {
-                name: np.vstack([c.images()[name] for c in same]) for name in same[0].images()
-            }
-            channels.append(replace(same[0], **images))
-        return cls(channels)
+        channels = zip(*(part.channels for part in parts), strict=True)
+        return cls([first.joined(others, np.vstack) for first, *others in channels])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -203,7 +207,7 @@ class Likelihood:
     def valid(self) -> Flags:
         return np.asarray(np.any([channel.rows > 0 for channel in self.channels], axis=0))
 
-    def steepest(self) -> float:
+    def largest_kz(self) -> float:
         """The largest `kz`, whose ambiguity is the shortest."""
         return max(float(np.abs(channel.kz).max()) for channel in self.channels)
 
@@ -240,17 +244,17 @@ class Likelihood:
             )
         )
 
-    def pull(self, height: Floats) -> Floats:
-        """Minus the derivative of the cost in height."""
+    def score(self, height: Floats) -> Floats:
+        """The derivative of the log likelihood in height."""
         return self._sum([c.term(c.tables.slope) for c in self.channels], height, 1)
 
-    def score(self, height: Floats, weights: Iterable[Floats]) -> Floats:
+    def weighted_score(self, height: Floats, weights: Iterable[Floats]) -> Floats:
         """A weighted sum of the derivatives of each channel's cost in its phase."""
         terms = [c.term(c.tables.slope, w) for c, w in zip(self.channels, weights, strict=True)]
         return self._sum(terms, height, 0)
 
-    def stiffness(self, height: Floats) -> Floats:
-        terms = [c.term(c.tables.stiffness, c.expected) for c in self.channels]
+    def curvature(self, height: Floats) -> Floats:
+        terms = [c.term(c.tables.curvature, c.expected) for c in self.channels]
         return np.maximum(self._sum(terms, height, 2), 0)
 
     def sampled(self, labels: Doubles, scale: float) -> SampledCosts:
@@ -262,7 +266,7 @@ class Likelihood:
         ]
         return SampledCosts(terms, float(labels[0]), step, len(labels))
 
-    def cropped(self, index: Any) -> Likelihood:
+    def cropped(self, index: Index) -> Likelihood:
         return Likelihood([channel.cropped(index) for channel in self.channels])
 
     def without(self, pixels: Flags) -> Likelihood:
@@ -274,4 +278,4 @@ class Likelihood:
 
     def _sum(self, terms: list[TableTerm], height: Floats, power: int) -> Floats:
         x = np.ascontiguousarray(height, np.float32)
-        return _core.sum_channels(runtime.runner(), terms, x, power).reshape(self.shape)
+        return extension.sum_channels(runtime.runner(), terms, x, power).reshape(self.shape)

@@ -9,13 +9,17 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fringecut import _checks
 from fringecut._checks import Array, Doubles
+
+# Years as numbers; or dates as objects, ISO text or YYYYMMDD.
+Times = ArrayLike | Sequence[datetime.date]
 
 _SECONDS_A_YEAR = 365.25 * 86400
 # In years. Radar is younger, so a longer span is in days or seconds.
@@ -32,7 +36,7 @@ class Network:
     times: Doubles | None = None
 
     @classmethod
-    def parse(cls, pairs: Any, times: Any, count: int) -> Network:
+    def parse(cls, pairs: object, times: Times | None, count: int) -> Network:
         """The caller's network of `count` pairs. Without `pairs`, none shares an image."""
         if pairs is None:
             if times is not None:
@@ -103,7 +107,7 @@ class Network:
         return np.asarray(values - incidence @ np.linalg.lstsq(incidence, values, rcond=None)[0])
 
 
-def parse_times(times: Any) -> Doubles:
+def parse_times(times: Times) -> Doubles:
     """Years, from numbers of years or from dates: objects, ISO text or YYYYMMDD."""
     values = np.asarray(times)
     if values.ndim != 1 or not values.size:
@@ -120,7 +124,7 @@ def parse_times(times: Any) -> Doubles:
     return np.asarray((dates - dates[0]) / np.timedelta64(1, "s") / _SECONDS_A_YEAR)
 
 
-def _date(value: Any) -> np.datetime64:
+def _date(value: object) -> np.datetime64:
     rule = f"times must be years as numbers, or dates such as 2024-05-31, not {value!r}"
     if isinstance(value, bytes):
         value = value.decode("ascii", "replace")

@@ -26,8 +26,8 @@ NOISE_BENDING = 20
 _STIFFER = 1.6
 # Fitted likewise. The rule approaches its fixed point slowly, so each step is raised to this power.
 _OVER_RELAXATION = 1.3
-# Guards against dividing by zero.
-_TINY = 1e-9
+# Guards against dividing by zero, in any unit of height.
+_TINY = 1e-30
 
 
 def prior(stiffness: Image) -> dict[Stencil, Image]:

@@ -7,9 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import fft
 
-from fringecut import _core
 from fringecut._checks import Array, Floats
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.filters import single
 from fringecut._kernels.records import Penalty, Stencil, Tap
 
@@ -43,7 +42,7 @@ def _views(stencil: Stencil, shape: tuple[int, ...]) -> list[tuple[slice, slice]
 
 def apply(stencil: Stencil, image: Array) -> Floats:
     """The stencil placed at each pixel; zero where it overhangs."""
-    return _core.differences(stencil, single(image))
+    return extension.differences(stencil, single(image))
 
 
 def transpose(stencil: Stencil, values: Array) -> Floats:
@@ -82,5 +81,5 @@ def smooth(
     x = np.array(start, np.float32, order="C")
     penalties = [Penalty(each.stencil, single(each.weights)) for each in prior]
     data = single(precision), single(targets)
-    _core.minimize_quadratic(runtime.runner(), x, *data, penalties, iterations, tolerance)
+    extension.minimize_quadratic(runtime.runner(), x, *data, penalties, iterations, tolerance)
     return x

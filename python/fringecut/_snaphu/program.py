@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -174,7 +173,9 @@ def _run(config: Config) -> int:
     return 0
 
 
-def _scratch(stage: Stage, beside: Path, name: str, dtype: Any, shape: tuple[int, ...]) -> RawArray:
+def _scratch(
+    stage: Stage, beside: Path, name: str, dtype: type, shape: tuple[int, ...]
+) -> RawArray:
     return RawArray.create(stage.path(beside.with_name(f".scratch-{name}")), dtype, shape)
 
 

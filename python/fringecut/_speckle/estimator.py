@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from fringecut import _checks, _core, _tiles
+from fringecut import _checks, _tiles
 from fringecut._checks import Floats, Sliceable
 from fringecut._execution.pieces import cut
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._speckle import kernel
 from fringecut._speckle.samples import Samples, typical_power
 from fringecut._tiles import Box
 
+# The defaults of Deledalle and others.
 RADII, PATCHES, SCALES = tuple(range(1, 13)), (3, 5, 7, 9, 11), (1, 2, 3)
 MAX_CHANNELS = 32
 # Weights depend on the samples that they weigh. On homogeneous speckle, that leaves this much more
 # variance than the published count of looks implies.
 _SELF_SELECTION = 1.2
+
+
+class Sizes(NamedTuple):
+    """What is tried at each pixel: radii of the search, sides of a patch, and pre-filter scales."""
+
+    radii: tuple[int, ...] = RADII
+    patches: tuple[int, ...] = PATCHES
+    scales: tuple[int, ...] = SCALES
 
 
 def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
@@ -44,22 +53,27 @@ class Estimator:
         source: Sliceable,
         mask: Sliceable | None,
         nlooks: float = 1.0,
-        sizes: Sequence[tuple[int, ...]] = (RADII, PATCHES, SCALES),
+        sizes: Sizes | None = None,
         training: Box | None = None,
     ) -> Estimator:
-        radii, patches, scales = sizes
+        sizes = sizes or Sizes()
         boxes = [training] if training else _tiles.sample_boxes(source.shape[-2:], (64, 64))
         power = typical_power([cut(source, box) for box in boxes])
-        seen = [Samples.read(cut(source, box), cut(mask, box), power).bounded() for box in boxes]
+        seen = [
+            Samples.read(
+                cut(source, box), None if mask is None else cut(mask, box), power
+            ).bounded()
+            for box in boxes
+        ]
         if training and seen[0].valid.mean() < 0.9:
             raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
         correlation = kernel.neighbour_correlation(seen)
         order = len(seen[0].packed)
         kernels = kernel.learn(
-            order, nlooks, correlation, scales, patches, seen, training is not None
+            order, nlooks, correlation, sizes.scales, sizes.patches, seen, training is not None
         )
         area = _SELF_SELECTION * kernel.correlation_area(correlation)
-        return cls(nlooks, radii, patches, kernels, power, area)
+        return cls(nlooks, sizes.radii, sizes.patches, kernels, power, area)
 
     @property
     def reach(self) -> int:
@@ -67,14 +81,14 @@ class Estimator:
         smoothing = max(kernel.LEVEL_WINDOW // 2, self.kernels[-1].scale - 1)
         return self.radii[-1] + self.patches[-1] // 2 + smoothing
 
-    def read(self, data: Any, mask: Any) -> Samples:
+    def read(self, data: Sliceable, mask: Sliceable | None) -> Samples:
         return Samples.read(data, mask, self.power).bounded()
 
     def estimate(self, samples: Samples) -> tuple[Samples, Floats]:
         """The covariance, in the units of `samples`, and its equivalent number of looks."""
         level = kernel.coherence_level(samples)
         compared = [each.compared(samples, level, self.nlooks) for each in self.kernels]
-        planes = _core.nonlocal_means(
+        planes = extension.nonlocal_means(
             runtime.runner(), samples.packed, self.nlooks, compared, self.patches, self.radii
         )
         planes = planes.reshape(-1, *samples.valid.shape)
@@ -82,7 +96,7 @@ class Estimator:
         return Samples(planes[:-1].reshape(samples.packed.shape), samples.valid), looks
 
 
-def check_images(name: str, value: Any, ndim: Sequence[int]) -> Sliceable:
+def check_images(name: str, value: object, ndim: Sequence[int]) -> Sliceable:
     source = _checks.sliceable(name, value, ndim=ndim)
     _checks.not_empty(name, source)
     shape = tuple(source.shape)

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks, _core
+from fringecut import _checks, _tiles
 from fringecut._checks import Array, Floats, Sliceable, Writable
 from fringecut._execution import budget, memory, tasks
 from fringecut._execution.budget import Budget
-from fringecut._execution.pieces import Piece, cut
-from fringecut._kernels import runtime
+from fringecut._execution.pieces import Piece
+from fringecut._execution.tasks import Client
+from fringecut._kernels import extension, runtime
 from fringecut._results import Axes
 from fringecut._speckle import estimator, kernel, samples
 from fringecut._tiles import Box, Tile
@@ -90,7 +91,7 @@ def nlsar(
     scales: Sequence[int] = estimator.SCALES,
     out: tuple[Writable, Writable] | None = None,
     memory_limit: float | str | None = None,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> Covariance:
@@ -123,7 +124,7 @@ def nlsar(
         raise ValueError(f"nlooks must be 1 for single-look images, not {nlooks}")
     masked = None if mask is None else _checks.matching("mask", mask, shape)
     sizes = _sizes(radii, patches, scales)
-    area = None if training is None else _area(training, shape, sizes[1][-1])
+    area = None if training is None else _area(training, shape, sizes.patches[-1])
     tasks.check_client(client)
     with runtime.running(threads, progress):
         learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
@@ -132,18 +133,23 @@ def nlsar(
                 f"slcs must have a power that float32 holds, not about {learnt.power:.0e}: "
                 "scale them"
             )
-        working = estimator.bytes_per_pixel(order, len(sizes[2]))
+        working = estimator.bytes_per_pixel(order, len(sizes.scales))
         needs = Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
         plan = needs.plan(shape, memory.limit(memory_limit), out is None, _TILE_PIXELS)
         wanted = {
             "covariance": ((order, order, *shape), np.complex64),
             "looks": (shape, np.float32),
         }
-        covariance: Any
-        looks: Any
-        covariance, looks = budget.outputs(out, wanted)
+        # The caller's own arrays come back as they are, whatever their type.
+        covariance, looks = cast("list[Array]", budget.outputs(out, wanted))
         jobs = [
-            partial(_filter, learnt, w, Piece(source, w.outer), Piece(masked, w.outer))
+            partial(
+                _filter,
+                learnt,
+                w,
+                Piece(source, w.outer),
+                None if masked is None else Piece(masked, w.outer),
+            )
             for w in plan
         ]
         for answer, tile in zip(tasks.run(jobs, client), plan, strict=True):
@@ -152,40 +158,39 @@ def nlsar(
 
 
 def _filter(
-    learnt: estimator.Estimator, tile: Tile, data: Piece, mask: Piece
+    learnt: estimator.Estimator, tile: Tile, data: Piece, mask: Piece | None
 ) -> tuple[Array, Array]:
-    estimate, looks = learnt.estimate(learnt.read(data.read(), mask.read()))
-    core = samples.Samples(cut(estimate.packed, tile.inner), estimate.valid[tile.inner])
+    estimate, looks = learnt.estimate(
+        learnt.read(data.read(), None if mask is None else mask.read())
+    )
+    core = samples.Samples(_tiles.part(estimate.packed, tile.inner), estimate.valid[tile.inner])
     return core.unpacked() * np.float32(learnt.power), np.where(
         core.valid, looks[tile.inner], np.float32(np.nan)
     )
 
 
-def _sizes(radii: Any, patches: Any, scales: Any) -> list[tuple[int, ...]]:
-    sizes = []
-    for name, values, most in (
-        ("radii", radii, 24),
-        ("patches", patches, 25),
-        ("scales", scales, 8),
-    ):
-        sizes.append(
-            tuple(
-                sorted({_checks.integer(f"each of {name}", v, 1, most) for v in np.ravel(values)})
-            )
-        )
-        if not sizes[-1]:
-            raise ValueError(f"{name} must hold at least one size, not {values!r}")
-    if any(side % 2 == 0 for side in sizes[1]):
-        raise ValueError(f"patches must be odd, not {sizes[1]}")
-    if sizes[0][-1] + sizes[1][-1] // 2 > _core.MAX_REACH:
+def _sizes(radii: Sequence[int], patches: Sequence[int], scales: Sequence[int]) -> estimator.Sizes:
+    sizes = estimator.Sizes(
+        _rising("radii", radii, 24), _rising("patches", patches, 25), _rising("scales", scales, 8)
+    )
+    if any(side % 2 == 0 for side in sizes.patches):
+        raise ValueError(f"patches must be odd, not {sizes.patches}")
+    if sizes.radii[-1] + sizes.patches[-1] // 2 > extension.MAX_REACH:
         raise ValueError(
             f"the largest of radii plus half the largest of patches must be at most "
-            f"{_core.MAX_REACH}, not {sizes[0][-1]} + {sizes[1][-1] // 2}"
+            f"{extension.MAX_REACH}, not {sizes.radii[-1]} + {sizes.patches[-1] // 2}"
         )
     return sizes
 
 
-def _area(training: Any, shape: tuple[int, ...], patch: int) -> Box:
+def _rising(name: str, values: Sequence[int], most: int) -> tuple[int, ...]:
+    found = {_checks.integer(f"each of {name}", value, 1, most) for value in np.ravel(values)}
+    if not found:
+        raise ValueError(f"{name} must hold at least one size, not {values!r}")
+    return tuple(sorted(found))
+
+
+def _area(training: object, shape: tuple[int, ...], patch: int) -> Box:
     if not (isinstance(training, tuple) and [type(part) for part in training] == [slice, slice]):
         raise TypeError(f"training must be two slices, such as np.s_[0:64, 0:64], not {training!r}")
     rows, cols = (

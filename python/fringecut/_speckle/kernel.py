@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from fringecut import _core
 from fringecut._checks import Array, Doubles, Floats
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.records import PreEstimate
 from fringecut._speckle.samples import Samples, pairs
 
@@ -97,7 +96,7 @@ def _dissimilarities(
 ) -> list[Floats]:
     maps = []
     for down, right in offsets:
-        flat = _core.dissimilarities(runtime.runner(), matrices, gains, (down, right))
+        flat = extension.dissimilarities(runtime.runner(), matrices, gains, (down, right))
         values: Floats = flat.reshape(gains.shape)
         maps.append(values[: len(gains) - down, : gains.shape[1] - right])
     return maps
@@ -106,8 +105,8 @@ def _dissimilarities(
 def _table(sums: Array) -> tuple[float, Doubles]:
     """Bins per unit of dissimilarity, and the weight in each."""
     ordered = np.sort(sums)
-    per_unit = (_core.KERNEL_BINS - 2) / max(float(ordered[-1]), 1e-6)
-    share = np.searchsorted(ordered, np.arange(_core.KERNEL_BINS) / per_unit) / len(ordered)
+    per_unit = (extension.KERNEL_BINS - 2) / max(float(ordered[-1]), 1e-6)
+    share = np.searchsorted(ordered, np.arange(extension.KERNEL_BINS) / per_unit) / len(ordered)
     quantile = 2 * special.gammaincinv(_DEGREES_OF_FREEDOM / 2, np.maximum(share, 1 / len(ordered)))
     return per_unit, np.exp(-_SHARPNESS * np.abs(quantile / _DEGREES_OF_FREEDOM - 1))
 

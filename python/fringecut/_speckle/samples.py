@@ -8,13 +8,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from fringecut import _checks
-from fringecut._checks import Array, Flags, Floats
+from fringecut._checks import Array, Flags, Floats, Sliceable
 
 _LEAST_POWER, _MOST_POWER = 1e-12, 1e12
 
@@ -31,7 +30,7 @@ class Samples:
     valid: Flags
 
     @classmethod
-    def read(cls, data: Any, mask: Any = None, power: float = 1.0) -> Samples:
+    def read(cls, data: Sliceable, mask: Sliceable | None = None, power: float = 1.0) -> Samples:
         """From images or covariances, divided by `power` to keep their squares in range."""
         values, known = _checks.load(data)
         if values.ndim == 2:
@@ -92,7 +91,7 @@ class Samples:
         return matrices
 
 
-def typical_power(patches: list[Any]) -> float:
+def typical_power(patches: list[Sliceable]) -> float:
     """The median power in patches of images or covariances; 1 where there is none."""
     found = []
     for patch in patches:

@@ -16,9 +16,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Flags, Floats
-from fringecut._kernels import formula, graphs, runtime
+from fringecut._kernels import extension, formula, graphs, runtime
 from fringecut._models.phase import TAU
 from fringecut._unwrapping import costs, posterior
 from fringecut._unwrapping.fringes import Fringes
@@ -34,7 +33,7 @@ def unwrap(wrapped: Floats, precisions: Floats, solver: str = "auto") -> Solutio
     kept, graph_phase = signal.pixels(precision), costs.graph_phase(phase, fringes, signal.faint)
     formula.store(kept, graph_phase)
 
-    mesh = _core.Mesh.bridged(runtime.runner(), kept.array)
+    mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
     edge_costs = costs.edge_costs(graph_phase, precision, fringes)
     bridge_costs = costs.bridge_costs(graph_phase, precision, fringes, mesh.bridges())
     # The solve is the peak of memory, so whatever is no longer needed goes before and after it.

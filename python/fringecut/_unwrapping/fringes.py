@@ -8,7 +8,7 @@ over a window. Its angle is the fringe rate in radians a pixel, and its length, 
 coherence of the phase differences (Spagnolini, IEEE TGRS 33(3), 1995).
 
 Rayleigh's statistic of a sum of phasors is ``|sum z|^2 / sum |z|^2``. In white noise it is
-exponential with mean 1 (Mardia and Jupp, "Directional Statistics", 2000, section 6.3).
+exponential with mean 1 (Mardia and Jupp, "Directional Statistics", 2000).
 """
 
 from __future__ import annotations

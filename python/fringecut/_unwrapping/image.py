@@ -6,7 +6,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from fringecut._checks import Array, Sliceable, Writable
 from fringecut._execution import budget, memory, tasks
 from fringecut._execution.budget import CLUSTER_PIXELS, Budget
 from fringecut._execution.pieces import Piece
+from fringecut._execution.tasks import Client
 from fringecut._kernels import runtime
 from fringecut._models.phase import TAU
 from fringecut._results import Axes
@@ -48,7 +49,7 @@ def unwrap(
     start: str = "unwrapped",
     out: tuple[Writable, Writable] | None = None,
     memory_limit: float | str | None = None,
-    client: Any = None,
+    client: Client | None = None,
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> Unwrapped:

@@ -151,5 +151,4 @@ def _relative_amplitude(samples: Sliceable, valid: Image) -> Image:
     sizes[~valid.array] = 0
     amplitude = formula.of(sizes / (sizes.max() or 1))
     mean = formula.local_mean(amplitude, MODEL.phase_window, valid)
-    # However dark a valid pixel is, its precision stays above zero.
-    return formula.maximum(amplitude / (mean + 1e-30), _LEAST_COHERENCE)
+    return formula.clip(amplitude / (mean + 1e-30), MODEL.darkest, MODEL.brightest)

@@ -33,11 +33,16 @@ class Parameters:
     phase_window: int = 3
     # Fitted. The coherence that the phase shows counts like a sample coherence of this many looks.
     phase_looks: float = 2.0
-    # Square pixels. Fitted. That coherence dips by chance, so it is raised to its mean in this window.
+    # Square pixels. Fitted. That coherence dips by chance, and is raised to its mean in this
+    # window.
     dip_window: int = 8
     # Radians a pixel. Fitted. Filtered noise is as steady as signal, but it has no fringes. So the
     # phase's own coherence counts in full only from this fringe rate on.
     dense_fringes: float = 0.6
+    # Fitted to scenes with bright points, which are no speckle and outshine their neighbours. The
+    # amplitude over its local mean counts within these bounds.
+    darkest: float = 0.05
+    brightest: float = 2.0
     # 1 / rad^2. Fitted. No pixel is believed to better than 0.14 rad, since neither a constant
     # fringe rate nor a plate follows real ground more closely.
     most_precision: float = 50.0

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut import _checks, _core
+from fringecut import _checks
 from fringecut._checks import Array, Flags, Floats
 from fringecut._execution import memory
-from fringecut._kernels import graphs, runtime
+from fringecut._kernels import extension, graphs, runtime
 from fringecut._kernels.records import Epochs
 from fringecut._models.phase import TAU, nearest_cycle, read_phase
 from fringecut._results import Axes
@@ -109,7 +109,7 @@ def unwrap_points(
 
 
 def _on_triangles(places: Array, data: Epochs, solver: str) -> Floats:
-    mesh = _core.Mesh.scattered(runtime.runner(), places)
+    mesh = extension.Mesh.scattered(runtime.runner(), places)
     phase = data.phase + TAU * mesh.unwrap(runtime.runner(), data, solver).astype(np.float32)
     joined = np.zeros(len(places), bool)
     joined[mesh.bridges().ravel()] = True
@@ -129,6 +129,6 @@ def _among(edges: Array, known: Flags) -> Array:
 
 
 def _on_edges(edges: Array, data: Epochs) -> tuple[Floats, Array]:
-    cycles = _core.unwrap_edges(runtime.runner(), data, edges)
+    cycles = extension.unwrap_edges(runtime.runner(), data, edges)
     numbers = graphs.label_nodes(edges, np.ones(data.phase.shape[1]))
     return data.phase + TAU * cycles.astype(np.float32), numbers

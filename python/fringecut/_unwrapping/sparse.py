@@ -9,9 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _core
 from fringecut._checks import Flags, Floats
-from fringecut._kernels import runtime
+from fringecut._kernels import extension, runtime
 from fringecut._kernels.filters import local_mean
 from fringecut._kernels.records import Epochs
 from fringecut._models import grids
@@ -53,11 +52,11 @@ def unwrap_coherent(
     """The exact L^p minimum over the kept pixels. The others follow an interpolation of them."""
     runner, phase = runtime.runner(), igram.phase.copy()
     if delaunay:
-        mesh = _core.Mesh.scattered(runner, np.argwhere(kept).astype(np.float64, order="C"))
+        mesh = extension.Mesh.scattered(runner, np.argwhere(kept).astype(np.float64, order="C"))
         epoch = Epochs(phase[kept][None], igram.coherence[kept][None], exponent)
         phase[kept] += TAU * mesh.unwrap(runner, epoch, solver)[0].astype(np.float32)
     else:
-        mesh = _core.Mesh.bridged(runner, np.ones_like(kept))
+        mesh = extension.Mesh.bridged(runner, np.ones_like(kept))
         epoch = Epochs(phase.reshape(1, -1), (igram.coherence * kept).reshape(1, -1), exponent)
         phase += TAU * mesh.unwrap(runner, epoch, solver).reshape(kept.shape).astype(np.float32)
     return nearest_cycle(phase, grids.filled(phase, kept))

@@ -16,10 +16,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fringecut import _core
 from fringecut._checks import Array, Flags, Floats, Writable
 from fringecut._execution.pieces import Piece
-from fringecut._kernels import graphs, runtime
+from fringecut._kernels import extension, graphs, runtime
 from fringecut._models.phase import TAU
 from fringecut._tiles import Box, Tile, grown, in_blocks, relative
 from fringecut._unwrapping import components, methods
@@ -167,7 +166,7 @@ def _across_seam(first: Strip, second: Strip) -> Array:
 def _across_wide_gaps(shores: Array, land: Flags) -> Array:
     """The offsets that make the long edges of the shores' triangulation most nearly level."""
     places = np.column_stack([shores["row"], shores["col"]]).astype(np.float64)
-    p, q = _core.Mesh.scattered(runtime.runner(), places).bridges().T
+    p, q = extension.Mesh.scattered(runtime.runner(), places).bridges().T
     lengths = np.hypot(*(places[p] - places[q]).T)
     probes = places[p] + _PROBES[:, None, None] * (places[q] - places[p])
     rows, cols = np.moveaxis((probes // _MAP_STEP).astype(int), -1, 0)

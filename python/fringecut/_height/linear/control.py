@@ -1,4 +1,9 @@
-"""Control points, by kriging: each corrects the height as far as the errors are correlated."""
+"""Control points, by kriging: each corrects the height as far as the errors are correlated.
+
+This is ordinary kriging (Matheron, Economic Geology 58(8), 1963). With K the covariance of the
+errors between the points and k that from them to a place, the correction is
+``k' inverse(K) misses``, under weights that add up to 1.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,9 @@ from fringecut._height.linear import bands
 # Beyond this many, the points are thinned: the work grows with their square.
 MOST_POINTS = 256
 _BLOCKS_AT_ONCE = 1024
+# Derived: a band's squared window, a cosine over half an octave each way, has this standard
+# deviation in log frequency.
+_BAND_WIDTH = 0.13
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Errors:
         for band, variance in self.bands.items():
             # A ring of frequencies correlates as a Bessel function, and its width damps that.
             angle = 2 * np.pi * bands.frequency(band) * steps
-            table += variance * special.j0(angle) * np.exp(-0.5 * (0.13 * angle) ** 2)
+            table += variance * special.j0(angle) * np.exp(-0.5 * (_BAND_WIDTH * angle) ** 2)
         own, other = (self.trends[:, rows, cols].astype(float) for rows, cols in (first, second))
         return np.asarray(
             np.interp(distances, steps, table) + (own.T * self.trend_variances) @ other

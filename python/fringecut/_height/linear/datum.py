@@ -9,7 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Array, Doubles, Flags
-from fringecut._height import advice, departure, gauge
+from fringecut._height import advice, departure, scale_datum
+from fringecut._height.discrete import Span
 from fringecut._height.linear import control, ground, trends
 from fringecut._height.linear.large_scales import ATMOSPHERIC, HEIGHT, LargeScales
 from fringecut._height.linear.overview import Blocks
@@ -52,9 +53,9 @@ def tie(
     points: Points | None,
     setting: Setting,
 ) -> Tied:
-    model, signal = setting.options.model, blocks.signal.max(axis=0) > 0.25
+    model, signal = setting.options.model, blocks.land
     if model.screens and not setting.sees_turbulence:
-        scales, errors = _with_usual_weather(scales, errors, setting)
+        scales, errors = _with_usual_atmosphere(scales, errors, setting)
     if setting.has_dem:
         tied = Tied(ground.tied(scales, blocks, setting))
     elif points is None:
@@ -69,10 +70,10 @@ def tie(
     return replace(tied, scales=replace(tied.scales, linked=_linked(signal, anchors)))
 
 
-def _with_usual_weather(
+def _with_usual_atmosphere(
     scales: LargeScales, errors: control.Errors, setting: Setting
 ) -> tuple[LargeScales, control.Errors]:
-    """Where nothing shows the delays, the errors are those of a day's weather and orbit."""
+    """Where nothing shows the delays, the errors are those of usual turbulence and orbits."""
     variance = advice.USUAL_DELAY**2 / setting.terms.information[0, 0] / 2
     # Kolmogorov's law gives each band a variance in proportion to its period to the power 2/3.
     shares = {band: 2 ** (band / 3) for band in errors.bands}
@@ -86,7 +87,7 @@ def _with_usual_weather(
 
 def _extremes(scales: LargeScales, signal: Flags) -> Doubles:
     heights = scales.mean[HEIGHT][signal if signal.any() else ...]
-    return np.asarray(np.quantile(heights, [0.001, 0.999]), float)
+    return np.asarray(np.quantile(heights, scale_datum.EXTREMES), float)
 
 
 def _centred(scales: LargeScales, errors: control.Errors, signal: Flags, setting: Setting) -> Tied:
@@ -110,9 +111,11 @@ def _controlled(
     errors = replace(
         errors,
         trend_variances=errors.trend_variances
-        + np.array([gauge.SCALE_PRECISION**2 * setting.options.model.slopes, 0, 0]),
+        + np.array([scale_datum.SCALE_PRECISION**2 * setting.options.model.slopes, 0, 0]),
     )
-    errors = replace(errors, noise=errors.noise + (gauge.POINT_NOISE / setting.steepest) ** 2)
+    errors = replace(
+        errors, noise=errors.noise + (scale_datum.POINT_NOISE / setting.largest_kz) ** 2
+    )
     kept = _agreeing(errors, cells, misses)
     if not kept.all():
         advice.wrong_points([(row, col) for row, col in points.places[:, ~kept].T.tolist()])
@@ -125,7 +128,9 @@ def _controlled(
     mean[HEIGHT] += found.height
     variance[[HEIGHT, ATMOSPHERIC]] = found.variance
     # The first trend is the height itself, so its factor is a change of scale.
-    kz = learnt.kz / (1 + np.clip(found.factor, -0.5, 1))
+    kz = learnt.kz / (
+        1 + np.clip(found.factor, 1 / scale_datum.MOST_SCALE - 1, scale_datum.MOST_SCALE - 1)
+    )
     change = kz - learnt.kz
     controlled = replace(
         scales,
@@ -136,7 +141,7 @@ def _controlled(
         offsets=scales.offsets - kz * shift - change * setting.level,
         slopes=scales.slopes + change,
     )
-    loose = len(misses) < 2 or found.factor_variance > gauge.SCALE_PRECISION**2
+    loose = len(misses) < 2 or found.factor_variance > scale_datum.SCALE_PRECISION**2
     return Tied(
         controlled, ("scale",) if setting.options.model.slopes and loose else (), 0, contradicted
     )
@@ -165,26 +170,26 @@ def _on_cycles(
         return tied
     guess, period = (
         float(np.mean(tied.scales.mean[HEIGHT] - floating.mean[HEIGHT])),
-        2 * math.pi / setting.steepest,
+        2 * math.pi / setting.largest_kz,
     )
     if setting.has_dem or setting.span is None:
-        reach = departure.widest(setting.steepest)[1]
+        reach = departure.widest(setting.largest_kz).high
     else:
-        reach = max(np.ptp(setting.span) - np.ptp(_extremes(floating, signal)), period) / 2
-    span = (guess - reach, guess + reach)
+        reach = max(setting.span.length - np.ptp(_extremes(floating, signal)), period) / 2
+    span = Span.around(guess, reach)
     height, misfit = trends.whole_cycles(floating.offsets, terms.design, span, guess)
     if misfit > _OFFSETS_FIT:
         return replace(tied, stray=misfit)
     if controlled:
-        return replace(tied, stray=abs(height - guess) * setting.steepest)
+        return replace(tied, stray=abs(height - guess) * setting.largest_kz)
     if terms.freedom < 1 and setting.has_dem:
         # Nothing shows whether the phase has an offset or the DEM a bias.
         return Tied(
             floating.raised(height, (height - guess) ** 2),
             (),
-            abs(height - guess) * setting.steepest,
+            abs(height - guess) * setting.largest_kz,
         )
-    length = 0 if setting.has_dem or setting.span is None else np.ptp(setting.span)
+    length = 0 if setting.has_dem or setting.span is None else setting.span.length
     ambiguous = is_ambiguous(kz, length)
     variance = misfit**2 * len(kz) / max(terms.freedom, 1) / terms.information[0, 0]
     return Tied(floating.raised(height, variance), ("ambiguity",) if ambiguous else ())

@@ -18,14 +18,22 @@ from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.trends import Planes
 from fringecut._kernels import filters
 
+# All these numbers are fitted to towns, forests and pits that a simulated DEM lacks.
 # A DEM lacks something if the means over its cells depart by this many deviations of the height.
 _LACKS = 2.0
 # The ground is elsewhere than the mean if that departure is this many times as common.
 _COMMONER = 1.5
-# The turns that find the ground as a plane, and then those that let it bend.
-_PLANE_TURNS, _BENDING_TURNS = 5, 3
+# The rounds that find the ground as a plane, and then those that let it bend.
+_PLANE_ROUNDS, _BENDING_ROUNDS = 5, 3
 # Fewer cells say nothing about what is common.
 _FEWEST_CELLS = 16
+# A level is a quarter as wide as the departures scatter, and a rival lies three such widths away.
+_LEVEL_WIDTH, _RIVAL_DISTANCE = 0.25, 3
+# The wide departures are means over so many cells a side. Noise is taken to leave as many times
+# the variance in them that independent cells would.
+_WIDE_CELLS = 3
+# With less than this share of ground nearby, it keeps to its plane.
+_LEAST_GROUND = 0.05
 
 
 def tied(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
@@ -37,23 +45,23 @@ def tied(scales: LargeScales, blocks: Blocks, setting: Setting) -> LargeScales:
     cells, spread = _cell_means(above, known, side), math.sqrt(np.median(scales.variance[HEIGHT]))
     if cells.size < _FEWEST_CELLS or cells.std() < _LACKS * spread:
         return scales
-    values, width = np.sort(above[known]), max(spread, float(cells.std()) / 4)
+    values, width = np.sort(above[known]), max(spread, _LEVEL_WIDTH * float(cells.std()))
     counts = np.searchsorted(values, values + 2 * width) - np.arange(len(values))
     if counts.max() < _COMMONER * np.count_nonzero(np.abs(values) < width):
         # No ground stands out, so the datum is as uncertain as the wide departures are large. Those
         # that are independent from cell to cell, as a DEM's noise is, average out.
-        wide = _cell_means(above, known, 3 * side)
-        return scales.raised(0, max(wide.var() - 3 * cells.var() / 3**2, 0) if wide.size else 0)
+        wide = _cell_means(above, known, _WIDE_CELLS * side)
+        return scales.raised(0, max(wide.var() - cells.var() / _WIDE_CELLS, 0) if wide.size else 0)
     rest, screens = above - (values[counts.argmax()] + width), setting.options.model.screens
-    for turn in range(_PLANE_TURNS + _BENDING_TURNS * screens):
+    for done in range(_PLANE_ROUNDS + _BENDING_ROUNDS * screens):
         ground = (weights * np.exp(-0.5 * (rest / width) ** 2)).astype(np.float32)
         rest = Planes.under(ground).removed(rest[None], screens)[0]
-        if turn >= _PLANE_TURNS:
+        if done >= _PLANE_ROUNDS:
             # The scales that the DEM holds are those of the ground, as far as there is some.
             sums, cover = (ndimage.gaussian_filter(x, 2 * side) for x in (ground * rest, ground))
-            rest -= sums / (cover + 0.05)
+            rest -= sums / (cover + _LEAST_GROUND)
     # If another level is about as common, either may be the ground.
-    rivals = np.where(np.abs(values - values[counts.argmax()]) > 3 * width, counts, 0)
+    rivals = np.where(np.abs(values - values[counts.argmax()]) > _RIVAL_DISTANCE * width, counts, 0)
     gap = values[rivals.argmax()] - values[counts.argmax()]
     doubt = (_COMMONER * rivals.max() > counts.max()) * gap**2 / 2
     return scales.raised(rest - above, np.average(rest**2, weights=ground + 1e-20) + doubt)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from fringecut import _tiles
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution.pieces import cut
 from fringecut._height import advice
 from fringecut._height.linear import bands, control, spectra, trends, wiener
 from fringecut._height.linear.overview import Blocks
@@ -25,6 +25,13 @@ _LEAST_RELIEF = 1.0
 # Islands with less than this share of the signal, and this many blocks from the rest, have cycles
 # that the unwrapper can only guess.
 _SMALL_ISLAND, _FAR_ISLAND = 0.01, 4
+# They are left out only if some piece of land has this share, and so can stand for the scene.
+_MAINLAND = 0.2
+# A block with this share of its pixels counts in full. Where pairs have different gaps, they are
+# filled from each other in so many rounds.
+_ENOUGH_SIGNAL, _FILLING_ROUNDS = 0.25, 3
+# Against a DEM, a tilt must show by this many deviations.
+_TILT_PROOF = 3
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,14 @@ class LargeScales:
     def around(self, box: Box, block: int) -> LargeScales:
         """Only what a tile of the scene needs."""
         near = grown(in_blocks(box, block), grids.SPLINE_REACH + 1, self.linked.shape)
-        names = ("phase", "mean", "variance", "linked")
-        parts = {name: cut(getattr(self, name), near) for name in names}
-        return replace(self, origin=tuple(span.start for span in near), **parts)
+        return replace(
+            self,
+            origin=tuple(span.start for span in near),
+            phase=_tiles.part(self.phase, near),
+            mean=_tiles.part(self.mean, near),
+            variance=_tiles.part(self.variance, near),
+            linked=self.linked[near],
+        )
 
     def raised(self, height: Array | float, variance: Array | float = 0.0) -> LargeScales:
         """With this much more height, and this much more variance that no smoothing removes."""
@@ -74,7 +86,7 @@ def fit(
 
     The height has a mean of zero, and the offsets go with that.
     """
-    blocks = replace(blocks, signal=blocks.signal * _sizeable(blocks.signal.max(axis=0) > 0.25))
+    blocks = replace(blocks, signal=blocks.signal * _sizeable(blocks.land))
     screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
     weights = signal * (1 - blocks.void)
     planes, whole = Planes.under(weights), _completed(blocks, setting)
@@ -134,23 +146,23 @@ def fit(
 
 def _dem_spectrum(scatter: bands.Scatter) -> Doubles:
     """The power in each band of the last channel, which is the DEM."""
-    return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-3))
+    return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-6))
 
 
 def _sizeable(signal: Flags) -> Flags:
     """False on the small islands, whose wrong cycles would spread over the gaps around them."""
     parts = ndimage.label(ndimage.binary_dilation(signal, iterations=_FAR_ISLAND // 2))[0]
     sizes = np.bincount(parts[signal], minlength=parts.max() + 1)
-    small = (sizes < _SMALL_ISLAND * sizes.sum()) & (sizes.max() > 0.2 * sizes.sum())
+    small = (sizes < _SMALL_ISLAND * sizes.sum()) & (sizes.max() > _MAINLAND * sizes.sum())
     return np.asarray(~small[parts] | (parts == 0))
 
 
 def _completed(blocks: Blocks, setting: Setting) -> Floats:
     """The phase with its gaps filled. Where other pairs have data, their height stands in."""
-    known = np.minimum(4 * blocks.signal, 1)
+    known = np.minimum(blocks.signal / _ENOUGH_SIGNAL, 1)
     phase = grids.filled(blocks.phase, known)
     anywhere, kz = known.max(axis=0), setting.kz.astype(np.float32)[:, None, None]
-    for _ in range(3 if np.max(anywhere - known) > 0.5 else 0):
+    for _ in range(_FILLING_ROUNDS if np.max(anywhere - known) > 0.5 else 0):
         # Each pair's delay is its phase less the height's. The height is then that of the others.
         height = np.tensordot(setting.height_weights.astype(np.float32), phase, 1)
         rest = phase - kz * height
@@ -201,15 +213,15 @@ def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: S
     kz, incidence = setting.kz, setting.network.incidence
     fitted = trends.slope_fit(scatter, relief, learnt.totals, setting.resolved / 2 or np.inf)
     images = incidence @ incidence.T
-    slopes = fitted.under((trends.SLOPE_SHARE * setting.steepest) ** 2 * images)
+    slopes = fitted.under((trends.SLOPE_SHARE * setting.largest_kz) ** 2 * images)
     if not setting.has_dem:
         return np.asarray(slopes - kz * (setting.height_weights @ slopes))
     # The slopes' share along `kz` rests on the DEM alone. Their scatter about it tells how large
-    # the weather can make it. An error of `kz` itself adds to that, where it clearly shows.
-    weather = trends.ImageTerms(kz[:, None], setting.network).variance(slopes[:, None])
-    if weather is None:
-        weather = (trends.SLOPE_SHARE * setting.steepest) ** 2
-    slopes = fitted.under(weather * images + fitted.shown(kz) * np.outer(kz, kz))
+    # the delays can make it. An error of `kz` itself adds to that, where it clearly shows.
+    delays = trends.ImageTerms(kz[:, None], setting.network).variance(slopes[:, None])
+    if delays is None:
+        delays = (trends.SLOPE_SHARE * setting.largest_kz) ** 2
+    slopes = fitted.under(delays * images + fitted.shown(kz) * np.outer(kz, kz))
     # Where the DEM's large scales are mostly its errors, the phase seems to have less of it too.
     frequencies = bands.frequency(np.arange(len(scatter.modes)))
     power = _dem_spectrum(scatter) * (frequencies < setting.resolved)
@@ -217,7 +229,7 @@ def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: S
         np.pi * np.log(2) * frequencies**2 @ power,
         1 + setting.height_weights @ slopes,
     )
-    if factor < 1 and variance * setting.steepest**2 < _LEAST_RELIEF**2:
+    if factor < 1 and variance * setting.largest_kz**2 < _LEAST_RELIEF**2:
         return np.asarray(slopes - kz * (factor - 1))
     return slopes
 
@@ -244,16 +256,17 @@ def _tilts(
         terms.information / ramps,
         learnt.design.T @ terms.precision @ tilts / ramps,
     )
-    # A tilt is one mode of the lowest band, unless the data show more. Against a DEM, they must
-    # show it by three deviations.
+    # A tilt is one mode of the lowest band, unless the data show more.
     priors = np.array([learnt.height[-1], learnt.velocity[-1]]) / (blocks * setting.block**2)
     free = np.array([terms.freedom > 0 or not setting.has_dem, information[1, 1] > 0])
     if free.any():
         covariance = np.linalg.pinv(information[np.ix_(free, free)])
-        chance = np.array([9 if setting.has_dem else 1, 1])[free] * covariance.diagonal()
+        chance = (
+            np.array([_TILT_PROOF**2 if setting.has_dem else 1, 1])[free] * covariance.diagonal()
+        )
         shown = np.mean((covariance @ score[free]) ** 2, axis=1) - chance
         priors[free] = np.maximum(priors[free], shown)
-        # A velocity's tilt that does not show may still be a good part of its standard error.
+        # A velocity's tilt that does not show may still be half of its standard error.
         priors[VELOCITY] = max(priors[VELOCITY], free[VELOCITY] * covariance[-1, -1] / 4)
     mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
     return np.asarray(mean, float), np.asarray(variance[:, 0], float)

@@ -9,8 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from fringecut import _tiles
-from fringecut._checks import Array, Doubles, Floats
-from fringecut._execution.pieces import cut
+from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
 from fringecut._models.phase import TAU
 from fringecut._tiles import Box, Tile, in_blocks
@@ -32,6 +31,11 @@ class Blocks:
     quality: Floats
     cover: Floats
 
+    @property
+    def land(self) -> Flags:
+        """The blocks of which at least a quarter has signal in some pair."""
+        return np.asarray(self.signal.max(axis=0) > 1 / 4)
+
 
 def joined(parts: Sequence[Blocks], plan: Sequence[Tile], block: int) -> tuple[Blocks, Doubles]:
     """The scene's blocks, and the phase (tiles, pairs) that brought each tile onto them."""
@@ -44,14 +48,14 @@ def joined(parts: Sequence[Blocks], plan: Sequence[Tile], block: int) -> tuple[B
         for part, tile, outer, shift in zip(parts, plan, outers, shifts, strict=True):
             core, image = in_blocks(tile.core, block), getattr(part, name)
             image = np.broadcast_to(image, (*image.shape[:-2], *part.base.shape))
-            image = cut(image, _tiles.relative(core, outer))
+            image = _tiles.part(image, _tiles.relative(core, outer))
             images[name][(..., *core)] = image + shift[:, None, None] if name == "phase" else image
     return Blocks(**images), shifts
 
 
 def _cycles(parts: Sequence[Blocks], boxes: Sequence[Box]) -> Array:
     """For each tile and pair, the cycles under which the overlaps disagree least."""
-    edges, votes = [], []
+    edges, found = [], []
     for a, b in combinations(range(len(boxes)), 2):
         rows, cols = (
             slice(max(one.start, other.start), min(one.stop, other.stop))
@@ -62,15 +66,15 @@ def _cycles(parts: Sequence[Blocks], boxes: Sequence[Box]) -> Array:
             cycles = np.rint((parts[a].phase[own] - parts[b].phase[other]) / TAU).astype(int)
             weights = parts[a].signal[own] * parts[b].signal[other]
             edges.append((a, b))
-            votes.append([_commonest(*pair) for pair in zip(cycles, weights, strict=True)])
+            found.append([_commonest(*pair) for pair in zip(cycles, weights, strict=True)])
     if not edges:
         return np.zeros((len(parts), len(parts[0].phase)))
-    wanted, support = np.array(votes).T
-    found = [
-        graphs.integrate_l1(len(parts), np.array(edges), differences, 4 * weights + 1)
+    wanted, support = np.array(found).T
+    solved = [
+        graphs.integrate_l1(len(parts), np.array(edges), differences, weights + 1)
         for differences, weights in zip(wanted, support, strict=True)
     ]
-    return np.asarray(np.transpose(found) - np.transpose(found)[0])
+    return np.asarray(np.transpose(solved) - np.transpose(solved)[0])
 
 
 def _commonest(cycles: Array, weights: Floats) -> tuple[float, float]:

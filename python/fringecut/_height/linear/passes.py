@@ -17,15 +17,18 @@ from fringecut._height.linear.residuals import Residuals
 from fringecut._height.linear.setting import Setting
 from fringecut._height.linear.sharpening import Heights, sharpened
 from fringecut._height.linear.trends import Planes
-from fringecut._height.scene import Cutout
+from fringecut._height.scene import SceneTile
 from fringecut._kernels import filters, runtime
 from fringecut._models import grids
 from fringecut._models.phase import TAU, wrap
 from fringecut._tiles import Tile
 
+# With this share of the best cover, a pixel counts as having all pairs.
+_WHOLE = 0.9
+
 
 @dataclass(frozen=True)
-class Read:
+class TileData:
     """A tile as both passes read it. `base` is the DEM, or a level in its place."""
 
     residuals: Residuals
@@ -34,8 +37,8 @@ class Read:
     void: Floats
 
     @classmethod
-    def of(cls, cutout: Cutout, setting: Setting) -> Read:
-        pairs = cutout.interferograms()
+    def of(cls, inputs: SceneTile, setting: Setting) -> TileData:
+        pairs = inputs.interferograms()
         valid, terrain = np.asarray(pairs.valid.any(axis=0)), pairs.terrain
         base, void = np.full(valid.shape, setting.level, np.float32), np.zeros(valid.shape, "f4")
         if terrain is not None:
@@ -63,15 +66,15 @@ class FirstPass:
     cycles: bytes
 
 
-def first(cutout: Cutout, tile: Tile, setting: Setting, points: Array) -> FirstPass:
+def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> FirstPass:
     """Unwraps the pairs, and sums them up for the scene. `points` are (2, n) in the tile."""
-    read = Read.of(cutout, setting)
-    seen, block = read.residuals, setting.block
+    data = TileData.of(inputs, setting)
+    seen, block = data.residuals, setting.block
     with runtime.stage(0.05, 0.4):
         unwrapped = residuals.unwrap(seen)
     with runtime.stage(0.4, 0.8):
         unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
-    cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -32767, 32767)
+    cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -(2**15), 2**15 - 1)
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
     doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
@@ -80,10 +83,10 @@ def first(cutout: Cutout, tile: Tile, setting: Setting, points: Array) -> FirstP
 
     weights = np.zeros(seen.shape, np.float32)
     # Where pairs were filled in, they would seem quieter than they are.
-    whole = measured.cover > 0.9 * measured.cover[measured.signal].max(initial=0)
-    weights[tile.inner] = ((measured.clear & whole & ~doubtful) * (1 - read.void))[tile.inner]
+    whole = measured.cover > _WHOLE * measured.cover[measured.signal].max(initial=0)
+    weights[tile.inner] = ((measured.clear & whole & ~doubtful) * (1 - data.void))[tile.inner]
     channels = Planes.under(weights).removed(
-        np.concatenate([measured.phase, read.base[None]]), setting.options.model.screens
+        np.concatenate([measured.phase, data.base[None]]), setting.options.model.screens
     )
     split = bands.split(seen.shape, 0, bands.first_band(block))
     fine = [band for band in split if band.index < bands.first_band(block)]
@@ -93,14 +96,14 @@ def first(cutout: Cutout, tile: Tile, setting: Setting, points: Array) -> FirstP
     kz = (
         seen.kz
         if seen.kz[0].size == 1
-        else np.where(read.valid, seen.kz, setting.kz[:, None, None])
+        else np.where(data.valid, seen.kz, setting.kz[:, None, None])
     )
     blocks = Blocks(
         phase=filters.block_means(measured.phase, block),
         signal=filters.block_means(measured.signal & (seen.precision > 0), block),
         kz=filters.block_means(kz, block),
-        base=filters.block_means(read.base, block),
-        void=filters.block_means(read.void, block),
+        base=filters.block_means(data.base, block),
+        void=filters.block_means(data.void, block),
         quality=filters.block_means(measured.quality, block),
         cover=filters.block_means(measured.cover, block),
     )
@@ -120,7 +123,7 @@ class SecondPass:
 
 
 def second(
-    cutout: Cutout,
+    inputs: SceneTile,
     tile: Tile,
     setting: Setting,
     scales: LargeScales,
@@ -132,9 +135,13 @@ def second(
 
     `shifts` bring the tile's cycles onto the scene's. `paths` make the reported screens.
     """
-    read, places = Read.of(cutout, setting), scales.places(tile.outer, setting.block)
-    seen, stored, learnt = read.residuals, scratch.unpack(cycles), scales.spectra
-    large = grids.spline_of_means(scales.phase, places) + _each(scales.slopes) * read.base
+    data, places = TileData.of(inputs, setting), scales.places(tile.outer, setting.block)
+    seen, stored, learnt = (
+        data.residuals,
+        scratch.unpack(cycles, residuals.Unwrapped),
+        scales.spectra,
+    )
+    large = grids.spline_of_means(scales.phase, places) + _each(scales.slopes) * data.base
     swath = setting.swath_scale(seen.kz)
     surface = stored.surface - np.tensordot(setting.height_weights.astype("f4"), large, 1) / swath
     phase = seen.phase + TAU * stored.phase + _each(shifts) - large
@@ -144,7 +151,7 @@ def second(
 
     local, screened = bands.first_band(setting.block), setting.options.model.screens
     conditions = wiener.Conditions(
-        measured.quality, measured.cover, read.void, scales.relief, screened
+        measured.quality, measured.cover, data.void, scales.relief, screened
     )
     split = bands.split(seen.shape, 0, local)
     fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
@@ -160,21 +167,21 @@ def second(
     if screened:
         screens = nuisance - _each(learnt.spans) * velocity - _each(scales.offsets)
         screens += _each(learnt.kz - setting.kz) * above - _each(scales.slopes) * (
-            read.base + above / swath
+            data.base + above / swath
         )
         screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
-    smooth = Heights(read.base + above / swath, variance[0] / swath**2, measured.clear)
+    smooth = Heights(data.base + above / swath, variance[0] / swath**2, measured.clear)
     with runtime.stage(0.7, 1):
         clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
         found, labelling = sharpened(
-            smooth, atmospheric / swath**2, clean, read.base, stored.walls, setting
+            smooth, atmospheric / swath**2, clean, data.base, stored.walls, setting
         )
     if not learnt.spans.any():
         velocity = variance[1] = np.full_like(velocity, np.nan)
     images = outputs.cores(
         tile.inner,
-        read.valid,
+        data.valid,
         found.reliable & linked & ~stored.doubtful,
         height=found.height,
         std=np.sqrt(found.variance),

@@ -7,13 +7,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fringecut import _tiles
 from fringecut._checks import Array, Doubles
 from fringecut._execution import scratch, tasks
+from fringecut._execution.tasks import Client
 from fringecut._height import advice, discrete
 from fringecut._height.linear import bands, control, datum, large_scales, overview, passes
 from fringecut._height.linear.proposals import Labelling
@@ -42,6 +42,8 @@ _PLANNED_LABELS, _LABEL_BYTES = 64, 8
 _BLOCKS_SHARE, _CYCLES_SHARE, _SLACK_SHARE = 0.3, 0.05, 0.08
 # A pair with less than this share of the best one's pixels is left out.
 _LEAST_COVER = 0.1
+# The patches on which that is counted.
+_PATCH, _PATCHES_A_SIDE = (32, 64), 6
 # A DEM is right at scales beyond this many of its cells.
 _RESOLVED_CELLS = 3
 # A DEM with cells under the first number of pixels has mostly been resampled, from cells that are
@@ -49,7 +51,7 @@ _RESOLVED_CELLS = 3
 _FINEST_CELL, _RESAMPLED_CELL = 4, 12
 
 
-def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
+def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
     reader = scene.reader.pairs
     # From the pairs that are used to the channels or images that are reported.
     paths = reader.network.paths() if reader.from_images else np.eye(len(reader.rates))
@@ -62,26 +64,26 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
     _log.info("estimating height in %d tiles", len(plan))
     with (
         layers.opened(not scene.contradicted) as results,
-        scratch.shelf(int(_CYCLES_SHARE * layers.limit)) as shelf,
+        scratch.spool(int(_CYCLES_SHARE * layers.limit)) as spool,
     ):
         with runtime.stage(0.02, 0.65):
-            survey = _first_pass(scene, setting, plan, shelf, client)
+            first = _first_pass(scene, setting, plan, spool, client)
         with runtime.stage(0.65, 0.7):
-            scales, errors = large_scales.fit(survey.blocks, survey.scatter, survey.noise, setting)
-            tied = datum.tie(scales, errors, survey.blocks, survey.points, setting)
+            scales, errors = large_scales.fit(first.blocks, first.scatter, first.noise, setting)
+            tied = datum.tie(scales, errors, first.blocks, first.points, setting)
         _advise(setting, scales, errors, tied)
         if not scene.contradicted and _contradicted(setting, scales, tied):
-            results = replace(results, sound=False)
-        scales, shifts, labellings = tied.scales, survey.shifts, survey.labellings
-        del survey, errors
+            results = replace(results, consistent=False)
+        scales, shifts, labellings = tied.scales, first.shifts, first.labellings
+        del first, errors
         jobs = (
             partial(
                 passes.second,
-                scene.cutout(tile.outer),
+                scene.tile(tile.outer),
                 tile,
                 setting,
                 scales.around(tile.outer, setting.block),
-                shelf[index],
+                spool[index],
                 shifts[index],
                 paths,
             )
@@ -95,9 +97,13 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
         atmosphere = None
         if scene.options.atmosphere:
             offsets, slopes = wrap(paths @ scales.offsets), paths @ scales.slopes
-            atmosphere = Atmosphere(offsets, slopes, results.finished("screens"), (found.energy,))
+            atmosphere = Atmosphere(offsets, slopes, results.optional("screens"), (found.energy,))
         return HeightMap(
-            **{name: results.finished(name) for name in results.images if name != "screens"},
+            height=results.finished("height"),
+            std=results.finished("std"),
+            reliable=results.finished("reliable"),
+            velocity=results.optional("velocity"),
+            velocity_std=results.optional("velocity_std"),
             atmosphere=atmosphere,
             undetermined=tied.free,
             energy=found.energy,
@@ -110,8 +116,8 @@ def estimate(scene: Scene, layers: Layers, client: Any) -> HeightMap:
 def _present(scene: Scene) -> Array:
     """The pairs with data on enough of a sample of the scene. The others would be mostly fill."""
     counts = np.zeros(len(scene.reader.pairs.rates))
-    for box in _tiles.sample_boxes(scene.shape, (32, 64), 6):
-        pairs = scene.cutout(box).interferograms()
+    for box in _tiles.sample_boxes(scene.shape, _PATCH, _PATCHES_A_SIDE):
+        pairs = scene.tile(box).interferograms()
         stated = True if pairs.coherence is None else pairs.coherence > 0
         counts += np.sum(pairs.valid & stated, axis=(1, 2))
     return np.flatnonzero(counts >= _LEAST_COVER * counts.max())
@@ -150,7 +156,7 @@ def _plan(
     solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
     if options.names_labels or options.lower_bound:
         working += solver(options.labels or _PLANNED_LABELS)
-    # While tiles are worked on, only the blocks themselves are held, not the fit's work.
+    # While tiles are worked on, only the blocks themselves are held: a third of the fit's peak.
     reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
     plan = layers.plan(f"{count} pairs of", working, overlap, _TILE_PIXELS, reserved)
@@ -158,7 +164,8 @@ def _plan(
     spare = layers.room(reserved) / pixels - working
     most = int(
         np.clip(
-            _PLANNED_LABELS + spare / max(_LABEL_BYTES, solver(100) - solver(99)),
+            _PLANNED_LABELS
+            + spare / max(_LABEL_BYTES, solver(_PLANNED_LABELS + 1) - solver(_PLANNED_LABELS)),
             _PLANNED_LABELS,
             discrete.MAX_LABELS,
         )
@@ -179,7 +186,11 @@ class _Gathered:
 
 
 def _first_pass(
-    scene: Scene, setting: Setting, plan: Sequence[Tile], shelf: scratch.Shelf, client: Any
+    scene: Scene,
+    setting: Setting,
+    plan: Sequence[Tile],
+    spool: scratch.Spool,
+    client: Client | None,
 ) -> _Gathered:
     points = np.empty((0, 3)) if scene.points is None else scene.points
     places = points[:, :2].astype(int).T
@@ -187,7 +198,7 @@ def _first_pass(
     jobs = [
         partial(
             passes.first,
-            scene.cutout(tile.outer),
+            scene.tile(tile.outer),
             tile,
             setting,
             places[:, own] - [[span.start] for span in tile.outer],
@@ -198,7 +209,7 @@ def _first_pass(
     scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
     doubtful = 0
     for done, own in zip(tasks.run(jobs, client), owned, strict=True):
-        shelf.append(done.cycles)
+        spool.append(done.cycles)
         parts.append(done.blocks)
         labellings.append(done.labelling)
         doubtful += done.doubtful
@@ -241,7 +252,7 @@ def _advise(
     if screened and not setting.sees_turbulence:
         advice.inseparable_atmosphere()
     left = 0.0 if screened else math.sqrt(np.median(scales.variance[large_scales.ATMOSPHERIC]))
-    left = math.hypot(left, tied.stray / setting.steepest)
+    left = math.hypot(left, tied.stray / setting.largest_kz)
     noise = math.sqrt(errors.noise) / 2
-    advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.steepest)
+    advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.largest_kz)
     advice.motion(setting.terms.information)

@@ -1,33 +1,29 @@
-"""Labels under rough screens: they propose the walls that `cliffs` tests."""
+"""Labels under rough screens: they propose the walls that `cliffs` tests.
+
+The labels minimise the energy of `discrete` on ``phase - screen``. Screens are then fitted to what
+those labels leave, and the labels are found once more.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from fringecut._checks import Doubles, Flags, Floats
 from fringecut._height import departure, discrete
+from fringecut._height.linear.parameters import BLOCK, MODEL
 from fringecut._height.linear.residuals import Residuals, Unwrapped, smoothed
 from fringecut._height.linear.screens import Screens
 from fringecut._height.linear.setting import Setting
+from fringecut._height.parameters import MODEL as LABELS
 from fringecut._kernels.filters import blurred, wide_mean
 from fringecut._models import stencils
 from fringecut._models.phase import wrap
-
-# By how well wide screens follow narrow ones: below the first they are not tried, and above the
-# second they are all that there is.
-_STORMY, _CALM = 0.72, 0.975
-# In nats a radian of the steepest channel: the weight of the total variation, as cross-validation
-# mostly finds it.
-_SMOOTHNESS = 0.7
-# The share of the labels' agreement that better screens must leave, for the first ones to fit.
-_FITS = 0.85
-# Without a DEM, the labels reach this many cycles each way, if the range of heights is as long.
-_LEAST_CYCLES = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,7 @@ class Labelling:
 class Proposal:
     """A labelled height, and where the first screens `fit` it.
 
-    The weather is `calm` if wide screens are all that the labels leave. The first screens were
+    The atmosphere is `calm` if wide screens are all that the labels leave. The first screens were
     `rigid` if they were wide or none, and `certain` if they were calm themselves.
     """
 
@@ -67,77 +63,90 @@ class Proposal:
     labelling: Labelling
 
     @property
-    def sound(self) -> bool:
+    def trusted(self) -> bool:
         """Whether the labels' own screens hardly better the first ones."""
-        return self.certain or (self.calm and self.rigid and self.fits.mean() > _FITS)
+        return self.certain or (self.calm and self.rigid and self.fits.mean() > MODEL.fit_share)
+
+
+class _Start(NamedTuple):
+    """Screens, and the height that the labels under them are to follow."""
+
+    screens: Screens
+    trend: Floats
 
 
 @dataclass(frozen=True)
 class Proposer:
     """Labels one tile. `precision` is each pair's, and `weights` count in the screens."""
 
-    seen: Residuals
+    pairs: Residuals
     precision: Floats
     weights: Floats
     setting: Setting
 
-    def rigid(self, surface: Floats) -> Iterator[Proposal]:
-        """Under no screens if the model has none, and under wide ones unless it storms."""
-        seen, span = self.seen, self.setting.span
-        level = np.zeros(seen.shape, np.float32)
+    def under_wide_screens(self, surface: Floats) -> Iterator[Proposal]:
+        """Under none if the model has none, and under wide ones unless turbulence is strong."""
+        pairs, span = self.pairs, self.setting.span
+        level = np.zeros(pairs.shape, np.float32)
         if not self.setting.options.model.offsets:
             given = (
                 None if self.setting.has_dem or span is None else np.subtract(span, np.mean(span))
             )
-            yield self._labelled(seen.phase, level, given, rigid=True, far=True)
-        screens, trend = self._screens(surface)
-        rigid = [(screens, trend)]
+            yield self._labelled(pairs.phase, level, given, rigid=True, far=True)
+        starts = [self._screens(surface)]
         if not self.setting.has_dem:
             # In a town most of the ground is level, though the unwrapped surface may not be.
-            rigid.append((self._level_screens, level))
-        for each, followed in sorted(rigid, key=lambda start: -start[0].calm):
-            if each.calm > _STORMY:
-                flat = seen.phase - each.phase(True, seen.shape)
-                yield self._labelled(flat, followed, None, rigid=True, certain=each.calm > _CALM)
+            starts.append(_Start(self._level_screens, level))
+        for each, followed in sorted(starts, key=lambda start: -start.screens.agreement):
+            if each.agreement > MODEL.turbulent_agreement:
+                flat = pairs.phase - each.phase(True, pairs.shape)
+                yield self._labelled(
+                    flat, followed, None, rigid=True, certain=each.agreement > MODEL.calm_agreement
+                )
 
-    def narrow(self, surface: Floats) -> Proposal:
+    def under_narrow_screens(self, surface: Floats) -> Proposal:
         screens, trend = self._screens(surface)
-        return self._labelled(self.seen.phase - screens.phase(False, self.seen.shape), trend, None)
+        return self._labelled(
+            self.pairs.phase - screens.phase(False, self.pairs.shape), trend, None
+        )
 
-    def mended(self, unwrapped: Unwrapped, torn: Flags) -> Proposal:
-        """Under the unwrapped delays without their tears, so that no screen can hide a cliff."""
-        seen, across = self.seen, ndimage.binary_dilation(torn, iterations=2)
-        rest = smoothed(unwrapped.phase - seen.kz * unwrapped.surface, self.weights, 2)
+    def under_unwrapped_delays(self, unwrapped: Unwrapped, jumps: Flags) -> Proposal:
+        """Under the unwrapped delays without their jumps, so that no screen can hide a cliff."""
+        pairs, across = self.pairs, ndimage.binary_dilation(jumps, iterations=MODEL.smear // 2)
+        rest = smoothed(
+            unwrapped.phase - pairs.kz * unwrapped.surface, self.weights, MODEL.narrow_window
+        )
         for image in rest:
             slopes = [stencils.apply(stencil, image) for stencil in stencils.SLOPES]
-            image -= stencils.integrated([(s - np.median(s[::4, ::4])) * across for s in slopes])
-        # That leaves a constant, which is taken from the largest piece of ground between tears.
+            image -= stencils.integrated(
+                [(s - np.median(s[::BLOCK, ::BLOCK])) * across for s in slopes]
+            )
+        # That leaves a constant, which is taken from the largest piece of ground between jumps.
         pieces = ndimage.label(~across)[0]
         sizes = np.bincount(pieces.ravel(), self.weights.sum(axis=0).ravel() * (pieces.ravel() > 0))
         piece = pieces == sizes.argmax()
-        errors = (seen.phase - seen.kz * unwrapped.surface - rest)[:, piece]
+        errors = (pairs.phase - pairs.kz * unwrapped.surface - rest)[:, piece]
         offsets = np.angle(np.sum(self.weights[:, piece] * np.exp(1j * errors), axis=1))
         delays = rest + offsets.astype(np.float32)[:, None, None]
-        return self._labelled(seen.phase - delays, wide_mean(unwrapped.surface), None)
+        return self._labelled(pairs.phase - delays, wide_mean(unwrapped.surface), None)
 
-    def far(self, surface: Floats) -> Proposal:
+    def far_from_dem(self, surface: Floats) -> Proposal:
         """Screens have errors, which a lobe far from the DEM can always fit, so this comes last."""
         screens, trend = self._screens(surface)
-        flat = self.seen.phase - screens.phase(True, self.seen.shape)
+        flat = self.pairs.phase - screens.phase(True, self.pairs.shape)
         return self._labelled(flat, trend, None, rigid=True, far=True)
 
     @cached_property
     def _level_screens(self) -> Screens:
         """The screens if the ground is the DEM, or level. Every round has the same."""
-        return Screens.of(self.seen.phase, self.weights)
+        return Screens.of(self.pairs.phase, self.weights)
 
-    def _screens(self, surface: Floats) -> tuple[Screens, Floats]:
-        """The screens over the DEM, or else over the surface; and what the labels are to follow."""
+    def _screens(self, surface: Floats) -> _Start:
+        """The screens over the DEM, or else over the surface."""
         if self.setting.has_dem:
-            return self._level_screens, np.zeros_like(surface)
-        return Screens.of(self.seen.phase - self.seen.kz * surface, self.weights), wide_mean(
-            surface
-        )
+            return _Start(self._level_screens, np.zeros_like(surface))
+        screens = Screens.of(self.pairs.phase - self.pairs.kz * surface, self.weights)
+        return _Start(screens, wide_mean(surface))
 
     def _labelled(
         self,
@@ -150,21 +159,21 @@ class Proposer:
         certain: bool = False,
     ) -> Proposal:
         """The labels above `trend` of phase less its screens, and again under their own screens."""
-        seen, weight = self.seen, np.array([_SMOOTHNESS * self.seen.steepest])
-        field = seen.likelihood(wrap(phase - seen.kz * trend), self.precision)
+        pairs, weight = self.pairs, np.array([LABELS.usual_smoothness * self.pairs.largest_kz])
+        field = pairs.likelihood(wrap(phase - pairs.kz * trend), self.precision)
         low, high = departure.span(field, far) if span is None else span
         if self.setting.span is not None and not self.setting.has_dem:
             # Noisy phases hardly show what lies just beyond the nearest labels, but the range does.
-            reach = min(np.ptp(self.setting.span), _LEAST_CYCLES * 2 * np.pi / seen.steepest)
+            reach = min(self.setting.span.length, MODEL.least_cycles * 2 * np.pi / pairs.largest_kz)
             low, high = (min(low, -reach), max(high, reach)) if span is None else span
         labels = self.setting.labels(low, high)
-        height = discrete.sketch(field, labels, weight)[0]
-        first, phase = field.agreement(height), seen.phase - seen.kz * trend
-        weights = self.weights * np.maximum(blurred(first, 2), 0) ** 2
-        screens = Screens.of(phase - seen.kz * height, weights)
-        calm = screens.calm > _CALM
-        field = seen.likelihood(wrap(phase - screens.phase(calm, seen.shape)), self.precision)
-        fits = wide_mean(first) > _FITS * wide_mean(field.agreement(height))
-        height = discrete.sketch(field, labels, weight)[0]
+        height = discrete.rough_labels(field, labels, weight)[0]
+        first, phase = field.agreement(height), pairs.phase - pairs.kz * trend
+        weights = self.weights * np.maximum(blurred(first, MODEL.narrow_window), 0) ** 2
+        screens = Screens.of(phase - pairs.kz * height, weights)
+        calm = screens.agreement > MODEL.calm_agreement
+        field = pairs.likelihood(wrap(phase - screens.phase(calm, pairs.shape)), self.precision)
+        fits = wide_mean(first) > MODEL.fit_share * wide_mean(field.agreement(height))
+        height = discrete.rough_labels(field, labels, weight)[0]
         found = Labelling(discrete.energy(field, height, weight[0]), None, labels, float(weight[0]))
         return Proposal(height + trend, fits, calm, rigid, certain, found)

@@ -1,4 +1,8 @@
-"""One tile's pairs less the DEM's phase: their whole cycles, their noise, and their gaps."""
+"""One tile's pairs less the DEM's phase, and their whole cycles.
+
+Pairs are unwrapped from the short baselines to the long ones. The height that the short ones give
+is taken out of the long ones first, which thins their fringes: ``wrap(phase - kz * height)``.
+"""
 
 from __future__ import annotations
 
@@ -10,20 +14,21 @@ import numpy as np
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._height import refinement
 from fringecut._height.linear import screens
+from fringecut._height.linear.parameters import BLOCK, MODEL
 from fringecut._height.walls import Walls
+from fringecut._kernels import formula
 from fringecut._kernels.filters import blurred, local_mean
 from fringecut._models import grids
-from fringecut._models.likelihood import Likelihood, precision_channel
+from fringecut._models.likelihood import GOOD_INFORMATION, Likelihood, precision_channel
 from fringecut._models.network import Network
 from fringecut._models.phase import nearest_cycle, wrap
 from fringecut._unwrapping import default
 
-# Against a pixel that the unwrapper trusts, the weight of one that it does not.
-_UNTRUSTED = 0.05
-# Phase is faint if its correlation is below this at the first lag, which is beyond the reach of
-# oversampled speckle; and smooth if it keeps this share of that at the second. Such phase is
-# unwrapped through its local mean, since from pixel to pixel it would drift by cycles.
-_LAGS, _FAINT, _SMOOTH = (4, 10), 0.45, 0.6
+# A local mean is carried on across a gap from where less than this share of its window has data.
+_LEAST_SUPPORT = 0.05
+# The ridge that gives to the height what collinear baselines and times leave open, as a share of
+# the information on the velocity.
+_RIDGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Residuals:
         return self.phase.shape[1:]
 
     @property
-    def steepest(self) -> float:
+    def largest_kz(self) -> float:
         return float(np.abs(self.typical).max())
 
     @property
@@ -74,12 +79,12 @@ class Unwrapped:
 
     def weights(self, residuals: Residuals) -> Floats:
         """No pixel counts for more than one that is good to a tenth of a cycle."""
-        return np.minimum(_weights(residuals.precision, self.trusted), 3)
+        return np.minimum(_weights(residuals.precision, self.trusted), GOOD_INFORMATION)
 
 
 def _weights(precision: Floats, trusted: Flags) -> Floats:
     trust = np.array([blurred(each, 1) for each in trusted])
-    return np.asarray(precision * (trust + np.float32(_UNTRUSTED)))
+    return np.asarray(precision * (trust + MODEL.untrusted_weight))
 
 
 def smoothed(images: Array, weights: Array, variance: int) -> Floats:
@@ -88,28 +93,29 @@ def smoothed(images: Array, weights: Array, variance: int) -> Floats:
     means = np.array([local_mean(image, variance, weight) for image, weight in pairs])
     if np.min(weights) > 0:
         return means
-    return grids.filled(means, np.minimum([20 * blurred(w > 0, variance) for _, w in pairs], 1))
+    return grids.filled(
+        means, np.minimum([blurred(w > 0, variance) / _LEAST_SUPPORT for _, w in pairs], 1)
+    )
 
 
 def _correlation(phase: Floats, precision: Floats, lag: int) -> float:
-    """The mean cosine of the phase differences at a lag, on a sample of the lines."""
-    total, count = 0.0, 1e-20
-    for angles, weights in ((phase, precision), (phase.T, precision.T)):
-        lines = slice(None, None, len(angles) // 48 + 1)
-        angles, weights = angles[lines], np.minimum(weights[lines], 2)
-        both = weights[:, lag:] * weights[:, :-lag]
-        total += np.sum(both * np.cos(angles[:, lag:] - angles[:, :-lag]), dtype=float)
-        count += np.sum(both, dtype=float)
-    return total / count
+    """The mean cosine of the phase differences at a lag, along both axes."""
+    image, weights = formula.of(phase), formula.minimum(formula.of(precision), GOOD_INFORMATION)
+    down, right = (weights * weights.shifted(axis, lag) for axis in (0, 1))
+    agreement = down * formula.cos(image.shifted(0, lag) - image)
+    agreement += right * formula.cos(image.shifted(1, lag) - image)
+    sums, totals = agreement.block_sums(BLOCK), (down + right).block_sums(BLOCK)
+    formula.store(sums, totals)
+    return float(sums.array.sum(dtype=float) / (totals.array.sum(dtype=float) + 1e-20))
 
 
-def unwrap_pair(residuals: Residuals, pair: int, guide: Floats) -> tuple[Floats, Flags]:
+def unwrap_pair(residuals: Residuals, pair: int, height: Floats) -> tuple[Floats, Flags]:
     """A pair's absolute phase, from what a surface leaves of it."""
-    expected = residuals.kz[pair] * guide
+    expected = residuals.kz[pair] * height
     rest, precision = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
-    near, far = (_correlation(rest, precision, lag) for lag in _LAGS)
-    if near < _FAINT and far > _SMOOTH * near:
-        screen, trusted = screens.unwrapped(rest, np.minimum(precision, 3))
+    near, far = (_correlation(rest, precision, lag) for lag in (MODEL.near_lag, MODEL.far_lag))
+    if near < MODEL.faint_correlation and far > MODEL.smooth_share * near:
+        screen, trusted = screens.unwrapped(rest, np.minimum(precision, GOOD_INFORMATION))
         return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
     solution = default.unwrap(rest, precision)
     return np.nan_to_num(solution.phase, copy=False) + expected, solution.trusted
@@ -119,36 +125,33 @@ def unwrap(residuals: Residuals) -> Unwrapped:
     """From the short baselines to the long ones, whose fringes the height so far thins out."""
     level, sizes = np.zeros(residuals.shape, np.float32), np.abs(residuals.typical)
     phase, trusted = np.zeros_like(residuals.phase), np.zeros(residuals.phase.shape, bool)
-    # Octaves of kz. Baselines under a sixteenth of the longest tell little, and need no guide.
-    octaves = np.floor(np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 16)))
-    guide = level
+    octaves = np.floor(
+        np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 2**MODEL.most_octaves))
+    )
+    height = level
     for octave in np.unique(octaves)[::-1]:
         for pair in np.flatnonzero(octaves == octave).tolist():
             own, precision = residuals.phase[pair], residuals.precision[pair]
-            flattened = own - residuals.kz[pair] * guide
-            helps = _correlation(flattened, precision, _LAGS[0]) > _correlation(
-                own, precision, _LAGS[0]
+            flattened = own - residuals.kz[pair] * height
+            helps = _correlation(flattened, precision, MODEL.near_lag) > _correlation(
+                own, precision, MODEL.near_lag
             )
-            phase[pair], trusted[pair] = unwrap_pair(residuals, pair, guide if helps else level)
-        if 0 < octave < 4:
+            phase[pair], trusted[pair] = unwrap_pair(residuals, pair, height if helps else level)
+        if 0 < octave < MODEL.most_octaves:
             done = np.flatnonzero(octaves >= octave)
             weights = _weights(residuals.precision[done], trusted[done])
-            height, information = _pixel_heights(residuals, done, phase[done], weights)
-            guide = smoothed(height[None], information[None], 1)[0]
+            noisy, information = _pixel_heights(residuals, done, phase[done], weights)
+            height = smoothed(noisy[None], information[None], 1)[0]
     nowhere = np.zeros(residuals.shape, bool)
-    return with_surface(residuals, phase, trusted, (nowhere, nowhere))
+    return with_surface(residuals, phase, trusted, Walls(nowhere, nowhere))
 
 
 def with_surface(residuals: Residuals, phase: Floats, trusted: Flags, walls: Walls) -> Unwrapped:
     weights = _weights(residuals.precision, trusted)
     height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
-    start = (
-        height
-        if walls[0].any() or walls[1].any()
-        else smoothed(height[None], information[None], 1)[0]
-    )
-    data = refinement.Gaussian(height, information / residuals.redundancy, residuals.steepest)
-    surface = refinement.thin_plate(data, start, walls, rough=True)[0]
+    start = height if walls.either.any() else smoothed(height[None], information[None], 1)[0]
+    data = refinement.Gaussian(height, information / residuals.redundancy, residuals.largest_kz)
+    surface = refinement.thin_plate(data, start, walls, rough=True).height
     return Unwrapped(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
 
 
@@ -156,11 +159,11 @@ def least_squares(residuals: Residuals, pairs: Sequence[int] | Array) -> Doubles
     """Weights (2, pairs) that give height and velocity, if the images are alike in noise."""
     incidence = residuals.network.incidence[pairs]
     design = np.column_stack([residuals.typical, residuals.network.spans])[pairs]
-    cover = np.mean(residuals.precision[pairs, ::4, ::4] > 0, axis=(1, 2))
+    cover = np.mean(residuals.precision[pairs, ::BLOCK, ::BLOCK] > 0, axis=(1, 2))
+    # A pair that is mostly filled gaps counts for almost nothing.
     weighted = np.linalg.solve(incidence @ incidence.T + np.diag(1 / (cover**4 + 1e-6)), design)
     normal = design.T @ weighted
-    # The ridge gives to the height what collinear baselines and times leave open.
-    ridge = np.diag([1e-12, 0.05 * normal[1, 1] + 1e-12])
+    ridge = np.diag([1e-12, _RIDGE * normal[1, 1] + 1e-12])
     return np.asarray(np.linalg.solve(normal + ridge, weighted.T))
 
 
@@ -177,7 +180,7 @@ def _pixel_heights(
     height = np.tensordot(factors, grids.filled(phase, weights > 0), 1)
     height /= np.tensordot(factors, kz, 1) + np.float32(1e-20)
     rest = phase - kz * height
-    rest -= smoothed(rest, weights, 2)
+    rest -= smoothed(rest, weights, MODEL.narrow_window)
     information = np.sum(weights * kz * kz, axis=0)
     height += np.sum(weights * kz * rest, axis=0) / (information + np.float32(1e-20))
     return height, information

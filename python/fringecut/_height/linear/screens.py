@@ -1,5 +1,8 @@
-"""Smooth screens from wrapped phase. A mean of phasors knows nothing of cycles, so a pair that
-unwraps wrongly at a cliff still gives the right screen.
+"""Smooth screens from wrapped phase: the angle of a Gaussian mean of ``weight * exp(i phase)``.
+
+The strongest plane wave is taken out first and put back after, so that a ramp does not cancel. A
+mean of phasors knows nothing of cycles, so a pair that unwraps wrongly at a cliff still gives the
+right screen.
 """
 
 from __future__ import annotations
@@ -10,19 +13,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from fringecut._checks import Array, Flags, Floats
+from fringecut._height.linear.parameters import BLOCK, MODEL
 from fringecut._kernels import filters
 from fringecut._unwrapping import default
 
-BLOCK = 4
-# Gaussian deviations, in blocks. A narrow screen follows heavy weather. A wide one spans a
-# building that the DEM lacks, and the strip along a cliff where the DEM is wrong.
-_NARROW, _WIDE = 1.7, 6.0
-# Where nothing is near, the wide screen carries on.
+# The share of the wide screen in the narrow one, so that it carries on where nothing is near.
 _BACKING = 0.05
-# The turns in which the wide screen settles on the ground that most of its reach has.
-_TURNS = 3
-# The power of a mean over that of chance. Pure noise exceeds it in one place of a thousand.
-_STANDS_OUT = 7.0
+# In 1 / rad^2: what a mean that is no better than noise counts for, so that it still gets a cycle.
+_LEAST_PRECISION = 0.01
 
 
 @dataclass(frozen=True)
@@ -37,14 +35,16 @@ class Screens:
         blocks = _block_phasors(phase, weights)
         ramps = np.array([_ramp(image) for image in blocks])
         level = blocks * ramps.conj()
-        wide = _blurred(level, _WIDE)
-        for _ in range(_TURNS):
+        wide = _blurred(level, MODEL.wide_screen)
+        for _ in range(MODEL.screen_rounds):
             agreement = np.mean(np.cos(np.angle(level * wide.conj())), axis=0)
-            wide = _blurred(level * np.exp(4 * (agreement - 1)), _WIDE)
-        return cls(_blurred(level, _NARROW) * ramps, wide * ramps)
+            wide = _blurred(
+                level * np.exp(MODEL.screen_concentration * (agreement - 1)), MODEL.wide_screen
+            )
+        return cls(_blurred(level, MODEL.narrow_screen) * ramps, wide * ramps)
 
     @property
-    def calm(self) -> float:
+    def agreement(self) -> float:
         """How well the wide screens follow the narrow ones: their mean cosine."""
         strength = np.abs(self.narrow) ** 2 + np.float32(1e-20)
         return float(np.average(np.cos(np.angle(self.narrow * self.wide.conj())), weights=strength))
@@ -61,13 +61,17 @@ def unwrapped(phase: Floats, weights: Floats) -> tuple[Floats, Flags]:
     """One pair's narrow screen with its whole cycles, and where that stands out of the noise."""
     blocks = _block_phasors(phase[None], weights)
     ramp = _ramp(blocks[0])
-    mean = _blurred(blocks * ramp.conj(), _NARROW)[0] * ramp
+    mean = _blurred(blocks * ramp.conj(), MODEL.narrow_screen)[0] * ramp
     # What pure noise would give: the blocks' own power over their number.
-    chance = _blurred(np.abs(blocks) ** 2, _NARROW)[0] / (4 * np.pi * _NARROW**2)
+    chance = _blurred(np.abs(blocks) ** 2, MODEL.narrow_screen)[0] / filters.window_pixels(
+        MODEL.narrow_screen**2
+    )
     ratio = np.abs(mean) ** 2 / (chance + np.float32(1e-20))
-    screen = default.unwrap(np.angle(mean), np.maximum(ratio - 1, 0.01).astype(np.float32)).phase
+    screen = default.unwrap(
+        np.angle(mean), np.maximum(ratio - 1, _LEAST_PRECISION).astype(np.float32)
+    ).phase
     enlarged = filters.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
-    return enlarged[0], enlarged[1] > _STANDS_OUT
+    return enlarged[0], enlarged[1] > MODEL.rayleigh_threshold
 
 
 def _block_phasors(phase: Floats, weights: Floats) -> Array:
@@ -78,7 +82,7 @@ def _block_phasors(phase: Floats, weights: Floats) -> Array:
 
 
 def _blurred(phasors: Array, width: float) -> Array:
-    return np.asarray(ndimage.gaussian_filter(phasors, (0, width, width), truncate=3))
+    return np.asarray(ndimage.gaussian_filter(phasors, (0, width, width)))
 
 
 def _ramp(phasors: Array) -> Array:

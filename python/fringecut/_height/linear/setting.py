@@ -9,9 +9,14 @@ import numpy as np
 
 from fringecut._checks import Doubles, Floats
 from fringecut._height import discrete
+from fringecut._height.discrete import Span
 from fringecut._height.linear.trends import ImageTerms
 from fringecut._height.options import Options
+from fringecut._height.parameters import MODEL
 from fringecut._models.network import Network
+
+# A local kz below this share of the typical one is a pixel without data.
+_LEAST_SCALE = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Setting:
     block: int
     band_count: int
     resolved: float
-    span: tuple[float, float] | None
+    span: Span | None
     differential: bool
     most_labels: int = discrete.MAX_LABELS
 
@@ -38,13 +43,13 @@ class Setting:
         return self.resolved > 0
 
     @property
-    def steepest(self) -> float:
+    def largest_kz(self) -> float:
         return float(np.abs(self.kz).max())
 
     @property
     def level(self) -> float:
         """The height that stands in for a missing DEM."""
-        return 0.0 if self.span is None else sum(self.span) / 2
+        return 0.0 if self.span is None else self.span.middle
 
     @property
     def terms(self) -> ImageTerms:
@@ -62,11 +67,15 @@ class Setting:
         return np.asarray(weights / (weights @ self.kz))
 
     def labels(self, low: float, high: float) -> Doubles:
-        """Eight to a cycle, as far as the memory allows."""
-        wanted = math.ceil(8 * (high - low) * self.steepest / (2 * math.pi)) + 1
-        return np.linspace(low, high, int(np.clip(wanted, 16, self.most_labels)))
+        """The usual number to a cycle, as far as the memory allows."""
+        wanted = (
+            math.ceil(MODEL.labels_per_cycle * (high - low) * self.largest_kz / (2 * math.pi)) + 1
+        )
+        return np.linspace(
+            low, high, int(np.clip(wanted, 2 * MODEL.labels_per_cycle, self.most_labels))
+        )
 
     def swath_scale(self, kz: Floats) -> Floats:
         """How much larger the local `kz` is than the typical one. The model's heights have it."""
         scale = np.tensordot(self.height_weights.astype(np.float32), kz, 1)
-        return np.where(np.abs(scale) > 0.05, scale, np.float32(1))
+        return np.where(np.abs(scale) > _LEAST_SCALE, scale, np.float32(1))

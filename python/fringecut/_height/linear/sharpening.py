@@ -13,17 +13,12 @@ import numpy as np
 
 from fringecut._checks import Flags, Floats
 from fringecut._height import smoothness, walls
+from fringecut._height.discrete import Span
+from fringecut._height.linear.parameters import MODEL
 from fringecut._height.linear.proposals import Labelling
 from fringecut._height.linear.residuals import Residuals
 from fringecut._height.linear.setting import Setting
 from fringecut._kernels.filters import wide_mean
-
-# With this share of wall pixels in its neighbourhood, a pixel is left wholly to the labels.
-_WALL_DENSITY = 0.005
-# In nats: a pixel whose phases prefer the smooth height by this much keeps it.
-_REFUTED = 5.0
-# Over more cycles of relief than this, the labels follow its trend.
-_FOLLOWED = 7
 
 
 @dataclass(frozen=True)
@@ -45,18 +40,18 @@ def sharpened(
     the delays have left in it.
     """
     options = setting.options
-    share = np.minimum(wide_mean(wide_mean(jumps[0] | jumps[1])) / np.float32(_WALL_DENSITY), 1)
+    share = np.minimum(wide_mean(wide_mean(jumps.either)) / MODEL.labelled_wall_share, 1)
     if options.names_labels:
         share[:] = 1
     if (share.max() < 1 and not options.lower_bound) or not smooth.reliable.any():
         return smooth, None
-    margin = math.pi / clean.steepest
+    margin = math.pi / clean.largest_kz
     likelihood = clean.likelihood(clean.phase, clean.precision)
-    if np.ptp((smooth.height - base)[smooth.reliable]) > _FOLLOWED * 2 * margin:
+    if np.ptp((smooth.height - base)[smooth.reliable]) > MODEL.followed_cycles * 2 * margin:
         trend = wide_mean(smooth.height - base)
         base, likelihood = base + trend, likelihood.above(trend)
     above = (smooth.height - base)[smooth.reliable]
-    span = float(above.min()) - margin, float(above.max()) + margin
+    span = Span(float(above.min()) - margin, float(above.max()) + margin)
     search = options.search(clean.typical, span, follows_dem=True)
     if options.labels is None and len(search.labels) > setting.most_labels:
         search = replace(search, labels=setting.labels(*span))
@@ -65,7 +60,8 @@ def sharpened(
     # A plate that has missed a wall smears it, and the phases there say so.
     if not options.names_labels:
         share *= (
-            likelihood.cost(found.height - base) < likelihood.cost(smooth.height - base) + _REFUTED
+            likelihood.cost(found.height - base)
+            < likelihood.cost(smooth.height - base) + MODEL.refuting_evidence
         )
     # Between two lobes there is no height, so the nearer to the labels' share is taken.
     share = np.where(np.abs(found.height - smooth.height) > margin, np.rint(share), share)

@@ -23,30 +23,23 @@ import numpy as np
 
 from fringecut._checks import Array, Doubles
 from fringecut._height.linear import bands
+from fringecut._height.linear.parameters import MODEL, Prior
 from fringecut._height.linear.setting import Setting
 from fringecut._models.network import Network
 
 _HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
-# Each spectrum falls as f^-slope: the slope's prior mean and deviation. Turbulence has
-# Kolmogorov's law, and noise is nearly white. Relief and motion lie between Brownian and smooth.
-_SLOPES = np.array([(3.0, 2.0), (3.0, 2.0), (8 / 3, 0.7), (0.0, 0.5)])
-# Where the DEM resolves the ground, what is left is its noise, which is white, and its aliasing,
-# which vanishes as f^2.
-_DEM_ERROR_SLOPE = (-0.7, 0.5)
-# The errors of measured DEMs may also grow with their size, and under weather that hardly shows.
-# So the height's variance has this share of what a fit under that prior would add.
-_RED_DEM_ERROR_SLOPE, _RED_CHANCE = (1.0, 1.0), 0.3
-# Filters act on the bands below this one, whose period is 16 pixels.
-_FILTER_BANDS = 6
-# The deviation of the change in slope from one band to the next. Relief above a DEM has a peak.
-_BENDS = (1.5, 1.0, 1.0, 1.0)
-# Deviations of log variance about the typical one: an image's weather, its noise, a pair's noise,
-# and the pairs' own noise or the walk against the images' noise.
-_WEATHER_SPREAD, _IMAGE_SPREAD, _PAIR_SPREAD, _SHARE_SPREAD = 1.0, 0.5, 0.4, 1.5
-# The model holds to some 5% in variance at best, which is what this many modes would show.
-_MOST_MODES = 1000
-# The priors that only keep the logarithms finite, and the scoring's steps, in log variance.
-_FAINT, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 25.0, 1.5, 0.03, 40
+# Filters act on the bands below this one, whose period is 16 pixels. Their gain is taken to be no
+# less than this, since a band that is nearly empty does not show it.
+_FILTER_BANDS, _LEAST_GAIN = 6, 0.25
+# In log variance: the deviation of the priors that only keep the logarithms finite.
+_VAGUE = 25.0
+# Fisher scoring, in log variance: its damping, its longest step, and the step at which it ends.
+_DAMPING, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 0.3, 1.5, 0.03, 40
+# Where the scoring starts: motion has this share of its due, since it is mostly weak, and
+# turbulence meets this quantile of the bands, since relief outweighs it in the others.
+_FIRST_MOTION, _FIRST_TURBULENCE = 0.1, 0.25
+# So many modes of plain noise are added to each band, to keep an empty or noiseless one definite.
+_NOISE_MODES = 1e-3
 
 
 @dataclass(frozen=True)
@@ -75,7 +68,7 @@ class Spectra:
         power = np.einsum("bpp->b", self.noise)
         gain = (power / np.maximum(power, power[:_FILTER_BANDS].max())) ** 0.25
         return np.asarray(
-            (1 / np.maximum(gain, 0.25) - 1) ** 2 * (np.arange(len(power)) < _FILTER_BANDS)
+            (1 / np.maximum(gain, _LEAST_GAIN) - 1) ** 2 * (np.arange(len(power)) < _FILTER_BANDS)
         )
 
     @property
@@ -93,7 +86,7 @@ class _Priors:
     """Gaussian priors on sums of the parameters, as normal equations."""
 
     def __init__(self, start: Doubles) -> None:
-        self.matrix, self.vector = np.eye(len(start)) / _FAINT**2, start / _FAINT**2
+        self.matrix, self.vector = np.eye(len(start)) / _VAGUE**2, start / _VAGUE**2
 
     def add(self, places: Array, factors: tuple[int, ...], mean: float, deviation: float) -> None:
         row = np.array(factors) / deviation
@@ -129,7 +122,7 @@ class _Whittle:
             )
             gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
             # The damping holds back what neither data nor priors have a grip on.
-            step = np.linalg.solve(fisher + priors.matrix + 0.3 * np.eye(len(logs)), gradient)
+            step = np.linalg.solve(fisher + priors.matrix + _DAMPING * np.eye(len(logs)), gradient)
             logs = logs + step / max(1, np.abs(step).max() / _LONGEST_STEP)
             if np.abs(step).max() < _SETTLED:
                 break
@@ -161,22 +154,23 @@ def fit(
     sums[:, 2 + 2 * images : 2 + len(shares), -2] = 1
     sums[:, 2 + len(shares) :, -1] = 1
 
-    # One mode of plain noise in each band keeps an empty or noiseless band definite.
-    modes = scatter.modes + 1e-3
-    covariances = (scatter.sums + 1e-3 * np.diag(noise)) / modes[:, None, None]
+    modes = scatter.modes + _NOISE_MODES
+    covariances = (scatter.sums + _NOISE_MODES * np.diag(noise)) / modes[:, None, None]
     power = np.einsum("bpp->b", covariances) / len(kz)
     covariances += (1e-8 * power + 1e-6)[:, None, None] * np.eye(len(kz))
     logs = np.zeros(sums.shape[-1])
     logs[levels] = _start(power + 1e-6, kz, spans)
-    likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / _MOST_MODES))
+    likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / MODEL.most_modes))
     priors = partial(_priors, logs, levels, shares, noise, setting.resolved)
-    logs = likelihood.maximised(logs, priors(_DEM_ERROR_SLOPE))
+    logs = likelihood.maximised(logs, priors(MODEL.dem_error_slope))
     redder = (
-        likelihood.maximised(logs, priors(_RED_DEM_ERROR_SLOPE))
+        likelihood.maximised(logs, priors(MODEL.red_dem_error_slope))
         if setting.has_dem and not rough
         else logs
     )
-    unresolved = _RED_CHANCE * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
+    unresolved = (
+        MODEL.red_dem_chance * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
+    )
     variances = np.exp(sums @ logs)
     turbulence, noises = (
         (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
@@ -204,14 +198,14 @@ def _walk(network: Network) -> Doubles:
 
 def _start(power: Doubles, kz: Doubles, spans: Doubles) -> Doubles:
     """Log spectra that share out the pairs' mean power, and exceed it nowhere."""
-    kolmogorov = bands.frequency(np.arange(len(power))) ** -_SLOPES[_TURBULENCE, 0]
+    kolmogorov = bands.frequency(np.arange(len(power))) ** -MODEL.turbulence_slope.mean
     spectra = (
         power / np.mean(kz**2),
-        0.1 * power / (np.mean(spans**2) or 1),
-        kolmogorov * np.quantile(power / kolmogorov, 0.25),
+        _FIRST_MOTION * power / (np.mean(spans**2) or 1),
+        kolmogorov * np.quantile(power / kolmogorov, _FIRST_TURBULENCE),
         np.full(len(power), power[0]),
     )
-    return np.asarray(np.log(np.array(spectra) / 4))
+    return np.asarray(np.log(np.array(spectra) / len(spectra)))
 
 
 def _priors(
@@ -220,23 +214,27 @@ def _priors(
     shares: Array,
     noise: Doubles,
     resolved: float,
-    dem_error: tuple[float, float],
+    dem_error: Prior,
 ) -> _Priors:
     priors, half_octave = _Priors(start), math.log(2) / 2
+    slopes = (MODEL.signal_slope, MODEL.signal_slope, MODEL.turbulence_slope, MODEL.noise_slope)
     for kind, own in enumerate(levels):
+        change = MODEL.height_slope_change if kind == _HEIGHT else MODEL.slope_change
         for band in range(len(own) - 1):
             held = kind == _HEIGHT and bands.frequency(band) < resolved
-            mean, deviation = half_octave * np.array(dem_error if held else _SLOPES[kind])
+            slope = dem_error if held else slopes[kind]
+            mean, deviation = half_octave * slope.mean, half_octave * slope.deviation
             priors.add(own[band : band + 2], (-1, 1), mean, deviation)
             if band:
-                priors.add(own[band - 1 : band + 2], (1, -2, 1), 0, half_octave * _BENDS[kind])
+                priors.add(own[band - 1 : band + 2], (1, -2, 1), 0, half_octave * change)
     images = (len(shares) - len(noise)) // 2
     means = np.r_[np.zeros(2 * images), np.log(noise / noise.mean())]
     spreads = np.repeat(
-        [_WEATHER_SPREAD, _IMAGE_SPREAD, _PAIR_SPREAD], [images, images, len(noise)]
+        [MODEL.turbulence_spread, MODEL.image_noise_spread, MODEL.pair_noise_spread],
+        [images, images, len(noise)],
     )
     for place, mean, spread in zip(shares, means, spreads, strict=True):
         priors.add(np.array([place]), (1,), mean, spread)
     for place in (-2, -1):
-        priors.add(np.array([place]), (1,), 0, _SHARE_SPREAD)
+        priors.add(np.array([place]), (1,), 0, MODEL.noise_kind_spread)
     return priors

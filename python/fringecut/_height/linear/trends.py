@@ -8,12 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._height.discrete import Span
 from fringecut._height.linear import bands
 from fringecut._models.network import Network
 
 # The prior deviation of an image's slope with height, as a share of the largest `kz`. The paper
 # measured up to 0.2.
 SLOPE_SHARE = 0.1
+# The variance by which multilook pairs fail to close, over that of an image.
+_MISCLOSURE = 0.01
+# The search for whole cycles. Its step, in radians, loses 1% of a peak at most, and the preference
+# for each cycle nearer outweighs that and little else. The other two bound its work.
+_SEARCH_STEP, _PREFERENCE, _MOST_HEIGHTS, _MOST_MOTION_CYCLES = 0.3, 0.02, 20_000, 50
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,9 @@ class ImageTerms:
     def precision(self) -> Doubles:
         """For unit variance. Pairs do not close exactly, which the diagonal allows for."""
         incidence = self.network.incidence
-        return np.asarray(np.linalg.inv(incidence @ incidence.T + 1e-2 * np.eye(len(incidence))))
+        return np.asarray(
+            np.linalg.inv(incidence @ incidence.T + _MISCLOSURE * np.eye(len(incidence)))
+        )
 
     @property
     def information(self) -> Doubles:
@@ -110,7 +118,8 @@ class ImageTerms:
     def variance(self, values: Doubles) -> float | None:
         """From what the design leaves of (pairs, samples) values; None if it leaves nothing.
 
-        Few degrees of freedom often give too little, so it is widened as Student's t is.
+        Few degrees of freedom often give too little, so it is widened as Student's t is: by
+        about 1 + 3 / freedom.
         """
         if self.freedom < 1:
             return None
@@ -120,24 +129,25 @@ class ImageTerms:
 
 
 def whole_cycles(
-    offsets: Doubles, design: Doubles, span: tuple[float, float], preferred: float
+    offsets: Doubles, design: Doubles, span: Span, preferred: float
 ) -> tuple[float, float]:
     """The height within `span` that explains the offsets by whole cycles, beside some velocity.
 
     Also the misfit that is left, in radians. Among equal heights, the one nearest `preferred` wins.
     """
     kz, spans = design.T
-    step = 0.3 / np.abs(kz).max()
-    heights = np.linspace(*span, min(int((span[1] - span[0]) / step) + 2, 20_000))
+    step = _SEARCH_STEP / np.abs(kz).max()
+    heights = np.linspace(*span, min(int(span.length / step) + 2, _MOST_HEIGHTS))
     velocities, times = np.zeros(1), np.abs(spans[spans != 0])
     if times.size:
-        fastest = math.pi / max(times.min(), times.max() / 50)
-        velocities = np.linspace(-fastest, fastest, int(2 * fastest * times.max() / 0.3) + 2)
+        fastest = math.pi / max(times.min(), times.max() / _MOST_MOTION_CYCLES)
+        velocities = np.linspace(
+            -fastest, fastest, int(2 * fastest * times.max() / _SEARCH_STEP) + 2
+        )
     by_height = np.exp(1j * (offsets - np.outer(heights, kz))).astype(np.complex64)
     fits = np.real(by_height @ np.exp(-1j * np.outer(spans, velocities)).astype(np.complex64))
-    # The leaning outweighs the error of sampling the peaks, and little else.
-    leaning = 0.02 * np.abs(heights - preferred) * np.abs(kz).max() / (2 * math.pi)
-    best = np.unravel_index(np.argmax(fits / len(kz) - np.log1p(leaning)[:, None]), fits.shape)
+    distance = _PREFERENCE * np.abs(heights - preferred) * np.abs(kz).max() / (2 * math.pi)
+    best = np.unravel_index(np.argmax(fits / len(kz) - np.log1p(distance)[:, None]), fits.shape)
     found = np.array([heights[best[0]], velocities[best[1]]])
     rest = np.angle(np.exp(1j * (offsets - design @ found)))
     change = np.linalg.lstsq(design, rest, rcond=1e-9)[0]

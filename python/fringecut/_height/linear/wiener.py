@@ -20,23 +20,10 @@ import numpy as np
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._height.linear import bands
 from fringecut._height.linear.bands import Band
+from fringecut._height.linear.parameters import MODEL
 from fringecut._height.linear.spectra import Spectra
-from fringecut._kernels.filters import blurred
+from fringecut._kernels.filters import blurred, window_pixels
 from fringecut._models import grids
-
-# Gaussian variances, in samples of a band's grid, over which misfit and signal power are averaged.
-_MISFIT_REACH, _POWER_REACH = 2, 8
-# The scene's own level counts like this many degrees of freedom of misfit, and this much Fisher
-# information on the log power. Both are fitted to simulated campaigns, and matter little.
-_MISFIT_PRIOR, _POWER_PRIOR = 6.0, 5.0
-# How much of a band's local power, in logarithm, the next finer band starts from; and the least
-# share of its start that it may keep, since a lull in a Gaussian field is no proof of calm.
-_INHERITED, _LEAST_POWER = 0.5, 0.3
-# Telling motion from height rests on the model being right, which no more modes than this prove.
-_TRUSTED_MODES = 100
-# The learnt spectra have errors of their own. This factor on the variance brings the share of the
-# errors within two deviations to 95% on simulated campaigns.
-_LEARNING = 1.1
 
 
 @dataclass(frozen=True)
@@ -109,7 +96,7 @@ def estimate(
         misfit: Floats = np.ones(band.shape, np.float32)
         if band.index < local:
             misfit = model.misfit(phases, quality, cover)
-            power = grids.resampled(power, band.shape) ** _INHERITED
+            power = grids.resampled(power, band.shape) ** MODEL.inherited_power
             power *= model.power(score, misfit, priors * power)
             priors *= power
         information = model.information[..., None, None] / misfit
@@ -160,12 +147,12 @@ class _BandModel:
         share = self.noise[0] * self.information[0, 0]
         expected = np.float32(1 - share) + np.float32(share) / quality
         # A pair that was filled in agrees with the others, and averages no delay away.
-        thinned = 1 / np.maximum(cover, 0.2) ** 2
+        thinned = 1 / np.maximum(cover, MODEL.least_cover) ** 2
         if not len(self.contrasts):
             return np.asarray(expected * thinned)
-        count = len(self.contrasts) * 4 * math.pi * _MISFIT_REACH * self.band.density
-        seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), _MISFIT_REACH)
-        seen = (count * seen + _MISFIT_PRIOR) / np.float32(count + _MISFIT_PRIOR)
+        count = len(self.contrasts) * window_pixels(MODEL.narrow_window) * self.band.density
+        seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), MODEL.narrow_window)
+        seen = (count * seen + MODEL.misfit_prior) / np.float32(count + MODEL.misfit_prior)
         # Filled gaps agree with each other, and yet they tell nothing.
         return np.asarray(np.maximum(seen, 0.5 * expected) * thinned)
 
@@ -174,14 +161,15 @@ class _BandModel:
         information = self.information[..., None, None] / misfit
         found, variance, _ = posterior(information, score / misfit, priors)
         gains = np.clip(1 - variance / priors, 0, 1)
-        half = 2 * math.pi * _POWER_REACH * self.band.density
+        # Each mode in the window has the information 1/2 on the log power.
+        half = window_pixels(MODEL.wide_window) * self.band.density / 2
         steps = [
             half
-            * blurred(surplus, _POWER_REACH)
-            / (half * blurred(gain**2, _POWER_REACH) + _POWER_PRIOR)
+            * blurred(surplus, MODEL.wide_window)
+            / (half * blurred(gain**2, MODEL.wide_window) + MODEL.power_prior)
             for surplus, gain in zip(found**2 / priors - gains, gains, strict=True)
         ]
-        return np.asarray(np.maximum(1 + np.array(steps), _LEAST_POWER))
+        return np.asarray(np.maximum(1 + np.array(steps), MODEL.least_power))
 
     def errors(self, variance: Array, covariance: Array, priors: Array, misfit: Floats) -> Array:
         """The error spectra of height and of velocity, and the height's without its noise."""
@@ -197,13 +185,11 @@ class _BandModel:
             unseen = (misfit / second / apart) * math.sqrt(2 / (self.band.modes + 1))
             leak = (variance[0] * cross + covariance * second) / misfit
             missed = 1 - (covariance * cross + variance[1] * second) / misfit
-            # Where the two are collinear that error has no bound. A quarter of the relief is taken
-            # for one in the height, and a correlation of 0.99 in the velocity.
-            most = 0.25 * priors[0] * first / second
+            most = MODEL.collinear_relief * priors[0] * first / second
             extra[0] += leak**2 * np.minimum(
-                unseen * math.sqrt(1 + self.band.modes / _TRUSTED_MODES), most
+                unseen * math.sqrt(1 + self.band.modes / MODEL.trusted_modes), most
             )
-            extra[1] += missed**2 * unseen * min(apart / 0.02, 1)
-        variance = _LEARNING * variance + extra
+            extra[1] += missed**2 * unseen * min(apart / MODEL.collinear_limit, 1)
+        variance = MODEL.variance_factor * variance + extra
         quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * misfit))
-        return np.array([*variance, np.maximum(variance[0] - _LEARNING * quiet, 0)])
+        return np.array([*variance, np.maximum(variance[0] - MODEL.variance_factor * quiet, 0)])

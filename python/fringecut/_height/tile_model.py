@@ -13,7 +13,7 @@ from fringecut._models.network import Network
 
 
 @dataclass(frozen=True)
-class View:
+class TileModel:
     """`observed` has the channels that an atmosphere delays.
 
     `terms` is the likelihood, with a channel for each pair of `network`. From images, `signs` says
