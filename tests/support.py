@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage, stats
 
 from fringecut import simulate
 
@@ -17,9 +18,38 @@ def wrap(phase):
     return np.angle(np.exp(1j * phase))
 
 
+def cycle_error(phase, truth):
+    """The error less the one whole cycle that no unwrapper can know. Wrong cycles stay in it."""
+    error = phase - truth
+    return error - TAU * np.rint(np.nanmedian(error) / TAU)
+
+
 def wrong_cycles(phase, truth):
     cycles = np.rint((phase - truth) / TAU)
     return np.mean(cycles != np.nanmedian(cycles))
+
+
+def binomial_blur(image, variance):
+    """The oracle of every blur."""
+    taps = stats.binom.pmf(np.arange(4 * variance + 1), 4 * variance, 0.5)
+    for axis in (0, 1):
+        image = ndimage.convolve1d(image + 0.0, taps, axis, mode="constant")
+    return image
+
+
+def block_sums(image, side):
+    padded = np.pad(image, [(0, -length % side) for length in image.shape])
+    return padded.reshape(-1, side, padded.shape[1] // side, side).sum((1, 3))
+
+
+def enlarged(blocks, side, shape):
+    places = np.meshgrid(*((np.arange(n) + 0.5) / side - 0.5 for n in shape), indexing="ij")
+    return ndimage.map_coordinates(blocks, places, order=1, mode="nearest")
+
+
+def shifted(image, axis, lag=1):
+    lines = np.moveaxis(image, axis, 0)
+    return np.moveaxis(np.concatenate([lines[lag:], 0 * lines[:lag]]), 0, axis)
 
 
 def rms(error):

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from fringecut import simulate
+from fringecut._kernels import formula
+from fringecut._unwrapping.fringes import Fringes
+from fringecut._unwrapping.gaps import Signal
+from fringecut._unwrapping.noise import Interferogram
+
+Y, X = np.indices((200, 240))
+
+
+def signal(phase, precision):
+    phase, precision = formula.of(phase), formula.of(precision)
+    found = Signal.of(Fringes.of(phase, precision))
+    return found.pixels(precision).array, found.faint.array
+
+
+def simulated(truth, gamma, nlooks):
+    igram, coherence = simulate.interferogram(truth, gamma, nlooks)
+    seen = Interferogram.of(np.angle(igram), X >= 0, coherence, float(nlooks))
+    return signal(seen.phase, seen.precision)
+
+
+@pytest.mark.parametrize("rate", [0, 1.5])
+def test_a_shore_is_found_to_within_three_pixels(rate):
+    kept, _ = simulated(rate * Y, np.where(X < 121, 0.8, 0), 10)
+    assert kept[:, :119].mean() > 0.995
+    assert kept[:, 124:].mean() < 0.005
+
+
+def test_the_mean_stands_in_for_faint_level_ground_only():
+    kept, faint = simulated(0.02 * X, 0.25, 3)
+    assert kept.mean() > 0.95
+    assert faint.mean() > 0.95
+    assert not simulated(0.02 * X, 0.8, 10)[1].any()
+    kept, faint = simulated(1.0 * X, 0.45, 4)
+    assert kept.mean() > 0.95
+    assert faint.mean() < 0.01
+
+
+def test_smooth_noise_of_poor_precision_is_a_gap():
+    real, imaginary = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=(2, *X.shape)), (0, 0.8, 0.8)
+    )
+    phase = np.where(X < 100, 0.3 * Y, np.arctan2(imaginary, real))
+    poor, alike = (signal(phase, np.where(X < 100, 20.0, other))[0] for other in (2.0, 20.0))
+    assert poor[:, :96].all()
+    assert poor[:, 120:].mean() < 0.35 * alike[:, 120:].mean()
+
+
+def test_pixels_without_data_are_never_kept():
+    valid = np.random.default_rng(0).random(X.shape) < 0.5
+    np.testing.assert_array_equal(signal(0.1 * X, 9.0 * valid)[0], valid)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import ndimage, special
+
+from fringecut import simulate
+from fringecut._kernels import formula
+from fringecut._unwrapping import noise
+from fringecut._unwrapping.noise import Interferogram
+from support import wrap
+
+Y, X = np.indices((200, 200))
+
+
+def observed(igram, coherence, nlooks, samples=None):
+    phase, valid = np.angle(igram).astype(np.float32), np.ones(igram.shape, bool)
+    return Interferogram.of(phase, valid, coherence, float(nlooks), samples)
+
+
+@pytest.mark.parametrize(("gamma", "nlooks"), [(0.5, 30), (0.8, 10)])
+def test_the_precision_predicts_the_scatter_of_the_phase(gamma, nlooks):
+    igram, coherence = simulate.interferogram(0 * X, gamma, nlooks)
+    precision = observed(igram, coherence, nlooks).precision
+    for pixels in (precision < np.median(precision), precision > np.median(precision)):
+        # The mean cosine of a von Mises phase.
+        expected = np.mean(special.i1e(precision[pixels]) / special.i0e(precision[pixels]))
+        assert 1 - np.cos(np.angle(igram[pixels])).mean() == pytest.approx(1 - expected, rel=0.25)
+
+
+def test_looks_for_each_pixel_and_pixels_without_data():
+    looks, gamma = np.where(X < 100, 2.0, 8.0), np.full(X.shape, 0.5)
+    looks[0, 0] = gamma[5, 5] = np.nan
+    igram = Interferogram.of(np.ones(X.shape, np.float32), X >= 0, gamma, looks)
+    np.testing.assert_array_equal(igram.valid, ~np.isnan(looks + gamma))
+    np.testing.assert_allclose(igram.precision, np.nan_to_num(2 * looks * gamma**2 / 0.75), 1e-4)
+    assert not igram.phase[~igram.valid].any()
+
+
+@pytest.mark.parametrize("rate", [0, 2.5])
+@pytest.mark.parametrize("deviation", [0.3, 0.8])
+def test_the_phase_shows_its_coherence_at_any_fringe_rate(rate, deviation):
+    phase = rate * X + np.random.default_rng(0).normal(0, deviation, X.shape)
+    found = observed(np.exp(1j * phase), None, 1).coherence
+    assert np.median(found) == pytest.approx(np.exp(-(deviation**2) / 2), abs=0.02)
+
+
+def test_dense_fringes_overrule_a_windowed_coherence_and_level_ground_does_not():
+    low = ndimage.uniform_filter(np.random.default_rng(0).uniform(0.05, 0.15, X.shape), 5)
+    dense, level = (observed(np.exp(1j * rate * X), low, 4).precision for rate in (2, 0))
+    assert np.median(dense) > 50
+    assert np.median(level) == pytest.approx(2 * 4 * 0.01 / 0.99, rel=0.05)
+
+
+def test_under_a_windowed_coherence_the_precision_goes_with_the_amplitude():
+    gamma = ndimage.uniform_filter(np.random.default_rng(0).uniform(0.6, 0.7, X.shape), 5)
+    igram = np.where((X + Y) % 2, 3e-9, 1e-9).astype(complex)
+    ratio = observed(igram, gamma, 4, igram).precision / observed(igram, gamma, 4).precision
+    np.testing.assert_allclose(ratio[9:-9, 9:-9], np.abs(igram)[9:-9, 9:-9] / 2e-9, rtol=1e-3)
+
+
+@pytest.mark.parametrize("factor", [0.05, 1, 30])
+def test_the_scale_is_measured_through_relief_and_a_fault(factor):
+    rng = np.random.default_rng(0)
+    precision = rng.uniform(2, 20, X.shape)
+    phase = 0.01 * (X - 70) ** 2 + 0.02 * X * Y + 40 * (X + Y > 220)
+    phase += rng.normal(size=X.shape) / np.sqrt(precision)
+    kept = X > 30
+    phase[~kept] = wrap(50 * phase[~kept])
+    assert noise.measured_scale(phase, precision / factor, kept) == pytest.approx(factor, rel=0.15)
+    assert noise.measured_scale(phase, precision / factor, kept & (X + Y < 45)) == 1
+
+
+def test_the_variance_runs_from_that_of_pure_noise_to_a_floor():
+    found = noise.variance(formula.of(np.array([[0, 20, 1e4]]))).array[0]
+    np.testing.assert_allclose(found, [np.pi**2 / 3, 1 / 20, 1 / 50], rtol=0.02)
