@@ -94,12 +94,14 @@ def interferogram(
     coherence of 1 everywhere.
     """
     rng, nlooks = np.random.default_rng(seed), _checks.number("nlooks", nlooks, 1)
-    angle, gamma = np.broadcast_arrays(np.asarray(phase), _gamma(coherence))
+    true_phase, gamma = np.broadcast_arrays(np.asarray(phase), _gamma(coherence))
     # Given the first image's looks, the second has one part along them and the rest across.
-    first = np.sqrt(rng.gamma(nlooks, size=angle.shape))
-    along = gamma * first + np.sqrt(1 - gamma**2) * _speckle(rng, angle.shape)
-    second = np.sqrt(np.abs(along) ** 2 + (1 - gamma**2) * rng.gamma(nlooks - 1, size=angle.shape))
-    igram = first * along * np.exp(1j * angle) / nlooks
+    first = np.sqrt(rng.gamma(nlooks, size=true_phase.shape))
+    along = gamma * first + np.sqrt(1 - gamma**2) * _speckle(rng, true_phase.shape)
+    second = np.sqrt(
+        np.abs(along) ** 2 + (1 - gamma**2) * rng.gamma(nlooks - 1, size=true_phase.shape)
+    )
+    igram = first * along * np.exp(1j * true_phase) / nlooks
     return igram.astype(np.complex64), (np.abs(along) / second).astype(np.float32)
 
 

@@ -20,7 +20,7 @@ from fringecut._height.stack import Arrays, PairReader, read_kz
 from fringecut._height.tile_model import TileModel
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 from fringecut._models.network import Network
-from fringecut._models.phase import angle
+from fringecut._models.phase import phase_of
 from fringecut._speckle import estimator
 from fringecut._speckle.samples import Samples, pairs
 
@@ -75,7 +75,7 @@ def trace_likelihood(
         rows = data.valid.astype(np.uint8)
         channels.append(
             Channel(
-                np.nan_to_num(angle(entry)),
+                np.nan_to_num(phase_of(entry)),
                 kz[a] - kz[b],
                 rows,
                 cosine_tables(),

@@ -1,4 +1,8 @@
-"""Height by labels over a scene whose delays, if any, are the paper's: an offset and a slope."""
+"""The default height over a whole scene, whose delays are none or the paper's.
+
+It fixes the labels and the weight of the total variation once for the scene. Then `search` solves
+each tile, with `joint` if there are delays, and `misfit` adds the errors of those the model lacks.
+"""
 
 from __future__ import annotations
 

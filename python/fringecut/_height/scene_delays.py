@@ -1,7 +1,7 @@
 """Offsets and slopes for a scene that is solved in tiles.
 
 One tile with signal and relief gives a start. Patches from all over the scene, and around the
-control points, are then solved and the delays fitted to them all, by turns.
+control points, are then solved and the delays fitted to them all, alternately.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""A stack of interferograms, read tile by tile."""
+"""A stack of interferograms, read tile by tile as the likelihood of ``phase = kz * height``."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One tile as likelihoods of its height."""
+"""One tile as likelihoods of its height, under ``phase = kz * height + delays + noise``."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Moving images between grids of one extent, and filling their gaps."""
+"""Moving images between grids of one extent, and filling their gaps.
+
+Gaps are filled by the pyramid of Gortler and others ("The lumigraph", SIGGRAPH 1996): the known
+pixels are averaged onto ever coarser grids, and each grid fills the gaps of the next finer one.
+"""
 
 from __future__ import annotations
 

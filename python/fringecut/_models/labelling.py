@@ -1,4 +1,7 @@
-"""The multilabel solvers by name, and what each needs."""
+"""The multilabel solvers by name, and the memory that each needs.
+
+The bytes are the sizes of the core's nodes, arcs and messages, rounded up to the measured peaks.
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
     sum over channels of  weight * table[row](phase - kz * height).
 
-Python builds the tables here, and the extension sums them.
+The row stands for the pixel's coherence, and the table is minus the log of the phase density at
+that coherence (see `phase_density`). Python builds the tables here, and the extension sums them.
 """
 
 from __future__ import annotations
@@ -26,14 +27,22 @@ Index = Array | tuple[slice, slice] | tuple[Array, ...]
 
 PHASES = np.arange(extension.BINS) * 2 * np.pi / extension.BINS
 # Row 0 is for no data. The others crowd toward coherence 1, where the density changes fastest.
+# Neighbouring rows then differ by 0.03 at most, which is less than any coherence is known to.
 _ROWS = 48
 COHERENCES = np.sin(np.arange(_ROWS) / _ROWS * np.pi / 2)
 # Real phase has outliers. This share of uniform phase bounds what one can cost.
 _OUTLIERS = 1e-4
-# In 1 / rad^2: a phase that is good to a tenth of a cycle.
+# In 1 / rad^2: a phase that is good to a tenth of a cycle. Where pixels are averaged, none counts
+# for more, so that no few of them decide.
 GOOD_INFORMATION = 3
 # Where only a precision is known, the density is that of this many looks: Gaussian with tails.
 _MEASURED_LOOKS = 8.0
+# In samples of a table: a peak needs this deviation to be interpolated.
+_LEAST_WIDTH = 1.5
+# Beyond this many looks, the tables' peaks are all of that least width.
+_MOST_LOOKS = 256
+# The samples that give a typical kz.
+_KZ_SAMPLE = 1 << 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +79,7 @@ def _averaged_cost(tables: Tables, bins: int) -> Floats:
 def phase_tables(nlooks: float) -> Tables:
     half = np.exp(log_density(PHASES[: extension.BINS // 2 + 1], COHERENCES[:, None], nlooks))
     density = np.hstack([half, half[:, -2:0:-1]])
-    # A peak must span a few samples to be interpolated.
-    density = ndimage.gaussian_filter1d(density, 1.5, mode="wrap")
+    density = ndimage.gaussian_filter1d(density, _LEAST_WIDTH, mode="wrap")
     mass = (1 - _OUTLIERS) * density / density.sum(
         axis=1, keepdims=True
     ) + _OUTLIERS / extension.BINS
@@ -124,7 +132,7 @@ class Channel:
 
     def rate(self) -> float:
         """A typical `kz`."""
-        return float(np.median(self.kz.ravel()[:: self.kz.size >> 10 | 1]))
+        return float(np.median(self.kz.ravel()[:: self.kz.size // _KZ_SAMPLE | 1]))
 
     def term(self, table: Floats, weight: Floats | None = None) -> TableTerm:
         weight = self.weight if weight is None else weight
@@ -150,7 +158,7 @@ class Channel:
         assert self.tables.nlooks is not None
         wanted = -factor * np.log(self.tables.mean_cosine[1:])
         # Half octaves keep the tables few.
-        looks = 2 ** (round(2 * np.log2(np.clip(self.tables.nlooks / factor, 1, 256))) / 2)
+        looks = 2 ** (round(2 * np.log2(np.clip(self.tables.nlooks / factor, 1, _MOST_LOOKS))) / 2)
         tables = phase_tables(float(looks))
         misses = np.abs(np.log(wanted[:, None] / -np.log(tables.mean_cosine[1:])))
         # Row 1 has the pixels of coherence 0, which tell nothing at any number of looks.
@@ -180,7 +188,8 @@ def precision_channel(phase: Floats, precision: Floats, kz: Floats) -> Channel:
     """A channel whose Fisher information is about `precision`, which is zero without data."""
     tables = phase_tables(_MEASURED_LOOKS)
     rising = np.log2(np.maximum.accumulate(tables.information[1:-1]))
-    # Through a table of eighths of an octave, since a search for each pixel is slow.
+    # Through a table of eighths of an octave, since a search for each pixel is slow. It runs
+    # from 2^-8 to 2^16, which is more than the tables span.
     steps = np.arange(-64, 128)
     row_of = (1 + np.searchsorted(rising, steps / 8)).astype(np.uint8)
     eighths = 8 * np.log2(precision + np.float32(1e-9)) - steps[0]

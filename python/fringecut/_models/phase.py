@@ -24,7 +24,7 @@ def nearest_cycle(phase: Floats, target: Floats) -> Floats:
     return np.asarray(phase + TAU * np.rint((target - phase) / TAU))
 
 
-def angle(values: Array) -> Floats:
+def phase_of(values: Array) -> Floats:
     """`numpy.angle`, many times faster, and NaN for zero."""
     if values.dtype.itemsize > 8:
         # Brought to length one first, since single precision may not hold them.
@@ -39,7 +39,7 @@ def read_phase(name: str, value: Sliceable) -> tuple[Floats, Flags]:
     """The phase of an interferogram, or real phase as it is, and where it is valid; else zero."""
     values, valid = _checks.load(value)
     if values.dtype.kind == "c":
-        phase = angle(values)
+        phase = phase_of(values)
         valid &= ~np.isnan(phase)
     elif values.dtype.kind == "f":
         with np.errstate(over="ignore", invalid="ignore"):

@@ -12,6 +12,7 @@ from scipy import special
 
 from fringecut._checks import Doubles
 
+# The quadrature and the interpolation that give the density to five digits.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _KNOTS = 513
 

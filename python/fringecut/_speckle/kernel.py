@@ -17,13 +17,19 @@ from fringecut._kernels import extension, runtime
 from fringecut._kernels.records import PreEstimate
 from fringecut._speckle.samples import Samples, pairs
 
+# The paper's kernel: weight = exp(-3 |Q(F) / 49 - 1|), with F the distribution of the dissimilarity
+# and Q the quantile function of chi-square with 49 degrees of freedom.
 _DEGREES_OF_FREEDOM, _SHARPNESS = 49, 3
+# F is learnt between pixels this far apart, in several directions and beyond the speckle's reach.
 _OFFSETS = ((0, 7), (7, 0), (5, 9), (11, 4), (9, 12), (3, 13))
+# The coherences at which its mean is learnt, and the side of the window that measures them.
 _LEVELS = (0.0, 0.4, 0.6, 0.8, 0.9, 0.99)
 LEVEL_WINDOW = 7
 # Speckle this far apart is taken as independent.
 _FAR = 4
+# Less than this is within the error of its estimate.
 _NEGLIGIBLE_CORRELATION = 0.1
+# In pixels a side: some thousand patches give F to a few per cent.
 SMALLEST_TRAINING = 40
 
 

@@ -1,4 +1,7 @@
-"""The adaptive filter of Goldstein and Werner, Geophysical Research Letters 25(21), 1998."""
+"""The adaptive filter of Goldstein and Werner, Geophysical Research Letters 25(21), 1998.
+
+In each patch, the spectrum Z becomes ``Z * smoothed(|Z|)^alpha``.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ from scipy import fft, ndimage
 from fringecut._checks import Floats
 from fringecut._kernels import runtime
 
+# Half the side of a patch. The paper's patches have 32 pixels a side.
 _HALF = 16
 
 

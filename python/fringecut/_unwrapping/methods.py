@@ -1,4 +1,8 @@
-"""Unwrapping one tile that is held in memory, by any of the methods."""
+"""Unwrapping one tile that is held in memory, by any of the methods.
+
+An `estimate` is taken out first and put back after: ``phase = unwrap(wrap(input - estimate)) +
+estimate``. The methods themselves are in `default`, `sparse` and `pdf`.
+"""
 
 from __future__ import annotations
 

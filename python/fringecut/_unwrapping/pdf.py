@@ -26,23 +26,34 @@ from fringecut._unwrapping.noise import Interferogram
 
 # The potential starts wide and narrows to the paper's, so that noise is not taken for jumps.
 _WIDTHS = (2.5, 2.0, 1.5, 1.0, 1.0)
-_SMOOTHNESS = 4.0
-_ITERATIONS = 60
+# Fitted to simulated cliffs and holes: the weight of the potential against the data term, and the
+# share of that weight which an edge in a gap has.
+_SMOOTHNESS, _GAP_SHARE = 4.0, 0.05
+# In pixels, and fitted likewise: the Gaussian deviation of the window of the local slope. In each
+# of its rounds, differences count for less beyond so many of their deviations from it.
+_SLOPE_WINDOW, _SLOPE_ROUNDS, _JUMP_DEVIATIONS = 4, 3, 4
+# Conjugate gradients: the most steps, and the tolerances of denoising and of the paper's start. The
+# start has to carry the phase across the whole image, in so many rounds.
+_ITERATIONS, _TOLERANCE, _START_TOLERANCE, _START_ROUNDS = 60, 1e-3, 1e-4, 3
+# An edge that has let go keeps this share of its weight, so that the system stays definite.
+_LET_GO = 1e-4
 
 
 def relax_from_wrapped(igram: Interferogram) -> Floats:
     """The paper's start, z = 0, descended on the data term of (6)."""
     estimate = np.zeros_like(igram.phase)
     links = [_both(stencil, igram.valid) for stencil in stencils.SLOPES]
-    anchors = np.full_like(estimate, 1e-7)
-    for _ in range(3):
-        pull = np.zeros_like(estimate)
+    precision = np.full_like(estimate, 1e-7)
+    for _ in range(_START_ROUNDS):
+        descent = np.zeros_like(estimate)
         for stencil, linked in zip(stencils.SLOPES, links, strict=True):
             misfit = wrap(stencils.apply(stencil, igram.phase - estimate))
-            pull += stencils.transpose(stencil, linked * misfit)
+            descent += stencils.transpose(stencil, linked * misfit)
         penalties = map(Penalty, stencils.SLOPES, links)
         steps = 4 * max(estimate.shape)
-        estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-4)
+        estimate += stencils.smooth(
+            0 * estimate, precision, descent / precision, penalties, steps, _START_TOLERANCE
+        )
     # Differences leave one constant free: the paper's q.
     return estimate + float(np.angle(np.exp(1j * (igram.phase - estimate))[igram.valid].sum()))
 
@@ -57,12 +68,12 @@ def denoise(igram: Interferogram, start: Floats, *, weighted: bool = True) -> Fl
     variance = filters.local_mean(variance * igram.valid, 2)[nearest]
     estimate = start[nearest]
     slopes = [_local_slope(s, estimate, igram.valid, variance) for s in stencils.SLOPES]
-    trust = [np.maximum(_both(stencil, igram.valid), 0.05) for stencil in stencils.SLOPES]
-    anchors = np.maximum(igram.valid, np.float32(1e-6))
+    trust = [np.maximum(_both(stencil, igram.valid), _GAP_SHARE) for stencil in stencils.SLOPES]
+    precision = np.maximum(igram.valid, np.float32(1e-6))
     # A gap has to be filled smoothly before the differences in it mean anything.
     widths = _WIDTHS if igram.valid.all() else (np.inf, *_WIDTHS)
     for done, width in enumerate(widths):
-        pull: Floats = igram.valid * wrap(igram.phase - estimate)
+        descent: Floats = igram.valid * wrap(igram.phase - estimate)
         penalties = []
         for stencil, slope, trusted in zip(stencils.SLOPES, slopes, trust, strict=True):
             difference = stencils.apply(stencil, estimate) - slope
@@ -71,11 +82,13 @@ def denoise(igram: Interferogram, start: Floats, *, weighted: bool = True) -> Fl
                 scale = np.where(trusted < 1, width, min(width, _WIDTHS[0])).astype(np.float32)
                 # V'(d) / 2d. Past its peak the potential would push neighbours apart: let go there.
                 ratio = difference**2 / (4 * variance * scale**2)
-                weight = weight * np.maximum(np.exp(-ratio) * (1 - ratio), 1e-4)
-            pull -= stencils.transpose(stencil, weight * difference)
+                weight = weight * np.maximum(np.exp(-ratio) * (1 - ratio), _LET_GO)
+            descent -= stencils.transpose(stencil, weight * difference)
             penalties.append(Penalty(stencil, weight))
         steps = _ITERATIONS if np.isfinite(width) else max(_ITERATIONS, *estimate.shape)
-        estimate += stencils.smooth(0 * estimate, anchors, pull / anchors, penalties, steps, 1e-3)
+        estimate += stencils.smooth(
+            0 * estimate, precision, descent / precision, penalties, steps, _TOLERANCE
+        )
         runtime.report((done + 1) / len(widths))
     return np.asarray(estimate)
 
@@ -93,8 +106,10 @@ def _local_slope(stencil: Stencil, phase: Floats, valid: Flags, variance: Floats
     """The mean difference nearby, jumps aside. In a gap it is that of the nearest shore."""
     differences, known = stencils.apply(stencil, phase), _both(stencil, valid)
     weights = known
-    for _ in range(3):
-        total = ndimage.gaussian_filter(weights, 4)
-        slope = ndimage.gaussian_filter(differences * weights, 4) / (total + 1e-6)
-        weights = known * np.exp(-((differences - slope) ** 2) / (32 * variance))
+    for _ in range(_SLOPE_ROUNDS):
+        total = ndimage.gaussian_filter(weights, _SLOPE_WINDOW)
+        slope = ndimage.gaussian_filter(differences * weights, _SLOPE_WINDOW) / (total + 1e-6)
+        weights = known * np.exp(
+            -((differences - slope) ** 2) / (2 * _JUMP_DEVIATIONS**2 * variance)
+        )
     return np.asarray(slope[grids.nearest_known(known == 0)])

@@ -1,4 +1,7 @@
-"""Unwrapping scattered points."""
+"""Unwrapping scattered points, by the sparse MRF of Zhou and others (see `sparse`).
+
+The whole cycles minimise ``sum over edges of mean coherence * V(unwrapped difference)``.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,8 @@ from fringecut._unwrapping.result import Unwrapped
 _LEAST_WEIGHT = 1e-3
 # The exact predicates of the triangulation overflow beyond this.
 _FARTHEST = 1e60
+# Measured peaks: bytes for each point, and for each of its epochs.
+_POINT_BYTES, _EPOCH_BYTES = 500, 40
 
 
 def unwrap_points(
@@ -67,7 +72,7 @@ def unwrap_points(
         raise ValueError("solver must be 'cut' or 'auto' when edges are given, not 'flow'")
     source = _checks.sliceable("phase", phase, ndim=[1, 2])
     shape, count = tuple(source.shape), source.shape[-1]
-    needed = count * (500 + 40 * (shape[0] if len(shape) == 2 else 1))
+    needed = count * (_POINT_BYTES + _EPOCH_BYTES * (shape[0] if len(shape) == 2 else 1))
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
     if edges is None and np.nanmax(np.abs(places), initial=0) > _FARTHEST:

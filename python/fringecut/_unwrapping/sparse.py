@@ -2,6 +2,10 @@
 
 Zhou, Chai, Xia, Ma and Lin, "Interferometric synthetic aperture radar phase unwrapping based on
 sparse Markov random fields by graph cuts", Journal of Applied Remote Sensing 12(1), 2018.
+
+Over the pixels whose coherence g is above a threshold, the whole cycles k minimise
+
+    sum over edges of  (g_p + g_q) / 2 * |k_q - k_p - cycles that wrapping the difference adds|^p.
 """
 
 from __future__ import annotations
@@ -17,20 +21,26 @@ from fringecut._models import grids
 from fringecut._models.phase import TAU, nearest_cycle
 from fringecut._unwrapping.noise import Interferogram
 
-_BINS = 100
+# The paper reads its threshold off the histogram by eye. These numbers do that by rule, and are
+# fitted to simulated coasts. The histogram is smoothed over this many bins' deviation.
+_BINS, _SMOOTHING = 100, 2.5
 # A dip in the histogram parts two populations if it is this far below both peaks.
 _VALLEY_DEPTH = 0.6
+# A valley must be this share of the highest peak deep. Its floor is where it has the second share
+# of its greatest depth.
+_LEAST_DEPTH, _FLOOR = 0.01, 0.95
+# Where there is one population, this share of it is left out.
 _SHARE_WITHOUT_VALLEY = 0.01
 
 
 def valley(coherence: Floats) -> float | None:
     """The deepest dip of the histogram, unless there is just one population."""
     counts = np.histogram(coherence, _BINS, (0, 1))[0]
-    density = ndimage.gaussian_filter1d(counts.astype(float), 2.5)
+    density = ndimage.gaussian_filter1d(counts.astype(float), _SMOOTHING)
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     depth = np.where(density < _VALLEY_DEPTH * rims, rims - density, 0)
-    if depth.max() > 0.01 * density.max():
-        return float(np.flatnonzero(depth > 0.95 * depth.max()).mean() + 0.5) / _BINS
+    if depth.max() > _LEAST_DEPTH * density.max():
+        return float(np.flatnonzero(depth > _FLOOR * depth.max()).mean() + 0.5) / _BINS
     return None
 
 
@@ -41,6 +51,7 @@ def coherent_pixels(igram: Interferogram, threshold: float | str) -> Flags:
     windowed = local_mean(igram.coherence, 1)
     level = valley(windowed[igram.valid])
     if level is None:
+        # The allowance keeps all of a constant coherence, which rounding has made uneven.
         lowest = np.quantile(windowed[igram.valid], _SHARE_WITHOUT_VALLEY)
         return np.asarray(igram.valid & (windowed >= lowest - 1e-4))
     return igram.valid & (np.minimum(windowed, igram.coherence) >= level)

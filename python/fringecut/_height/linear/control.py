@@ -44,8 +44,8 @@ class Errors:
         table = np.zeros_like(steps)
         for band, variance in self.bands.items():
             # A ring of frequencies correlates as a Bessel function, and its width damps that.
-            angle = 2 * np.pi * bands.frequency(band) * steps
-            table += variance * special.j0(angle) * np.exp(-0.5 * (_BAND_WIDTH * angle) ** 2)
+            argument = 2 * np.pi * bands.frequency(band) * steps
+            table += variance * special.j0(argument) * np.exp(-0.5 * (_BAND_WIDTH * argument) ** 2)
         own, other = (self.trends[:, rows, cols].astype(float) for rows, cols in (first, second))
         return np.asarray(
             np.interp(distances, steps, table) + (own.T * self.trend_variances) @ other

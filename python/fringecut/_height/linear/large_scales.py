@@ -184,7 +184,7 @@ def _swath_phase(phase: Floats, blocks: Blocks, planes: Planes, setting: Setting
 def _spectra_and_slopes(
     scatter: bands.Scatter, noise: Doubles, setting: Setting
 ) -> tuple[Spectra, Doubles]:
-    """By turns, since each needs the other. The scatter's last channel is the DEM."""
+    """Alternately, since each needs the other. The scatter's last channel is the DEM."""
     count = len(setting.kz)
     # The slopes go with the DEM. Without one they go with the height that the pairs give, and
     # their share in it is the scale, which the data cannot tell.

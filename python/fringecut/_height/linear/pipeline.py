@@ -1,4 +1,17 @@
-"""The linear model over a scene: unwrap each tile, fit the whole, and finish each tile."""
+"""The linear model over a scene. With A the incidence matrix of the pairs and t their time spans,
+
+    unwrapped phase = kz * height + t * velocity + A (offset + ramp + slope * height + turbulence)
+
+plus noise, where the height is that above the DEM.
+
+1. In each tile, `residuals` unwraps the pairs, `cliffs` mends them where the ground jumps, and
+   `quality` and `signal` measure their noise.
+2. For the whole scene, `spectra` learns how strong each term is at each scale, `large_scales` fits
+   the trends and the coarse bands, and `datum` ties the result to the reference.
+3. In each tile again, `wiener` estimates the fine bands, and `sharpening` restores the walls.
+
+`passes` does steps 1 and 3, and the numbers are in `parameters`.
+"""
 
 from __future__ import annotations
 

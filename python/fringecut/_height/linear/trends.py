@@ -1,4 +1,8 @@
-"""The delays that span the scene: each pair's offset, its orbital ramp, its slope with height."""
+"""The delays that span the scene: each pair's offset, its orbital ramp, its slope with height.
+
+Each is a difference of two images' values, so among the pairs it has the covariance ``v A A'``, and
+is fitted by generalised least squares.
+"""
 
 from __future__ import annotations
 

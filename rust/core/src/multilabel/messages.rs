@@ -244,9 +244,9 @@ fn sweep(
 ) -> Result<()> {
     let steps = strip.weights.len();
     let mut beliefs = vec![[0; LANES]; labels];
-    for turn in 0..steps {
+    for done in 0..steps {
         stop.check()?;
-        let at = if forward { turn } else { steps - 1 - turn };
+        let at = if forward { done } else { steps - 1 - done };
         let (left, right) = strip.left[at * labels..][..2 * labels].split_at_mut(labels);
         let (above, below) = strip.above[at * labels * LANES..].split_at_mut(labels * LANES);
         let above = above.as_chunks_mut::<LANES>().0;
