@@ -31,3 +31,10 @@ def test_strips_take_every_row_once():
     strips = list(_tiles.row_strips((3, 5000, 1000)))
     assert len(strips) > 1
     np.testing.assert_array_equal(np.r_[tuple(strips)], np.arange(5000))
+
+
+@pytest.mark.parametrize("shape", [(4096, 1001), (8192, 600), (3, 5), (16384, 7)])
+def test_a_sample_takes_pixels_from_every_column(shape):
+    taken = np.arange(0, shape[0] * shape[1], _tiles.sample_step(shape, 4096))
+    assert len(np.unique(taken % shape[1])) == shape[1]
+    assert len(taken) < 2 * 4096

@@ -153,7 +153,7 @@ def campaign(
     rows, cols = shape = tuple(terrain.shape)
     count = _checks.sliceable("kz", kz, ndim=[1]).shape[0]
     _checks.integer("the number of images in kz", count, 2)
-    rates = _finite("kz", kz, (count,))
+    image_kz = _finite("kz", kz, (count,))
     years = None if times is None else _finite("times", times, (count,))
     network = _network(pairs, count)
     nlooks = _checks.integer("nlooks", nlooks, 1)
@@ -180,14 +180,14 @@ def campaign(
     # It is measured on the speckle alone, before the fringes go in.
     sample = _sample_coherence(igrams, powers, network)
     for image, slc in enumerate(slcs):
-        phase = rates[image] * surface + motion * elapsed[image] + delays[image]
+        phase = image_kz[image] * surface + motion * elapsed[image] + delays[image]
         phasor = np.exp(1j * np.nan_to_num(phase)).astype(np.complex64)
         slc *= phasor
         for pair, side in np.argwhere(network == image):
             igrams[pair] *= phasor.conj() if side else phasor
     no_data = np.isnan(surface + motion + gamma)
     slcs[:, no_data] = igrams[:, no_data] = sample[:, no_data] = np.nan
-    pair_kz = rates[network[:, 0]] - rates[network[:, 1]]
+    pair_kz = image_kz[network[:, 0]] - image_kz[network[:, 1]]
     return Campaign(igrams, sample, pair_kz, network, years, nlooks, delays, slcs)
 
 

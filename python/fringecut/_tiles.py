@@ -94,6 +94,14 @@ def sample_boxes(shape: Sequence[int], size: tuple[int, int], count: int = 4) ->
     return [(rows, cols) for rows in spans[0] for cols in spans[1]]
 
 
+def sample_step(shape: Sequence[int], count: int) -> int:
+    """A step through the flattened image that takes about `count` pixels, from all its columns."""
+    step = max(math.prod(shape) // count, 1)
+    while math.gcd(step, shape[-1]) > 1:
+        step += 1
+    return step
+
+
 def row_strips(shape: Sequence[int]) -> Iterator[slice]:
     """The rows of an image a few at a time, in the order in which files hold them."""
     step = max(1, _STRIP_PIXELS // shape[-1])

@@ -17,6 +17,7 @@ import numpy as np
 from fringecut._checks import Array, Doubles, Floats
 from fringecut._height.discrete import Span
 from fringecut._models.likelihood import Channel, Likelihood
+from fringecut._tiles import sample_step
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ def _weights(channel: Channel) -> Array:
 
 def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
     """The global peak of each channel's coherent sum: a slope is worth many cycles."""
-    sample = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
+    sample = np.unravel_index(
+        np.arange(0, height.size, sample_step(height.shape, _SAMPLE)), height.shape
+    )
     heights, largest_kz = height[sample].astype(float), likelihood.largest_kz()
     offsets, slopes = [], []
     for channel in likelihood.cropped(sample).channels:

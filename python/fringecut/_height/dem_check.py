@@ -134,7 +134,7 @@ def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
         flipped = (opposed == fits.max(axis=1)) & (
             opposed > _FLIPPED_BETTER * fits[:, one] + chance
         )
-        flipped &= np.abs(reader.rates) > _SHORT_BASELINE * np.abs(reader.rates).max()
+        flipped &= np.abs(reader.channel_kz) > _SHORT_BASELINE * np.abs(reader.channel_kz).max()
         if flipped.any():
             advice.flipped_pairs(np.flatnonzero(flipped).tolist())
             return True

@@ -43,30 +43,30 @@ def span(above_dem: Likelihood, far: bool = True) -> Span:
     thin, largest_kz = above_dem.cropped(np.s_[::2, ::2]), above_dem.largest_kz()
     if largest_kz == 0:
         return Span(0.0, 0.0)
-    period, signal = 2 * math.pi / largest_kz, thin.expected_evidence() > MODEL.departure_evidence
-    rates = np.array([channel.rate() for channel in thin.channels])
-    furthest = joint_ambiguity(rates, 2 * widest(largest_kz).high) / 2 if rates.any() else 0
+    period, signal = 2 * math.pi / largest_kz, thin.expected_log_ratio() > MODEL.departure_log_ratio
+    kz = np.array([channel.typical_kz() for channel in thin.channels])
+    furthest = joint_ambiguity(kz, 2 * widest(largest_kz).high) / 2 if kz.any() else 0
     low, high = narrowest(largest_kz)
     best = np.full(thin.shape, np.inf, np.float32)
     for reach in np.unique(
         np.minimum(period * np.array(_REACHES[: 2 + far]), max(furthest, period / 2))
     ):
         height = _labelled(thin, float(reach))
-        misfit, noise = blurred(1 - thin.agreement(height), 1), _noise(thin, height)
+        dispersion, noise = blurred(1 - thin.agreement(height), 1), _noise(thin, height)
         smooth = ndimage.maximum_filter(height, 3) - ndimage.minimum_filter(height, 3) < period
         gains = (
             signal
             & smooth
-            & (misfit < MODEL.departure_misfit)
-            & (best > MODEL.departure_factor * misfit + MODEL.departure_gain)
+            & (dispersion < MODEL.departure_dispersion)
+            & (best > MODEL.departure_factor * dispersion + MODEL.departure_gain)
         )
         # Under delays, some far lobe always fits better than the truth, and yet not well.
-        gains &= np.isinf(best) | (blurred(misfit, _WINDOW) < noise + MODEL.departure_gain)
+        gains &= np.isinf(best) | (blurred(dispersion, _WINDOW) < noise + MODEL.departure_gain)
         found = height[ndimage.binary_erosion(gains, np.ones((2, 2)))]
         low = min(low, MODEL.departure_margin * found.min(initial=0) - period / 2)
         high = max(high, MODEL.departure_margin * found.max(initial=0) + period / 2)
-        best = np.minimum(best, misfit)
-        # No wider labelling can gain where the misfit is about that of the noise.
+        best = np.minimum(best, dispersion)
+        # No wider labelling can gain where the dispersion is about that of the noise.
         if not ndimage.binary_erosion(
             signal & (best > MODEL.departure_factor * noise + MODEL.departure_gain)
         ).any():
@@ -83,7 +83,7 @@ def _labelled(likelihood: Likelihood, reach: float) -> Floats:
 
 
 def _noise(likelihood: Likelihood, height: Floats) -> Floats:
-    """The misfit that would be left if each channel's errors lost their local mean."""
+    """The dispersion that would be left if each channel's errors lost their local mean."""
     steady, total = np.zeros((2, *height.shape), np.float32)
     for channel in likelihood.channels:
         errors, weights = channel.phase - channel.kz * height, channel.bounded_information()

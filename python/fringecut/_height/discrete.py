@@ -120,7 +120,7 @@ def warmed_messages(
 ) -> extension.Messages:
     """Messages after one sweep each way."""
     messages = _messages(likelihood, labels, smoothness)
-    messages.decide(runtime.runner(), 2, 1.0, math.inf)
+    messages.decide(runtime.runner(), sweeps=2, gain=1.0, ceiling=math.inf)
     return messages
 
 

@@ -28,7 +28,7 @@ from fringecut._speckle.estimator import Estimator, check_images
 # NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
 # has looks enough without it, and is the more accurate.
 _MOST_NONLOCAL = 3
-# The paper's estimators, and the solver of each.
+# The estimators of Deledalle and others (see `images`), and the solver of each.
 SLC_METHODS = {"auto": "auto", "ml": "ml", "nl-ml": "ml", "nl-icm": "icm", "nl-cut": "exact"}
 
 
@@ -62,6 +62,9 @@ def estimate_height(
     NaN, Inf, complex zero and masked values are no data in their own channel. A pixel without any
     channel gives NaN.
 
+    The height is searched among labels and then refined. With screens or `times`, and for a single
+    pair that wraps, the pairs are unwrapped instead and a linear model is fitted to them.
+
     Parameters
     ----------
     igrams
@@ -89,6 +92,8 @@ def estimate_height(
         "auto" estimates an offset, an orbital ramp, a slope with height and turbulence for each
         image, and is the choice for measured data. "screen" is the same, but insists on a DEM.
         "offset" estimates only a constant phase for each channel, and "affine" also its slope.
+        None estimates nothing, but delays that the phases show still raise `std`, up to the
+        departure from the DEM, and clear `reliable` where they could have led to a wrong lobe.
     reference
         A DEM over the same extent at any resolution, or control points as rows of (row, column,
         height). Under an atmosphere it fixes scale and datum, and a DEM holds the large scales.
@@ -131,7 +136,7 @@ def estimate_height(
     gamma = None
     if coherence is not None:
         gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
-    rates, typical = check_kz(kz, stack)
+    checked_kz, typical = check_kz(kz, stack)
     stated = np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1]))
     looks = [_checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
     if not isinstance(differential, bool | np.bool_):
@@ -143,7 +148,9 @@ def estimate_height(
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
             raise ValueError("differential=True needs the DEM that was removed, as reference")
-        scene = Scene(reader, Arrays(source, gamma, rates, masked), shape, dem, points, options)
+        scene = Scene(
+            reader, Arrays(source, gamma, checked_kz, masked), shape, dem, points, options
+        )
         return _estimate(scene, igrams, out, memory_limit, client)
 
 
@@ -193,7 +200,7 @@ def estimate_height_slc(
     source = check_images("slcs", slcs, [3])
     _checks.integer("the number of images in slcs", source.shape[0], 2)
     shape = tuple(source.shape[1:])
-    rates, typical = check_kz(kz, tuple(source.shape))
+    checked_kz, typical = check_kz(kz, tuple(source.shape))
     masked = None if mask is None else _checks.matching("mask", mask, shape)
     years = None if times is None else parse_times(times)
     if years is not None and len(years) != len(typical):
@@ -203,10 +210,10 @@ def estimate_height_slc(
     with runtime.running(threads, progress):
         dem, points = references.parse(reference, shape, options.needs_dem)
         reader: Reader = network_reader(typical, years)
-        few = len(typical) <= _MOST_NONLOCAL or options.names_labels or options.lower_bound
+        few = len(typical) <= _MOST_NONLOCAL or options.has_label_options or options.lower_bound
         if few and not (options.model.screens or years is not None):
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
-        scene = Scene(reader, Arrays(source, None, rates, masked), shape, dem, points, options)
+        scene = Scene(reader, Arrays(source, None, checked_kz, masked), shape, dem, points, options)
         return _estimate(scene, slcs, out, memory_limit, client)
 
 
@@ -216,29 +223,29 @@ def _is_linear(options: Options, reader: Reader) -> bool:
     """
     if not isinstance(reader, PairReader):
         return False
-    span, rates = options.span(has_dem=True), np.abs(reader.rates)
+    span, kz = options.span(has_dem=True), np.abs(reader.channel_kz)
     # Within one ambiguity, the labels of a lone pair know more than its fringes do.
-    wraps = span is None or span.length * rates.max() > 2 * np.pi * (1 + 1e-6)
-    better = (np.count_nonzero(rates) == 1 and wraps) or reader.from_images
+    wraps = span is None or span.length * kz.max() > 2 * np.pi * (1 + 1e-6)
+    better = (np.count_nonzero(kz) == 1 and wraps) or reader.from_images
     needed = options.model.screens or reader.network.times is not None
-    return needed or (better and not options.names_labels)
+    return needed or (better and not options.has_label_options)
 
 
 def _estimate(
     scene: Scene, data: object, out: object, memory_limit: float | str | None, client: Client | None
 ) -> HeightMap:
     tasks.check_client(client)
-    options, rates, reader = scene.options, scene.reader.rates, scene.reader.pairs
+    options, kz, reader = scene.options, scene.reader.channel_kz, scene.reader.pairs
     limit, span = memory.limit(memory_limit), options.span(scene.dem is not None)
-    if not np.any(rates):
-        raise ValueError(f"kz must not be zero in every channel or pair, but it gives {rates}")
-    if span is not None and search.is_ambiguous(rates, span.length):
-        advice.ambiguous_range(span.length, search.joint_ambiguity(rates, span.length))
-    advice.network(reader.network, reader.rates)
+    if not np.any(kz):
+        raise ValueError(f"kz must not be zero in every channel or pair, but it gives {kz}")
+    if span is not None and search.is_ambiguous(kz, span.length):
+        advice.ambiguous_range(span.length, search.joint_ambiguity(kz, span.length))
+    advice.network(reader.network, reader.channel_kz)
     solve = linear.estimate if _is_linear(options, scene.reader) else labelled.estimate
     if solve is labelled.estimate and scene.points is not None and not options.atmosphere:
         advice.idle_points()
-    planes = reader.network.images if reader.from_images else len(reader.rates)
+    planes = reader.network.images if reader.from_images else len(reader.channel_kz)
     moving = reader.network.times is not None
     layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit)
     return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.of(data))

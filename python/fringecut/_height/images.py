@@ -118,7 +118,7 @@ class ImageReader:
         return Network(np.array(pairs(len(self.kz))))
 
     @property
-    def rates(self) -> Doubles:
+    def channel_kz(self) -> Doubles:
         return self.network.incidence @ self.kz
 
     @property
@@ -127,11 +127,11 @@ class ImageReader:
 
     @property
     def bytes_per_pixel(self) -> float:
-        return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.rates)
+        return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.channel_kz)
 
     def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
-        rates, known = read_kz(tile.kz)
-        kz = [each if each.size > 1 else each.ravel() for each in rates]
+        planes, known = read_kz(tile.kz)
+        kz = [each if each.size > 1 else each.ravel() for each in planes]
         samples = self.learnt.read(tile.data, tile.mask)
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)

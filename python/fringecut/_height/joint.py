@@ -79,7 +79,7 @@ class Problem:
         return Joint(delays, search, solution, tuple(energies), tie.free)
 
     def tie(self, height: Floats, trusted: Flags, slopes: Doubles) -> scale_datum.ScaleAndDatum:
-        kz = np.array([channel.rate() for channel in self.model.observed.channels])
+        kz = np.array([channel.typical_kz() for channel in self.model.observed.channels])
         scale = scale_datum.smallest_slopes(kz, slopes) if self.sloped else None
         tied = (
             None
@@ -134,7 +134,7 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
     """The height from the channel of longest ambiguity among those that cover the image well."""
     cover = np.array(
         [
-            np.count_nonzero(c.information() > _LEAST_INFORMATION) * (c.rate() != 0)
+            np.count_nonzero(c.information() > _LEAST_INFORMATION) * (c.typical_kz() != 0)
             for c in likelihood.channels
         ]
     )
@@ -143,9 +143,10 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
         for c, pixels in zip(likelihood.channels, cover, strict=True)
         if pixels >= _LEAST_COVER * cover.max()
     ]
-    largest_kz = max(abs(c.rate()) for c in usable)
+    largest_kz = max(abs(c.typical_kz()) for c in usable)
     channel = min(
-        (c for c in usable if abs(c.rate()) >= _LEAST_KZ * largest_kz), key=lambda c: abs(c.rate())
+        (c for c in usable if abs(c.typical_kz()) >= _LEAST_KZ * largest_kz),
+        key=lambda c: abs(c.typical_kz()),
     )
     precision = np.abs(channel.information()).astype(np.float32)
     solution = default.unwrap(channel.phase, precision)

@@ -1,4 +1,4 @@
-"""The default height over a whole scene, whose delays are none or the paper's.
+"""The default height over a whole scene, whose delays are none, "offset" or "affine".
 
 It fixes the labels and the weight of the total variation once for the scene. Then `search` solves
 each tile, with `joint` if there are delays, and `misfit` adds the errors of those the model lacks.
@@ -80,7 +80,7 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
                 results.write(tile.core, done.images)
                 energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
-    largest_kz = np.abs(scene.reader.rates).max()
+    largest_kz = np.abs(scene.reader.channel_kz).max()
     advice.atmosphere_left(scene.options.atmosphere, deviation, noise, largest_kz)
     unanchored = ("ambiguity",) if search.ambiguous and scene.dem is None else ()
     return HeightMap(
@@ -133,7 +133,7 @@ def _departure(scene: Scene, layers: Layers, client: Client | None) -> Span:
     working = scene.reader.pairs.bytes_per_pixel + departure.BYTES_PER_PIXEL
     plan = layers.plan("comparing with the DEM", working, _DEPARTURE_OVERLAP, _TILE_PIXELS)
     jobs = [partial(_tile_departure, scene.tile(w.outer), scene.options.model) for w in plan]
-    least = departure.narrowest(np.abs(scene.reader.rates).max())
+    least = departure.narrowest(np.abs(scene.reader.channel_kz).max())
     lows, highs = zip(least, *tasks.run(jobs, client), strict=True)
     return Span(min(lows), max(highs))
 
@@ -151,13 +151,13 @@ def _planned(
     scene: Scene, span: Span, layers: Layers, client: Client | None
 ) -> tuple[Search, list[Tile]]:
     """A range that the data chose gives way to the memory limit. Beyond it, nothing is reliable."""
-    follows_dem, rates = scene.options.height_range is None, scene.reader.rates
-    search = scene.options.search(rates, span, follows_dem)
+    follows_dem, kz = scene.options.height_range is None, scene.reader.channel_kz
+    search = scene.options.search(kz, span, follows_dem)
     try:
         return search, _plan(scene, search, layers, client)
     except MemoryError:
         reach = _SHRINK * max(-span.low, span.high)
-        if not follows_dem or reach < 2 * departure.narrowest(np.abs(rates).max()).high:
+        if not follows_dem or reach < 2 * departure.narrowest(np.abs(kz).max()).high:
             raise
         return _planned(scene, Span(max(span.low, -reach), min(span.high, reach)), layers, client)
 
@@ -219,7 +219,7 @@ def _with_delays(scene: Scene, model: TileModel, search: Search) -> joint.Joint 
         usable = found.solution.reliable[at]
         advice.unused_points(scene.points, usable)
         misses = (found.solution.height[at] - scene.points[:, 2])[usable]
-        if misses.size and misses.std() * np.abs(scene.reader.rates).max() > math.pi / 2:
+        if misses.size and misses.std() * np.abs(scene.reader.channel_kz).max() > math.pi / 2:
             advice.contradicting_points(float(misses.std()))
             doubted = replace(found.solution, reliable=np.zeros_like(found.solution.reliable))
             return replace(found, solution=doubted)

@@ -1,13 +1,14 @@
 """What the labels' model leaves in the phases, and what that means for the height's error.
 
-A delay has a part along `kz`, which passes for height unseen, and a rest that no height explains.
-Delays are as likely in one direction as in another, so the rest tells the size of the first: with g
-the pairs' weights in the height, A the incidence matrix and P the projection that removes `kz`,
+A delay has a part along `kz`, which passes for height unseen, and a residual across `kz`, which no
+height explains. Delays are as likely in one direction as in another, so the residual tells the size
+of the unseen part: with g the pairs' weights in the height, A the incidence matrix and P the
+projection that removes `kz`,
 
-    variance of the height = |rest|^2 * g' A A' g / trace(P A A').
+    variance of the height = |residual|^2 * g' A A' g / trace(P A A').
 
 The same holds for noise that a filter has made smooth. White noise is left out by multiplying the
-rest in the odd rows by that in the even ones.
+residual in the odd rows by that in the even ones. The misfit is the residual's root mean square.
 """
 
 from __future__ import annotations
@@ -30,9 +31,14 @@ from fringecut._models.network import Network
 _BLOCK, _WIDE = 4, 4
 # Fewer pixels cannot tell a delay from their noise.
 _FEWEST_PIXELS = 64
-# Derived: the mean phasor of neighbours' differences has this length for one look at a coherence
-# of 0.4. Below it, there are no fringes to speak of.
+# Chosen: below this length of the mean phasor of neighbours' differences, there are no fringes to
+# speak of. It is that of one look at a coherence of 0.4.
 _LEAST_RATE_COHERENCE = 0.1
+# Chosen: a mean square counts as far as it lies this many standard errors above zero.
+_SIGNIFICANT = 2
+# A constant offset is a single draw with f degrees of freedom. Its errors follow Student's t, whose
+# squared 95% point is about 1 + this / f times the Gaussian's.
+_STUDENT = 3
 # The tests of neighbours take about this many rows.
 _SAMPLE_ROWS = 32
 # Lobes are looked for at this step, up to this many cycles of the largest kz away.
@@ -53,55 +59,80 @@ class Misfit:
         )
 
 
+@dataclass(frozen=True)
+class _Residuals:
+    """Mean squares of the residual, in rad^2.
+
+    `local` is an image of blocks with this standard `error`. Of the means over the tile, `level` is
+    of what the rows of a block share, `wide` of what many blocks share, and `least` includes what
+    only next neighbours share. `shares` are the channels' weights.
+    """
+
+    local: Floats
+    error: float
+    level: float
+    wide: float
+    least: float
+    shares: Doubles
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> _Residuals:
+        halves, support = _block_errors(likelihood, height)
+        shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
+        good = support.sum(axis=0) * filters.block_means(used, _BLOCK)
+        narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
+        level = _mean(narrow, good)
+        return cls(
+            local=local_mean(narrow, _WIDE, support.sum(axis=0)),
+            error=_scatter(narrow, good) / math.sqrt(filters.window_pixels(_WIDE)),
+            level=level,
+            wide=_mean(wide, good),
+            least=max(level, _lag_one_covariance(likelihood, height, used, kz)),
+            shares=shares / shares.sum(),
+        )
+
+    def power(self, freedom: int) -> Floats:
+        """The mean square to allow for in each block."""
+        local = np.maximum(self.local - _SIGNIFICANT * self.error, self.least)
+        return np.asarray(local + _STUDENT * self.wide / freedom)
+
+    def exceeds(self, misfit: float) -> Flags:
+        """The blocks of more misfit than this, and those amid them."""
+        # One standard error, not two: a doubtful block is better called unreliable.
+        fails = np.maximum(self.local - self.error, self.level) > misfit**2
+        return np.asarray(fails | (blurred(fails, 2 * _WIDE) > MODEL.misfit_share))
+
+
 def with_delay_errors(
     solution: Solution, likelihood: Likelihood, network: Network, base: Floats | None, reach: float
 ) -> tuple[Solution, Misfit]:
-    """The solution with the delays in its deviation, and unreliable where they could have led the
+    """The solution with the delays in its `std`, and unreliable where they could have led the
     labels to a wrong lobe within `reach`.
     """
     freedom, shape, used = network.rank - 1, solution.height.shape, solution.reliable
-    if used.mean() < 0.5 * solution.valid.mean():
-        used = used | (likelihood.expected_evidence() > MODEL.clear_evidence)
-    if freedom < 1 or used.sum() < _FEWEST_PIXELS or min(shape) < 2:
+    if used.mean() < MODEL.least_reliable * solution.valid.mean():
+        used = used | (likelihood.expected_log_ratio() > MODEL.clear_log_ratio)
+    kz = np.array([channel.typical_kz() for channel in likelihood.channels])
+    if freedom < 1 or used.sum() < _FEWEST_PIXELS or min(shape) < 2 or not kz.any():
         return solution, Misfit()
-    kz = np.array([channel.rate() for channel in likelihood.channels])
-    if not kz.any():
-        return solution, Misfit()
-    halves, support = _block_errors(likelihood, solution.height)
-    shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
-    shares /= shares.sum()
-    leak, good = _leak(kz, shares, network), support.sum(axis=0) * filters.block_means(used, _BLOCK)
-    narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
-    level, wide_level = _mean(narrow, good), _mean(wide, good)
-    local = local_mean(narrow, _WIDE, support.sum(axis=0))
-    scatter = _scatter(narrow, good) / math.sqrt(filters.window_pixels(_WIDE))
+    residuals = _Residuals.of(likelihood, solution.height, used, kz)
 
-    # A constant offset is a single draw with few degrees of freedom, and widens as Student's t,
-    # by about 1 + 3 / freedom.
-    least = max(level, _neighbourly(likelihood, solution.height, used, kz))
-    power = np.maximum(local - 2 * scatter, least) + 3 * wide_level / freedom
-    variance, noise = (
-        leak * filters.enlarged(power, _BLOCK, shape),
-        np.median(solution.std[used]) ** 2,
-    )
-    if base is not None and leak * wide_level > noise:
+    gain = _height_variance_gain(kz, residuals.shares, network)
+    variance = gain * filters.enlarged(residuals.power(freedom), _BLOCK, shape)
+    delays, noise = gain * residuals.wide, float(np.median(solution.std[used]) ** 2)
+    if base is not None and delays > noise:
         # Where there are delays, they are the likelier cause of a wide departure from the DEM.
-        departure = wide_mean((solution.height - base) * used) / (
-            wide_mean(used) + np.float32(1e-3)
-        )
+        departure = wide_mean((solution.height - base) * used) / (wide_mean(used) + 1e-3)
         variance = np.maximum(variance, departure**2)
+
     share = MODEL.lobe_share * freedom / (freedom + MODEL.lobe_freedom)
-    limit = min(share * _nearest_lobe(kz, shares, reach), MODEL.most_misfit)
-    fails = np.maximum(local - scatter, level) > limit**2
-    fits = (
-        filters.enlarged(fails | (blurred(fails, 2 * _WIDE) > MODEL.misfit_share), _BLOCK, shape)
-        < 0.5
-    )
+    limit = min(share * _nearest_lobe(kz, residuals.shares, reach), MODEL.most_misfit)
+    fits = filters.enlarged(residuals.exceeds(limit), _BLOCK, shape) < 0.5
     std, pixels = np.sqrt(solution.std**2 + variance), float(used.sum())
     checked = replace(solution, std=std, reliable=solution.reliable & fits)
     if not _has_fringes(likelihood):
         return checked, Misfit()
-    return checked, Misfit(pixels * leak * wide_level, pixels * float(noise), pixels)
+    return checked, Misfit(pixels * delays, pixels * noise, pixels)
 
 
 def _has_fringes(likelihood: Likelihood) -> bool:
@@ -110,18 +141,18 @@ def _has_fringes(likelihood: Likelihood) -> bool:
     return any(abs(np.exp(1j * step).mean()) > _LEAST_RATE_COHERENCE for step in steps)
 
 
-def _leak(kz: Doubles, shares: Doubles, network: Network) -> float:
-    """The height's variance for each square radian of the rest."""
+def _height_variance_gain(kz: Doubles, shares: Doubles, network: Network) -> float:
+    """The height's variance for each square radian of the residual."""
     weights, covariance = shares * kz / (shares @ kz**2), network.incidence @ network.incidence.T
-    rest = shares @ np.diagonal((np.eye(len(kz)) - np.outer(kz, weights)) @ covariance)
-    return float(weights @ covariance @ weights) / max(float(rest), 1e-6)
+    residual = shares @ np.diagonal((np.eye(len(kz)) - np.outer(kz, weights)) @ covariance)
+    return float(weights @ covariance @ weights) / max(float(residual), 1e-6)
 
 
 def _mean(misfit: Floats, weights: Floats) -> float:
-    """The weighted mean, less twice what its values' scatter from one to the next could give."""
+    """The weighted mean, less what its values' scatter from one to the next could give."""
     shares = weights / (weights.sum(dtype=float) + 1e-20)
     chance = _scatter(misfit, weights) * math.sqrt(np.sum(shares**2))
-    return max(float(np.sum(shares * misfit)) - 2 * chance, 0.0)
+    return max(float(np.sum(shares * misfit)) - _SIGNIFICANT * chance, 0.0)
 
 
 def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Array, Floats]:
@@ -143,8 +174,8 @@ def _widened(halves: Array) -> Array:
     return np.reshape(means, halves.shape)
 
 
-def _neighbourly(likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> float:
-    """The rest that pixels share with the next one down, on a sample of the rows."""
+def _lag_one_covariance(likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> float:
+    """The mean square residual that pixels share with the next one down, on some of the rows."""
     tops = np.arange(0, len(height) - 1, len(height) // _SAMPLE_ROWS + 1)
     rows = [likelihood.cropped(tops + step) for step in (0, 1)]
     phasors = [
@@ -157,9 +188,9 @@ def _neighbourly(likelihood: Likelihood, height: Floats, used: Flags, kz: Double
 
 def _unexplained(halves: Array, support: Floats, kz: Doubles) -> Floats:
     """The mean over the channels of the product of two halves' errors that no height explains."""
-    rates, errors = kz.astype(np.float32)[:, None, None], np.angle(halves)
-    fitted = np.sum(support * rates * errors, axis=1, keepdims=True)
-    errors -= rates * fitted / (np.sum(support * rates**2, axis=0) + np.float32(1e-20))
+    along, errors = kz.astype(np.float32)[:, None, None], np.angle(halves)
+    fitted = np.sum(support * along * errors, axis=1, keepdims=True)
+    errors -= along * fitted / (np.sum(support * along**2, axis=0) + np.float32(1e-20))
     total = support.sum(axis=0) + np.float32(1e-20)
     return np.asarray(np.sum(support * errors[0] * errors[1], axis=0) / total)
 

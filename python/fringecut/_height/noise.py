@@ -15,6 +15,7 @@ from fringecut._checks import Array, Doubles, Floats
 from fringecut._height.parameters import MODEL
 from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 from fringecut._models.likelihood import Channel, Likelihood
+from fringecut._tiles import sample_step
 
 # This many pixels give a variance to about 1%, and fewer than the second number say nothing.
 _SAMPLE, _FEWEST_PIXELS = 1 << 14, 30
@@ -30,8 +31,11 @@ _TINY = 1e-3
 
 def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]:
     """Some pixels with signal, as one row."""
-    index = np.unravel_index(np.arange(0, height.size, height.size // _SAMPLE | 1), height.shape)
-    # The pixel beside each tells whether there is signal, without selecting for low noise.
+    index = np.unravel_index(
+        np.arange(0, height.size, sample_step(height.shape, _SAMPLE)), height.shape
+    )
+    # A pixel nearby tells whether there is signal, without selecting for low noise. It is two
+    # columns away, since next neighbours share their noise.
     beside = (index[0][None], np.maximum(index[1] - 2, 0)[None])
     good = likelihood.cropped(beside).agreement(height[beside])[0] > MODEL.noise_agreement
     row = tuple(axis[good if good.any() else slice(None)][None] for axis in index)
@@ -50,8 +54,8 @@ def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
 
 
 def _variance_ratio(channel: Channel, height: Floats) -> float:
-    stated = channel.tables.mean_cosine[channel.rows]
-    weights = stated * (channel.rows > 1)
+    stated = channel.tables.mean_cosine[channel.coherence_bins]
+    weights = stated * (channel.coherence_bins > 1)
     if weights.sum() < _FEWEST_PIXELS:
         return 1.0
     seen = np.average(np.cos(channel.phase - channel.kz * height), weights=weights)
@@ -76,7 +80,7 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     count = np.sum([channel.information() > _INFORMATIVE for channel in channels], axis=0)
     squares = sum(Likelihood([c]).weighted_score(height, [1 / _root(c)]) ** 2 for c in channels)
     residual = likelihood.score(height) ** 2 / information
-    used = (count > 1) & (count == sum(channel.rows > 0 for channel in channels))
+    used = (count > 1) & (count == sum(channel.coherence_bins > 0 for channel in channels))
     used &= residual < _OUTLIER**2
     level = np.sum((squares - residual)[used]) / max(np.sum(count[used] - 1), 1)
     cover = wide_mean(used) + _TINY
@@ -109,7 +113,7 @@ class Correlated:
             float,
         )
         correlation = _correlation(scores)
-        design = np.array([c.kz * _root(c) * (c.rows > 0) for c in likelihood.channels])
+        design = np.array([c.kz * _root(c) * (c.coherence_bins > 0) for c in likelihood.channels])
         weights = np.tensordot(np.linalg.inv(correlation).astype(np.float32), design, 1)
         fisher = np.maximum(np.sum(weights * design, axis=0), 0)
         for weight, channel in zip(weights, likelihood.channels, strict=True):
@@ -136,6 +140,7 @@ def _root(channel: Channel) -> Floats:
 
 
 def _correlation(scores: Array) -> Doubles:
+    # The added diagonal is for a channel without data in the sample, and is nothing beside others.
     products = scores @ scores.T + len(scores) * np.eye(len(scores))
     sizes = np.sqrt(products.diagonal())
     identity = np.eye(len(scores))

@@ -16,8 +16,8 @@ from fringecut._height.search import Search
 from fringecut._models import labelling
 from fringecut._models.likelihood import Likelihood
 
-# In a cycle of the largest kz. The step must be below the paper's threshold, a 16th of a cycle.
-_PAPER_LABELS_PER_CYCLE = 24
+# In a cycle of the largest kz. The step must be below the threshold of `descent`, a 16th of one.
+_DESCENT_LABELS_PER_CYCLE = 24
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Options:
         return self.height_range is None or self.atmosphere == "screen"
 
     @property
-    def names_labels(self) -> bool:
+    def has_label_options(self) -> bool:
         """Whether the caller has said how the labels are to be found or refined."""
         defaults = (self.solver, self.smoothness, self.refinement) == ("auto",) * 3
         return not defaults or self.labels is not None
@@ -76,19 +76,19 @@ class Options:
             raise ValueError(f"height_range must rise from lowest to highest, not ({low}, {high})")
         return Span(low, high)
 
-    def search(self, rates: Doubles, span: Span, follows_dem: bool) -> Search:
+    def search(self, kz: Doubles, span: Span, follows_dem: bool) -> Search:
         """The search of a range by channels of these `kz`, still without its weight."""
-        per_cycle = _PAPER_LABELS_PER_CYCLE if self.refinement == "tv" else None
+        per_cycle = _DESCENT_LABELS_PER_CYCLE if self.refinement == "tv" else None
         return Search(
-            discrete.label_heights(span, np.abs(rates).max(), self.labels, per_cycle),
-            follows_dem,
-            search.is_ambiguous(rates, span.length),
-            0.0,
-            self.solver,
-            self.packet_size,
-            self.refinement,
-            bool(self.lower_bound),
-            self.smoothness == "auto" and self.solver != "ml",
+            labels=discrete.label_heights(span, np.abs(kz).max(), self.labels, per_cycle),
+            follows_dem=follows_dem,
+            ambiguous=search.is_ambiguous(kz, span.length),
+            smoothness=0.0,
+            solver=self.solver,
+            packet_size=self.packet_size,
+            refinement=self.refinement,
+            lower_bound=bool(self.lower_bound),
+            cross_validated=self.smoothness == "auto" and self.solver != "ml",
         )
 
     def weighted(self, unweighted: Search, patches: Callable[[], Sequence[Likelihood]]) -> Search:

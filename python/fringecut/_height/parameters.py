@@ -1,9 +1,11 @@
 """The numbers of the default height model: labels under total variation, then a thin plate.
 
-Each is marked with where it comes from:
+Sample sizes, tolerances and guards stand beside their code. Each number here is marked with where
+it comes from:
 
 - Derived: it follows from the model, or from what is asked of the result.
-- Fitted: it was chosen on simulated stacks with known heights: towns, mountains and towns on hills.
+- Chosen: it is a level of confidence, which could as well be another.
+- Fitted: it was set on simulated stacks with known heights: towns, mountains and towns on hills.
   Where it serves one kind of input, that is named. `python benches/constants.py height` halves and
   doubles each, and shows what that does to the error and to `std` and `reliable`.
 
@@ -81,7 +83,7 @@ class Parameters:
     # Fitted to misstated looks. With less than this share of the stated information, the labels
     # have followed the noise, and are found again.
     relabel_share: float = 0.7
-    # Fitted to pure noise, in which a fitted surface feigns a mean cosine of up to this.
+    # Fitted to pure noise, in which a fitted surface reaches a mean cosine of up to this.
     noise_agreement: float = 0.3
     # Fitted to redundant networks, whose correlation matrix is singular. It is drawn this far
     # toward the identity.
@@ -89,43 +91,46 @@ class Parameters:
 
     # What is reliable: see `reliability`.
 
-    # Nats. Fitted to water. The least evidence that a pixel's coherence must promise.
-    least_evidence: float = 0.12
-    # Fitted. The share of the promised evidence that the pixels in the window must show.
-    evidence_share: float = 0.55
-    evidence_window: int = 3
-    # Fitted to water under an estimated coherence. A surface that is fitted to pure noise feigns
-    # this share of the scene's mean evidence, up to so many nats, and that much more is asked.
-    feigned_share: float = 0.06
-    most_feigned: float = 0.4
-    # Nats. Derived: odds of e^2, or 7 to 1. By this much a pixel must prefer its side of a wall.
+    # Nats. Fitted to water. The least log-likelihood ratio to be expected from the coherence.
+    least_log_ratio: float = 0.12
+    # Fitted. The share of the expected ratio that the pixels in the window must show.
+    log_ratio_share: float = 0.55
+    log_ratio_window: int = 3
+    # Fitted to water under an estimated coherence. A surface that is fitted to pure noise gains
+    # this share of the tile's mean expected ratio, up to so many nats, and that much more is asked.
+    overfit_share: float = 0.06
+    most_overfit: float = 0.4
+    # Nats. Chosen: odds of e^2, or 7 to 1. By this much a pixel must prefer its side of a wall.
     wall_margin: float = 2.0
     # Radians. Derived: beyond this deviation, three of them reach the next lobe's half cycle.
     most_deviation: float = 1.0
 
     # Delays that the model lacks: see `misfit`. All are fitted to simulated atmospheres.
 
+    # The misfit is the root mean square of the phase errors that no height explains. It is measured
+    # on the reliable pixels, unless they are fewer than this share.
+    least_reliable: float = 0.5
     # Radians. Beyond this misfit the phases wrap, and its size no longer shows.
     most_misfit: float = 0.6
     # With f degrees of freedom, the best of the wrong lobes misses by the share
     # ``lobe_share * f / (f + lobe_freedom)`` of the distance between lobes.
     lobe_share: float = 0.6
     lobe_freedom: float = 1.5
-    # Nats. A pixel whose coherence promises this much evidence should agree with some height.
-    clear_evidence: float = 0.5
+    # Nats. A pixel with this expected log-likelihood ratio should agree with some height.
+    clear_log_ratio: float = 0.5
     # Filtered noise fits some lobe here and there. Ground amid this share of misfits is unreliable.
     misfit_share: float = 0.2
 
     # The range of heights around a DEM: see `departure`. All are fitted to towns that a DEM lacks.
 
-    # The misfit is one less the mean cosine of the phase errors. Labels that are right have less
-    # than the first number. Wider ones must lower it by the factor and by the gain, which is more
-    # than rounding to labels and the choice among many lobes can feign.
-    departure_misfit: float = 0.7
+    # The dispersion is one less the mean cosine of the phase errors. Labels that are right have
+    # less than the first number. Wider ones must lower it by the factor and by the gain, which is
+    # more than rounding to labels and the choice among many lobes can give by chance.
+    departure_dispersion: float = 0.7
     departure_factor: float = 1.5
     departure_gain: float = 0.06
-    # Nats. The least evidence that a pixel must promise, to have a say.
-    departure_evidence: float = 0.2
+    # Nats. The least expected log-likelihood ratio of a pixel that has a say.
+    departure_log_ratio: float = 0.2
     # The highest points lie at walls, which the search misses, so its range is widened this much.
     departure_margin: float = 1.3
 

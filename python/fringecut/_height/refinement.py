@@ -6,6 +6,9 @@ The height h minimises the negative log likelihood plus a thin plate that breaks
 
 See `plate` for the bending, and for how the stiffness is learnt. Each round replaces the cost by a
 parabola about the present height, as Newton's method does, and solves for the plate through those.
+
+Two terms join the bending. On curved ground, third differences take over from the second ones,
+which would flatten ridges. Beside walls, weak first differences hold the pixels that are cut off.
 """
 
 from __future__ import annotations
@@ -33,7 +36,8 @@ _FIRST_TOLERANCE, _TOLERANCE = 0.002, 0.03
 _STIFFNESS_LIMIT = 1e3
 # In square pixels: a plate averages at least this window, so the information in it counts.
 _INFORMATION_WINDOW = 2
-# The noise that one fit can show, over the stated noise. `noise.calibrated` deals with more.
+# Chosen as guards: the noise that one fit may show, over the stated noise. The first keeps exact
+# data from a zero variance, and `noise.calibrated` deals with more than the second.
 _LEAST_NOISE, _MOST_NOISE = 0.02, 2.0
 
 
@@ -141,7 +145,9 @@ class _Prior:
         self._third = [formula.of(flags) for flags in third]
         self._first = [formula.of(~wall) for wall in walls]
         # The mixed difference spans a square, and so is broken beside any wall.
-        broken = filters.blurred(~second[-1], MODEL.exposure_window)
+        *_, square = second
+        self._square = formula.of(square)
+        broken = filters.blurred(~square, MODEL.exposure_window)
         self._membrane = formula.of(np.minimum(broken, MODEL.membrane))
 
     def penalties(self, stiffness: Image, typical: Image) -> list[Penalty]:
@@ -161,5 +167,5 @@ class _Prior:
 
     def exposure(self) -> Image:
         """Beside a wall or the border a pixel has fewer neighbours, and so more variance."""
-        missing = 1 - self.unbroken[-1].blurred(MODEL.exposure_window)
+        missing = 1 - self._square.blurred(MODEL.exposure_window)
         return 1 + MODEL.exposure_gain * missing

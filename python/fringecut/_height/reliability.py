@@ -1,8 +1,8 @@
 """Which heights can be trusted.
 
-A pixel's evidence for a height is its log likelihood there, less the mean over random phases. At
-the true height, it has on average the value that the coherence promises. In noise it has none, and
-on a wrong lobe it has less.
+A pixel's log-likelihood ratio is its log likelihood at a height, less the mean over random phases.
+At the true height, its expected value follows from the coherence. In noise it is zero on average,
+and on a wrong lobe it is less than expected.
 """
 
 from __future__ import annotations
@@ -18,13 +18,15 @@ from fringecut._models.likelihood import Likelihood
 
 def reliable_pixels(likelihood: Likelihood, height: Floats, std: Floats, walls: Walls) -> Flags:
     """Those with signal, whose neighbourhood agrees with the height, and not in doubt at a wall."""
-    evidence, promised = likelihood.evidence(height), likelihood.expected_evidence()
-    valid, surplus = likelihood.valid(), evidence - MODEL.evidence_share * promised
-    feigned = min(MODEL.feigned_share * promised.mean(), MODEL.most_feigned)
-    reliable = valid & (promised > MODEL.least_evidence)
-    reliable &= local_mean(surplus, MODEL.evidence_window, valid) > feigned
+    log_ratio, expected = likelihood.log_ratio(height), likelihood.expected_log_ratio()
+    valid, surplus = likelihood.valid(), log_ratio - MODEL.log_ratio_share * expected
+    overfit = min(MODEL.overfit_share * expected.mean(), MODEL.most_overfit)
+    reliable = valid & (expected > MODEL.least_log_ratio)
+    reliable &= local_mean(surplus, MODEL.log_ratio_window, valid) > overfit
     reliable &= std * likelihood.largest_kz() < MODEL.most_deviation
     if walls.either.any():
         other = beyond(height, walls)
-        reliable &= (other == height) | (evidence - likelihood.evidence(other) > MODEL.wall_margin)
+        reliable &= (other == height) | (
+            log_ratio - likelihood.log_ratio(other) > MODEL.wall_margin
+        )
     return np.asarray(reliable)

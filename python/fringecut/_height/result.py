@@ -60,8 +60,10 @@ class HeightMap:
         `height_range`. "scale": it was set so that the atmospheric slopes are least. "ambiguity":
         the map may be off by whole multiples of the channels' joint ambiguity.
     energy, lower_bound
-        The energy of the discrete solution in nats, and on request a bound that no labelling is
-        below. With several tiles these are sums over the tiles, overlaps included.
+        The energy in nats of the labels under the stated coherence and looks and `smoothness`,
+        before any refinement; and on request a bound that no labelling is below. With several tiles
+        both are sums over the tiles, overlaps included. Their gap then says how well the tiles were
+        solved, but neither is a figure of the scene.
     labels
         The heights that were searched; above the DEM, where the search followed one.
     smoothness

@@ -42,8 +42,10 @@ class ScaleAndDatum:
 
 def smallest_slopes(kz: Doubles, slopes: Doubles) -> float:
     """The scale under which the atmospheric slopes are least, in the least-squares sense."""
-    rates = kz + slopes
-    return float(np.clip(rates @ rates / (rates @ kz or 1), 1 / MOST_SCALE, MOST_SCALE))
+    effective_kz = kz + slopes
+    return float(
+        np.clip(effective_kz @ effective_kz / (effective_kz @ kz or 1), 1 / MOST_SCALE, MOST_SCALE)
+    )
 
 
 def centred(height: Floats, trusted: Flags, span: Span, scale: float | None) -> ScaleAndDatum:

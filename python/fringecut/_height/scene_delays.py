@@ -25,14 +25,14 @@ from fringecut._tiles import Box, Tile
 # The side of a patch, their number along each axis, and the most that go around control points.
 # Together they are about one tile's work.
 _PATCH, _PATCHES_A_SIDE, _MOST_POINTS = 48, 8, 64
-# The tiles that are tried as the first. A level one with signal has this promise, to beat noise.
-_CANDIDATES, _LEVEL_PROMISE = 32, 0.01
+# The tiles that are tried as the first. A level one with signal has this merit, to beat noise.
+_CANDIDATES, _LEVEL_MERIT = 32, 0.01
 
 
 def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
     """The tile, of a sample, in whose middle the fringes are densest and clearest."""
 
-    def promise(tile: Tile) -> float:
+    def merit(tile: Tile) -> float:
         rows, cols = (
             slice((s.start + s.stop) // 2, (s.start + s.stop) // 2 + 1) for s in tile.core
         )
@@ -40,10 +40,10 @@ def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
         phasors = np.exp(1j * pairs.phase) * pairs.valid
         steps = np.abs(np.mean(phasors[..., 1:] * phasors[..., :-1].conj(), axis=(1, 2)))
         return float(
-            np.sum(steps * (steps - np.abs(phasors.mean(axis=(1, 2))) ** 2 + _LEVEL_PROMISE))
+            np.sum(steps * (steps - np.abs(phasors.mean(axis=(1, 2))) ** 2 + _LEVEL_MERIT))
         )
 
-    return max(plan[:: len(plan) // _CANDIDATES + 1], key=promise).outer
+    return max(plan[:: len(plan) // _CANDIDATES + 1], key=merit).outer
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def refitted(scene: Scene, found: joint.Joint, span: Span) -> joint.Joint:
     )
     at = tuple((points[:, :2].astype(int) + corners[: len(points)]).T)
     search, sloped = _widened(found.search, span), scene.options.model.slopes
-    kz, delays, free = scene.reader.pairs.rates, found.delays, found.free
+    kz, delays, free = scene.reader.pairs.channel_kz, found.delays, found.free
     usable = np.ones(len(points), bool)
     for done in range(joint.MOST_ROUNDS):
         with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):

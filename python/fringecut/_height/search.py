@@ -2,11 +2,11 @@
 
 1. `discrete` finds the labels under total variation, with the weight from `smoothness`.
 2. `walls` finds where they jump. Among buildings, a truncated prior restores the corners.
-3. `refinement` fits a thin plate that breaks at the walls, and gives its deviation.
+3. `refinement` fits a thin plate that breaks at the walls, and gives its standard deviation.
 4. `noise` checks the stated coherence and looks against the errors, and repeats what they spoiled.
 5. `reliability` decides which pixels to trust.
 
-The likelihood comes from `_models.likelihood`, and all numbers are in `parameters`.
+The likelihood comes from `_models.likelihood`, and the model's numbers from `parameters`.
 """
 
 from __future__ import annotations
@@ -28,18 +28,18 @@ REFINEMENTS = ("auto", "tv", None)
 _MOST_CYCLES = 100_000
 
 
-def joint_ambiguity(rates: Doubles, longest: float) -> float:
+def joint_ambiguity(kz: Doubles, longest: float) -> float:
     """The least height, up to `longest`, after which all channels repeat; else infinity."""
-    rates = np.abs(rates[rates != 0])
-    period = 2 * math.pi / rates.max()
+    kz = np.abs(kz[kz != 0])
+    period = 2 * math.pi / kz.max()
     heights = period * np.arange(1, min(longest / period + 2, _MOST_CYCLES))
-    repeats = (np.cos(heights[:, None] * rates) > math.cos(MODEL.alike_phase)).all(axis=1)
+    repeats = (np.cos(heights[:, None] * kz) > math.cos(MODEL.alike_phase)).all(axis=1)
     return float(heights[repeats][0]) if repeats.any() else math.inf
 
 
-def is_ambiguous(rates: Doubles, length: float) -> bool:
+def is_ambiguous(kz: Doubles, length: float) -> bool:
     """Whether a range of this length exceeds the joint ambiguity, by more than rounding."""
-    return length > joint_ambiguity(rates, length) * (1 + 1e-6)
+    return length > joint_ambiguity(kz, length) * (1 + 1e-6)
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,10 @@ class Search:
         if not self.ambiguous:
             return likelihood
         # One more channel, whose half cycle spans all labels, and whose peak is at the DEM.
-        rate = np.array([math.pi / np.ptp(self.labels)], np.float32)
+        slow_kz = np.array([math.pi / np.ptp(self.labels)], np.float32)
         toward_dem = Channel(
-            rate * base,
-            rate,
+            slow_kz * base,
+            slow_kz,
             np.ones(base.shape, np.uint8),
             cosine_tables(),
             np.array([MODEL.dem_pull], np.float32),
@@ -109,18 +109,8 @@ class Search:
         """
         with runtime.stage(0, 0.8):
             first = self._heights(likelihood, base, labelled_by)
-        jumps, refined = first.walls, first.refined
-        calibrated = noise.calibrated(likelihood, refined.height)
-        if calibrated is not likelihood and self.refinement == "auto":
-            stated = likelihood.information().sum()
-            if calibrated.information().sum() < MODEL.relabel_share * stated:
-                # Labels that were promised too much have followed the noise.
-                with runtime.stage(0.8, 0.95):
-                    again = self._reweighted(calibrated, base)._heights(calibrated, base, None)
-                jumps, refined = again.walls, again.refined
-                calibrated = noise.calibrated(calibrated, refined.height)
-            refined = refinement.thin_plate(calibrated, refined.height, jumps)
-        height = refined.height
+        calibrated, final = self._calibrated(likelihood, base, first)
+        height, jumps = final.refined.height, final.walls
         if self.refinement != "auto":
             step = 0 if self.refinement else self.labels[1] - self.labels[0]
             own = calibrated if self.refinement else labelled_by or calibrated
@@ -129,11 +119,26 @@ class Search:
             refined = refinement.thin_plate(noise.Correlated.of(calibrated, height), height, jumps)
             height, std = refined.height, refined.std
         else:
-            std = noise.with_missed_relief(calibrated, height, refined.std)
-        reliable, labels = reliable_pixels(calibrated, height, std, jumps), first.labels
-        return Solution(
-            height, std, reliable, likelihood.valid(), labels.energy, labels.lower_bound
-        )
+            std = noise.with_missed_relief(calibrated, height, final.refined.std)
+        reliable = reliable_pixels(calibrated, height, std, jumps)
+        # The energy is that of the problem as it was stated, which the first labels solve.
+        energy, bound = first.labels.energy, first.labels.lower_bound
+        return Solution(height, std, reliable, likelihood.valid(), energy, bound)
+
+    def _calibrated(
+        self, likelihood: Likelihood, base: Floats | None, stages: _Stages
+    ) -> tuple[Likelihood, _Stages]:
+        """Step 4: the likelihood with the noise that the errors show, and the heights under it."""
+        calibrated = noise.calibrated(likelihood, stages.refined.height)
+        if calibrated is likelihood or self.refinement != "auto":
+            return calibrated, stages
+        if calibrated.information().sum() < MODEL.relabel_share * likelihood.information().sum():
+            # With the noise understated, the labels have followed it.
+            with runtime.stage(0.8, 0.95):
+                stages = self._reweighted(calibrated, base)._heights(calibrated, base, None)
+            calibrated = noise.calibrated(calibrated, stages.refined.height)
+        refined = refinement.thin_plate(calibrated, stages.refined.height, stages.walls)
+        return calibrated, replace(stages, refined=refined)
 
     def _reweighted(self, likelihood: Likelihood, base: Floats | None) -> Search:
         if not self.cross_validated:

@@ -47,7 +47,7 @@ def cross_validated(sample: Likelihood, labels: Doubles) -> float:
     probe = sample.cropped(held_out)
     losses = np.array([probe.cost(_from_neighbours(h)[held_out]).sum(dtype=float) for h in heights])
     if np.ptp(losses) == 0:
-        return largest_kz
+        return MODEL.usual_smoothness * largest_kz
     # The minimum of a parabola through the best three.
     best = int(np.clip(losses.argmin(), 1, len(losses) - 2))
     before, at, after = losses[best - 1 : best + 2]

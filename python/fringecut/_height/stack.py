@@ -23,8 +23,11 @@ from fringecut._unwrapping.noise import Interferogram
 Source = TypeVar("Source", covariant=True)
 Other = TypeVar("Other")
 
-# A coherence from the phase alone is its mean cosine, and weighs like that of this many looks.
+# Fitted to simulated stacks. A coherence from the phase alone is its mean cosine, and weighs like
+# that of this many looks. The unwrapper's is of phase differences, and so has a number of its own.
 _PHASE_LOOKS = 1.5
+# In 1 / rad^2. Fitted to water: how far such a precision may exceed the scene's median.
+_OVER_MEDIAN = 0.5
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ class Interferograms:
             # Noise that happens to be smooth looks like the best signal, so none counts for much
             # more than the median.
             precision = [
-                np.minimum(each, np.median(each[::3, ::3]) + 0.5)
+                np.minimum(each, np.median(each[::3, ::3]) + _OVER_MEDIAN)
                 for each in self.precision(self.flattened())
             ]
             measured = zip(self.phase, precision, self.kz, strict=True)
@@ -97,7 +100,7 @@ class Reader(Protocol):
     """What is known of a stack besides its pixels. It is small, and travels to workers."""
 
     @property
-    def rates(self) -> Doubles:
+    def channel_kz(self) -> Doubles:
         """A typical `kz` for each term of the likelihood."""
 
     @property
@@ -149,7 +152,7 @@ class PairReader:
     the other fields are about those.
     """
 
-    rates: Doubles
+    channel_kz: Doubles
     nlooks: Doubles
     network: Network
     differential: bool = False
@@ -163,12 +166,16 @@ class PairReader:
     @property
     def bytes_per_pixel(self) -> float:
         # A measured peak.
-        return 50 * len(self.rates)
+        return 50 * len(self.channel_kz)
 
     def only(self, kept: Array) -> PairReader:
         network = Network.parse(self.network.pairs[kept], self.network.times, len(kept))
         return replace(
-            self, rates=self.rates[kept], nlooks=self.nlooks[kept], network=network, kept=kept
+            self,
+            channel_kz=self.channel_kz[kept],
+            nlooks=self.nlooks[kept],
+            network=network,
+            kept=kept,
         )
 
     def read(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> Interferograms:

@@ -21,6 +21,7 @@ from fringecut._kernels.records import SampledCosts, TableTerm
 from fringecut._models.coherence import debiased
 from fringecut._models.phase import wrap
 from fringecut._models.phase_density import log_density
+from fringecut._tiles import sample_step
 
 # What NumPy takes between brackets.
 Index = Array | tuple[slice, slice] | tuple[Array, ...]
@@ -54,8 +55,8 @@ class Tables:
     # The curvature that a step of descent assumes: at least the mean, and enough not to overshoot.
     curvature: Floats
     information: Floats
-    # How far the cost of a random phase lies above the mean cost.
-    contrast: Floats
+    # The mean log-likelihood ratio of the true phase against a random one.
+    mean_log_ratio: Floats
     # The mean cosine of the phase error.
     mean_cosine: Floats
     # The looks of a density; None for another function.
@@ -90,11 +91,13 @@ def phase_tables(nlooks: float) -> Tables:
     errors = np.where(np.pi < PHASES, PHASES - 2 * np.pi, PHASES)
     secant = slope / np.where(errors == 0, 1, errors)
     secant[:, 0] = secant[:, 1]
-    contrast = cost.mean(axis=1) - (mass * cost).sum(axis=1)
+    mean_log_ratio = cost.mean(axis=1) - (mass * cost).sum(axis=1)
     curvature = 0.5 * (information + secant)
-    planes = (cost, slope, curvature, information[:, 0], contrast, mass @ np.cos(PHASES))
-    cost, slope, curvature, information, contrast, cosine = (x.astype(np.float32) for x in planes)
-    return Tables(cost, slope, curvature, information, contrast, cosine, nlooks)
+    planes = (cost, slope, curvature, information[:, 0], mean_log_ratio, mass @ np.cos(PHASES))
+    cost, slope, curvature, information, mean_log_ratio, cosine = (
+        x.astype(np.float32) for x in planes
+    )
+    return Tables(cost, slope, curvature, information, mean_log_ratio, cosine, nlooks)
 
 
 def cosine_tables() -> Tables:
@@ -110,11 +113,14 @@ def cosine_tables() -> Tables:
 
 @dataclass(frozen=True)
 class Channel:
-    """`kz` and `weight` are images, or hold one value. Phase and row are zero without data."""
+    """`kz` and `weight` are images, or hold one value.
+
+    A pixel's coherence bin is its row in the `tables`. Phase and bin are zero without data.
+    """
 
     phase: Floats
     kz: Floats
-    rows: Array
+    coherence_bins: Array
     tables: Tables
     weight: Floats = field(default_factory=lambda: np.ones(1, np.float32))
     # The mean curvature of this term in radians, where the table's own does not apply.
@@ -124,19 +130,18 @@ class Channel:
         """The Fisher information on the phase."""
         if self.expected is not None:
             return self.expected
-        return np.asarray(self.tables.information[self.rows])
+        return np.asarray(self.tables.information[self.coherence_bins])
 
     def bounded_information(self) -> Floats:
         """A weight under which no pixel counts for more than a good one does."""
         return np.clip(self.information(), 0, GOOD_INFORMATION)
 
-    def rate(self) -> float:
-        """A typical `kz`."""
-        return float(np.median(self.kz.ravel()[:: self.kz.size // _KZ_SAMPLE | 1]))
+    def typical_kz(self) -> float:
+        return float(np.median(self.kz.ravel()[:: sample_step(self.kz.shape, _KZ_SAMPLE)]))
 
     def term(self, table: Floats, weight: Floats | None = None) -> TableTerm:
         weight = self.weight if weight is None else weight
-        return TableTerm(self.phase, self.kz, weight, self.rows, table)
+        return TableTerm(self.phase, self.kz, weight, self.coherence_bins, table)
 
     def joined(self, others: Sequence[Channel], join: Callable[[list[Array]], Array]) -> Channel:
         """The channel each of whose images is made from its own and those of the `others`."""
@@ -147,7 +152,7 @@ class Channel:
 
         expected = None if self.expected is None else each("expected")
         return Channel(
-            each("phase"), each("kz"), each("rows"), self.tables, each("weight"), expected
+            each("phase"), each("kz"), each("coherence_bins"), self.tables, each("weight"), expected
         )
 
     def cropped(self, index: Index) -> Channel:
@@ -161,9 +166,10 @@ class Channel:
         looks = 2 ** (round(2 * np.log2(np.clip(self.tables.nlooks / factor, 1, _MOST_LOOKS))) / 2)
         tables = phase_tables(float(looks))
         misses = np.abs(np.log(wanted[:, None] / -np.log(tables.mean_cosine[1:])))
-        # Row 1 has the pixels of coherence 0, which tell nothing at any number of looks.
-        rows = np.r_[0, 0, 1 + misses.argmin(axis=1)[1:]].astype(np.uint8)[self.rows]
-        return replace(self, rows=rows, tables=tables)
+        # Row 1 holds the coherences under 0.05, zero among them. Those tell nothing at any number
+        # of looks, so they go to row 0 with the missing data.
+        rows = np.r_[0, 0, 1 + misses.argmin(axis=1)[1:]].astype(np.uint8)[self.coherence_bins]
+        return replace(self, coherence_bins=rows, tables=tables)
 
     def less(self, phase: Array | float) -> Channel:
         return replace(self, phase=wrap(self.phase - np.asarray(phase, np.float32)))
@@ -214,7 +220,7 @@ class Likelihood:
         return self.channels[0].phase.shape
 
     def valid(self) -> Flags:
-        return np.asarray(np.any([channel.rows > 0 for channel in self.channels], axis=0))
+        return np.asarray(np.any([channel.coherence_bins > 0 for channel in self.channels], axis=0))
 
     def largest_kz(self) -> float:
         """The largest `kz`, whose ambiguity is the shortest."""
@@ -227,7 +233,7 @@ class Likelihood:
     def cost(self, height: Floats) -> Floats:
         return self._sum([c.term(c.tables.cost) for c in self.channels], height, 0)
 
-    def evidence(self, height: Floats) -> Floats:
+    def log_ratio(self, height: Floats) -> Floats:
         """How far the cost lies below that of random phases."""
         terms = [
             c.term(c.tables.cost.mean(axis=1, keepdims=True) - c.tables.cost) for c in self.channels
@@ -239,16 +245,16 @@ class Likelihood:
         weights = [c.bounded_information() for c in self.channels]
         table = -cosine_tables().cost[1:]
         terms = [
-            TableTerm(c.phase, c.kz, weight, np.zeros_like(c.rows), table)
+            TableTerm(c.phase, c.kz, weight, np.zeros_like(c.coherence_bins), table)
             for c, weight in zip(self.channels, weights, strict=True)
         ]
         return np.asarray(self._sum(terms, height, 0) / (sum(weights) + np.float32(1e-20)))
 
-    def expected_evidence(self) -> Floats:
-        """The mean of `evidence` at the true height."""
+    def expected_log_ratio(self) -> Floats:
+        """The mean of `log_ratio` at the true height."""
         return np.asarray(
             sum(
-                c.tables.contrast[c.rows] if c.expected is None else c.expected
+                c.tables.mean_log_ratio[c.coherence_bins] if c.expected is None else c.expected
                 for c in self.channels
             )
         )
@@ -270,7 +276,7 @@ class Likelihood:
         """The costs of evenly spaced labels times `scale`, as the label solvers take them."""
         step = float(labels[1] - labels[0])
         terms = [
-            c.term(np.float32(scale) * c.tables.coarsened(abs(c.rate()) * step))
+            c.term(np.float32(scale) * c.tables.coarsened(abs(c.typical_kz()) * step))
             for c in self.channels
         ]
         return SampledCosts(terms, float(labels[0]), step, len(labels))
@@ -279,7 +285,9 @@ class Likelihood:
         return Likelihood([channel.cropped(index) for channel in self.channels])
 
     def without(self, pixels: Flags) -> Likelihood:
-        return Likelihood([replace(c, rows=c.rows * ~pixels) for c in self.channels])
+        return Likelihood(
+            [replace(c, coherence_bins=c.coherence_bins * ~pixels) for c in self.channels]
+        )
 
     def above(self, surface: Floats | float) -> Likelihood:
         """The likelihood of the height above `surface`."""

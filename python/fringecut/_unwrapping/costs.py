@@ -3,10 +3,11 @@
 The unwrapped difference of two pixels is taken to be Gaussian about what the fringe rate predicts,
 as in the smooth mode of SNAPHU (Chen and Zebker, J. Opt. Soc. Am. A 18(2), 2001):
 
-    cost(n) = weight * (phase_q - phase_p + 2 pi n - expected difference)^2.
+    cost(n) = weight * (n - centre)^2,    centre = (expected difference - phase_q + phase_p) / 2 pi.
 
-Beyond the first cycle either way it grows linearly, so that a true jump of several cycles, as on a
-fault, gains nothing by spreading out.
+Beyond the first cycle either way, each further one costs as much as that first one. So a true jump
+of several cycles, as on a fault, gains nothing by spreading out. Where the centre is near half a
+cycle, such a jump is almost free in one direction.
 """
 
 from __future__ import annotations

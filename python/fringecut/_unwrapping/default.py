@@ -9,7 +9,7 @@ It finds the whole cycles k that minimise ``sum over edges of cost(k_q - k_p)``:
    1998).
 5. `posterior` moves each pixel to its most likely cycle, and decides which pixels to trust.
 
-The precision of each pixel comes from `noise`, and all numbers are in `parameters`.
+The precision of each pixel comes from `noise`, and the model's numbers from `parameters`.
 """
 
 from __future__ import annotations

@@ -55,7 +55,7 @@ class Signal:
     def pixels(self, precision: Image) -> Image:
         """The pixels that the graph keeps."""
         valid = precision > 0
-        local = formula.local_mean(precision, MODEL.shore_window, valid)
+        local = formula.local_mean(precision, MODEL.shore_pixel_window, valid)
         return (
             valid & (self.significance.enlarged() >= 1) & (local >= self.least_precision.enlarged())
         )

@@ -65,7 +65,8 @@ def unwrap(
     coherence
         From 0 to 1, or 0 to 255 in uint8. Estimated from the phase if not given.
     nlooks
-        The equivalent number of looks, for the image or for each pixel. A rough value will do.
+        The equivalent number of looks, for the image or for each pixel. A rough value will do,
+        and without a coherence it is not used.
     mask
         True where the data is valid.
     method
@@ -87,7 +88,7 @@ def unwrap(
     exponent
         For "sparse" and "grid": p of the L^p potential, at least 1.
     start
-        For "pdf": "unwrapped" starts from the result of "auto", "wrapped" as the paper does.
+        For "pdf": "unwrapped" starts from the result of "auto", "wrapped" from zero as published.
     out
         Arrays to fill with the phase and the components, such as h5py or zarr datasets.
     memory_limit
@@ -129,7 +130,7 @@ def unwrap(
                 jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
                 stitching.join(plan, tasks.run(jobs, client), result.phase, result.components)
         if pixel is not None:
-            _refer(result.phase, pixel, plan)
+            _shift_to_reference(result.phase, pixel, plan)
     return replace(result, _axes=Axes.of(igram))
 
 
@@ -197,7 +198,7 @@ def _pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:
     )
 
 
-def _refer(phase: Writable, pixel: tuple[int, int], plan: list[Tile]) -> None:
+def _shift_to_reference(phase: Writable, pixel: tuple[int, int], plan: list[Tile]) -> None:
     value = np.asarray(phase[pixel[0] : pixel[0] + 1, pixel[1] : pixel[1] + 1]).item()
     if np.isnan(value):
         raise ValueError(f"reference_pixel must have data, but {pixel} has none")

@@ -17,7 +17,7 @@ from fringecut._checks import Flags, Floats, Sliceable
 from fringecut._execution.pieces import Piece
 from fringecut._kernels import runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
-from fringecut._tiles import Box
+from fringecut._tiles import Box, sample_step
 from fringecut._unwrapping import default, pdf, sparse
 from fringecut._unwrapping.goldstein import goldstein
 from fringecut._unwrapping.noise import Interferogram
@@ -134,7 +134,7 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
 
 
 def _median_cycle(phase: Floats, valid: Flags) -> np.float32:
-    stride = phase.size // _MEDIAN_SAMPLE | 1
+    stride = sample_step(phase.shape, _MEDIAN_SAMPLE)
     sample = phase.ravel()[::stride][valid.ravel()[::stride]]
     return np.float32(np.rint(np.median(sample if sample.size else phase[valid]) / TAU))
 

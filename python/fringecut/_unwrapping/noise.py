@@ -8,7 +8,8 @@ Mises, with the concentration
 That follows from the joint density of Lee, Hoppel, Mango and Miller (IEEE TGRS 32(5), 1994). The
 local mean of s stands in for g.
 
-Only the ratios between pixels need to be right, because `measured_scale` checks the level.
+The gaps and the costs use this precision as it is. For the last step, `measured_scale` checks its
+level against the unwrapped phase.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from fringecut._kernels.formula import Image
 from fringecut._models.coherence import is_windowed
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._models.phasors import Phasors
+from fringecut._tiles import sample_step
 from fringecut._unwrapping.parameters import MODEL
 
 # A precision of zero means no data, so a valid pixel keeps at least this coherence.
@@ -99,7 +101,7 @@ def measured_scale(unwrapped: Floats, precision: Floats, kept: Flags) -> float:
     its coefficients. A median over the patches ignores those on a fault.
     """
     rows, cols = kept.shape
-    corners = np.arange(0, kept.size, kept.size // _PATCHES | 1)
+    corners = np.arange(0, kept.size, sample_step(kept.shape, _PATCHES))
     corners = corners[(corners // cols < rows - 2) & (corners % cols < cols - 2)]
     patches = corners[:, None] + np.add.outer(cols * np.arange(3), np.arange(3)).ravel()
     patches = patches[kept.take(patches).all(axis=1)]

@@ -1,9 +1,10 @@
-"""Every number of the default unwrapper's model.
+"""The numbers of the default unwrapper's model.
 
-Each is marked with where it comes from:
+Sample sizes and guards stand beside their code. Each number here is marked with its origin:
 
 - Derived: it follows from the model, or from a stated probability.
-- Fitted: it was chosen on simulated interferograms with known cycles, both ideal and as processors
+- Chosen: it is a level of confidence, which could as well be another.
+- Fitted: it was set on simulated interferograms with known cycles, both ideal and as processors
   deliver them. `python benches/constants.py unwrapping` halves and doubles each, and shows what
   that does to the wrong cycles and to the components.
 
@@ -55,7 +56,8 @@ class Parameters:
 
     # Gaps: see `gaps`.
 
-    # Derived. Rayleigh's statistic exceeds 7 in one window of white noise in a thousand.
+    # Chosen. In white noise, the mean phasor's statistic exceeds 7 in one window in a thousand.
+    # That of the differences, which pools two axes, does so in one in 20,000.
     rayleigh_threshold: float = 7.0
     # Fitted to masks that leave few pixels. Too few to reach the threshold count as signal if their
     # mean phasor has this squared length.
@@ -73,6 +75,8 @@ class Parameters:
     level_share: float = 0.3
     # Square blocks. Fitted. The window in which land and gap are compared at a shore.
     shore_window: int = 2
+    # Square pixels. Fitted. The window in which a pixel's precision is compared with that line.
+    shore_pixel_window: int = 2
     # Fitted. A place is on a shore if this share of that window is gap, and the precision draws the
     # line if it is this many times as high on the land.
     shore_share: float = 0.02
@@ -105,7 +109,7 @@ class Parameters:
     most_stiffness: float = 1000.0
     # rad^2. Fitted. A prediction of more variance than this does not overrule the graph.
     overruling_variance: float = 0.3
-    # Derived. A trusted pixel's cycle is this many times as likely as the next: 99% sure.
+    # Chosen. A trusted pixel's cycle is this many times as likely as the next: 99% sure.
     trust_odds: float = 99.0
     # Fitted. Around a trusted pixel, less than this share of the pixels in the window may lie over
     # a quarter cycle from their prediction. In pure noise half of them do.

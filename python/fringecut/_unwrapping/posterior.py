@@ -25,7 +25,8 @@ from fringecut._models.phasors import nearest_cycle, wrap
 from fringecut._unwrapping import noise
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
-# In pixels. Each tile has a plate of its own, whose steps carry almost nothing further than this.
+# In pixels. The plate is fitted on pieces that fit the cache, and its steps carry almost nothing
+# further than this.
 _OVERLAP = 12
 
 
@@ -56,7 +57,7 @@ def assessed(phase: Image, precision: Image, kept: Image, *, correct: bool) -> S
     if correct:
         stays = kept & (prediction.variance > MODEL.overruling_variance)
         phase = formula.where(stays, phase, nearest_cycle(phase, prediction.mean))
-    trusted = kept & _clear(phase, precision, prediction)
+    trusted = kept & _unambiguous(phase, precision, prediction)
     phase = formula.where(precision > 0, phase, math.nan)
     formula.store(phase, trusted, overlap=_OVERLAP)
     return Solution(phase.array, trusted.array)
@@ -105,7 +106,7 @@ def _two_cycles(phase: Image, precision: Image, prediction: Prediction) -> tuple
     return mean, precision / (1 + math.tau**2 * other * (1 - other) * precision)
 
 
-def _clear(phase: Image, precision: Image, prediction: Prediction) -> Image:
+def _unambiguous(phase: Image, precision: Image, prediction: Prediction) -> Image:
     """The pixels that are clearly on the predicted cycle, among neighbours that agree with theirs.
 
     The second test is for noise, in which some pixels lie near any prediction by chance.

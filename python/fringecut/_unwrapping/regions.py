@@ -20,11 +20,11 @@ from fringecut._tiles import Box, relative
 from fringecut._unwrapping import components
 from fringecut._unwrapping.parameters import BLOCK
 
-# In pixels: half of the overlap. A tile may not see the far shore of a wider gap.
+# In pixels. Fitted: most rivers are narrower. A tile may not see the far shore of a wider gap.
 WIDE_GAP = 32
 # An offset's weight is that of so many edges between trusted pixels. A bridge weighs 1 over its
-# length in pixels, and what only untrusted pixels say weighs this. It is small enough to decide
-# nothing but ties.
+# length in pixels, and what an untrusted pixel says weighs this. Two hundred of them, the
+# strip beside one cell, count like one long bridge.
 GUESS = 2e-4
 # Measured: a cut over this many regions takes about as long as one tile. Cells of fewer pixels a
 # side than the second number would only add nodes.

@@ -19,7 +19,7 @@ from fringecut._height.linear import bands
 MOST_POINTS = 256
 _BLOCKS_AT_ONCE = 1024
 # Derived: a band's squared window, a cosine over half an octave each way, has this standard
-# deviation in log frequency.
+# deviation in the natural logarithm of the frequency.
 _BAND_WIDTH = 0.13
 
 

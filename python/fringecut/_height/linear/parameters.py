@@ -3,7 +3,8 @@
 Each is marked with where it comes from:
 
 - Derived: it follows from the model, or from a stated probability.
-- Fitted: it was chosen on simulated campaigns with known heights, and on measured stacks with
+- Chosen: it is a vague prior or a level of confidence, which could as well be another.
+- Fitted: it was set on simulated campaigns with known heights, and on measured stacks with
   simulated relief put in. Where it serves one kind of input, that is named.
   `python benches/constants.py campaign` halves and doubles each, and shows what that does.
 
@@ -75,7 +76,7 @@ class Parameters:
     # half a cycle, can change the cycles.
     tested_step: float = 1.5
     broad_step: float = 2.5
-    # Nats, over some five pixels of wall. The evidence that confirms a wall, and the credit that a
+    # Nats, over some five pixels of wall. The gain that confirms a wall, and the credit that a
     # wall gets where the screens fit. Single looks tell too little to confirm each piece.
     wall_evidence: float = 4.0
     wall_credit: float = 6.0
@@ -115,8 +116,8 @@ class Parameters:
     poor_share: float = 0.5
     # Fitted. The least precision of a pixel with data.
     least_precision: float = 0.02
-    # Derived. Noisy phase holds more information than its variance shows: 0.8 against 0.4 for one
-    # look at a coherence of 0.6. The surplus levels off at this.
+    # Fitted. Noisy phase holds more information than its variance shows: 0.7 against 0.4 for one
+    # look at a coherence of 0.6. No more than this is added, which understates good single looks.
     surplus_information: float = 0.8
     # Fitted to water. The mean cosine of the phase errors around a pixel with signal. A surface and
     # screens that are fitted to pure noise reach 0.2 to 0.3.
@@ -143,11 +144,12 @@ class Parameters:
     counted_signal: float = 0.9
     least_counted: float = 0.3
 
-    # The spectra: see `spectra`. Each falls as f^-slope.
+    # The spectra: see `spectra`. Each is a density over the plane of frequencies, and falls as
+    # f^-slope. Along a profile the slope is one less.
 
     # Cited: turbulence has Kolmogorov's law (Hanssen, "Radar Interferometry", 2001).
     turbulence_slope: Prior = Prior(8 / 3, 0.7)
-    # Derived: relief and motion lie between Brownian and smooth, and noise is nearly white.
+    # Chosen: relief and motion are Brownian, with a wide margin, and noise is nearly white.
     signal_slope: Prior = Prior(3.0, 2.0)
     noise_slope: Prior = Prior(0.0, 0.5)
     # Fitted. Where the DEM resolves the ground, what is left is its noise, which is white, and its
@@ -167,14 +169,14 @@ class Parameters:
     image_noise_spread: float = 0.5
     pair_noise_spread: float = 0.4
     noise_kind_spread: float = 1.5
-    # Derived. The model holds to some 5% in variance at best, as this many modes would show it.
+    # Chosen. The model holds to some 5% in variance at best, as this many modes would show it.
     most_modes: float = 1000.0
 
     # The Wiener filter: see `wiener`.
 
     # Fitted. The scene's own level counts like this many degrees of freedom of misfit, and like
     # this much Fisher information on the log power.
-    misfit_prior: float = 6.0
+    variance_ratio_prior: float = 6.0
     power_prior: float = 5.0
     # Fitted. How much of a band's local power, in logarithm, the next finer band starts from; and
     # the least share of that which it keeps, since a lull in a Gaussian field proves no calm.

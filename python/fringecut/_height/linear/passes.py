@@ -75,6 +75,7 @@ def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> Fir
     with runtime.stage(0.4, 0.8):
         unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
     cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -(2**15), 2**15 - 1)
+    # Between the passes the record holds whole cycles in place of the phase, since they pack well.
     packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
     measured = quality.measure(seen, unwrapped)
     doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
@@ -156,8 +157,9 @@ def second(
     split = bands.split(seen.shape, 0, local)
     fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
     above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)
-    coarse = grids.interpolated(scales.variance, places)
-    variance, atmospheric = fine.variance + coarse[:2], fine.atmospheric + coarse[2]
+    *coarse, coarse_atmospheric = grids.interpolated(scales.variance, places)
+    height_variance, velocity_variance = fine.variance + coarse
+    atmospheric = fine.atmospheric + coarse_atmospheric
     # All that is neither height nor noise: delays and motion.
     nuisance = large + measured.phase - fine.noise - _each(learnt.kz) * above
     del large
@@ -171,14 +173,14 @@ def second(
         )
         screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
-    smooth = Heights(data.base + above / swath, variance[0] / swath**2, measured.clear)
+    smooth = Heights(data.base + above / swath, height_variance / swath**2, measured.clear)
     with runtime.stage(0.7, 1):
         clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
         found, labelling = sharpened(
             smooth, atmospheric / swath**2, clean, data.base, stored.walls, setting
         )
     if not learnt.spans.any():
-        velocity = variance[1] = np.full_like(velocity, np.nan)
+        velocity = velocity_variance = np.full_like(velocity, np.nan)
     images = outputs.cores(
         tile.inner,
         data.valid,
@@ -186,7 +188,7 @@ def second(
         height=found.height,
         std=np.sqrt(found.variance),
         velocity=velocity,
-        velocity_std=np.sqrt(variance[1]),
+        velocity_std=np.sqrt(velocity_variance),
     )
     if screens is not None:
         images["screens"] = screens[(..., *tile.inner)]

@@ -45,9 +45,10 @@ _log = logging.getLogger("fringecut")
 _TILE_PIXELS = 768**2
 # The overlap, in blocks, is one and a half periods of the coarsest band that a tile estimates.
 _SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
-# Measured peaks: bytes for each pixel of a tile, and for each block of the scene; the first
-# figure is for each pair.
-_PIXEL_BYTES, _BLOCK_BYTES = (60, 480), (56, 200)
+# Measured peaks: bytes for each pixel of a tile, and for each block of the scene; and what each
+# pair adds to them.
+_PIXEL_BYTES, _BLOCK_BYTES = 480, 200
+_PAIR_PIXEL_BYTES, _PAIR_BLOCK_BYTES = 60, 56
 # The labels that those figures allow for, and the bytes a pixel of each further one.
 _PLANNED_LABELS, _LABEL_BYTES = 64, 8
 # The shares of the memory limit for the scene's blocks, for the cycles between the passes, and for
@@ -67,10 +68,14 @@ _FINEST_CELL, _RESAMPLED_CELL = 4, 12
 def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
     reader = scene.reader.pairs
     # From the pairs that are used to the channels or images that are reported.
-    paths = reader.network.paths() if reader.from_images else np.eye(len(reader.rates))
+    paths = reader.network.paths() if reader.from_images else np.eye(len(reader.channel_kz))
     with runtime.stage(0, 0.02):
         kept = _present(scene)
-    if not reader.from_images and len(kept) < len(reader.rates) and reader.rates[kept].any():
+    if (
+        not reader.from_images
+        and len(kept) < len(reader.channel_kz)
+        and reader.channel_kz[kept].any()
+    ):
         scene, paths = replace(scene, reader=reader.only(kept)), paths[:, kept]
     setting, reserved = _setting(scene, layers.limit)
     plan, setting = _plan(scene, setting, layers, reserved)
@@ -128,7 +133,7 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
 
 def _present(scene: Scene) -> Array:
     """The pairs with data on enough of a sample of the scene. The others would be mostly fill."""
-    counts = np.zeros(len(scene.reader.pairs.rates))
+    counts = np.zeros(len(scene.reader.pairs.channel_kz))
     for box in _tiles.sample_boxes(scene.shape, _PATCH, _PATCHES_A_SIDE):
         pairs = scene.tile(box).interferograms()
         stated = True if pairs.coherence is None else pairs.coherence > 0
@@ -139,7 +144,7 @@ def _present(scene: Scene) -> Array:
 def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     """Also the bytes that the scene's blocks take."""
     reader, block = scene.reader.pairs, _SMALLEST_BLOCK
-    size = math.prod(scene.shape) * (_BLOCK_BYTES[0] * len(reader.rates) + _BLOCK_BYTES[1])
+    size = math.prod(scene.shape) * (_PAIR_BLOCK_BYTES * len(reader.channel_kz) + _BLOCK_BYTES)
     while size / block**2 > _BLOCKS_SHARE * limit and 4 * _OVERLAP_BLOCKS * block < max(
         scene.shape
     ):
@@ -148,7 +153,7 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     if scene.dem is not None and scene.dem.cell < _FINEST_CELL:
         cell = max(_RESAMPLED_CELL, scene.dem.smooth_over)
     setting = Setting(
-        kz=reader.rates,
+        kz=reader.channel_kz,
         network=reader.network,
         options=scene.options,
         block=block,
@@ -165,9 +170,9 @@ def _plan(
 ) -> tuple[list[Tile], Setting]:
     """The tiles, and the setting with the labels that the rest of the memory holds."""
     options, count = scene.options, len(setting.kz)
-    working: float = _PIXEL_BYTES[0] * count + _PIXEL_BYTES[1]
+    working: float = _PAIR_PIXEL_BYTES * count + _PIXEL_BYTES
     solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
-    if options.names_labels or options.lower_bound:
+    if options.has_label_options or options.lower_bound:
         working += solver(options.labels or _PLANNED_LABELS)
     # While tiles are worked on, only the blocks themselves are held: a third of the fit's peak.
     reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
@@ -266,6 +271,7 @@ def _advise(
         advice.inseparable_atmosphere()
     left = 0.0 if screened else math.sqrt(np.median(scales.variance[large_scales.ATMOSPHERIC]))
     left = math.hypot(left, tied.stray / setting.largest_kz)
+    # Chosen: an atmosphere of half the noise is worth a warning.
     noise = math.sqrt(errors.noise) / 2
     advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.largest_kz)
     advice.motion(setting.terms.information)

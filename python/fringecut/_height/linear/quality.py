@@ -23,6 +23,7 @@ from fringecut._kernels.filters import local_mean
 from fringecut._models import grids
 from fringecut._models.likelihood import GOOD_INFORMATION
 from fringecut._models.phase import NOISE_PRECISION, wrap
+from fringecut._tiles import sample_step
 
 # The share of the typical information that a gap is given, so that nothing divides by zero.
 _GAP_QUALITY = 0.01
@@ -126,7 +127,7 @@ def _influence(errors: Floats, precision: Floats) -> Floats:
 
 
 def _median(image: Floats, where: Flags) -> float:
-    step = image.size // _SAMPLE | 1
+    step = sample_step(image.shape, _SAMPLE)
     values = image.ravel()[::step][where.ravel()[::step]]
     return float(np.median(values)) if values.size else 1.0
 

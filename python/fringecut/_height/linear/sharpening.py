@@ -41,7 +41,7 @@ def sharpened(
     """
     options = setting.options
     share = np.minimum(wide_mean(wide_mean(jumps.either)) / MODEL.labelled_wall_share, 1)
-    if options.names_labels:
+    if options.has_label_options:
         share[:] = 1
     if (share.max() < 1 and not options.lower_bound) or not smooth.reliable.any():
         return smooth, None
@@ -58,7 +58,7 @@ def sharpened(
     search = options.weighted(search, lambda: smoothness.patches_of(likelihood))
     found = search.solve(likelihood.above(-base), base, None, clean.network.shares_images)
     # A plate that has missed a wall smears it, and the phases there say so.
-    if not options.names_labels:
+    if not options.has_label_options:
         share *= (
             likelihood.cost(found.height - base)
             < likelihood.cost(smooth.height - base) + MODEL.refuting_evidence

@@ -5,8 +5,8 @@ noise of covariance N. With the signals' spectra S, the posterior has
 
     covariance = inverse(X' inverse(N) X / m + inverse(S)),   mean = covariance X' inverse(N) y / m.
 
-The scene's spectra are scaled from place to place: N by m, the local misfit of the pairs, and S by
-the local power of the relief and of the motion.
+The scene's spectra are scaled from place to place: N by m, the pairs' local variance over the
+scene's, and S by the local power of the relief and of the motion.
 """
 
 from __future__ import annotations
@@ -93,19 +93,19 @@ def estimate(
                 np.full(band.shape, model.priors[1]),
             ]
         )
-        misfit: Floats = np.ones(band.shape, np.float32)
+        variance_ratio: Floats = np.ones(band.shape, np.float32)
         if band.index < local:
-            misfit = model.misfit(phases, quality, cover)
+            variance_ratio = model.variance_ratio(phases, quality, cover)
             power = grids.resampled(power, band.shape) ** MODEL.inherited_power
-            power *= model.power(score, misfit, priors * power)
+            power *= model.power(score, variance_ratio, priors * power)
             priors *= power
-        information = model.information[..., None, None] / misfit
-        found, variance, covariance = posterior(information, score / misfit, priors)
+        information = model.information[..., None, None] / variance_ratio
+        found, variance, covariance = posterior(information, score / variance_ratio, priors)
         band.add(mean, found)
         rest = phases - _mix(model.design, found)
         band.add(noise, _mix(spectra.noise[band.index] @ model.precision, rest))
         if band.index < local:
-            own = band.area * model.errors(variance, covariance, priors, misfit)
+            own = band.area * model.errors(variance, covariance, priors, variance_ratio)
             variances = grids.resampled(variances, band.shape) + own.astype(np.float32)
             band_variances[band.index] = float(np.median(own[0]))
     variances = grids.resampled(variances, spectrum.shape[1:])
@@ -142,24 +142,27 @@ class _BandModel:
         unknowns = root @ self.design[:, self.design.any(axis=0)]
         self.contrasts = np.linalg.svd(unknowns)[0][:, unknowns.shape[1] :].T @ root
 
-    def misfit(self, phases: Floats, quality: Floats, cover: Floats) -> Floats:
+    def variance_ratio(self, phases: Floats, quality: Floats, cover: Floats) -> Floats:
         """The local variance of turbulence and noise, over the scene's."""
         share = self.noise[0] * self.information[0, 0]
         expected = np.float32(1 - share) + np.float32(share) / quality
-        # A pair that was filled in agrees with the others, and averages no delay away.
+        # A pair that was filled in agrees with the others, and averages no delay away. With a share
+        # c of the pairs the variance grows at least as 1 / c. The square is fitted.
         thinned = 1 / np.maximum(cover, MODEL.least_cover) ** 2
         if not len(self.contrasts):
             return np.asarray(expected * thinned)
         count = len(self.contrasts) * window_pixels(MODEL.narrow_window) * self.band.density
         seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), MODEL.narrow_window)
-        seen = (count * seen + MODEL.misfit_prior) / np.float32(count + MODEL.misfit_prior)
-        # Filled gaps agree with each other, and yet they tell nothing.
+        seen = (count * seen + MODEL.variance_ratio_prior) / np.float32(
+            count + MODEL.variance_ratio_prior
+        )
+        # Filled gaps agree with each other, and yet they tell nothing. The half is fitted.
         return np.asarray(np.maximum(seen, 0.5 * expected) * thinned)
 
-    def power(self, score: Array, misfit: Floats, priors: Array) -> Floats:
+    def power(self, score: Array, variance_ratio: Floats, priors: Array) -> Floats:
         """The local power of height and velocity over `priors`: a step of Fisher scoring."""
-        information = self.information[..., None, None] / misfit
-        found, variance, _ = posterior(information, score / misfit, priors)
+        information = self.information[..., None, None] / variance_ratio
+        found, variance, _ = posterior(information, score / variance_ratio, priors)
         gains = np.clip(1 - variance / priors, 0, 1)
         # Each mode in the window has the information 1/2 on the log power.
         half = window_pixels(MODEL.wide_window) * self.band.density / 2
@@ -171,25 +174,27 @@ class _BandModel:
         ]
         return np.asarray(np.maximum(1 + np.array(steps), MODEL.least_power))
 
-    def errors(self, variance: Array, covariance: Array, priors: Array, misfit: Floats) -> Array:
+    def errors(
+        self, variance: Array, covariance: Array, priors: Array, variance_ratio: Floats
+    ) -> Array:
         """The error spectra of height and of velocity, and the height's without its noise."""
         (first, cross), (_, second) = self.information
         extra = np.zeros_like(variance)
         extra[0] = (variance[0] / priors[0]) ** 2 * self.unresolved + self.filtered * priors[0]
         if not self.corrected:
-            extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * misfit
+            extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * variance_ratio
         if second > 0:
             # Motion that is too weak to show in the spectra leaks into the height all the same.
             # It is taken to be as strong as its standard error.
             apart = max(1 - cross**2 / (first * second), 1e-9)
-            unseen = (misfit / second / apart) * math.sqrt(2 / (self.band.modes + 1))
-            leak = (variance[0] * cross + covariance * second) / misfit
-            missed = 1 - (covariance * cross + variance[1] * second) / misfit
+            unseen = (variance_ratio / second / apart) * math.sqrt(2 / (self.band.modes + 1))
+            leak = (variance[0] * cross + covariance * second) / variance_ratio
+            missed = 1 - (covariance * cross + variance[1] * second) / variance_ratio
             most = MODEL.collinear_relief * priors[0] * first / second
             extra[0] += leak**2 * np.minimum(
                 unseen * math.sqrt(1 + self.band.modes / MODEL.trusted_modes), most
             )
             extra[1] += missed**2 * unseen * min(apart / MODEL.collinear_limit, 1)
         variance = MODEL.variance_factor * variance + extra
-        quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * misfit))
+        quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * variance_ratio))
         return np.array([*variance, np.maximum(variance[0] - MODEL.variance_factor * quiet, 0)])
