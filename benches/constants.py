@@ -67,7 +67,10 @@ def _height_measure(case: Any) -> Measure:
 
 
 def height() -> list[Measure]:
-    return [_height_measure(make()) for make in (cases.town, cases.highland, cases.hill_town)]
+    relief = simulate.terrain((128, 128), relief=300)
+    steep = cases.stack(relief, np.array([0.05, 0.083, 0.19]), 0.95, 25)
+    stacks = (cases.town(), cases.highland(), cases.hill_town(), steep)
+    return [_height_measure(stack) for stack in stacks]
 
 
 def campaign() -> list[Measure]:

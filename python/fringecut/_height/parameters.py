@@ -66,6 +66,10 @@ class Parameters:
     # Fitted to mountains. Below about this stiffness the ground is curved, and third differences
     # take the place of the plate's second ones, since they do not flatten ridges.
     curved_stiffness: float = 4.0
+    # Fitted to steep ground under good data, where a suppler plate understates its errors. Third
+    # differences replace this share of the second ones at most, and weigh this many times as much.
+    curved_share: float = 0.9
+    third_order_gain: float = 1.4
     # Fitted to water, where walls cut pixels off from every second difference. First differences of
     # this weight hold them, or each would follow its own noise and seem to have signal.
     membrane: float = 0.1

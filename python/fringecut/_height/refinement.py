@@ -153,9 +153,9 @@ class _Prior:
     def penalties(self, stiffness: Image, typical: Image) -> list[Penalty]:
         ratio = stiffness / typical
         curved = 1 / (1 + (ratio / MODEL.curved_stiffness) ** 2)
-        second = stiffness * (1 - curved)
+        second = stiffness * (1 - MODEL.curved_share * curved)
         # A plate of stiffness s reaches s^(1/4) pixels, and third differences as far at s^(3/2).
-        third = stiffness * formula.sqrt(ratio) * curved
+        third = MODEL.third_order_gain * stiffness * formula.sqrt(ratio) * curved
         weights = [second * flags for flags in self.unbroken]
         weights += [third * flags for flags in self._third]
         weights += [typical * self._membrane * flags for flags in self._first]

@@ -75,10 +75,6 @@ def unwrap_points(
     needed = count * (_POINT_BYTES + _EPOCH_BYTES * (shape[0] if len(shape) == 2 else 1))
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
-    if edges is None and np.nanmax(np.abs(places), initial=0) > _FARTHEST:
-        raise ValueError(
-            f"xy must lie within {_FARTHEST:g} of zero, not at {np.nanmax(np.abs(places)):g}"
-        )
     pairs = None if edges is None else _checks.edge_list(edges, count)
     with runtime.running(threads):
         wrapped, valid = read_phase("phase", source)
@@ -89,7 +85,10 @@ def unwrap_points(
             "coherence", _checks.matching("coherence", coherence, (count,), shape)
         )
     weights = np.broadcast_to(np.maximum(weights, np.float32(_LEAST_WEIGHT)), wrapped.shape)
-    valid &= ~np.isnan(weights) & ~np.isnan(places[:, 0] + places[:, 1])
+    valid &= ~np.isnan(weights) & ~np.isnan(places).any(axis=1)
+    farthest = np.abs(places[valid.any(axis=0)]).max(initial=0)
+    if edges is None and farthest > _FARTHEST:
+        raise ValueError(f"xy must lie within {_FARTHEST:g} of zero, not at {farthest:g}")
 
     result, components = np.full(valid.shape, np.nan, np.float32), np.zeros(valid.shape, np.uint32)
     groups: dict[bytes, list[int]] = {}

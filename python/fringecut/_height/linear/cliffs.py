@@ -121,12 +121,12 @@ def _tested(
         better = np.cos(steps - kz * new[here]) - np.cos(steps - kz * old[here])
         gain[here] += np.sum(weights * better, axis=0) / seen.redundancy
     long = jumps.lines((gain != 0) & _broad_steps((labelled - surface) * seen.largest_kz))
-    long &= wide_mean(gain * long) * filters.WIDE_PIXELS > 2 * MODEL.wall_evidence
+    long &= wide_mean(gain * long) * filters.WIDE_PIXELS > MODEL.long_wall_evidence
     if not long.any():
         return surface, long
-    # The sum under a Gaussian whose peak is 1. Under trusted screens, the credit is threefold.
+    # The sum under a Gaussian whose peak is 1.
     evidence = 2 * np.pi * MODEL.narrow_window * blurred(gain, MODEL.narrow_window)
-    evidence += MODEL.wall_credit * (3 if proposal.trusted else 1) * proposal.fits
+    evidence += (MODEL.trusted_credit if proposal.trusted else MODEL.wall_credit) * proposal.fits
     steps = jumps.lines((gain != 0) & (evidence > MODEL.wall_evidence)) & (
         wide_mean(long) > MODEL.near_wall_share
     )

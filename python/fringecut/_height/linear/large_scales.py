@@ -146,7 +146,7 @@ def fit(
 
 def _dem_spectrum(scatter: bands.Scatter) -> Doubles:
     """The power in each band of the last channel, which is the DEM."""
-    return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-6))
+    return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-3))
 
 
 def _sizeable(signal: Flags) -> Flags:

@@ -76,10 +76,13 @@ class Parameters:
     # half a cycle, can change the cycles.
     tested_step: float = 1.5
     broad_step: float = 2.5
-    # Nats, over some five pixels of wall. The gain that confirms a wall, and the credit that a
-    # wall gets where the screens fit. Single looks tell too little to confirm each piece.
+    # Nats, over some five pixels of wall. The gain that confirms a wall, and the credit that a wall
+    # gets where the screens fit, and where they are trusted too. Single looks tell too little to
+    # confirm each piece. A long wall needs the last number over a wide window.
     wall_evidence: float = 4.0
     wall_credit: float = 6.0
+    trusted_credit: float = 18.0
+    long_wall_evidence: float = 8.0
     # Shares of wall pixels in a wide mean. The first is found some 15 pixels from a wall. Walls are
     # lines, so less than the second is noise. The third is a town, counting the ground near walls.
     near_wall_share: float = 0.003

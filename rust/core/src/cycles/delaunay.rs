@@ -55,6 +55,19 @@ pub(super) fn triangulate(points: Vec<(u32, [f64; 2])>, stop: &Stop) -> Result<D
     }
 }
 
+/// The path through sites of one row or one column, for which the library takes quadratic time.
+fn along_a_line(sites: &[Site]) -> Option<Vec<[u32; 2]>> {
+    let first = sites.first()?.0;
+    let in_line = sites.iter().all(|site| site.0.x == first.x)
+        || sites.iter().all(|site| site.0.y == first.y);
+    in_line.then(|| {
+        let mut order: Vec<&Site> = sites.iter().collect();
+        order.sort_by(|a, b| a.0.x.total_cmp(&b.0.x).then(a.0.y.total_cmp(&b.0.y)));
+        order.dedup_by_key(|site| site.0);
+        order.windows(2).map(|pair| [pair[0].1, pair[1].1]).collect()
+    })
+}
+
 fn build(points: Vec<(u32, [f64; 2])>) -> Result<Delaunay> {
     let site =
         |(name, [x, y]): (u32, [f64; 2])| Site(spade::mitigate_underflow(Point2::new(x, y)), name);
@@ -62,6 +75,9 @@ fn build(points: Vec<(u32, [f64; 2])>) -> Result<Delaunay> {
     if let Some(Site(at, point)) = sites.iter().find(|site| spade::validate_vertex(*site).is_err())
     {
         return Err(Error::Coordinate { point: *point, at: [at.x, at.y] });
+    }
+    if let Some(path) = along_a_line(&sites) {
+        return Ok(Delaunay { triangles: Vec::new(), path });
     }
     let mesh = DelaunayTriangulation::<Site>::bulk_load(sites).expect("the sites are valid");
     let triangles: Vec<_> = mesh
