@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage, stats
 
 from fringecut import simulate
+from fringecut._models.likelihood import Likelihood, interferogram_channel
 
 TAU = 2 * np.pi
 KZ = np.array([0.02, 0.045, 0.08, 0.13])
@@ -72,6 +73,17 @@ def stack(height, kz=KZ, gamma=0.7, nlooks=2, delay=0.0, seed=0):
     kz = np.asarray(kz)
     rates = kz if kz.ndim == 3 else kz[:, None, None]
     return simulate.interferogram(rates * height + delay, gamma, nlooks, seed=seed)[0]
+
+
+def likelihood_of(phases, kz=KZ, gamma=0.7, nlooks=2):
+    """Of one image of phase for each `kz`, all at one true coherence."""
+    coherence, valid = np.full(phases[0].shape, gamma, "f4"), np.ones(phases[0].shape, bool)
+    return Likelihood(
+        [
+            interferogram_channel(wrap(phase).astype("f4"), coherence, valid, rate, float(nlooks))
+            for phase, rate in zip(phases, np.array(kz, "f4")[:, None], strict=True)
+        ]
+    )
 
 
 def residues(phase):

@@ -4,7 +4,7 @@ import pytest
 from fringecut._height import refinement
 from fringecut._height.walls import Walls
 from fringecut._models import stencils
-from support import mountain, rms
+from support import likelihood_of, mountain, rms
 
 HILL = mountain((120, 140), 100)
 NOISE = np.random.default_rng(0).normal(size=HILL.shape)
@@ -45,3 +45,11 @@ def test_the_plate_breaks_at_a_wall():
     errors = (found.height - HILL - step)[walls.either]
     assert rms(errors) < 1.3
     assert rms(errors / found.std[walls.either]) < 1.3
+
+
+def test_a_pixel_s_deviation_includes_that_of_rounding_to_labels():
+    terms = likelihood_of([0 * HILL], [0.5])
+    errors = NOISE / np.sqrt(terms.information())
+    rounded = 6 * np.rint((HILL + errors) / 6)
+    assert refinement.pixel_deviation(terms, 0).mean() == pytest.approx(rms(errors), rel=0.03)
+    assert refinement.pixel_deviation(terms, 6).mean() == pytest.approx(rms(rounded - HILL), 0.03)

@@ -87,3 +87,8 @@ def test_the_phase_against_numpy():
     np.testing.assert_allclose(filters.phase_of(values), np.angle(values), atol=2e-6)
     odd = np.array([0, np.nan, complex(1, np.inf), -2])
     assert filters.phase_of(odd, 7).tolist() == pytest.approx([7, 7, 7, np.pi])
+
+
+def test_a_value_on_an_axis_has_a_phase():
+    values = np.array([3, 2j, -1, -4j])
+    np.testing.assert_allclose(filters.phase_of(values, 7), np.angle(values), atol=2e-6)

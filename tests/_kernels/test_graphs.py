@@ -85,3 +85,15 @@ def test_the_components_of_pixels_are_those_of_their_graph(shape, smallest):
 def test_the_components_of_nodes_are_ranked_by_size():
     edges, sizes = np.array([[0, 1], [3, 4], [4, 5]]), np.array([1, 1, 9, 1, 1, 1, 1])
     assert graphs.label_nodes(edges, sizes, 2).tolist() == [3, 3, 1, 2, 2, 2, 0]
+
+
+@pytest.mark.parametrize("free_axis", [0, 1])
+def test_the_lower_bound_on_labels_is_tight_on_separate_chains(free_axis):
+    rng, shape = np.random.default_rng(4), (6, 7)
+    costs = rng.integers(100, size=(*shape, 5), dtype=np.int32)
+    weights = rng.integers(10, 40, (2, *shape), dtype=np.int32)
+    weights[free_axis] = 0
+    found = _core.minimize_labels(
+        runtime.runner(), costs.reshape(-1, 5), shape, weights.ravel(), "exact", bound=True
+    )
+    assert 0.99 * found.energy <= found.lower_bound <= found.energy + 1e-6

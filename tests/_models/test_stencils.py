@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fringecut._kernels.records import Penalty
+from fringecut._kernels.records import Penalty, Tap
 from fringecut._models import stencils
 
 
@@ -45,3 +45,15 @@ def test_slopes_integrate_to_their_surface():
     surface = np.random.default_rng(0).normal(size=(20, 31))
     found = stencils.integrated([stencils.apply(stencil, surface) for stencil in stencils.SLOPES])
     np.testing.assert_allclose(found, surface - surface.mean(), atol=1e-4)
+
+
+def test_a_stencil_need_not_add_up_to_zero():
+    image = np.random.default_rng(0).normal(size=(5, 7))
+    found = stencils.apply((Tap(0, 0, 2.0), Tap(1, 1, 3.0)), image)
+    np.testing.assert_allclose(found[:-1, :-1], 2 * image[:-1, :-1] + 3 * image[1:, 1:], atol=1e-5)
+
+
+def test_one_step_is_enough_where_no_pixel_depends_on_another():
+    precision, targets = np.random.default_rng(0).uniform(0.1, 2, (2, 5, 7))
+    found = stencils.smooth(0 * targets, precision, targets, [], 1)
+    np.testing.assert_allclose(found, targets, rtol=1e-5)

@@ -72,3 +72,12 @@ def test_faint_pixels_give_way_to_a_mean_on_their_own_cycle():
     assert wrap(found - truth)[:, :116].std() < 0.15
     assert np.abs(found - phase.array).max() <= np.pi + 1e-5
     np.testing.assert_array_equal(found[:, 124:], phase.array[:, 124:])
+
+
+@pytest.mark.parametrize(("down", "right"), [(8, 0), (6, 5), (6, -5)])
+def test_a_bridge_in_any_direction_follows_the_ramp(down, right):
+    phase, precision, fringes = model(2 * Y - 1.2 * X, 9.0)
+    ends = np.ravel_multi_index(([[40, 40 + down]], [[100, 100 + right]]), X.shape)
+    (cost,) = costs.bridge_costs(phase, precision, fringes, ends)
+    unwrapped = TAU * cost["best"] + np.diff(phase.array.take(ends)).item()
+    assert unwrapped == pytest.approx(2 * down - 1.2 * right, abs=1e-4)

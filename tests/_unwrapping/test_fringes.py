@@ -46,3 +46,22 @@ def test_white_noise_has_rayleigh_s_law():
 def test_a_few_pixels_count_if_they_agree():
     few = 4.0 * (X % 16 == 0) * (Y % 16 == 0)
     assert fringes(0 * X + 1.0, few).mean_significance.array[::4, ::4].min() >= 1
+
+
+@pytest.mark.parametrize("share", [1, 0.15])
+def test_the_significance_of_the_differences_against_plain_numpy(share):
+    rng = np.random.default_rng(1)
+    phase, precision = rng.normal(0, 1, X.shape), 4.0 * (rng.random(X.shape) < share)
+    found, w = fringes(phase, precision), precision / (precision + MODEL.half_weight_precision)
+    z, edges = w * np.exp(1j * phase), np.array([shifted(w, axis) * w for axis in (0, 1)])
+
+    def wide(image):
+        return binomial_blur(block_sums(image, 4), 1)
+
+    taps = np.array([1, 4, 6, 4, 1]) / 16
+    by_chance = MODEL.rayleigh_threshold * (taps @ taps) ** 2 * wide(np.sum(edges**2, axis=0))
+    threshold = np.minimum(by_chance, MODEL.sparse_agreement * wide(edges.sum(axis=0)) ** 2 / 2)
+    some = threshold > 0
+    for image, lag in ((found.rate_significance, 1), (found.far_significance, MODEL.far_lag)):
+        power = sum(np.abs(wide(shifted(z, axis, lag) * z.conj())) ** 2 for axis in (0, 1))
+        np.testing.assert_allclose(image.array[some], power[some] / threshold[some], 0.01, 1e-3)

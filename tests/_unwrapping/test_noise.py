@@ -6,7 +6,8 @@ from fringecut import simulate
 from fringecut._kernels import formula
 from fringecut._unwrapping import noise
 from fringecut._unwrapping.noise import Interferogram
-from support import wrap
+from fringecut._unwrapping.parameters import MODEL
+from support import binomial_blur, wrap
 
 Y, X = np.indices((200, 200))
 
@@ -14,6 +15,12 @@ Y, X = np.indices((200, 200))
 def observed(igram, coherence, nlooks, samples=None):
     phase, valid = np.angle(igram).astype(np.float32), np.ones(igram.shape, bool)
     return Interferogram.of(phase, valid, coherence, float(nlooks), samples)
+
+
+def plain_precision(coherence, nlooks):
+    sums, cover = (binomial_blur(each, MODEL.coherence_window) for each in (coherence, X >= 0))
+    product = coherence * sums / cover
+    return 2 * nlooks * product / (1 - product)
 
 
 @pytest.mark.parametrize(("gamma", "nlooks"), [(0.5, 30), (0.8, 10)])
@@ -72,3 +79,28 @@ def test_the_scale_is_measured_through_relief_and_a_fault(factor):
 def test_the_variance_runs_from_that_of_pure_noise_to_a_floor():
     found = noise.variance(formula.of(np.array([[0, 20, 1e4]]))).array[0]
     np.testing.assert_allclose(found, [np.pi**2 / 3, 1 / 20, 1 / 50], rtol=0.02)
+
+
+def test_dense_fringes_count_down_as_they_do_across():
+    low = ndimage.uniform_filter(np.random.default_rng(0).uniform(0.05, 0.15, X.shape), 5)
+    down, across = (observed(np.exp(2j * along), low, 4).precision for along in (Y, X))
+    np.testing.assert_allclose(down, across.T, rtol=1e-3)
+
+
+def test_a_small_dip_among_dense_fringes_keeps_most_of_their_precision():
+    low = ndimage.uniform_filter(np.random.default_rng(0).uniform(0.05, 0.15, X.shape), 5)
+    dip = (X % 25 < 5) & (Y % 25 < 5) & (X > 9) & (Y > 9)
+    phase = 2 * X + dip * np.random.default_rng(1).uniform(-np.pi, np.pi, X.shape)
+    known, image = formula.of(X >= 0), formula.of(wrap(phase))
+    own = noise._phase_coherence(image, known, True).array
+    usual = binomial_blur(own, MODEL.dip_window) / binomial_blur(X >= 0, MODEL.dip_window)
+    raised = np.minimum(np.maximum(own, usual), MODEL.most_coherence)
+    expected = plain_precision(raised, MODEL.phase_looks)
+    np.testing.assert_allclose(observed(np.exp(1j * phase), low, 4).precision, expected, rtol=0.01)
+
+
+def test_the_coherence_of_a_pixel_s_own_looks_is_not_overruled():
+    rng = np.random.default_rng(0)
+    sample, igram = rng.uniform(0.1, 0.6, X.shape), rng.uniform(1, 9, X.shape) * np.exp(2j * X)
+    found = observed(igram, sample, 4, igram).precision
+    np.testing.assert_allclose(found, plain_precision(sample, 4), rtol=1e-4)

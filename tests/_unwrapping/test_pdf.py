@@ -50,3 +50,14 @@ def test_the_paper_s_start_serves_on_an_easy_scene(errors):
 @pytest.mark.parametrize("name", ["pdf", "paper"])
 def test_no_pixel_is_on_a_wrong_cycle(errors, name):
     assert np.abs(errors[name]).max() < np.pi
+
+
+def exact(truth):
+    phase = np.angle(np.exp(1j * truth)).astype(np.float32)
+    return Interferogram.of(phase, X >= 0, np.full(X.shape, 0.85), 6.0)
+
+
+@pytest.mark.parametrize("offset", [1, 2])
+def test_the_paper_s_start_is_exact_without_noise(offset):
+    truth = offset + np.sin(X / 14) + 0.25 * (Y - Y.mean())
+    assert np.abs(cycle_error(pdf.relax_from_wrapped(exact(truth)), truth)).max() < 0.05

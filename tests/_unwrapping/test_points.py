@@ -1,9 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import spatial
 
 import fringecut
-from support import wrap, wrong_cycles
+from support import TAU, wrap, wrong_cycles
 
 RNG = np.random.default_rng(0)
 XY = RNG.uniform(0, 100, (3000, 2))
@@ -69,3 +71,38 @@ def test_few_duplicate_or_collinear_points(xy, solver):
     truth = 2.0 * np.array(xy)[:, 0]
     phase = fringecut.unwrap_points(xy, wrap(truth), solver=solver).phase
     np.testing.assert_allclose(phase - phase[:1], truth - truth[:1], atol=1e-5)
+
+
+@pytest.mark.parametrize(("method", "exponent"), [("auto", 1), ("sparse", 1), ("sparse", 2)])
+def test_the_energy_against_brute_force(method, exponent):
+    rng, edges = np.random.default_rng(1), np.array(list(itertools.combinations(range(6), 2)))
+    phase, coherence = rng.uniform([[[-3]], [[0.05]]], [[[3]], [[1]]], (2, 40, 6))
+    options = {"edges": edges, "method": method, "exponent": exponent}
+    found = fringecut.unwrap_points(XY[:6], phase, coherence, **options).phase
+    cycles = np.array(list(itertools.product([0], *[range(-1, 2)] * 5)))
+
+    def energy(unwrapped):
+        steps = np.diff(unwrapped[..., edges])[..., 0]
+        jumps = np.abs(steps - wrap(steps))
+        potential = steps**2 if method == "auto" else jumps**exponent
+        return np.sum(coherence[:, edges].mean(axis=-1) * potential, axis=-1)
+
+    # The solvers round their weights to a thousandth.
+    assert (energy(found) < energy(phase + TAU * cycles[:, None]).min(axis=0) + 0.1).all()
+
+
+def test_a_point_without_data_breaks_a_chain_of_edges():
+    phase, chain = np.array([0, 1, 2, np.nan, 3, 2]), np.c_[0:5, 1:6]
+    found = fringecut.unwrap_points(XY[:6], phase, edges=chain)
+    assert found.components.tolist() == [1, 1, 1, 0, 2, 2]
+
+
+@pytest.mark.parametrize("turns", [2, -2])
+@pytest.mark.parametrize(("exponent", "largest"), [(1, 2), (2, 1)])
+def test_a_higher_exponent_spreads_the_cycles_of_a_ring(turns, exponent, largest):
+    # The weakest edges weigh 0.3 and 0.65, and 2 * 0.3 < 0.3 + 0.65 < 4 * 0.3.
+    ring, coherence = np.c_[0:6, np.roll(range(6), -1)], np.array([0.3, 0.3, 1, 1, 1, 1])
+    phase = wrap(turns * TAU * np.arange(6) / 6)
+    options = {"edges": ring, "method": "sparse", "exponent": exponent}
+    steps = np.diff(fringecut.unwrap_points(XY[:6], phase, coherence, **options).phase[ring])
+    assert np.abs(np.rint(steps / TAU)).max() == largest

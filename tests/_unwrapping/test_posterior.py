@@ -83,3 +83,24 @@ def test_a_gap_follows_its_shores_and_no_data_is_nan():
     found = assessed(np.where(gap, wrap(phase), phase), 11 * (Y != 7), ~gap & (Y != 7))
     np.testing.assert_allclose(found.phase, np.where(Y == 7, np.nan, phase), atol=1e-4)
     assert not found.trusted[gap].any()
+
+
+def test_a_gap_of_poor_precision_follows_its_shores_too():
+    gap, phase = np.abs(X - 100) < 12, noisy(0.3)
+    phase[gap] = noisy(99, seed=1)[gap]
+    found = assessed(np.where(gap, wrap(phase), phase), np.where(gap, 0.01, 11), ~gap)
+    assert np.mean(np.abs(found.phase - TRUTH)[gap] < 1.5 * np.pi) > 0.95
+
+
+def test_pixels_half_a_cycle_off_do_not_drag_the_prediction():
+    halfway = (X % 5 == 2) & (Y % 5 == 2)
+    mean, _ = predicted(np.where(halfway, TRUTH + np.pi - 0.01, noisy(0.7)), 2)
+    # At face value, one pixel in 25 would raise the plate by a 25th of half a cycle.
+    assert abs(np.mean(mean - TRUTH)) < 0.7 * np.pi / 25
+
+
+def test_what_is_trusted_does_not_depend_on_the_stated_level_of_precision():
+    low, right, high = (assessed(noisy(0.8), stated).trusted for stated in (0.1, 1.5, 30))
+    assert 0.9 < right.mean() < 1
+    assert np.mean(low != right) < 1e-4
+    assert np.mean(high != right) < 1e-4

@@ -30,3 +30,20 @@ def test_a_narrow_gap_is_bridged_and_a_wide_one_left_to_the_scene(width, weight)
     assert bridge == (1, 2, 0, pytest.approx(weight), False)
     filled = nearest.filled(np.s_[0:4, 0:100], labels)
     np.testing.assert_array_equal(filled, np.where(x < 20 + width // 2, 1, 2))
+
+
+def test_regions_above_one_another_are_bridged_like_those_side_by_side():
+    x = np.indices((4, 100))[1]
+    labels = np.where(x < 20, 1, 2) * ((x < 20) | (x >= 28))
+    (bridge,) = regions.NearestRegions.of(np.s_[0:100, 0:4], labels.T).bridges().tolist()
+    assert bridge == (1, 2, 0, pytest.approx(1 / 12), False)
+
+
+def test_shores_are_given_in_the_coordinates_of_the_scene():
+    core, (y, x) = np.s_[40:120, 200:300], np.indices((120, 300))
+    labels, phase = np.where(x < 240, 1, 2) * (np.abs(x - 250) > 12), np.float32(1000) * y + x
+    shores = regions.NearestRegions.of(core, labels[core]).shores(phase[core])
+    places = shores["row"], shores["col"]
+    np.testing.assert_array_equal(shores["phase"], phase[places])
+    np.testing.assert_array_equal(shores["region"], labels[places])
+    assert shores["col"][shores["row"] == 80].tolist() == [200, 204, 232, 236, 264, 268, 292, 296]

@@ -3,7 +3,8 @@ import pytest
 
 import fringecut
 from fringecut import simulate
-from support import hills, wrong_cycles
+from fringecut._unwrapping import regions, stitching
+from support import TAU, hills, wrong_cycles
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -23,3 +24,34 @@ def test_tiles_agree_with_the_whole(obstacle, seed):
     trusted = whole.components > 0
     assert wrong_cycles(parts.phase[trusted], whole.phase[trusted]) < 1e-3
     assert np.mean((parts.components == 1) == (whole.components == 1)) > 0.995
+
+
+def test_a_seam_gives_the_cycles_that_its_tiles_differ_by_and_needs_the_trust_of_both():
+    box, x = np.s_[0:16, 0:10], np.indices((16, 10))[1]
+    first = stitching.Strip(box, 0.3 * x + 2 * TAU, 0 * x + 1, x < 7)
+    second = stitching.Strip(box, np.where(x > 0, 0.3 * x, np.nan), 0 * x + 5, x > 3)
+    assert stitching._across_seam(first, second).tolist() == [
+        (1, 5, 2, pytest.approx(6 * 16 * regions.GUESS), False),
+        (1, 5, 2, pytest.approx(3), True),
+    ]
+
+
+def test_the_shores_of_a_wide_gap_are_made_level_unless_land_lies_between():
+    shores = np.array([(0, 0, 1, 0.5), (4, 0, 1, 0.5), (2, 100, 2, 1 - 3 * TAU)], regions.SHORE)
+    water = np.zeros((2, 14), bool)
+    found = stitching._across_wide_gaps(shores, water)
+    assert found["weight"].sum() == pytest.approx(2 / 100, rel=1e-3)
+    assert {offset[:3] for offset in found.tolist()} <= {(1, 2, 3), (2, 1, -3)}
+    assert not len(stitching._across_wide_gaps(shores, ~water))
+
+
+def test_a_trusted_offset_that_is_overruled_joins_no_components():
+    first, second, trusted = np.array([0, 1, 1]), np.array([1, 2, 2]), np.array([1, 1, 0], bool)
+    graph = stitching._RegionGraph(
+        np.ones((1, 1), bool),
+        sizes=[np.array([30, 20, 10])],
+        offsets=[regions.offsets(first, second, np.array([1, 0, 2]), np.array([1, 1, 5]), trusted)],
+        shores=[np.empty(0, regions.SHORE)],
+    )
+    cycles, numbers = graph.solved(1)
+    assert (cycles.tolist(), numbers.tolist()) == ([0, 1, 3], [1, 1, 2])
