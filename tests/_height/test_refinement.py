@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import fringecut
+from fringecut import simulate
 from fringecut._height import refinement
 from fringecut._height.walls import Walls
 from fringecut._models import stencils
@@ -53,3 +55,10 @@ def test_a_pixel_s_deviation_includes_that_of_rounding_to_labels():
     rounded = 6 * np.rint((HILL + errors) / 6)
     assert refinement.pixel_deviation(terms, 0).mean() == pytest.approx(rms(errors), rel=0.03)
     assert refinement.pixel_deviation(terms, 6).mean() == pytest.approx(rms(rounded - HILL), 0.03)
+
+
+def test_steep_ground_under_good_data_keeps_an_honest_std():
+    truth, kz = simulate.terrain((96, 96), relief=250, seed=2), np.array([0.05, 0.083, 0.19])
+    igrams, coherence = simulate.interferogram(kz[:, None, None] * truth, 0.99, 50)
+    found = fringecut.estimate_height(igrams, coherence, kz, height_range=(-20, 280), nlooks=50)
+    assert np.mean((np.abs(found.height - truth) > 4 * found.std)[found.reliable]) < 0.01

@@ -106,3 +106,15 @@ def test_a_higher_exponent_spreads_the_cycles_of_a_ring(turns, exponent, largest
     options = {"edges": ring, "method": "sparse", "exponent": exponent}
     steps = np.diff(fringecut.unwrap_points(XY[:6], phase, coherence, **options).phase[ring])
     assert np.abs(np.rint(steps / TAU)).max() == largest
+
+
+def test_a_point_without_data_may_have_a_fill_for_its_place():
+    xy = np.array([[0, 0], [1, 0], [0, 1], [1.7e308, 1.7e308], [np.nan, 1e70]])
+    phase, _ = fringecut.unwrap_points(xy, [3.0, -3.0, 2.0, np.nan, 0.0])
+    np.testing.assert_allclose(phase, [3, 2 * np.pi - 3, 2, np.nan, np.nan], rtol=1e-6)
+
+
+def test_many_points_in_one_row_are_joined_in_their_order():
+    x = np.random.default_rng(0).permutation(50_000)
+    phase, _ = fringecut.unwrap_points(np.column_stack([x, 0 * x]), np.exp(0.5j * x))
+    assert np.ptp(phase - 0.5 * x) < 0.1
