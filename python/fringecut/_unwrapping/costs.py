@@ -32,7 +32,7 @@ _TINY = 1e-20
 
 
 def graph_phase(phase: Image, fringes: Fringes, faint: Image) -> Image:
-    """The phase that the graph unwraps: each pixel's own, or the mean where the signal is `faint`.
+    """The phase that the grid unwraps: each pixel's own, or the mean where the signal is `faint`.
 
     The mean is taken within half a cycle of the pixel, so both get the same whole cycles.
     """

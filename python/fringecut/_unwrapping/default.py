@@ -30,14 +30,15 @@ def unwrap(wrapped: Floats, precisions: Floats, solver: str = "auto") -> Solutio
     phase, precision = formula.of(wrapped), formula.of(precisions)
     fringes = Fringes.of(phase, precision)
     signal = Signal.of(fringes)
-    kept, graph_phase = signal.pixels(precision), costs.graph_phase(phase, fringes, signal.faint)
-    formula.store(kept, graph_phase)
+    kept = signal.pixels(precision)
 
     mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
-    edge_costs = costs.edge_costs(graph_phase, precision, fringes)
-    bridge_costs = costs.bridge_costs(graph_phase, precision, fringes, mesh.bridges())
+    edge_costs = costs.edge_costs(
+        costs.graph_phase(phase, fringes, signal.faint), precision, fringes
+    )
+    bridge_costs = costs.bridge_costs(phase, precision, fringes, mesh.bridges())
     # The solve is the peak of memory, so whatever is no longer needed goes before and after it.
-    del fringes, signal, graph_phase
+    del fringes, signal
     cycles = graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver)
     del mesh, edge_costs, bridge_costs
 

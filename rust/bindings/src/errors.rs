@@ -4,14 +4,15 @@ use std::any::Any;
 
 use fringecut_core::Error;
 use pyo3::PyErr;
-use pyo3::exceptions::{PyOverflowError, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyOverflowError, PyRuntimeError, PyValueError};
 
 const BUG: &str = "a bug in fringecut, please report it";
 
 pub fn from_core(error: Error) -> PyErr {
     match error {
         Error::TooLarge { .. } => PyOverflowError::new_err(error.to_string()),
-        Error::NoThread { .. } | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
+        Error::NoMemory { .. } => PyMemoryError::new_err(error.to_string()),
+        Error::Stopped => PyRuntimeError::new_err(error.to_string()),
         // Python checks what users pass, in their words. A check that fails here is our own fault.
         _ => internal(error),
     }

@@ -26,8 +26,8 @@ pub enum Error {
     /// The problem does not fit the integers that index or measure it.
     #[error("{what} would be {found}, and at most {most} can be held")]
     TooLarge { what: &'static str, most: u128, found: u128 },
-    #[error("no thread could be started: {reason}")]
-    NoThread { reason: String },
+    #[error("{bytes} bytes could not be allocated")]
+    NoMemory { bytes: usize },
     /// The caller raised the [`Stop`] flag.
     #[error("stopped by the caller")]
     Stopped,

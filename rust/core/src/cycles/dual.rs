@@ -9,6 +9,8 @@ use rayon::prelude::*;
 use super::cost::EdgeCost;
 use super::delaunay::OUTSIDE;
 use super::mesh::{DOWN, Mesh, MeshCosts, RIGHTWARD};
+use crate::error::Result;
+use crate::memory::Pages;
 
 pub(super) const UNLINKED: u32 = u32::MAX;
 pub(super) const UNSEEN: i32 = i32::MAX;
@@ -18,8 +20,8 @@ const RIGHT: usize = 1;
 const BOTTOM: usize = 2;
 const LEFT: usize = 3;
 
-#[derive(Debug, Clone, Copy)]
-#[repr(align(32))]
+#[derive(Debug, Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(32))]
 pub(super) struct Face {
     /// The cost of the first unit that leaves by each side.
     pub cost: [u16; 4],
@@ -30,8 +32,8 @@ pub(super) struct Face {
     pub residue: i16,
     /// The side by which the present search came in.
     pub entry: u8,
-    /// The outside gives and takes any amount, at potential zero.
-    pub outside: bool,
+    /// 1 or 0. The outside gives and takes any amount, at potential zero.
+    outside: u8,
 }
 
 const OUTER_FACE: Face = Face {
@@ -42,7 +44,7 @@ const OUTER_FACE: Face = Face {
     links: UNLINKED,
     residue: 0,
     entry: 0,
-    outside: true,
+    outside: 1,
 };
 
 /// Which face lies across each side.
@@ -68,29 +70,33 @@ impl Adjacency {
 }
 
 pub(super) struct Dual {
-    pub faces: Vec<Face>,
+    pub faces: Pages<Face>,
     pub adjacency: Adjacency,
     pub squares: usize,
 }
 
 impl Face {
     #[inline(always)]
+    pub fn is_outside(&self) -> bool {
+        self.outside > 0
+    }
+
+    #[inline(always)]
     fn set_side(&mut self, side: usize, cost: EdgeCost, reversed: bool) {
         self.cost[side] = if reversed { cost.down } else { cost.up };
         let step = if reversed { cost.best } else { cost.best.wrapping_neg() };
-        self.residue = if self.outside { 0 } else { self.residue.wrapping_add(step) };
+        self.residue = if self.is_outside() { 0 } else { self.residue.wrapping_add(step) };
     }
 }
 
 impl Dual {
-    pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Self {
+    pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Result<Self> {
         let [rows, cols] = mesh.shape;
         let stride = cols + 1;
         let squares = (rows + 1) * stride;
         let on_hull = mesh.triangles.iter().flatten().filter(|side| side.across == OUTSIDE).count();
-        let mut faces = Vec::with_capacity(squares + mesh.triangles.len() + on_hull);
-        crate::memory::refill(&mut faces, squares, OUTER_FACE);
-        faces.par_chunks_mut(stride).enumerate().for_each(|(row, faces)| {
+        let mut faces = Pages::zeroed(squares + mesh.triangles.len() + on_hull)?;
+        faces[..squares].par_chunks_mut(stride).enumerate().for_each(|(row, faces)| {
             let edge = |row: usize, col: usize, axis: usize| match row < rows && col < cols {
                 true => costs.grid[(axis * rows + row) * cols + col],
                 false => EdgeCost::default(),
@@ -98,7 +104,7 @@ impl Dual {
             let top = row.wrapping_sub(1);
             for (col, face) in faces.iter_mut().enumerate() {
                 let left = col.wrapping_sub(1);
-                let mut square = Face { outside: !mesh.is_cell(top, left), ..OUTER_FACE };
+                let mut square = Face { outside: (!mesh.is_cell(top, left)).into(), ..OUTER_FACE };
                 square.set_side(TOP, edge(top, left, RIGHTWARD), false);
                 square.set_side(RIGHT, edge(top, col, DOWN), false);
                 square.set_side(BOTTOM, edge(row, left, RIGHTWARD), true);
@@ -110,13 +116,13 @@ impl Dual {
             Adjacency { stride: stride as u32, links: Vec::with_capacity(mesh.triangles.len()) };
         let mut dual = Self { faces, adjacency, squares };
         dual.add_triangles(mesh, costs);
-        dual
+        Ok(dual)
     }
 
     fn add_triangles(&mut self, mesh: &Mesh, costs: &MeshCosts) {
-        self.faces.resize(self.squares + mesh.triangles.len(), OUTER_FACE);
+        let mut spare = self.squares + mesh.triangles.len();
         for (index, sides) in (self.squares..).zip(&mesh.triangles) {
-            let mut triangle = Face { outside: false, ..OUTER_FACE };
+            let mut triangle = Face { outside: 0, ..OUTER_FACE };
             let mut links = [UNLINKED; 4];
             for (slot, side) in sides.iter().enumerate() {
                 let cost = costs[side.edge as usize];
@@ -131,8 +137,9 @@ impl Dual {
                 } else {
                     let mut ground = OUTER_FACE;
                     ground.set_side(0, cost, !side.reversed);
-                    self.faces.push(ground);
-                    4 * (self.faces.len() as u32 - 1)
+                    self.faces[spare] = ground;
+                    spare += 1;
+                    4 * (spare as u32 - 1)
                 };
             }
             self.faces[index] = Face { links: self.adjacency.links.len() as u32, ..triangle };
@@ -154,7 +161,7 @@ impl Dual {
 
     fn link_square(&mut self, square: usize, side: usize, across: u32) {
         let face = &mut self.faces[square];
-        if face.outside {
+        if face.is_outside() {
             return;
         }
         if face.links == UNLINKED {

@@ -92,7 +92,7 @@ impl<'a> Router<'a> {
         let Some((mut at, mut side, _)) = found else { return Ok(false) };
         let unit = if OUTWARD { 1 } else { -1 };
         let end = self.across(at, side) / 4;
-        if !self.face(end).outside {
+        if !self.face(end).is_outside() {
             self.face_mut(end).residue += unit;
         }
         self.face_mut(start).residue -= unit;
@@ -163,7 +163,8 @@ impl<'a> Router<'a> {
                 if reach >= other.distance.min(best.2) {
                     continue;
                 }
-                if other.outside || if OUTWARD { other.residue < 0 } else { other.residue > 0 } {
+                if other.is_outside() || if OUTWARD { other.residue < 0 } else { other.residue > 0 }
+                {
                     best = (index, side, reach);
                     continue;
                 }

@@ -5,7 +5,8 @@ use std::ops::{Index, IndexMut};
 use rayon::prelude::*;
 
 use super::cost::EdgeCost;
-use super::delaunay::{Delaunay, OUTSIDE, triangulate};
+use super::delaunay::{Delaunay, OUTSIDE, distinct, triangulate};
+use super::plane::Site;
 use crate::error::{Result, Stop, check_fits, check_shape};
 
 /// Edges, faces and the sides of faces must all fit 32 bits.
@@ -66,7 +67,7 @@ impl Mesh {
     /// coincide, only one is joined to the rest.
     pub fn scattered(points: &[[f64; 2]], stop: &Stop) -> Result<Self> {
         let mut mesh = Self::of_size(points.len())?;
-        mesh.attach(triangulate((0..).zip(points.iter().copied()).collect(), stop)?);
+        mesh.attach(triangulate(distinct(points)?, stop)?);
         Ok(mesh)
     }
 
@@ -86,9 +87,10 @@ impl Mesh {
                 own[col]
                     & !(solid[col.saturating_sub(1)] & solid[col] & solid[(col + 1).min(cols - 1)])
             };
-            (0..cols)
-                .filter(on_rim)
-                .map(move |col| ((row * cols + col) as u32, [col as f64, row as f64]))
+            (0..cols).filter(on_rim).map(move |col| Site {
+                at: [col as f64, row as f64],
+                name: (row * cols + col) as u32,
+            })
         };
         let rim: Vec<_> = (0..rows).into_par_iter().flat_map_iter(rim_of_row).collect();
         mesh.kept = kept;

@@ -23,6 +23,7 @@ mod dual;
 mod energy;
 mod flow;
 mod mesh;
+mod plane;
 mod solver;
 
 pub use cost::{EdgeCost, Growth, gaussian_costs};

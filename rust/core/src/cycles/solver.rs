@@ -35,7 +35,7 @@ impl Mesh {
                 (0..self.slots()).filter_map(|edge| Some((self.ends(edge)?, costs[edge]))).unzip();
             return minimize_by_cuts(self.nodes(), &edges, &costs, growth, stop);
         }
-        let mut dual = Dual::new(self, &costs);
+        let mut dual = Dual::new(self, &costs)?;
         dual.balance(growth, stop)?;
         dual.correct(self, &mut costs);
         Ok(self.integrate(&costs))
