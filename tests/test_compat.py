@@ -21,6 +21,15 @@ def test_the_signatures_are_snaphu_py_s(name):
     ]
 
 
+def test_a_component_below_the_least_share_is_dropped():
+    y, x = np.indices((120, 400))
+    igram = np.exp(1j * hills((120, 400), slope=0.8)[0])
+    mask = (x < 100) | ((abs(x - 220) < 15) & (y < 40)) | ((x > 380) & (y > 104))
+    for share, expected in ((0.01, [1, 2, 0]), (0, [1, 2, 3])):
+        labels = compat.unwrap(igram, 0.9 * mask, 20, mask=mask, min_conncomp_frac=share)[1]
+        assert labels[[50, 20, 112], [50, 220, 390]].tolist() == expected
+
+
 def test_datasets_are_filled_in_place(tmp_path):
     mask = np.ones(IGRAM.shape, bool)
     mask[:, 9:12] = mask[8:11, :9] = False
@@ -41,8 +50,8 @@ def test_datasets_are_filled_in_place(tmp_path):
         assert returned == (unw, labels)
         assert wrong_cycles(unw[:][mask], TRUTH[mask]) == 0
         np.testing.assert_array_equal(unw[:] != 0, mask)
-        # The corner of 72 pixels is below one per cent of the image.
-        assert (labels[50, 50], labels[50, 4], labels[4, 4]) == (1, 2, 0)
+        assert np.mean(labels[:][mask] == 1) > 0.98
+        assert not labels[:][~mask].any()
         assert (
             np.mean(compat.grow_conncomps(unw, COHERENCE, 20, mag=mask * 1.0) == labels[:]) > 0.99
         )

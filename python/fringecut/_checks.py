@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
+import warnings
 from collections.abc import Collection
 from typing import Any, Protocol, cast
 
@@ -18,6 +20,9 @@ Array = NDArray[Any]
 
 # Rounding and resampling take a coherence this far beyond its range. More is another quantity.
 _COHERENCE_SLACK = 1e-2
+# Up to this share of the values may be further out: fills, or the overshoot of a cubic or sinc
+# interpolation, which stays below the second number.
+_STRAY_SHARE, _OVERSHOOT = 0.01, 1.5
 
 
 class Sliceable(Protocol):
@@ -94,28 +99,53 @@ def real(name: str, value: Sliceable, dtype: type = np.float32) -> Array:
     return converted
 
 
-def coherence(name: str, value: Sliceable) -> Floats:
-    """Coherence from 0 to 1, NaN for no data. Bytes run from 0 to 255."""
+def coherence(name: str, value: Sliceable, needed: Flags | None = None) -> Floats:
+    """Coherence from 0 to 1, NaN for no data. Bytes run from 0 to 255.
+
+    An image is checked only where it is `needed`. A few values out of range get a warning: those a
+    little above 1 count as 1, and the others as 0.
+    """
     values, known = load(value)
     with np.errstate(over="ignore", invalid="ignore"):
         gamma = np.array(np.abs(values) if values.dtype.kind == "c" else values, "f4", order="C")
     if values.dtype == np.uint8:
         gamma /= 255
-    gamma[~known] = 0
-    for extreme in (gamma.min(initial=0), gamma.max(initial=0)):
-        if not -_COHERENCE_SLACK <= extreme <= 1 + _COHERENCE_SLACK:
-            raise ValueError(
-                f"{name} must lie between 0 and 1 (or be uint8, 0-255), but it holds {extreme:g}"
-            )
+    if needed is not None and needed.shape == known.shape:
+        known &= needed
+    if not (whole := known.all()):
+        gamma[~known] = 0
+    lowest, highest = gamma.min(initial=0), gamma.max(initial=0)
+    if lowest < -_COHERENCE_SLACK or highest > 1 + _COHERENCE_SLACK:
+        extreme = lowest if lowest < -_COHERENCE_SLACK else highest
+        fault = f"{name} must lie between 0 and 1 (or be uint8, 0-255), but it holds {extreme:g}"
+        strays = np.count_nonzero(np.abs(gamma - 0.5) > 0.5 + _COHERENCE_SLACK)
+        if strays > _STRAY_SHARE * np.count_nonzero(known):
+            raise ValueError(fault)
+        warn(f"{fault}: up to {_OVERSHOOT:g} counts as 1, and other stray values as 0")
+        gamma[gamma > _OVERSHOOT] = 0
     np.clip(gamma, 0, 1, out=gamma)
-    gamma[~known] = np.nan
+    if not whole:
+        gamma[~known] = np.nan
     return gamma
 
 
 def mask(value: Sliceable) -> Flags:
     """True where the mask is known and not zero."""
     values, known = load(value)
+    if values.dtype.kind in "if" and np.any(known & (values < 0)):
+        warn(
+            "mask has negative values, which count as valid: if they mark water or missing data, "
+            "as in ISCE2's water bodies, give True where the data is valid instead"
+        )
     return np.asarray(known & (values != 0))
+
+
+def warn(message: str) -> None:
+    """Warns at the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fringecut"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def number(name: str, value: object, low: float, high: float = math.inf) -> float:

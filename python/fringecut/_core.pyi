@@ -34,9 +34,9 @@ __all__ = [
     "enlarge",
     "evaluate",
     "gaussian_costs",
-    "label_components",
     "local_mean",
     "max_flow",
+    "merge_clusters",
     "minimize_by_cuts",
     "minimize_labels",
     "minimize_quadratic",
@@ -108,8 +108,13 @@ def gaussian_costs(centres: _Floats, weights: _Floats) -> _EdgeCosts: ...
 def minimize_by_cuts(
     runner: Runner, nodes: int, edges: _Numbers, costs: _EdgeCosts
 ) -> _Integers: ...
-def label_components(
-    runner: Runner, members: _Flags, down: _Flags, right: _Flags, min_size: int
+def merge_clusters(
+    runner: Runner,
+    sizes: _Floats,
+    ends: _Numbers,
+    up: _Floats,
+    down: _Floats,
+    needs: Sequence[float],
 ) -> _Numbers: ...
 
 # Cuts and labels

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import spatial
@@ -37,7 +39,7 @@ def test_a_lattice_gets_one_of_its_triangulations(share, origin, spacing):
 def test_points_on_a_line_get_the_path_through_them(direction, count):
     along = np.random.default_rng(0).permutation(count)
     order = np.argsort(along)
-    path = {(min(p, q), max(p, q)) for p, q in zip(order[:-1], order[1:], strict=True)}
+    path = {(min(p, q), max(p, q)) for p, q in pairwise(order)}
     assert edges_of(np.outer(along, direction)) == path
 
 

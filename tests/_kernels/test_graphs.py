@@ -1,5 +1,7 @@
 """The solvers of whole cycles against a linear program, and the components against SciPy."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -57,7 +59,12 @@ def test_the_minimum_on_a_grid_with_bridges(share, solver):
     cycles = graphs.minimize_on_mesh(mesh, grid, bridges, solver)
     assert energy(cycles, edges, costs) == least_energy(kept.size, edges, costs)
     assert kept.ravel()[mesh.bridges()].all()
-    assert graphs.label_nodes(edges, kept.ravel() * 1.0)[kept.ravel()].max() == 1
+    assert np.ptp(connected(kept.size, edges)[kept.ravel()]) == 0
+
+
+def connected(nodes, edges):
+    links = sparse.coo_matrix((np.ones(len(edges)), edges.T), (nodes, nodes))
+    return sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def test_integration_in_the_l1_norm():
@@ -70,21 +77,51 @@ def test_integration_in_the_l1_norm():
     assert cycles[0] == 0
 
 
-@pytest.mark.parametrize("shape", [(1, 40), (40, 1), (37, 45)])
-@pytest.mark.parametrize("smallest", [0, 4])
-def test_the_components_of_pixels_are_those_of_their_graph(shape, smallest):
-    members, down, right = np.random.default_rng(3).random((3, *shape)) < 0.8
-    edges, places = grid_edges(shape)
-    edges = edges[np.array([down, right]).ravel()[places] & members.ravel()[edges].all(axis=1)]
-    expected = graphs.label_nodes(edges, members.ravel() * 1.0, max(smallest, 1))
-    assert expected.max() > 2
-    found = graphs.label_pixels(members, down, right, smallest)
-    np.testing.assert_array_equal(found.ravel(), expected)
+@pytest.mark.parametrize("shape", [(1, 40), (37, 45)])
+def test_under_a_small_need_the_clusters_are_the_connected_parts(shape):
+    rng, edges = np.random.default_rng(3), grid_edges(shape)[0]
+    edges, nodes = edges[rng.random(len(edges)) < 0.55], shape[0] * shape[1]
+    up, down = rng.uniform(1, 2, (2, len(edges)))
+    found = graphs.merge(rng.integers(0, 9, nodes), edges, up, down, np.array([0.5]))
+    np.testing.assert_array_equal(found, connected(nodes, edges))
 
 
-def test_the_components_of_nodes_are_ranked_by_size():
-    edges, sizes = np.array([[0, 1], [3, 4], [4, 5]]), np.array([1, 1, 9, 1, 1, 1, 1])
-    assert graphs.label_nodes(edges, sizes, 2).tolist() == [3, 3, 1, 2, 2, 2, 0]
+@pytest.mark.parametrize("seed", range(20))
+def test_no_cut_below_the_need_parts_a_cluster_and_no_firm_border_is_left(seed):
+    rng, need = np.random.default_rng(seed), 1.0
+    (p, q), (up, down) = rng.integers(9, size=(2, 22)), rng.uniform(0, 1.1, (2, 22))
+    found = graphs.merge(np.ones(9), np.c_[p, q], up, down, np.array([need]))
+
+    def cost(raised, among):
+        inside = among[p] & among[q]
+        return (
+            up[inside & raised[q] & ~raised[p]].sum() + down[inside & raised[p] & ~raised[q]].sum()
+        )
+
+    for raised in np.array(list(itertools.product([False, True], repeat=9))):
+        if set(found[raised]) & set(found[~raised]):
+            assert cost(raised, found >= 0) >= need - 1e-6
+    for a, b in itertools.combinations(np.unique(found), 2):
+        both = (found == a) | (found == b)
+        assert min(cost(found == a, both), cost(found == b, both)) < need
+
+
+def test_large_clusters_need_more_and_a_gain_counts_against_a_border():
+    def merged(sizes, up):
+        # Nodes 0 and 1 are firmly tied, and so are 2 and 3.
+        edges, up = np.array([[0, 1], [2, 3], [0, 2], [1, 3]]), np.array([50, 50, *up])
+        return graphs.merge(
+            np.array(sizes), edges, up, 0 * up + 50, np.array([1, 2, 4, 8])
+        ).tolist()
+
+    assert merged([2, 2, 2, 2], [2, 2]) == [0, 0, 0, 0]
+    assert merged([3, 3, 3, 3], [2, 2]) == [0, 0, 1, 1]
+    assert merged([9, 9, 1, 1], [1, 1]) == [0, 0, 0, 0]
+    assert merged([1, 1, 1, 1], [9, -8]) == [0, 0, 1, 1]
+
+
+def test_ranks_go_by_size():
+    assert graphs.ranks(np.array([2, 9, 1, 3, 2]), 2).tolist() == [3, 1, 0, 2, 4]
 
 
 @pytest.mark.parametrize("free_axis", [0, 1])

@@ -2,13 +2,35 @@ import numpy as np
 import pytest
 
 from fringecut._unwrapping import components
+from fringecut._unwrapping.components import Links
+from support import TAU
 
 
-def test_components_part_at_half_a_cycle_and_small_ones_are_dropped():
-    y, x = np.indices((40, 50))
-    phase = (3.1 * x + 3.2 * (y >= 30) + 9 * ((y < 7) & (x < 7))).astype(np.float32)
-    expected = np.where(y >= 30, 2, 1) * ((y >= 7) | (x >= 7)) * (x != 49)
-    np.testing.assert_array_equal(components.labelled(phase, x != 49), expected)
+def joined(misfits, weights, size=10_000):
+    ends = np.zeros(len(misfits), int)
+    links = Links(ends, ends + 1, np.array(misfits, float), np.array(weights, float))
+    return components.numbered(np.array([size, size + 1]), links, 1).tolist() == [1, 1]
+
+
+def test_a_border_holds_if_it_is_firm_both_ways():
+    assert joined([0], [0.6])
+    assert not joined([0], [0.4])
+    assert joined([0], [0.1], size=300)
+    # A misfit that all links share is nearly a tie, but one that scatters is not.
+    assert not joined([2.9] * 4, [1] * 4)
+    assert not joined([-2.9] * 4, [1] * 4)
+    assert joined([2.9, -2.9] * 2, [1] * 4)
+
+
+def test_a_cut_counts_threefold_against_a_border_whatever_its_cycles():
+    for cycles in (1, -1, 7):
+        assert not joined([0, cycles * TAU], [3, 1])
+        assert joined([0, cycles * TAU], [3.6, 1])
+
+
+def test_blocks_of_different_components_that_touch_are_dropped():
+    blocks = np.array([[1, 1, 2, 2, 0, 3], [1, 1, 0, 2, 0, 2]])
+    assert components.apart(blocks).tolist() == [[1, 0, 0, 2, 0, 0], [1, 1, 0, 2, 0, 0]]
 
 
 @pytest.mark.parametrize(("pixels", "size"), [(1, 1), (100, 25), (10**6, 50), (3 * 10**9, 10**5)])

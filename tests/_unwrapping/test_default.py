@@ -24,5 +24,5 @@ def test_faint_level_ground_is_unwrapped_through_its_mean():
 def test_the_wrong_cycles_of_a_foreign_phase_are_not_trusted():
     wrong = (X % 23 == 5) & (Y % 19 == 5)
     phase = 0.5 * X + np.random.default_rng(0).normal(0, 0.3, X.shape) + TAU * wrong
-    trusted = default.trusted(phase.astype("f4"), np.full(X.shape, 11, "f4"))
+    trusted = default.assessed(phase.astype("f4"), np.full(X.shape, 11, "f4")).trusted
     np.testing.assert_array_equal(trusted, ~wrong)

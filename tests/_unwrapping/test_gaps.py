@@ -9,11 +9,13 @@ from fringecut._unwrapping.gaps import Signal
 from fringecut._unwrapping.noise import Interferogram
 
 Y, X = np.indices((200, 240))
+# Its white noise keeps the image from counting as filtered.
+LAND = 0.3 * Y + np.random.default_rng(1).normal(0, 0.2, X.shape)
 
 
 def signal(phase, precision):
     phase, precision = formula.of(phase), formula.of(precision)
-    found = Signal.of(Fringes.of(phase, precision))
+    found = Signal.of(Fringes.of(phase, precision), phase, precision)
     return found.pixels(precision).array, found.faint.array
 
 
@@ -44,7 +46,7 @@ def test_smooth_noise_of_poor_precision_is_a_gap():
     real, imaginary = ndimage.gaussian_filter(
         np.random.default_rng(0).normal(size=(2, *X.shape)), (0, 0.8, 0.8)
     )
-    phase = np.where(X < 100, 0.3 * Y, np.arctan2(imaginary, real))
+    phase = np.where(X < 100, LAND, np.arctan2(imaginary, real))
     poor, alike = (signal(phase, np.where(X < 100, 20.0, other))[0] for other in (2.0, 20.0))
     assert poor[:, :96].all()
     assert poor[:, 120:].mean() < 0.35 * alike[:, 120:].mean()
@@ -68,8 +70,10 @@ def test_ground_is_poor_against_the_land_however_much_water_there_is():
         np.random.default_rng(0).normal(size=(2, *X.shape)), (0, 0.8, 0.8)
     )
     smooth = np.arctan2(imaginary, real)
+    # With some white noise on it, the image does not count as filtered.
+    smooth += np.random.default_rng(2).normal(0, 0.4, X.shape)
     little, much = (
-        signal(np.where(shore > X, 0.3 * Y, smooth), np.where(shore > X, 20.0, 1.0))[0][:, 140:]
+        signal(np.where(shore > X, LAND, smooth), np.where(shore > X, 20.0, 1.0))[0][:, 140:]
         for shore in (120, 24)
     )
     np.testing.assert_array_equal(much, little)

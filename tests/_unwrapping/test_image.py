@@ -120,6 +120,34 @@ def test_components_of_a_foreign_phase_part_at_its_errors():
     phase = fringecut.unwrap(igram, coherence, 8).phase
     phase[:, 90:] += TAU
     labels = fringecut.find_components(phase, coherence, 8)
-    assert np.mean(labels[:, :85] == 1) > 0.99
+    assert np.mean(labels[:, :84] == 1) > 0.99
     assert np.mean(labels[:, 95:] == 2) > 0.99
     assert not (labels[:, 90:] == 1).any()
+
+
+@pytest.mark.parametrize(("value", "trusted"), [(1.05, True), (-9999, False), (255, False)])
+def test_a_stray_coherence_gets_a_warning_unless_it_is_masked(value, trusted):
+    truth, igram, coherence = hills()
+    coherence[10, 10] = value
+    with pytest.warns(UserWarning, match=f"coherence must lie between 0 and 1.*{value}"):
+        phase, labels = fringecut.unwrap(igram, coherence)
+    assert wrong_cycles(phase, truth) == 0
+    assert (labels[10, 10] > 0) == trusted
+    coherence[:50] = value
+    assert np.isfinite(fringecut.unwrap(igram, coherence, mask=coherence != value).phase[50:]).all()
+    with pytest.raises(ValueError, match="coherence must lie between 0 and 1"):
+        fringecut.unwrap(igram, coherence)
+
+
+def test_a_mask_that_is_empty_or_negative_gets_a_warning():
+    _, igram, coherence = hills()
+    with pytest.warns(UserWarning, match="mask keeps no pixel"):
+        assert np.isnan(fringecut.unwrap(igram, coherence, mask=coherence > 2).phase).all()
+    with pytest.warns(UserWarning, match="mask has negative values"):
+        fringecut.unwrap(igram, coherence, mask=-np.int8(coherence > 0.8))
+
+
+@pytest.mark.parametrize("answer", [False, np.False_])
+def test_progress_cancels_with_any_kind_of_false(answer):
+    with pytest.raises(fringecut.Cancelled):
+        fringecut.unwrap(hills()[1], progress=lambda _: answer)

@@ -64,18 +64,6 @@ def test_under_a_windowed_coherence_the_precision_goes_with_the_amplitude():
     np.testing.assert_allclose(ratio[9:-9, 9:-9], np.abs(igram)[9:-9, 9:-9] / 2e-9, rtol=1e-3)
 
 
-@pytest.mark.parametrize("factor", [0.05, 1, 30])
-def test_the_scale_is_measured_through_relief_and_a_fault(factor):
-    rng = np.random.default_rng(0)
-    precision = rng.uniform(2, 20, X.shape)
-    phase = 0.01 * (X - 70) ** 2 + 0.02 * X * Y + 40 * (X + Y > 220)
-    phase += rng.normal(size=X.shape) / np.sqrt(precision)
-    kept = X > 30
-    phase[~kept] = wrap(50 * phase[~kept])
-    assert noise.measured_scale(phase, precision / factor, kept) == pytest.approx(factor, rel=0.15)
-    assert noise.measured_scale(phase, precision / factor, kept & (X + Y < 45)) == 1
-
-
 def test_the_variance_runs_from_that_of_pure_noise_to_a_floor():
     found = noise.variance(formula.of(np.array([[0, 20, 1e4]]))).array[0]
     np.testing.assert_allclose(found, [np.pi**2 / 3, 1 / 20, 1 / 50], rtol=0.02)

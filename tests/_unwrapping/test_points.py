@@ -73,19 +73,18 @@ def test_few_duplicate_or_collinear_points(xy, solver):
     np.testing.assert_allclose(phase - phase[:1], truth - truth[:1], atol=1e-5)
 
 
-@pytest.mark.parametrize(("method", "exponent"), [("auto", 1), ("sparse", 1), ("sparse", 2)])
-def test_the_energy_against_brute_force(method, exponent):
+@pytest.mark.parametrize("exponent", [1, 2])
+def test_the_energy_against_brute_force(exponent):
     rng, edges = np.random.default_rng(1), np.array(list(itertools.combinations(range(6), 2)))
     phase, coherence = rng.uniform([[[-3]], [[0.05]]], [[[3]], [[1]]], (2, 40, 6))
-    options = {"edges": edges, "method": method, "exponent": exponent}
+    options = {"edges": edges, "method": "sparse", "exponent": exponent}
     found = fringecut.unwrap_points(XY[:6], phase, coherence, **options).phase
     cycles = np.array(list(itertools.product([0], *[range(-1, 2)] * 5)))
 
     def energy(unwrapped):
         steps = np.diff(unwrapped[..., edges])[..., 0]
         jumps = np.abs(steps - wrap(steps))
-        potential = steps**2 if method == "auto" else jumps**exponent
-        return np.sum(coherence[:, edges].mean(axis=-1) * potential, axis=-1)
+        return np.sum(coherence[:, edges].mean(axis=-1) * jumps**exponent, axis=-1)
 
     # The solvers round their weights to a thousandth.
     assert (energy(found) < energy(phase + TAU * cycles[:, None]).min(axis=0) + 0.1).all()

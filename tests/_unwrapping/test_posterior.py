@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,8 @@ def noisy(deviation, seed=0):
 
 def assessed(phase, precision, kept=X >= 0, correct=True):
     images = (formula.of(np.broadcast_to(each, X.shape)) for each in (phase, precision, kept))
-    return posterior.assessed(*images, correct=correct)
+    found = posterior.assessed(*images, correct=correct)
+    return replace(found, phase=found.phase.array)
 
 
 def predicted(phase, precision):
@@ -78,10 +81,10 @@ def test_a_fault_keeps_the_cycles_that_the_graph_gave_it():
     np.testing.assert_allclose(assessed(phase, 11).phase, phase, atol=1e-4)
 
 
-def test_a_gap_follows_its_shores_and_no_data_is_nan():
+def test_a_gap_follows_its_shores_and_so_does_missing_data():
     gap, phase = np.abs(X - 100) < 4, noisy(0.3)
     found = assessed(np.where(gap, wrap(phase), phase), 11 * (Y != 7), ~gap & (Y != 7))
-    np.testing.assert_allclose(found.phase, np.where(Y == 7, np.nan, phase), atol=1e-4)
+    np.testing.assert_allclose(found.phase, phase, atol=1e-4)
     assert not found.trusted[gap].any()
 
 

@@ -1,49 +1,67 @@
 import numpy as np
 import pytest
 
-from fringecut._unwrapping import regions
+from fringecut._unwrapping import default, regions
+from fringecut._unwrapping.components import Links
+from support import TAU
 
 
-def test_equal_offsets_are_merged():
-    first, second = np.array([2, 1, 2, 2]), np.array([3, 3, 3, 3])
-    found = regions.offsets(first, second, np.array([1, 1, 1, 0]), np.array([1, 2, 4, 8]), True)
-    assert found.tolist() == [(2, 3, 0, 8, True), (1, 3, 1, 2, True), (2, 3, 1, 5, True)]
+def graph_of(phase, precision=20.0):
+    precision = np.broadcast_to(precision, phase.shape).astype("f4")
+    return default.assessed(phase.astype("f4"), precision).graph()
 
 
-def test_cells_are_linked_by_the_trusted_edges_that_they_cut():
-    y, x = np.indices((24, 24))
-    cells = regions.Cells.of(np.float32(7) * ((y >= 12) & (x >= 12)), y != 3, 24**2)
-    names = cells.labels[[0, 5, 5, 20, 20], [0, 0, 20, 0, 20]].tolist()
-    assert len(set(names)) == 5
-    weights = {(link["first"], link["second"]): link["weight"] for link in cells.links}
-    assert weights[names[1], names[2]] == 8
-    assert weights[names[1], names[3]] == 12
-    assert not any(names[4] in pair for pair in weights)
+def test_equal_offsets_are_merged_and_those_within_a_region_left_out():
+    misfit = np.array([0.4 - TAU, -TAU, -0.1 - TAU, 0, 0])
+    links = Links(np.array([2, 1, 2, 2, 3]), np.full(5, 3), misfit, np.array([1, 1, 3, 1, 1]))
+    expected = [(2, 3, 0, 8, 1, 0), (1, 3, 1, 2, 1, 0), (2, 3, 1, 5, 4, 0.025)]
+    found = regions.offsets(links, np.array([1, 2, 4, 8, 16]))
+    np.testing.assert_allclose(found.tolist(), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("width", "weight"), [(8, 1 / 12), (48, regions.GUESS)])
-def test_a_narrow_gap_is_bridged_and_a_wide_one_left_to_the_scene(width, weight):
-    x = np.indices((4, 100))[1]
-    labels = np.where(x < 20, 1, 2) * ((x < 20) | (x >= 20 + width))
-    nearest = regions.NearestRegions.of(np.s_[0:4, 0:100], labels)
-    (bridge,) = nearest.bridges().tolist()
-    assert bridge == (1, 2, 0, pytest.approx(weight), False)
-    filled = nearest.filled(np.s_[0:4, 0:100], labels)
-    np.testing.assert_array_equal(filled, np.where(x < 20 + width // 2, 1, 2))
+def test_cells_are_parted_at_a_cut_and_their_offsets_would_close_it():
+    y, x = np.indices((32, 32))
+    whole = np.s_[0:8, 0:8]
+    cells = regions.Cells.of(graph_of(0.3 * y + TAU * (x >= 24)), whole, whole, 32**2)
+    names = cells.labels[[0, 0, 0, 7, 7, 7], [0, 4, 7, 0, 4, 7]].tolist()
+    assert len(set(names)) == cells.labels.max() == 6
+    cycles = {(each["first"], each["second"]): each["cycles"] for each in cells.offsets}
+    assert cycles[names[0], names[1]] == cycles[names[0], names[3]] == 0
+    assert cycles[names[1], names[2]] == cycles[names[4], names[5]] == -1
 
 
-def test_regions_above_one_another_are_bridged_like_those_side_by_side():
-    x = np.indices((4, 100))[1]
-    labels = np.where(x < 20, 1, 2) * ((x < 20) | (x >= 28))
-    (bridge,) = regions.NearestRegions.of(np.s_[0:100, 0:4], labels.T).bridges().tolist()
-    assert bridge == (1, 2, 0, pytest.approx(1 / 12), False)
+def test_a_link_is_counted_by_one_tile_only():
+    graph, whole = graph_of(0.3 * np.indices((32, 64))[0]), np.s_[0:8, 0:16]
+    cores = (whole, np.s_[0:8, 0:8], np.s_[0:8, 8:16])
+    total, *parts = (regions.Cells.of(graph, c, whole, 1).offsets["support"].sum() for c in cores)
+    assert sum(parts) == pytest.approx(total, rel=1e-5)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(("width", "weight"), [(2, 1 / 12), (12, regions.GUESS / 4)])
+def test_a_narrow_gap_is_bridged_and_a_wide_one_left_to_the_scene(width, weight, turned):
+    x = np.arange(25)[None]
+    labels, filled = np.where(x < 5, 1, 2) * ((x < 5) | (x >= 5 + width)), 1 + (x >= 5 + width // 2)
+    nearest = regions.NearestRegions.of(labels.T if turned else labels)
+    np.testing.assert_allclose(nearest.bridges().tolist(), [(1, 2, 0, weight, 0, 0)], atol=1e-7)
+    np.testing.assert_array_equal(nearest.region.ravel(), filled.ravel())
 
 
 def test_shores_are_given_in_the_coordinates_of_the_scene():
-    core, (y, x) = np.s_[40:120, 200:300], np.indices((120, 300))
-    labels, phase = np.where(x < 240, 1, 2) * (np.abs(x - 250) > 12), np.float32(1000) * y + x
-    shores = regions.NearestRegions.of(core, labels[core]).shores(phase[core])
-    places = shores["row"], shores["col"]
-    np.testing.assert_array_equal(shores["phase"], phase[places])
-    np.testing.assert_array_equal(shores["region"], labels[places])
-    assert shores["col"][shores["row"] == 80].tolist() == [200, 204, 232, 236, 264, 268, 292, 296]
+    y, x = np.indices((96, 120))
+    graph, core = graph_of(0.3 * y + 0.1 * x, 20.0 * ((x < 48) | (x >= 72))), np.s_[2:22, 2:27]
+    labels = (np.where(x < 60, 1, 2)[::4, ::4] * (graph.blocks.sizes > 0))[core]
+    shores = regions.shores(graph, core, regions.NearestRegions.of(labels), (1008, 2008))
+    truth = 0.3 * (shores["row"] - 998.5) + 0.1 * (shores["col"] - 1998.5)
+    np.testing.assert_allclose(shores["phase"], truth, atol=0.05)
+    np.testing.assert_array_equal(shores["region"], 1 + (shores["col"] > 2060))
+    assert (shores["col"][shores["row"] == 1048] - 2000).tolist() == [
+        8,
+        12,
+        40,
+        44,
+        72,
+        76,
+        100,
+        104,
+    ]

@@ -118,7 +118,7 @@ def test_the_extension_never_panics():
         sampled = SampledCosts(terms, *map(float, floats(3)[:2]), int(rng.integers(5)))
         costs = integers("i4", n, 3) if rng.random() < 0.5 else sampled
         edges = integers("u4", 9, 2, top=n + 1)
-        epochs = Epochs(floats(2, n), floats(2, n), rng.choice([None, 1.0, 16.0]))
+        epochs = Epochs(floats(2, n), floats(2, n), rng.choice([1.0, 1.5, 16.0]))
         solver = str(rng.choice(["auto", "exact", "lmpm", "icm"]))
         cut, stencil = str(rng.choice(["flow", "cut"])), (Tap(0, 0, 1), Tap(size, 2, -1))
         compared = PreEstimate(
@@ -152,7 +152,9 @@ def test_the_extension_never_panics():
             lambda: _core.enlarge(image, size, tuple(rng.integers(12, size=2))),
             lambda: _core.differences(stencil, image),
             lambda: _core.gaussian_costs(floats(n), floats(n)),
-            lambda: _core.label_components(runner, flags, image > 0, weights > 1, 0),
+            lambda: _core.merge_clusters(
+                runner, floats(n), edges, floats(9, low=-1), floats(9), floats(size).tolist()
+            ),
             lambda: _core.Mesh.scattered(runner, floats(n, 2).round().astype(float)).unwrap(
                 runner, epochs, cut
             ),

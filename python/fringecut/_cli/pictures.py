@@ -15,27 +15,46 @@ from fringecut._files.text import FileError
 from fringecut._tiles import row_strips
 
 _LONGEST_SIDE = 1200
+# A panel has about this many dots a side, and would drop the lines of a finer image.
+_CUTS_SIDE = 300
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 # Red, green, blue and opacity: unlike any colour of viridis, which still shows through.
 _UNRELIABLE = (1.0, 0.0, 0.0, 0.6)
+_BLACK = (0.0, 0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
 class Panel:
     """`kind` is wrapped, value, signed, power, share or labels.
 
-    Where `reliable` is given, the other pixels are tinted red.
+    Where `reliable` is given, the other pixels are tinted red. Where a `phase` is given, its cuts
+    are drawn in black: the places at which neighbours differ by over half a cycle.
     """
 
     title: str
     image: Sliceable
     kind: str = "value"
     reliable: Sliceable | None = None
+    phase: Sliceable | None = None
 
 
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise FileError(path, f"a picture must end in {', '.join(_FORMATS)}")
+
+
+def _cuts(phase: Sliceable) -> Array:
+    """For each pixel of the picture, from 0 to 1 for a cut that runs right through it."""
+    (rows, cols), step = phase.shape, math.ceil(max(phase.shape) / _CUTS_SIDE)
+    counts = np.zeros((-(-rows // step), -(-cols // step)), np.float32)
+    for strip in row_strips(phase.shape):
+        values = np.asarray(phase[strip.start : strip.stop + 1, :])
+        cut = np.zeros(values.shape, bool)
+        cut[:-1] = np.abs(np.diff(values, axis=0)) > np.pi
+        cut[:, :-1] |= np.abs(np.diff(values, axis=1)) > np.pi
+        down, across = np.nonzero(cut[: strip.stop - strip.start])
+        np.add.at(counts, ((down + strip.start) // step, across // step), 1)
+    return np.minimum(counts / step, 1)
 
 
 def _thinned(image: Sliceable) -> Array:
@@ -94,6 +113,8 @@ def draw(path: Path, panels: Sequence[Panel]) -> None:
         if panel.reliable is not None:
             unreliable = ~np.isnan(style.values) & (_thinned(panel.reliable) == 0)
             show(unreliable[..., None] * _UNRELIABLE)
+        if panel.phase is not None:
+            show(_cuts(panel.phase)[..., None] * _BLACK)
         axes.set_aspect("equal" if 0.25 < rows / cols < 4 else "auto")
         figure.colorbar(shown, shrink=0.85)
         axes.set_title(panel.title)

@@ -36,6 +36,8 @@ _NLOOKS = click.option(
     help="Equivalent looks; a rough value will do.",
 )
 
+_COMPONENTS = "components, and cuts in black"
+
 
 def number_or_name(text: str) -> float | str:
     try:
@@ -212,7 +214,7 @@ class _Member:
             panels = [
                 Panel("wrapped phase (rad)", igram, "wrapped"),
                 Panel("unwrapped phase (rad)", phase),
-                Panel("components", labels, "labels"),
+                Panel(_COMPONENTS, labels, "labels", phase=phase),
             ]
             job.write(
                 [Layer("phase", phase, "radian"), Layer("conncomp", labels)],
@@ -282,7 +284,7 @@ def components(
         findings = _component_findings(labels)
         job.write(
             [Layer("conncomp", labels)],
-            [Panel("phase (rad)", values), Panel("components", labels, "labels")],
+            [Panel("phase (rad)", values), Panel(_COMPONENTS, labels, "labels", phase=values)],
             findings,
         )
     announce(job.summary("done", findings), shared.as_json)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import warnings
 
 import numpy as np
 
-from fringecut._checks import Doubles, Flags
+from fringecut._checks import Doubles, Flags, warn
 from fringecut._models.network import Network
 
 # In radians of the steepest channel: an atmosphere below this is not worth a warning.
@@ -26,14 +24,6 @@ _MUCH_DOUBT = 0.5
 LEAST_DEM_FACTOR = 0.4
 # Delays with height and a DEM's errors move that share by up to this much.
 FACTOR_NOISE = 0.3
-
-
-def warn(message: str) -> None:
-    """Warns at the line that called into the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fringecut"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def ambiguous_range(length: float, ambiguity: float) -> None:

@@ -151,7 +151,6 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
     precision = np.abs(channel.information()).astype(np.float32)
     solution = default.unwrap(channel.phase, precision)
     phase, trusted = solution.phase, solution.trusted
-    phase = np.nan_to_num(phase, nan=float(np.median(phase[trusted])) if trusted.any() else 0)
     nowhere = np.zeros(phase.shape, bool)
     data = refinement.Gaussian(phase, precision, 1.0)
     phase = refinement.thin_plate(data, phase, Walls(nowhere, nowhere), rough=True).height

@@ -210,24 +210,17 @@ def store(*images: Image, overlap: int | None = None) -> None:
 
     By default the tiles overlap by the images' reach, and so leave no trace in the result.
     """
-    wanted = [image for image in dict.fromkeys(images) if image.operation.array is None]
-    if not wanted:
-        return
-    arrays = [
-        np.empty([-(-n // image.side) for n in image.shape], bool if image.flags else np.float32)
-        for image in wanted
-    ]
-    _evaluate([_Wanted(*pair) for pair in zip(wanted, arrays, strict=True)], overlap)
-    for image, array in zip(wanted, arrays, strict=True):
-        image.operation, image.operands = Operation("read", size=image.side, array=array), []
-        image.reach = 0
+    if wanted := _unstored(images):
+        _evaluate(wanted, overlap)
 
 
-def edge_costs(centres: Sequence[Image], weights: Sequence[Image]) -> Array:
-    """`graphs.gaussian_costs` of each pair of images, as one array."""
+def edge_costs(
+    centres: Sequence[Image], weights: Sequence[Image], also: Sequence[Image] = ()
+) -> Array:
+    """`graphs.gaussian_costs` of each pair of images, as one array. Those `also` are stored."""
     costs = np.empty((len(centres), *centres[0].shape), graphs.EDGE_COST)
     parts = zip(centres, costs.view(np.int16), weights, strict=True)
-    _evaluate([_Wanted(*each) for each in parts], None)
+    _evaluate([_Wanted(*each) for each in parts] + _unstored(also), None)
     return costs
 
 
@@ -250,6 +243,14 @@ class _Wanted:
     weights: Image | None = None
 
 
+def _unstored(images: Sequence[Image]) -> list[_Wanted]:
+    def room(image: Image) -> Array:
+        shape = [-(-n // image.side) for n in image.shape]
+        return np.empty(shape, bool if image.flags else np.float32)
+
+    return [_Wanted(x, room(x)) for x in dict.fromkeys(images) if x.operation.array is None]
+
+
 def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:
     last = [image for each in wanted for image in (each.image, each.weights) if image is not None]
     images = _in_order(last)
@@ -265,6 +266,10 @@ def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:
         overlap = max(image.reach for image in last)
     shape, side = last[0].shape, max(image.side for image in images)
     extension.evaluate(runtime.runner(), shape, steps, _plan(shape, overlap, side), outputs)
+    for each in wanted:
+        if each.weights is None:
+            each.image.operation = Operation("read", size=each.image.side, array=each.array)
+            each.image.operands, each.image.reach = [], 0
 
 
 @lru_cache(maxsize=16)

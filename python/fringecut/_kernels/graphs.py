@@ -1,12 +1,11 @@
-"""Whole cycles on graphs, and connected components."""
+"""Whole cycles on graphs, and clusters of their nodes."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_matrix, csgraph
 
-from fringecut._checks import Array, Flags
+from fringecut._checks import Array
 from fringecut._kernels import extension, runtime
 from fringecut._kernels.filters import single
 
@@ -14,7 +13,7 @@ from fringecut._kernels.filters import single
 # `down` for each below.
 EDGE_COST = np.dtype([("best", "i2"), ("up", "u2"), ("down", "u2")])
 # The solvers hold a cost in 16 bits, and the sum of four best differences too.
-MAX_COST, _MAX_BEST = 60_000, 8_000
+MAX_COST, MAX_BEST = 60_000, 8_000
 
 
 def gaussian_costs(centres: Array, weights: Array) -> Array:
@@ -26,43 +25,54 @@ def gaussian_costs(centres: Array, weights: Array) -> Array:
     return flat.view(EDGE_COST).reshape(centres.shape)
 
 
-def minimize_on_mesh(mesh: extension.Mesh, grid: Array, bridges: Array, solver: str) -> Array:
+def minimize_on_mesh(
+    mesh: extension.Mesh, grid: Array | None, bridges: Array, solver: str
+) -> Array:
     """The cycles of least total cost at each pixel. The costs are used up as working space.
 
-    `grid` is (2, rows, columns): the edge below each pixel, then the one on its right.
+    `grid` is (2, rows, columns): the edge below each pixel, then the one on its right. Scattered
+    points have none.
     """
-    cycles = mesh.minimize(runtime.runner(), _flat(grid), _flat(bridges), solver)
-    return cycles.reshape(grid.shape[1:])
+    flat = np.empty(0, np.int16) if grid is None else _flat(grid)
+    cycles = mesh.minimize(runtime.runner(), flat, _flat(bridges), solver)
+    return cycles if grid is None else cycles.reshape(grid.shape[1:])
+
+
+def minimize_on_edges(nodes: int, edges: Array, costs: Array) -> Array:
+    """The cycles of least cost on any graph. The lowest node of each connected part gets 0."""
+    pairs = np.ascontiguousarray(edges, np.uint32)
+    return extension.minimize_by_cuts(runtime.runner(), nodes, pairs, _flat(costs))
 
 
 def integrate_l1(nodes: int, edges: Array, differences: Array, weights: Array) -> Array:
     """The integers k that minimise ``sum weights * |k[q] - k[p] - differences|``.
 
-    The weights are rounded, and are at least 1. The lowest node of each connected part gets 0.
+    The weights are rounded, and are at least 1.
     """
     costs = np.empty(len(edges), EDGE_COST)
-    costs["best"] = np.clip(differences, -_MAX_BEST, _MAX_BEST)
+    costs["best"] = np.clip(differences, -MAX_BEST, MAX_BEST)
     costs["up"] = costs["down"] = np.clip(np.rint(weights), 1, MAX_COST)
-    pairs = np.ascontiguousarray(edges, np.uint32)
-    return extension.minimize_by_cuts(runtime.runner(), nodes, pairs, _flat(costs))
+    return minimize_on_edges(nodes, edges, costs)
 
 
-def label_pixels(members: Flags, down: Flags, right: Flags, smallest: int) -> NDArray[np.uint32]:
-    """Numbers the connected members from 1 for the largest set; sets below `smallest` get 0.
+def merge(sizes: Array, edges: Array, up: Array, down: Array, needs: Array) -> NDArray[np.uint32]:
+    """The cluster of each node, numbered from zero, when clusters merge across firm borders.
 
-    `down` and `right` say whether a pixel is linked to that neighbour, if both are members.
+    `up` and `down` are the costs of raising and of lowering an edge's second node. A cluster of
+    size up to 2^k joins its firmest neighbour if both sums over their border reach ``needs[k]``.
     """
-    members, down, right = map(np.ascontiguousarray, (members, down, right))
-    return extension.label_components(runtime.runner(), members, down, right, smallest)
+    pairs = np.ascontiguousarray(edges, np.uint32)
+    return extension.merge_clusters(
+        runtime.runner(), single(sizes), pairs, single(up), single(down), needs.tolist()
+    )
 
 
-def label_nodes(edges: Array, sizes: Array, smallest: int = 0) -> NDArray[np.uint32]:
-    """As `label_pixels`, for any graph whose nodes have these sizes."""
-    links = coo_matrix((np.ones(len(edges), bool), edges.T), (len(sizes),) * 2)
-    parts = csgraph.connected_components(links, directed=False)[1]
-    totals = np.bincount(parts, sizes)
-    ranks = np.argsort(np.argsort(-totals, kind="stable")) + 1
-    return np.asarray(np.where(totals < smallest, 0, ranks)[parts], np.uint32)
+def ranks(sizes: Array, smallest: float) -> NDArray[np.uint32]:
+    """Numbers from 1 for the largest size, and 0 for those below `smallest`."""
+    large = np.flatnonzero(sizes >= smallest)
+    numbers = np.zeros(len(sizes), np.uint32)
+    numbers[large[np.argsort(-sizes[large], kind="stable")]] = np.arange(1, len(large) + 1)
+    return numbers
 
 
 def _flat(costs: Array) -> NDArray[np.int16]:

@@ -38,13 +38,12 @@ class Penalty:
 class Epochs:
     """Phase in radians and weights from 0 to 1, both (epochs, nodes).
 
-    An edge costs the mean weight of its ends times its cycles to the `exponent`; without an
-    exponent, times the square of its unwrapped difference.
+    An edge costs the mean weight of its ends times its cycles to the `exponent`.
     """
 
     phase: Floats
     weights: Floats
-    exponent: float | None
+    exponent: float
 
 
 @dataclass(frozen=True)

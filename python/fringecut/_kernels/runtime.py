@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fringecut import _checks
 from fringecut._kernels import extension
 
@@ -30,7 +32,7 @@ class _Call:
 
     def poll(self) -> None:
         answer = None if self.progress is None else self.progress(self.done)
-        if answer is False:
+        if isinstance(answer, bool | np.bool_) and not answer:
             raise Cancelled("the progress callback cancelled the call")
 
 

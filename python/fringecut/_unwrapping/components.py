@@ -1,19 +1,66 @@
-"""Connected components: trusted pixels, linked to neighbours less than half a cycle away."""
+"""Components: sets of pixels, or of points, of which no part could move by a cycle at little cost.
+
+Moving the second end of a link by one cycle, up or down, changes its Gaussian cost by
+
+    weight * (1 + misfit / pi),    weight * (1 - misfit / pi).
+
+Where the solution has cut the link, one of these is a gain. Gains count several times over, since
+the weights are only a model: a cut that they barely prefer could as well have gone the other way.
+Two clusters merge if the sum over their border is firm both ways. The larger they are, the more
+rides on it, and the more places there are at which a false link may pass. So the sum that is needed
+grows with the side of the smaller one.
+
+Merging cannot see a neck that looks firm. Where the jump on a fault passes through a whole cycle,
+the fringes seem to run on, and only a cut further along the fault tells otherwise. So where there
+are long cuts through firm ground, the cheapest way to close them is first found exactly.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from fringecut._checks import Flags, Floats
-from fringecut._kernels import formula, graphs
+from fringecut._checks import Array, Flags, Floats
+from fringecut._kernels import graphs
+from fringecut._unwrapping.parameters import BLOCK, MODEL
 
 # In pixels. A smaller patch of noise passes the tests of trust too often.
 _SMALLEST = 50
 # Some formats hold a component's number in 15 bits.
 _MOST_COMPONENTS = 30_000
+# Chosen: each turn is a graph cut, and with three, most neighbouring cuts get different ones.
+_TURNS = 3
+# Weights become integers. In these units a seam between tiles stays below `graphs.MAX_COST`.
+_COST_SCALE = 200
+
+
+@dataclass(frozen=True)
+class Links:
+    """Links between numbered nodes. The misfit is of the second less the first, in radians."""
+
+    first: Array
+    second: Array
+    misfit: Floats
+    weight: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[Links]) -> Links:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def only(self, chosen: Flags) -> Links:
+        return Links(*(values[chosen] for values in vars(self).values()))
+
+    def cut_ends(self) -> Array:
+        """The nodes beside a cut through good ground, which may run through them."""
+        # One lane of four is a quarter cycle, and is cut by any lone pixel on a wrong cycle.
+        cut = (np.abs(self.misfit) > 0.75 * math.pi) & (self.weight > MODEL.noisy_link)
+        return np.concatenate([self.first[cut], self.second[cut]])
 
 
 def smallest(pixels: int) -> int:
@@ -21,15 +68,93 @@ def smallest(pixels: int) -> int:
     return max(min(_SMALLEST, pixels // 4), pixels // _MOST_COMPONENTS, 1)
 
 
-def links(phase: Floats) -> list[Flags]:
-    """Whether each pixel is within half a cycle of the one below it, and of that on its right."""
-    image = formula.of(phase)
-    near = [abs(image.shifted(axis) - image) < math.pi for axis in (0, 1)]
-    formula.store(*near)
-    return [flags.array for flags in near]
+def clusters(sizes: Array, links: Links) -> NDArray[np.uint32]:
+    """For each node of these sizes, the number of its cluster, from zero."""
+
+    def cost(change: Floats) -> Floats:
+        # A jump of many cycles is one cut, and no link is surer than one without misfit.
+        change = np.clip(change, -1, 1)
+        return np.asarray(links.weight * np.minimum(change, MODEL.cut_gain * change))
+
+    tilt = links.misfit / np.float32(math.pi)
+    sides = np.sqrt(2.0 ** np.arange(2 * int(math.log2(MODEL.longest_side)) + 1))
+    ends = np.column_stack([links.first, links.second])
+    return graphs.merge(sizes, ends, cost(1 + tilt), cost(1 - tilt), MODEL.firmness * sides)
 
 
-def labelled(phase: Floats, trusted: Flags) -> NDArray[np.uint32]:
-    """The components, numbered from 1 for the largest. All else is 0."""
-    down, right = links(phase)
-    return graphs.label_pixels(trusted, down, right, smallest(trusted.size))
+def _without_necks(nodes: int, links: Links, side: int) -> Links:
+    """The links, less those across which a part would move if a long cut were to be closed.
+
+    A long cut is made dearer by its gain, and so is the ground beside it, or it would only shift.
+    Other cuts are free. A graph cut then finds what moves. The cuts take turns, since two of
+    opposite sign along one fault would cancel.
+    """
+    turns = _long_cuts(nodes, links, math.ceil(MODEL.long_cut / side))
+    if turns is None:
+        return links
+    cycles = np.clip(-np.rint(links.misfit / math.tau), -1, 1)
+    ends, held = np.column_stack([links.first, links.second]), np.ones(len(cycles), bool)
+    steps = sparse.csr_matrix((np.ones(len(ends)), ends.T), (nodes, nodes))
+    for turn in range(turns.max() + 1):
+        used = (cycles == 0) | (turns == turn)
+        sources = np.unique(links.first[turns == turn])
+        near = (
+            csgraph.dijkstra(steps, False, sources, limit=MODEL.cut_reach / side, min_only=True)
+            < np.inf
+        )
+        weights = _COST_SCALE * links.weight * np.where(near[links.first], MODEL.cut_gain, 1)
+        moves = graphs.integrate_l1(nodes, ends[used], cycles[used], weights[used])
+        held &= moves[links.first] == moves[links.second]
+    return links.only(held)
+
+
+def _long_cuts(nodes: int, links: Links, least: int) -> Array | None:
+    """For each link of a long cut through firm ground, that cut's turn. Other links have -1."""
+    cut = np.abs(links.misfit) > math.pi
+    if np.count_nonzero(cut) < least:
+        return None
+    beside = np.zeros(nodes, bool)
+    beside[links.first[cut]] = beside[links.second[cut]] = True
+    first, second = beside[links.first], beside[links.second]
+    # A cut link is firm if it weighs about as much as the other links at its ends.
+    near = links.only(first | second)
+    ends, weights = np.concatenate([near.first, near.second]), np.tile(near.weight, 2)
+    means = np.bincount(ends, weights, nodes) / np.bincount(ends, minlength=nodes).clip(1)
+    cut[cut] = links.weight[cut] > np.maximum(means[links.first[cut]], means[links.second[cut]]) / 2
+
+    beside[:] = False
+    beside[links.first[cut]] = beside[links.second[cut]] = True
+    along = near.only(beside[near.first] & beside[near.second])
+    graph = sparse.coo_matrix(
+        (np.ones(len(along.first)), (along.first, along.second)), (nodes, nodes)
+    )
+    cuts = csgraph.connected_components(graph, directed=False)[1][links.first[cut]]
+    ranks = graphs.ranks(np.bincount(cuts), least)[cuts].astype(int)
+    if not ranks.any():
+        return None
+    turns = np.full(len(cut), -1)
+    turns[cut] = np.where(ranks > 0, (ranks - 1) % _TURNS, -1)
+    return turns
+
+
+def numbered(sizes: Array, links: Links, least: int, side: int = 1) -> NDArray[np.uint32]:
+    """The component of each node, from 1 for the largest. Those below the `least` size get 0.
+
+    A node is about `side` blocks wide.
+    """
+    parts = clusters(sizes.ravel(), _without_necks(sizes.size, links, side))
+    return graphs.ranks(np.bincount(parts, sizes.ravel()), least)[parts].reshape(sizes.shape)
+
+
+def apart(blocks: Array) -> Array:
+    """Components of blocks, with 0 where two touch: their true border runs through such blocks."""
+    result = blocks.copy()
+    for own, other in ((np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:])):
+        touch = (blocks[own] != blocks[other]) & (blocks[own] > 0) & (blocks[other] > 0)
+        result[own][touch] = result[other][touch] = 0
+    return result
+
+
+def on_pixels(blocks: Array, shape: Sequence[int]) -> Array:
+    """Each block's value at all of its pixels."""
+    return blocks.repeat(BLOCK, 1)[:, : shape[1]].repeat(BLOCK, 0)[: shape[0]]

@@ -8,25 +8,34 @@ as in the smooth mode of SNAPHU (Chen and Zebker, J. Opt. Soc. Am. A 18(2), 2001
 Beyond the first cycle either way, each further one costs as much as that first one. So a true jump
 of several cycles, as on a fault, gains nothing by spreading out. Where the centre is near half a
 cycle, such a jump is almost free in one direction.
+
+A convex cost still charges a jump of many cycles many times, and would rather cut through a narrow
+pass of good ground than follow a long fold. So the weights fall with the square of the variance,
+and faster where an edge is much weaker than those around it. That does in one solve what
+reweighting toward a concave cost would do in several.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut._checks import Array
+from fringecut._checks import Array, Floats
 from fringecut._kernels import formula, graphs
 from fringecut._kernels.formula import Image
 from fringecut._models.phasors import Phasors, nearest_cycle
-from fringecut._unwrapping import noise
-from fringecut._unwrapping.fringes import Fringes, phasor_weights
+from fringecut._unwrapping import bridges, noise
+from fringecut._unwrapping.fringes import WIDE_WINDOW, Fringes, phasor_weights
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
-# Costs are integers. In these units, the edge between the best two pixels stays below the solvers'
-# `MAX_COST`, and that between two of pure noise still has a dozen steps.
+# Costs are integers. In these units, an edge between pixels of 0.2 rad reaches the solvers'
+# `MAX_COST`, and one between pixels of 1 rad still has some dozen steps.
 COST_SCALE = 400
+# Their temporary arrays then stay in the cache.
+_BRIDGES_AT_ONCE = 1 << 15
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -40,48 +49,89 @@ def graph_phase(phase: Image, fringes: Fringes, faint: Image) -> Image:
     return formula.where(faint.enlarged() > 0.5, mean, phase)
 
 
-def edge_costs(phase: Image, precision: Image, fringes: Fringes) -> Array:
-    """The costs of the edge below each pixel, and then of that on its right.
+@dataclass(frozen=True)
+class Edges:
+    """The edges from each pixel to the next along one axis.
+
+    `centre` is in cycles, and `difference` is the likeliest unwrapped one, in radians. `firmness`
+    is the weight with the usual variance nearby, since one bad pixel does not weaken a whole cut.
+    """
+
+    centre: Image
+    difference: Image
+    weight: Image
+    firmness: Image
+
+
+def grid_edges(phase: Image, precision: Image, fringes: Fringes) -> list[Edges]:
+    """The edges below each pixel, and those on its right.
 
     The expected difference is the fringe rate, from a blend of a narrow window's rate phasor and
-    the wide window's. With rho the length of that blend, which falls where fringes curve, break or
-    drown in noise,
+    the wide window's. The better the pixels, the more the narrow one counts. With rho the length of
+    that blend, and e^2 the local mean square of what the differences depart from it,
 
-        weight = rho / (variance_p + variance_q).
+        weight = rho / (variance_p + variance_q + departure_share * e^2)^2.
+
+    Both rho and e show where fringes curve, break or drown in noise.
     """
     w, variance = phasor_weights(precision), noise.variance(precision)
-    z, centres, weights = Phasors.of(phase, w), [], []
+    z, least, found = Phasors.of(phase, w), _least_usual_weight(fringes).enlarged(), []
     for axis, wide in enumerate(fringes.rates):
-        total = (w * w.shifted(axis)).blurred(MODEL.rate_window) + _TINY
-        narrow = z.steps(axis).blurred(MODEL.rate_window) * (MODEL.narrow_share / total)
-        rate = narrow + (wide * (1 - MODEL.narrow_share)).enlarged()
-        centres.append((rate.phase - (phase.shifted(axis) - phase)) / math.tau)
-        weights.append(COST_SCALE * formula.sqrt(rate.power) / (variance + variance.shifted(axis)))
-    return formula.edge_costs(centres, weights)
+        pairs = w * w.shifted(axis)
+        total = pairs.blurred(MODEL.rate_window) + _TINY
+        share = MODEL.least_narrow_share + (1 - MODEL.least_narrow_share) * total
+        rate = z.steps(axis).blurred(MODEL.rate_window) * (share / total)
+        rate += wide.enlarged() * (1 - share)
+        step = phase.shifted(axis) - phase
+        centre = (rate.phase - step) / math.tau
+        best = formula.rint(centre)
+        departure = (pairs * (centre - best) ** 2).blurred(MODEL.rate_window) / total
+        departure *= MODEL.departure_share * math.tau**2
+        rho, root = formula.sqrt(rate.power), formula.sqrt(total)
+        weight = rho / (variance + variance.shifted(axis) + departure) ** 2
+        usual = noise.variance(MODEL.half_weight_precision * root / (1 - root))
+        firmness = rho / (2 * usual + departure) ** 2
+        # Far below the weights around it, an edge is on a fold or a fault, and is squared again.
+        weight, firmness = (each**2 / (each + least) for each in (weight, firmness))
+        found.append(Edges(centre, step + math.tau * best, weight, firmness))
+    return found
 
 
-def bridge_costs(phase: Image, precision: Image, fringes: Fringes, bridges: Array) -> Array:
-    """The costs of the bridges, which are given as pairs of flat pixel numbers.
+def edge_costs(edges: Sequence[Edges], *also: Image) -> Array:
+    """The costs of the grid. The images that are `also` wanted are computed in the same pass."""
+    weights = [COST_SCALE * each.weight for each in edges]
+    return formula.edge_costs([each.centre for each in edges], weights, also)
 
-    Let r be the mean of the two shores' fringe rates along a bridge of length d, and v the variance
-    that their disagreement shows. The rate is believed as far as ``rate_reach * |r| / sqrt(v)``:
 
-        expected difference = r d / (1 + (d / reach)^2)
-        weight = bridge_share / (variance_p + variance_q + bridge_roughness * d).
+def bridge_costs(phase: Floats, precision: Floats, slopes: Array, ends: Array) -> Array:
+    """The costs of the bridges, whose `ends` are pairs of flat pixel numbers.
 
-    So a steady ramp is carried over a river, and the shores of a wide lake are taken to be level.
+    With the expected difference and its variance from `bridges`,
+
+        weight = bridge_share / (variance_p + variance_q + variance of the guess)^2.
     """
-    ends = bridges.T.astype(np.intp)
-    rows, cols = np.divmod(ends, phase.shape[1])
-    down, right = (np.diff(places, axis=0)[0].astype(np.float32) for places in (rows, cols))
-    length = np.sqrt(down**2 + right**2)
-    blocks = rows // BLOCK * fringes.pixels.array.shape[1] + cols // BLOCK
-    rate_down, rate_right = (rate.phase.array.take(blocks) for rate in fringes.rates)
-    at_p, at_q = (rate_down * down + rate_right * right) / length
-    rate, rate_variance = (at_p + at_q) / 2, (at_p - at_q) ** 2 / 2 + MODEL.rate_variance
-    reach_squared = (MODEL.rate_reach * rate) ** 2 / rate_variance
-    expected = rate * length * reach_squared / (reach_squared + length**2)
-    variance = noise.variance(formula.of(precision.array.take(ends))).array.sum(axis=0)
-    weight = MODEL.bridge_share / (variance + MODEL.bridge_roughness * length)
-    phase_p, phase_q = phase.array.take(ends)
-    return graphs.gaussian_costs((expected - (phase_q - phase_p)) / math.tau, COST_SCALE * weight)
+    costs = np.empty(len(ends), graphs.EDGE_COST)
+    for first in range(0, len(ends), _BRIDGES_AT_ONCE):
+        part = slice(first, first + _BRIDGES_AT_ONCE)
+        pixels = ends[part].T.astype(np.int32, order="C")
+        rows, cols = np.divmod(pixels, phase.shape[1])
+        shores = slopes.take(rows // BLOCK * slopes.shape[1] + cols // BLOCK)
+        guess = bridges.across(shores[0], shores[1], rows[1] - rows[0], cols[1] - cols[0])
+        own = noise.variance(formula.of(precision.take(pixels))).array
+        weight = MODEL.bridge_share / (own[0] + own[1] + guess.variance) ** 2
+        phase_p, phase_q = phase.take(pixels)
+        centre = (guess.difference - (phase_q - phase_p)) / math.tau
+        costs[part] = graphs.gaussian_costs(centre, COST_SCALE * weight)
+    return costs
+
+
+def _least_usual_weight(fringes: Fringes) -> Image:
+    """On blocks: the weight below which an edge is out of the ordinary.
+
+    In noisy ground there is no such weight, since weak edges are there by chance.
+    """
+    total, pixels = (each.blurred(WIDE_WINDOW) for each in (fringes.precision, fringes.pixels))
+    usual = fringes.rate_coherence / (2 * noise.variance(total / (pixels + _TINY))) ** 2
+    least = MODEL.weak_share * usual**2 / (usual + MODEL.noisy_weight) + _TINY
+    formula.store(least)
+    return least

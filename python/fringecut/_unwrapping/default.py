@@ -4,50 +4,104 @@ It finds the whole cycles k that minimise ``sum over edges of cost(k_q - k_p)``:
 
 1. `fringes` measures the local fringe rate, and whether the phase stands out of noise.
 2. `gaps` leaves out the pixels that hold only noise.
-3. `costs` prices the edges of the grid, and the Delaunay bridges that span the gaps.
+3. `costs` prices the edges of the grid, and the Delaunay `bridges` that span the gaps.
 4. A minimum-cost flow between the residues finds the exact minimum (Costantini, IEEE TGRS 36(3),
    1998).
 5. `posterior` moves each pixel to its most likely cycle, and decides which pixels to trust.
+6. `links` says how firmly those are tied to each other, from which `components` groups them.
 
 The precision of each pixel comes from `noise`, and the model's numbers from `parameters`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 
-from fringecut._checks import Flags, Floats
+from fringecut._checks import Array, Flags, Floats
 from fringecut._kernels import extension, formula, graphs, runtime
+from fringecut._kernels.formula import Image
 from fringecut._models.phase import TAU
-from fringecut._unwrapping import costs, posterior
+from fringecut._unwrapping import bridges, costs, posterior
 from fringecut._unwrapping.fringes import Fringes
 from fringecut._unwrapping.gaps import Signal
-from fringecut._unwrapping.posterior import Solution
+from fringecut._unwrapping.links import BlockGraph, Lanes
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Absolute phase, the pixels that are trusted against their surroundings, and their links.
+
+    Where the precision is zero, the phase follows its surroundings. The `graph` is only built
+    on request, from the phase as it then is.
+    """
+
+    phase: Floats
+    trusted: Flags
+    graph: Callable[[], BlockGraph]
 
 
 def unwrap(wrapped: Floats, precisions: Floats, solver: str = "auto") -> Solution:
-    """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where there is no data."""
-    phase, precision = formula.of(wrapped), formula.of(precisions)
-    fringes = Fringes.of(phase, precision)
-    signal = Signal.of(fringes)
-    kept = signal.pixels(precision)
-
-    mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
-    edge_costs = costs.edge_costs(
-        costs.graph_phase(phase, fringes, signal.faint), precision, fringes
-    )
-    bridge_costs = costs.bridge_costs(phase, precision, fringes, mesh.bridges())
-    # The solve is the peak of memory, so whatever is no longer needed goes before and after it.
-    del fringes, signal
-    cycles = graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver)
-    del mesh, edge_costs, bridge_costs
-
-    unwrapped = formula.of(np.multiply(cycles, TAU, dtype=np.float32) + wrapped)
-    return posterior.assessed(unwrapped, precision, kept, correct=True)
+    """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where it tells nothing."""
+    cycles, ground = _cycles(wrapped, precisions, solver)
+    unwrapped = np.multiply(cycles, TAU, dtype=np.float32)
+    del cycles
+    unwrapped += wrapped
+    return _assessed(unwrapped, precisions, ground, correct=True)
 
 
-def trusted(unwrapped: Floats, precisions: Floats) -> Flags:
-    """Steps 1, 2 and 5 for a phase that something else has unwrapped, without changing it."""
+def assessed(unwrapped: Floats, precisions: Floats) -> Solution:
+    """All but steps 3 and 4, for a phase that something else has unwrapped. It is not changed."""
+    ground, _, _ = _Ground.of(unwrapped, precisions)
+    formula.store(*ground.lane_sums)
+    return _assessed(unwrapped, precisions, ground, correct=False)
+
+
+@dataclass(frozen=True)
+class _Ground:
+    """What the wrapped phase shows, as far as it is needed after the solve."""
+
+    kept: Image
+    slopes: Array
+    lanes: list[Lanes]
+
+    @classmethod
+    def of(
+        cls, wrapped: Floats, precisions: Floats
+    ) -> tuple[_Ground, extension.Mesh, list[costs.Edges]]:
+        phase, precision = formula.of(wrapped), formula.of(precisions)
+        fringes = Fringes.of(phase, precision)
+        signal = Signal.of(fringes, phase, precision)
+        kept, land = signal.pixels(precision), signal.significance.array >= 1
+        mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
+        slopes = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
+        edges = costs.grid_edges(
+            costs.graph_phase(phase, fringes, signal.faint), precision, fringes
+        )
+        lanes = [Lanes.of(axis, kept, e.difference, e.firmness) for axis, e in enumerate(edges)]
+        return cls(kept, slopes, lanes), mesh, edges
+
+    @property
+    def lane_sums(self) -> list[Image]:
+        return [image for lanes in self.lanes for image in vars(lanes).values()]
+
+
+def _cycles(wrapped: Floats, precisions: Floats, solver: str) -> tuple[Array, _Ground]:
+    ground, mesh, edges = _Ground.of(wrapped, precisions)
+    edge_costs = costs.edge_costs(edges, *ground.lane_sums)
+    # The solve is the peak of memory, and the edges hold on to all that they were made from.
+    del edges
+    bridge_costs = costs.bridge_costs(wrapped, precisions, ground.slopes, mesh.bridges())
+    return graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver), ground
+
+
+def _assessed(unwrapped: Floats, precisions: Floats, ground: _Ground, *, correct: bool) -> Solution:
     phase, precision = formula.of(unwrapped), formula.of(precisions)
-    kept = Signal.of(Fringes.of(phase, precision)).pixels(precision)
-    return posterior.assessed(phase, precision, kept, correct=False).trusted
+    found = posterior.assessed(phase, precision, ground.kept, correct=correct)
+    graph = partial(
+        BlockGraph.of, found.phase, ground.kept, found.blocks, ground.lanes, ground.slopes
+    )
+    return Solution(found.phase.array, found.trusted, graph)

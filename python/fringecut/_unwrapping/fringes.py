@@ -7,6 +7,8 @@ With z = w exp(i phase) the weighted phasor of each pixel, and q the next pixel 
 over a window. Its angle is the fringe rate in radians a pixel, and its length, from 0 to 1, is the
 coherence of the phase differences (Spagnolini, IEEE TGRS 33(3), 1995).
 
+Pixels `far_lag` apart show the same rate more finely, once the neighbours have settled its cycles.
+
 Rayleigh's statistic of a sum of phasors is ``|sum z|^2 / sum |z|^2``. In white noise it is
 exponential with mean 1 (Mardia and Jupp, "Directional Statistics", 2000).
 """
@@ -18,7 +20,8 @@ from dataclasses import dataclass
 
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
-from fringecut._models.phasors import Phasors
+from fringecut._models.phase import NOISE_PRECISION
+from fringecut._models.phasors import Phasors, wrap
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
 # The wide window is the least blur on blocks, and so holds about 200 pixels. Derived: its squared
@@ -37,13 +40,18 @@ def phasor_weights(precision: Image) -> Image:
 class Fringes:
     """Images of blocks, with what the wide window shows around each.
 
-    `rates` has the rate phasor down and to the right, and `mean` is the mean of the phasors
-    themselves. Each significance is Rayleigh's statistic over its threshold, so from 1 on there is
-    signal: in the differences of neighbours, in those of pixels `far_lag` apart, and in the phase
-    itself. `precision` is the sum over the block alone, and `pixels` its number of valid pixels.
+    `rates` has the rate phasor down and to the right, and `rate_coherence` is their length. The
+    `fine_rates` are in radians a pixel, with the variance `rate_variance`. `mean` is the mean of
+    the phasors themselves. Each significance is Rayleigh's statistic over its threshold, so from 1
+    on there is signal: in the differences of neighbours, in those of pixels `far_lag` apart, and in
+    the phase itself. `precision` is the sum over the block alone, and `pixels` its number of valid
+    pixels.
     """
 
     rates: Sequence[Phasors]
+    rate_coherence: Image
+    fine_rates: Sequence[Image]
+    rate_variance: Image
     mean: Phasors
     rate_significance: Image
     far_significance: Image
@@ -62,8 +70,13 @@ class Fringes:
         totals, squares = [_wide(each) for each in edges], _wide(edges[0] ** 2 + edges[1] ** 2)
         mean, total = wide(z), _wide(w)
         rates = [sums * (1 / (each + _TINY)) for sums, each in zip(near, totals, strict=True)]
+        coherence = formula.sqrt((rates[0].power + rates[1].power) / 2)
+        count = (totals[0] + totals[1]) ** 2 / (_SQUARED_WEIGHTS * squares + _TINY)
         fringes = cls(
             rates=rates,
+            rate_coherence=coherence,
+            fine_rates=[_fine_rate(*sums) for sums in zip(near, far, strict=True)],
+            rate_variance=_rate_variance(coherence, count),
             mean=mean * (1 / (total + _TINY)),
             rate_significance=_significance(near, totals[0] + totals[1], squares),
             far_significance=_significance(far, totals[0] + totals[1], squares),
@@ -73,6 +86,7 @@ class Fringes:
         )
         formula.store(
             *(part for each in (*rates, fringes.mean) for part in (each.real, each.imag)),
+            *fringes.fine_rates,
             *(each for each in vars(fringes).values() if isinstance(each, Image)),
         )
         return fringes
@@ -82,11 +96,30 @@ def _wide(image: Image) -> Image:
     return image.block_sums(BLOCK).blurred(WIDE_WINDOW)
 
 
-def _significance(sums: Sequence[Phasors], lengths: Image, squares: Image) -> Image:
-    """Rayleigh's statistic of the sums together, over its threshold.
+def _fine_rate(near: Phasors, far: Phasors) -> Image:
+    """The rates at both lags, weighted by their power and by the square of the lag."""
+    weight = MODEL.far_lag**2 * far.power
+    correction = wrap(far.phase - MODEL.far_lag * near.phase) / MODEL.far_lag
+    return near.phase + correction * weight / (weight + near.power + _TINY)
 
-    `lengths` and `squares` are the wide sums of the phasors' lengths and squared lengths. Where
-    there is nothing to sum, as around a lone pixel, the result is 1 and the pixel is kept.
+
+def _rate_variance(coherence: Image, count: Image) -> Image:
+    """For a mean of `count` differences, up to that of pure noise.
+
+    Along a row the noise of the differences cancels, all but its square. Few edges form no rows.
+    """
+    noise = (1 - coherence) ** 2 + MODEL.few_edges / (count + 1e-6)
+    return formula.minimum(noise / (count * coherence**2 + 1e-6), 1 / NOISE_PRECISION)
+
+
+def _significance(sums: Sequence[Phasors], lengths: Image, squares: Image) -> Image:
+    """Pixels `far_lag` apart show the same rate more finely, once the neighbours have settled its
+    cycles.
+
+    Rayleigh's statistic of the sums together, over its threshold.
+
+        `lengths` and `squares` are the wide sums of the phasors' lengths and squared lengths. Where
+        there is nothing to sum, as around a lone pixel, the result is 1 and the pixel is kept.
     """
     threshold = MODEL.rayleigh_threshold * _SQUARED_WEIGHTS * squares
     # A few phasors cannot reach the threshold even if they agree exactly.

@@ -6,20 +6,28 @@ often right and faster. But a coherence cannot be relied on to find it, so the p
 
     signal = (phase differences are significant) or (the mean phasor is significant).
 
-See `fringes` for the significance.
+See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests,
+so where neighbours share their noise, `smooth_noise` has a veto.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
+from fringecut._models.phasors import wrap
+from fringecut._unwrapping import calibration
 from fringecut._unwrapping.fringes import WIDE_WINDOW, Fringes
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
+# The share of the blocks that stands for the roughest ground.
+_ROUGHEST = 0.01
+# A blurred area is above this out to about two standard deviations from its border.
+_NEAR = 0.01
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -37,20 +45,22 @@ class Signal:
     least_precision: Image
 
     @classmethod
-    def of(cls, fringes: Fringes) -> Signal:
+    def of(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
         by_rate, by_mean = _rate_significance(fringes), fringes.mean_significance
+        if calibration.is_smooth(phase.array, valid := precision.array > 0):
+            signal = ~smooth_noise(fringes, phase, formula.of(valid))
+            by_rate, by_mean = by_rate * signal, by_mean * signal
         # On level ground the mean phasor has the length g, and the rate phasors g^2. Fringes
         # shorten the mean alone, so it serves only where it has kept its length.
-        rate_coherence = formula.sqrt((fringes.rates[0].power + fringes.rates[1].power) / 2)
-        level = fringes.mean.power > MODEL.level_share * rate_coherence
-        noisy = (rate_coherence < MODEL.faint_coherence) & level
-        signal = cls(
+        level = fringes.mean.power > MODEL.level_share * fringes.rate_coherence
+        noisy = (fringes.rate_coherence < MODEL.faint_coherence) & level
+        found = cls(
             significance=formula.maximum(by_rate, by_mean),
             faint=(by_mean >= 1) & (noisy | (by_rate < 1)),
             least_precision=_shore_precision(fringes, by_rate >= 1),
         )
-        formula.store(signal.significance, signal.faint, signal.least_precision)
-        return signal
+        formula.store(found.significance, found.faint, found.least_precision)
+        return found
 
     def pixels(self, precision: Image) -> Image:
         """The pixels that the graph keeps."""
@@ -59,6 +69,34 @@ class Signal:
         return (
             valid & (self.significance.enlarged() >= 1) & (local >= self.least_precision.enlarged())
         )
+
+
+def smooth_noise(fringes: Fringes, phase: Image, valid: Image) -> Image:
+    """The blocks that hold only noise which neighbours share.
+
+    However smooth it is, noise has residues, about as many as its differences lose coherence
+    (Berry and Dennis, Proc. R. Soc. Lond. A 456, 2000). It also loses that coherence quickly with
+    the lag, and it is as rough as anything in the image. Signal is seldom all three at once.
+    """
+    down, right = (wrap(phase.shifted(axis) - phase) for axis in (0, 1))
+    residues = abs(right + down.shifted(1) - right.shifted(0) - down) > math.pi
+    squares = valid * valid.shifted(0)
+    squares *= squares.shifted(1)
+    found, count = (
+        x.block_sums(BLOCK).blurred(MODEL.noise_window) for x in (residues * squares, squares)
+    )
+    loss, full = 1 - fringes.rate_coherence, fringes.pixels.array == BLOCK**2
+    roughest = 1 - np.quantile(fringes.rate_coherence.array[full], _ROUGHEST) if full.any() else 1
+    # The ratio of the significances is the square of that of the coherences.
+    fading = (fringes.rate_coherence + _TINY) ** (2 * MODEL.noise_fading)
+    noise = (
+        (found > MODEL.noise_residues * loss * count)
+        & (fringes.far_significance < fading * fringes.rate_significance)
+        & (loss > MODEL.noise_roughness * float(roughest))
+    )
+    # Small patches are left to the costs, since the window would take the signal around them too.
+    wide = formula.local_mean(noise, MODEL.noise_window, fringes.pixels) > MODEL.noise_share
+    return noise & (wide.blurred(MODEL.noise_window) > _NEAR)
 
 
 def _rate_significance(fringes: Fringes) -> Image:

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks
+from fringecut import _checks, _tiles
 from fringecut._checks import Array, Sliceable, Writable
 from fringecut._execution import budget, memory, tasks
 from fringecut._execution.budget import CLUSTER_PIXELS, Budget
@@ -21,9 +21,10 @@ from fringecut._kernels import runtime
 from fringecut._models.phase import TAU
 from fringecut._results import Axes
 from fringecut._tiles import Tile
-from fringecut._unwrapping import components, default, methods, stitching
+from fringecut._unwrapping import default, methods, stitching
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.noise import Interferogram
+from fringecut._unwrapping.parameters import BLOCK
 from fringecut._unwrapping.result import Unwrapped
 
 _log = logging.getLogger("fringecut")
@@ -63,10 +64,11 @@ def unwrap(
     igram
         A complex interferogram, or wrapped phase in radians.
     coherence
-        From 0 to 1, or 0 to 255 in uint8. Estimated from the phase if not given.
+        From 0 to 1, or 0 to 255 in uint8. Estimated from the phase if not given. A pixel of
+        coherence 0 follows its surroundings, and gets component 0.
     nlooks
-        The equivalent number of looks, for the image or for each pixel. A rough value will do,
-        and without a coherence it is not used.
+        The equivalent number of looks, for the image or for each pixel. Its level is measured from
+        the phase, so it matters only to "pdf" and where it differs from pixel to pixel.
     mask
         True where the data is valid.
     method
@@ -113,6 +115,7 @@ def unwrap(
     needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
     most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
     plan = needs.plan(shape, memory.limit(memory_limit), out is None, most)
+    plan = _tiles.aligned(plan, BLOCK, shape)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
     with runtime.running(threads, progress):
         if len(plan) == 1 and out is None:
@@ -158,13 +161,14 @@ def find_components(
         if inputs.mask is not None:
             valid &= _checks.mask(inputs.mask)
         values[~valid] = 0
-        igram = Interferogram.of(values, valid, inputs.coherence, inputs.nlooks)
-        return components.labelled(igram.phase, default.trusted(igram.phase, igram.precision))
+        igram = Interferogram.of(values, valid, inputs.coherence, inputs.nlooks, measured=True)
+        solution = default.assessed(igram.phase, igram.precision)
+        return solution.graph().components(solution.trusted)
 
 
 def _whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
     answer = methods.unwrap_tile(settings, inputs.read())
-    return Unwrapped(answer.phase, components.labelled(answer.residual, answer.trusted))
+    return Unwrapped(answer.phase, answer.graph.components(answer.trusted))
 
 
 def _single(image: object) -> object:
@@ -181,12 +185,23 @@ def _inputs(
 ) -> Inputs[Sliceable]:
     shape = tuple(source.shape)
     looks = _checks.matching("nlooks", nlooks, shape, ())
+    mask = _optional("mask", mask, shape)
+    if mask is not None:
+        _check_mask(mask)
     return Inputs(
         source,
         _optional("coherence", _single(coherence), shape, ()),
         looks if looks.shape else _checks.number("nlooks", np.asarray(looks), 1e-3, 1e9),
-        _optional("mask", mask, shape),
+        mask,
     )
+
+
+def _check_mask(mask: Sliceable) -> None:
+    """Warns if it keeps nothing. It is read only as far as its first valid pixel."""
+    if not any(_checks.mask(mask[rows, :]).any() for rows in _tiles.row_strips(mask.shape)):
+        _checks.warn(
+            "mask keeps no pixel, so the result is empty: it must be True where data is valid"
+        )
 
 
 def _pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:

@@ -19,9 +19,10 @@ from fringecut._kernels import runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
 from fringecut._tiles import Box, sample_step
 from fringecut._unwrapping import default, pdf, sparse
+from fringecut._unwrapping.default import Solution
 from fringecut._unwrapping.goldstein import goldstein
+from fringecut._unwrapping.links import BlockGraph
 from fringecut._unwrapping.noise import Interferogram
-from fringecut._unwrapping.posterior import Solution
 
 Source = TypeVar("Source")
 Other = TypeVar("Other")
@@ -97,11 +98,14 @@ class Inputs(Generic[Source]):
 
 @dataclass(frozen=True)
 class Answer:
-    """The absolute phase, the part of it that the estimate leaves, and the trusted pixels."""
+    """The absolute phase and the trusted pixels. The `graph` is of the `residual`, which is the
+    part of the phase that the estimate leaves.
+    """
 
     phase: Floats
-    residual: Floats
     trusted: Flags
+    graph: BlockGraph
+    residual: Floats
 
 
 def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
@@ -114,23 +118,39 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
         flattened = wrap(wrapped - estimate)
     if inputs.mask is not None:
         valid &= _checks.mask(inputs.mask)
-    igram = Interferogram.of(flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram)
+    igram = Interferogram.of(
+        flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, measured=True
+    )
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
-        return Answer(missing, missing, valid)
+        return Answer(missing, valid, BlockGraph.empty(valid.shape), missing)
+    if unknown := not igram.precision.any():
+        # Under a coherence of zero throughout, the phase is all there is to go by.
+        igram = replace(igram, precision=Interferogram.of(flattened, valid, None, 1.0).precision)
     if settings.goldstein:
         igram = replace(igram, phase=goldstein(igram.phase, igram.coherence, settings.goldstein))
-    if settings.method == "auto":
-        # Only the precision is needed from here on, and the solve is the peak of memory.
-        igram = replace(igram, coherence=igram.precision[:0])
     runtime.report(0.1)
-    solution = _solve(settings, igram)
-    residual = solution.phase
-    residual -= TAU * _median_cycle(residual, valid)
+    if settings.method == "auto":
+        # The coherence is not needed from here on, and the solve is the peak of memory.
+        phase, precision = igram.phase, igram.precision
+        del igram
+        solution = default.unwrap(phase, precision, settings.solver)
+        del precision
+    else:
+        solution = _named(settings, igram)
+    graph = BlockGraph.empty(valid.shape) if unknown else solution.graph()
+    residual, trusted = solution.phase, solution.trusted & (not unknown)
+    if not valid.all():
+        residual[~valid] = np.nan
+    if settings.method == "pdf":
+        residual = pdf.denoise(igram, residual)
+    shift = TAU * _median_cycle(residual, valid)
+    residual -= shift
+    graph.blocks.phase[...] -= shift
     phase = residual if estimate is None else residual + estimate
     if settings.method != "pdf":
         phase = nearest_cycle(wrapped, phase)
-    return Answer(phase, phase if estimate is None else residual, solution.trusted)
+    return Answer(phase, trusted, graph, phase if estimate is None else residual)
 
 
 def _median_cycle(phase: Floats, valid: Flags) -> np.float32:
@@ -139,27 +159,18 @@ def _median_cycle(phase: Floats, valid: Flags) -> np.float32:
     return np.float32(np.rint(np.median(sample if sample.size else phase[valid]) / TAU))
 
 
-def _solve(settings: Settings, igram: Interferogram) -> Solution:
-    if settings.method in ("sparse", "grid"):
-        delaunay, kept = settings.method == "sparse", igram.valid
-        if delaunay or settings.threshold is not None:
-            threshold = "auto" if settings.threshold is None else settings.threshold
-            kept = sparse.coherent_pixels(igram, threshold)
-        phase = sparse.unwrap_coherent(
-            igram, kept, delaunay=delaunay, exponent=settings.exponent, solver=settings.solver
-        )
-        return _assessed(phase, igram, kept)
-    if settings.start == "wrapped":
-        phase = nearest_cycle(igram.phase, pdf.relax_from_wrapped(igram))
-        solution = _assessed(phase, igram, igram.valid)
-    else:
-        solution = default.unwrap(igram.phase, igram.precision, settings.solver)
+def _named(settings: Settings, igram: Interferogram) -> Solution:
+    """A paper's phase under the default's test of trust. For "pdf" it is yet to be denoised."""
     if settings.method == "pdf":
-        return replace(solution, phase=pdf.denoise(igram, solution.phase))
-    return solution
-
-
-def _assessed(phase: Floats, igram: Interferogram, kept: Flags) -> Solution:
-    """A named method's phase, under the default's test of trust."""
-    trusted = default.trusted(phase, igram.precision) & kept
-    return Solution(np.where(igram.valid, phase, np.float32(np.nan)), trusted)
+        if settings.start == "unwrapped":
+            return default.unwrap(igram.phase, igram.precision, settings.solver)
+        phase = nearest_cycle(igram.phase, pdf.relax_from_wrapped(igram))
+        return default.assessed(phase, igram.precision)
+    delaunay, kept = settings.method == "sparse", igram.valid
+    if delaunay or settings.threshold is not None:
+        threshold = "auto" if settings.threshold is None else settings.threshold
+        kept = sparse.coherent_pixels(igram, threshold)
+    phase = sparse.unwrap_coherent(
+        igram, kept, delaunay=delaunay, exponent=settings.exponent, solver=settings.solver
+    )
+    return default.assessed(phase, igram.precision * kept)

@@ -8,8 +8,7 @@ Mises, with the concentration
 That follows from the joint density of Lee, Hoppel, Mango and Miller (IEEE TGRS 32(5), 1994). The
 local mean of s stands in for g.
 
-The gaps and the costs use this precision as it is. For the last step, `measured_scale` checks its
-level against the unwrapped phase.
+The L that callers state is seldom the true one, so the unwrapper has `calibration` measure it.
 """
 
 from __future__ import annotations
@@ -26,24 +25,26 @@ from fringecut._models.coherence import is_windowed
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._models.phasors import Phasors
 from fringecut._tiles import sample_step
+from fringecut._unwrapping import calibration, fills, scatterers
+from fringecut._unwrapping.calibration import NoiseLaw
 from fringecut._unwrapping.parameters import MODEL
 
 # A precision of zero means no data, so a valid pixel keeps at least this coherence.
 _LEAST_COHERENCE = 0.01
 # In 1 / rad^2. It keeps products of precisions within single precision.
 _LARGEST_PRECISION = 1e4
-# Derived: the median of the chi-square distribution with one degree of freedom.
-_MEDIAN_CHI_SQUARE = 0.455
-# The patches that `measured_scale` samples, and the fewest that it believes. Their median then has
-# an error of about 4% and 30%.
-_PATCHES, _FEWEST_PATCHES = 4096, 64
-# Guards against dividing by zero.
-_TINY = 1e-12
+# The pixels that show whether a coherence varies.
+_SAMPLE = 4096
+# Guards against the logarithm of zero.
+_TINY = 1e-20
 
 
 @dataclass(frozen=True)
 class Interferogram:
-    """Wrapped phase, coherence and precision, which are all zero where they are not `valid`."""
+    """Wrapped phase and coherence, which are zero where they are not `valid`, and the precision.
+
+    That is also zero where the phase is valid but tells nothing.
+    """
 
     phase: Floats
     coherence: Floats
@@ -59,33 +60,45 @@ class Interferogram:
         coherence: Sliceable | None,
         nlooks: Sliceable | float,
         samples: Sliceable | None = None,
+        *,
+        measured: bool = False,
     ) -> Interferogram:
-        """Takes over `phase` and `valid`. Complex `samples` give each pixel's amplitude."""
-        looks = _looks(nlooks, valid)
-        if coherence is None:
-            gamma = _phase_coherence(formula.of(phase * valid), formula.of(valid), False).array
-            looks = np.array(MODEL.phase_looks)
-        else:
-            gamma = _checks.coherence("coherence", coherence)
+        """Takes over `phase` and `valid`. Complex `samples` give each pixel's amplitude.
+
+        If the noise is `measured`, the phase decides its level, and which pixels tell nothing.
+        """
+        looks, gamma = _looks(nlooks, valid), None
+        if coherence is not None:
+            gamma = _checks.coherence("coherence", coherence, valid)
             gamma = gamma if gamma.ndim else np.full(phase.shape, gamma)
             valid &= ~np.isnan(gamma)
-        np.clip(gamma, _LEAST_COHERENCE, MODEL.most_coherence, out=gamma)
         if not valid.all():
-            phase[~valid] = gamma[~valid] = 0
-        known = formula.of(valid)
-        precision = _precision(formula.of(gamma), formula.of(looks) if looks.ndim else float(looks))
+            phase[~valid] = 0
+        telling = _telling(phase, valid, gamma) if measured else valid
+        known, typical = formula.of(telling), float(np.median(looks))
+        # One value throughout does not say where the phase is good.
+        if gamma is None or (measured and _is_constant(gamma, telling)):
+            own = _bounded(_phase_coherence(formula.of(phase), known, False).array, valid)
+            gamma = own if gamma is None else _bounded(gamma, valid)
+            stated, law = None, NoiseLaw(MODEL.phase_looks)
+            typical = MODEL.phase_looks if coherence is None else typical
+        else:
+            gamma = own = stated = _bounded(gamma, valid)
+            law = NoiseLaw(typical)
+        if measured:
+            law = calibration.noise_law(phase, own, telling)
+        source = formula.of(own) if law.power == 1 else (formula.of(own) + _TINY) ** law.power
+        precision = law.looks * _precision(source, known)
+        if looks.ndim and coherence is not None:
+            precision *= formula.of(looks / typical)
         # A coherence of the pixel's own looks says all there is. One from a window does not.
-        if coherence is None or is_windowed(gamma):
-            if coherence is not None:
-                # A window that ignores dense fringes reads them as noise.
-                own = _phase_coherence(formula.of(phase), known, True)
-                usual = formula.local_mean(own, MODEL.dip_window, known)
-                own = formula.clip(own, usual, MODEL.most_coherence) * known
-                precision = formula.maximum(precision, _precision(own, MODEL.phase_looks))
+        if stated is None or is_windowed(stated):
+            if stated is not None:
+                precision = formula.maximum(precision, _among_dense_fringes(phase, known))
             if samples is not None and np.dtype(samples.dtype).kind == "c":
                 precision *= _relative_amplitude(samples, known)
         precision = formula.minimum(precision, _LARGEST_PRECISION)
-        return cls(phase, gamma, float(np.median(looks)), precision.array, valid)
+        return cls(phase, gamma, typical, precision.array, valid)
 
 
 def variance(precision: Image) -> Image:
@@ -93,24 +106,38 @@ def variance(precision: Image) -> Image:
     return 1 / (formula.minimum(precision, MODEL.most_precision) + NOISE_PRECISION)
 
 
-def measured_scale(unwrapped: Floats, precision: Floats, kept: Flags) -> float:
-    """What the precision must be multiplied by, to explain the noise that the phase shows.
+def _telling(phase: Floats, valid: Flags, coherence: Floats | None) -> Flags:
+    """The valid pixels that are not of coherence zero, nor filled in, nor between scatterers."""
+    telling = valid if coherence is None else valid & (coherence > 0)
+    if (filled := fills.filled(phase, telling)) is not None:
+        telling = telling & ~filled
+    if coherence is not None:
+        known = coherence if telling.all() else np.where(telling, coherence, 0)
+        if (between := scatterers.noise_between(phase, known)) is not None:
+            telling &= ~between
+    return telling
 
-    On a patch of three by three pixels, the second difference down of the second difference across
-    is blind to ramps, bowls and ridges. It leaves noise of variance ``sum c^2 / precision``, with c
-    its coefficients. A median over the patches ignores those on a fault.
-    """
-    rows, cols = kept.shape
-    corners = np.arange(0, kept.size, sample_step(kept.shape, _PATCHES))
-    corners = corners[(corners // cols < rows - 2) & (corners % cols < cols - 2)]
-    patches = corners[:, None] + np.add.outer(cols * np.arange(3), np.arange(3)).ravel()
-    patches = patches[kept.take(patches).all(axis=1)]
-    if len(patches) < _FEWEST_PATCHES:
-        return 1.0
-    coefficients = np.outer([1, -2, 1], [1, -2, 1]).ravel()
-    detail = unwrapped.take(patches) @ coefficients
-    expected = (1 / precision.take(patches)) @ coefficients**2
-    return float(_MEDIAN_CHI_SQUARE / (np.median(detail**2 / expected) + _TINY))
+
+def _is_constant(coherence: Floats, telling: Flags) -> bool:
+    """Judged on a sample."""
+    step = sample_step(coherence.shape, _SAMPLE)
+    values = coherence.ravel()[::step][telling.ravel()[::step]]
+    return bool(values.size and values.min() == values.max())
+
+
+def _bounded(coherence: Floats, valid: Flags) -> Floats:
+    """The same array, within the bounds of the model, and zero where it is not valid."""
+    np.clip(coherence, _LEAST_COHERENCE, MODEL.most_coherence, out=coherence)
+    if not valid.all():
+        coherence[~valid] = 0
+    return coherence
+
+
+def _among_dense_fringes(phase: Floats, known: Image) -> Image:
+    """The precision that the phase shows where a processor's window reads its fringes as noise."""
+    own = _phase_coherence(formula.of(phase), known, True)
+    usual = formula.local_mean(own, MODEL.dip_window, known)
+    return MODEL.phase_looks * _precision(formula.clip(own, usual, MODEL.most_coherence), known)
 
 
 def _looks(nlooks: Sliceable | float, valid: Flags) -> Floats:
@@ -124,10 +151,10 @@ def _looks(nlooks: Sliceable | float, valid: Flags) -> Floats:
     return looks
 
 
-def _precision(coherence: Image, nlooks: Image | float) -> Image:
-    """``2 L s g / (1 - s g)``, with g the local mean of the sample coherence s."""
-    product = coherence * formula.local_mean(coherence, MODEL.coherence_window, coherence > 0)
-    return 2 * nlooks * product / (1 - product)
+def _precision(coherence: Image, known: Image) -> Image:
+    """``2 s g / (1 - s g)`` for one look, with g the local mean of the sample coherence s."""
+    product = known * coherence * formula.local_mean(coherence, MODEL.coherence_window, known)
+    return 2 * product / (1 - product)
 
 
 def _phase_coherence(phase: Image, valid: Image, dense_only: bool) -> Image:
@@ -139,8 +166,9 @@ def _phase_coherence(phase: Image, valid: Image, dense_only: bool) -> Image:
     z, window = Phasors.of(phase, valid), MODEL.phase_window
     down, right = (z.steps(axis).blurred(window) for axis in (0, 1))
     edges = [(valid * valid.shifted(axis)).blurred(window) for axis in (0, 1)]
-    # A pixel without neighbours shows nothing, and gets a mean phasor of length one half.
-    power = (down.power + right.power + _TINY / 4) / (edges[0] ** 2 + edges[1] ** 2 + _TINY)
+    # A pixel with few neighbours shows little, and gets a mean phasor of about the length one half.
+    prior = MODEL.few_neighbours**2
+    power = (down.power + right.power + prior / 4) / (edges[0] ** 2 + edges[1] ** 2 + prior)
     coherence = formula.sqrt(formula.sqrt(power)) * valid
     if dense_only:
         coherence *= formula.minimum((abs(down.phase) + abs(right.phase)) / MODEL.dense_fringes, 1)

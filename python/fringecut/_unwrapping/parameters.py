@@ -32,6 +32,8 @@ class Parameters:
     # Square pixels. Fitted. The window in which the phase shows its own coherence, and in which a
     # pixel's amplitude is compared with its neighbours'.
     phase_window: int = 3
+    # Fitted to sparse masks. With under this share of the window's edges, the phase shows little.
+    few_neighbours: float = 0.15
     # Fitted. The coherence that the phase shows counts like a sample coherence of this many looks.
     phase_looks: float = 2.0
     # Square pixels. Fitted. That coherence dips by chance, and is raised to its mean in this
@@ -48,11 +50,47 @@ class Parameters:
     # fringe rate nor a plate follows real ground more closely.
     most_precision: float = 50.0
 
-    # Fringe rates: see `fringes`.
+    # What the phase says of its noise: see `calibration`, `fills` and `scatterers`.
+
+    # 1 / rad^2. Fitted. An image whose better quarter is more precise than this has been filtered,
+    # and is scaled down to it. Its coherence is mostly a measure of steadiness, which understates
+    # weak ground, and is raised to the power.
+    filtered_precision: float = 200.0
+    filtered_power: float = 0.5
+    # Fitted. Noise is smooth if neighbours show under this share of what pixels two apart show. It
+    # is 1 for white noise, 0.65 on the roughest ground, and 0.25 after oversampling by two.
+    smooth_ratio: float = 0.45
+    # Radians. Chosen below any measured phase: with less noise, an image is a drawing.
+    least_noise: float = 1e-3
+    # Square pixels. Fitted. In this window, a fill's share of equal neighbours is above the second
+    # number plus the third times the usual share. Above the last number, it is a constant.
+    fill_window: int = 2
+    fill_share: float = 0.07
+    fill_contrast: float = 1.5
+    constant_share: float = 0.9
+    # Fitted. A lone pixel has this coherence, and this much more than its four neighbours.
+    scatterer_coherence: float = 0.6
+    lone_contrast: float = 0.35
+    # Fitted. Scatterers have this mean cosine with each other, and the pixels between them have no
+    # more than the second share of it. Their coherence is within the third factor of its usual
+    # level.
+    scatterer_agreement: float = 0.25
+    between_share: float = 0.25
+    between_margin: float = 1.4
+
+    # Fringe rates: see `fringes` and `rates`.
 
     # 1 / rad^2. Fitted. In a mean of phasors, a pixel of this precision has half the weight of an
     # exact one. The weight levels off so that no few pixels decide.
     half_weight_precision: float = 4.0
+    # Fitted. With about this many edges or fewer, their noise does not cancel in a mean.
+    few_edges: float = 4.0
+    # Fitted to scatterers. The rounds of wrapping about the rates. An edge of so many pixels has
+    # half the weight of a short one. The window, in square blocks, holds 15 pixels at a density of
+    # 2.5%.
+    rate_rounds: int = 3
+    lone_length: float = 8.0
+    lone_window: int = 3
 
     # Gaps: see `gaps`.
 
@@ -82,21 +120,62 @@ class Parameters:
     shore_share: float = 0.02
     shore_contrast: float = 2.0
 
-    # Edge costs: see `costs`.
+    # Fitted to noise that is blurred by up to three pixels, which has 0.14 to 0.3 residues a pixel
+    # for each unit of coherence that its differences lose. It has at least this many.
+    noise_residues: float = 0.08
+    # Fitted likewise. At the far lag its coherence falls by this power of that of neighbours, and
+    # it loses at least the second share of what the roughest ground does.
+    noise_fading: float = 1.2
+    noise_roughness: float = 0.3
+    # Square blocks. Fitted. The window in which residues are counted. Noise becomes a gap where it
+    # fills the second share of it.
+    noise_window: int = 4
+    noise_share: float = 0.9
+
+    # Across gaps: see `bridges`. The variances are fitted to the true errors of the guesses, and
+    # are within a factor of three of them on most scenes.
+
+    # Fitted. A fringe rate is carried this many pixels into a gap for each standard error by which
+    # it differs from zero.
+    rate_reach: float = 4.0
+    # Square blocks. Fitted. The window in which the rate's scatter is measured.
+    scatter_window: int = 4
+    # rad^2 / pixel^2. Fitted. No rate weighs more in a mean than one of this variance.
+    least_rate_variance: float = 0.003
+    # Fitted. A ramp is the mean rate over cells of this many blocks a side, in a window of so many
+    # square cells: 90 pixels each way. Its variance is at least the last number over the weights.
+    ramp_cell: int = 8
+    ramp_window: int = 8
+    ramp_error: float = 2.0
+    # Fitted to islands and sub-swaths. Half of a ramp is believed where its square is this many
+    # times its scatter. A ramp of the second number, in radians over the gap, is added to it.
+    unsteadiness: float = 8.0
+    ramp_tolerance: float = 4.0
+    # Fitted. The shares of the ramp's scatter, and of the square of a rate that is not carried
+    # over, that count as variance.
+    ramp_share: float = 0.6
+    dropped_share: float = 0.3
+    # Pixels. Fitted. Below this width, the variance grows with the width and not with its square.
+    rough_length: float = 10.0
+    # Square pixels. Fitted. Between lone pixels, their scatter over this adds to the rate's
+    # variance.
+    lone_area: float = 150.0
+
+    # Edge costs: see `costs`. A weight is in 1 / rad^4.
 
     # Square pixels. Fitted. The narrow window of the fringe rate, which follows ridges and faults.
     rate_window: int = 1
-    # Fitted. The narrow window's share in the fringe rate. The wide one has the rest.
-    narrow_share: float = 0.5
-    # rad^2 a pixel. Fitted. The variance that the unseen phase gains along a bridge.
-    bridge_roughness: float = 0.15
+    # Fitted. The narrow window's share in the fringe rate of the noisiest pixels. That of exact
+    # ones is 1.
+    least_narrow_share: float = 0.4
+    # Fitted. The share of the differences' mean square departure that is added to their variance.
+    departure_share: float = 0.3
+    # Fitted to layover. An edge is out of the ordinary below this share of the usual weight nearby.
+    # That fades out where the usual weight is below the second number.
+    weak_share: float = 0.25
+    noisy_weight: float = 1.5
     # Fitted. Neighbouring bridges rest on the same shores, so each has this share of its weight.
-    bridge_share: float = 0.3
-    # Pixels. Fitted. A fringe rate is carried this far into a gap for each standard error by which
-    # it differs from zero.
-    rate_reach: float = 4.0
-    # rad^2 / pixel^2. Fitted. The least variance of a fringe rate on a shore.
-    rate_variance: float = 1e-3
+    bridge_share: float = 0.5
 
     # Each pixel's cycle, and the trust in it: see `posterior`.
 
@@ -115,6 +194,40 @@ class Parameters:
     # a quarter cycle from their prediction. In pure noise half of them do.
     outlier_share: float = 0.2
     outlier_window: int = 3
+
+    # Components: see `links` and `components`. A link's weight is that of one edge of the grid.
+
+    # Fitted to filtered input, which looks firmer than it is. Weights level off at this.
+    firmest_link: float = 5.0
+    # Fitted to layover. A link counts for nothing well below this share of the usual weight in the
+    # window, of square blocks. That fades out where the usual weight is below the last number.
+    weak_link_share: float = 0.7
+    link_window: int = 4
+    noisy_link: float = 1.0
+    # rad^2. Fitted. Beyond the first variance, one bridge in twenty is wrong by a cycle. The second
+    # is added to every one, so that none is firmer than good ground.
+    most_bridge_variance: float = 4.0
+    least_link_variance: float = 0.3
+    # Fitted to faults. A cut is long from this many links on. The ground beside it is that within
+    # so many links.
+    long_cut: int = 5
+    cut_reach: int = 8
+    # Fitted to layover. The gain from undoing a cut counts this many times.
+    cut_gain: float = 3.0
+    # Fitted to single looks. The weight that a border needs for each pixel of the smaller cluster's
+    # side, up to the longest side.
+    firmness: float = 0.004
+    longest_side: int = 128
+
+    # Scattered points: see `scattered`.
+
+    # Fitted. An edge this many times as long as usual has half the weight in the fit of a rate.
+    long_edge: float = 1.5
+    # Fitted. A rate is carried this many usual lengths for each standard error that it is from
+    # zero.
+    point_reach: float = 4.0
+    # rad^2. Fitted. With more scatter than this, points are taken for noise, whose own is 3.3.
+    most_scatter: float = 1.5
 
 
 MODEL = Parameters()

@@ -1,9 +1,11 @@
-"""Unwrapping scattered points, by the sparse MRF of Zhou and others (see `sparse`).
+"""Unwrapping scattered points: the public call.
 
-The whole cycles minimise ``sum over edges of mean coherence * V(unwrapped difference)``.
+The default model is in `scattered`, and that of Zhou and others in `sparse`.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +19,14 @@ from fringecut._models.phase import TAU, nearest_cycle, read_phase
 from fringecut._results import Axes
 from fringecut._unwrapping.methods import SOLVERS
 from fringecut._unwrapping.result import Unwrapped
+from fringecut._unwrapping.scattered import Epoch, Network
 
 # The core frees the edges of a point of weight zero, which would leave it on any cycle.
 _LEAST_WEIGHT = 1e-3
 # The exact predicates of the triangulation overflow beyond this.
 _FARTHEST = 1e60
 # Measured peaks: bytes for each point, and for each of its epochs.
-_POINT_BYTES, _EPOCH_BYTES = 500, 40
+_POINT_BYTES, _EPOCH_BYTES = 900, 40
 
 
 def unwrap_points(
@@ -41,8 +44,8 @@ def unwrap_points(
     """Unwraps scattered points over their Delaunay triangulation, or over given edges.
 
     Epochs are unwrapped independently. Those with the same valid points share one triangulation.
-    The first valid point of each component keeps its wrapped phase. Components are the connected
-    parts of the graph; 0 marks no data, which gives NaN.
+    The first valid point of each connected part of the graph keeps its wrapped phase. Components
+    promise what those of `unwrap` do; 0 marks a doubtful point, or no data, which gives NaN.
 
     Parameters
     ----------
@@ -55,8 +58,8 @@ def unwrap_points(
     edges
         (m, 2) point numbers. The graph need not be planar.
     method
-        "auto" charges an edge by its squared difference, so that cycles break where the wrapped
-        difference is already large. "sparse" is the L^p potential of Zhou and others.
+        "auto" charges an edge by how far its difference departs from the local fringe rate, and
+        less where it is long. "sparse" is the L^p potential of Zhou and others.
     solver
         "flow" needs the triangulation; "cut" takes any graph. "auto" is the flow where it applies.
     exponent
@@ -94,45 +97,67 @@ def unwrap_points(
     groups: dict[bytes, list[int]] = {}
     for epoch, known in enumerate(valid):
         groups.setdefault(np.packbits(known).tobytes(), []).append(epoch)
+    done, power = 0, exponent if method == "sparse" else None
     with runtime.running(threads, progress):
-        for done, epochs in enumerate(groups.values()):
+        for epochs in groups.values():
             known = valid[epochs[0]]
-            if known.any():
-                index = (np.array(epochs),) if known.all() else np.ix_(np.array(epochs), known)
-                data = Epochs(
-                    wrapped[index],
-                    np.ascontiguousarray(weights[index]),
-                    exponent if method == "sparse" else None,
-                )
-                if pairs is None:
-                    result[index], components[index] = _on_triangles(places[known], data, solver), 1
-                else:
-                    result[index], components[index] = _on_edges(_among(pairs, known), data)
-            runtime.report((done + 1) / len(groups))
+            graph = _Graph.of(places[known], None if pairs is None else _among(pairs, known))
+            for epoch in epochs if known.any() else ():
+                found = graph.unwrap(wrapped[epoch, known], weights[epoch, known], power, solver)
+                result[epoch, known], components[epoch, known] = found
+                done += 1
+                runtime.report(done / len(valid))
     return Unwrapped(result.reshape(shape), components.reshape(shape), Axes(("epoch", "point")))
 
 
-def _on_triangles(places: Array, data: Epochs, solver: str) -> Floats:
-    mesh = extension.Mesh.scattered(runtime.runner(), places)
-    phase = data.phase + TAU * mesh.unwrap(runtime.runner(), data, solver).astype(np.float32)
-    joined = np.zeros(len(places), bool)
-    joined[mesh.bridges().ravel()] = True
-    if not joined.all():
-        # Of the points at one place, the mesh took one. The others follow it.
-        place = np.unique(places[:, 0] + 1j * places[:, 1], return_inverse=True)[1]
-        leader = np.zeros(place.max() + 1, int)
-        leader[place[joined]] = np.flatnonzero(joined)
-        phase = nearest_cycle(data.phase, phase[:, leader[place]])
-        phase = nearest_cycle(data.phase, phase - (phase[:, :1] - data.phase[:, :1]))
-    return np.asarray(phase)
+@dataclass(frozen=True)
+class _Graph:
+    """The points' edges. Those of a triangulation have a `mesh`, which joins only one of the points
+    at a place. Each point has that one as its leader.
+    """
+
+    mesh: extension.Mesh | None
+    edges: Array
+    network: Network
+    leaders: Array | None
+
+    @classmethod
+    def of(cls, places: Array, edges: Array | None) -> _Graph:
+        mesh, leaders = None, None
+        if edges is None:
+            mesh = extension.Mesh.scattered(runtime.runner(), places)
+            edges = mesh.bridges()
+            if np.bincount(edges.ravel(), minlength=len(places)).min(initial=1) == 0:
+                where = places[:, 0] + 1j * places[:, 1]
+                _, firsts, place = np.unique(where, return_index=True, return_inverse=True)
+                leaders = firsts[place]
+        return cls(mesh, edges, Network.of(places, edges), leaders)
+
+    def unwrap(
+        self, phase: Floats, coherence: Floats, exponent: float | None, solver: str
+    ) -> tuple[Floats, Array]:
+        """The absolute phase and the components, by the default or by the paper's `exponent`."""
+        epoch, runner = Epoch.of(self.network, phase, coherence), runtime.runner()
+        if exponent is not None:
+            data = Epochs(phase[None], coherence[None], exponent)
+            if self.mesh is None:
+                cycles = extension.unwrap_edges(runner, data, self.edges)[0]
+            else:
+                cycles = self.mesh.unwrap(runner, data, solver)[0]
+        elif self.mesh is None:
+            cycles = graphs.minimize_on_edges(len(phase), self.edges, epoch.costs(phase))
+        else:
+            cycles = graphs.minimize_on_mesh(self.mesh, None, epoch.costs(phase), solver)
+        unwrapped = phase + TAU * cycles.astype(np.float32)
+        numbers = epoch.components(unwrapped)
+        if self.leaders is None:
+            return unwrapped, numbers
+        followed = nearest_cycle(phase, unwrapped[self.leaders])
+        # Near half a cycle from its leader, a point could be on either side.
+        near = np.abs(followed - unwrapped[self.leaders]) < np.pi / 2
+        return followed, numbers[self.leaders] * near
 
 
 def _among(edges: Array, known: Flags) -> Array:
     """The edges between known points, renumbered."""
     return np.asarray((np.cumsum(known) - 1)[edges[known[edges].all(axis=1)]], np.uint32)
-
-
-def _on_edges(edges: Array, data: Epochs) -> tuple[Floats, Array]:
-    cycles = extension.unwrap_edges(runtime.runner(), data, edges)
-    numbers = graphs.label_nodes(edges, np.ones(data.phase.shape[1]))
-    return data.phase + TAU * cycles.astype(np.float32), numbers

@@ -17,12 +17,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from fringecut._checks import Flags, Floats
+from fringecut._checks import Flags
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
 from fringecut._models import grids, plate
 from fringecut._models.phasors import nearest_cycle, wrap
-from fringecut._unwrapping import noise
+from fringecut._unwrapping import calibration, noise
+from fringecut._unwrapping.links import Blocks
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
 # In pixels. The plate is fitted on pieces that fit the cache, and its steps carry almost nothing
@@ -31,11 +32,12 @@ _OVERLAP = 12
 
 
 @dataclass(frozen=True)
-class Solution:
-    """Absolute phase, NaN without data, and the pixels whose cycle is trusted."""
+class Assessment:
+    """Absolute phase, the pixels whose cycle is trusted against their surroundings, and blocks."""
 
-    phase: Floats
+    phase: Image
     trusted: Flags
+    blocks: Blocks
 
 
 @dataclass(frozen=True)
@@ -46,21 +48,23 @@ class Prediction:
     variance: Image
 
 
-def assessed(phase: Image, precision: Image, kept: Image, *, correct: bool) -> Solution:
+def assessed(phase: Image, precision: Image, kept: Image, *, correct: bool) -> Assessment:
     """Which pixels can be trusted, of an unwrapped phase whose cycles are known where it is `kept`.
 
     If `correct`, each pixel is first moved to its most likely cycle.
     """
-    scale = noise.measured_scale(phase.array, precision.array, kept.array)
+    scale = calibration.measured_scale(phase.array, precision.array, kept.array)
     precision = formula.minimum(scale * precision, MODEL.most_precision)
     prediction = predicted(phase, precision, formula.where(kept, phase, _across_gaps(phase, kept)))
     if correct:
         stays = kept & (prediction.variance > MODEL.overruling_variance)
         phase = formula.where(stays, phase, nearest_cycle(phase, prediction.mean))
     trusted = kept & _unambiguous(phase, precision, prediction)
-    phase = formula.where(precision > 0, phase, math.nan)
-    formula.store(phase, trusted, overlap=_OVERLAP)
-    return Solution(phase.array, trusted.array)
+    sizes, pixels = (each.block_sums(BLOCK) for each in (trusted, formula.ones(phase.shape)))
+    means = prediction.mean.block_sums(BLOCK) / pixels
+    variances = (prediction.variance * trusted).block_sums(BLOCK) / formula.maximum(sizes, 1)
+    formula.store(phase, trusted, sizes, means, variances, overlap=_OVERLAP)
+    return Assessment(phase, trusted.array, Blocks(sizes.array, means.array, variances.array))
 
 
 def predicted(phase: Image, precision: Image, start: Image) -> Prediction:

@@ -1,7 +1,7 @@
 """The regions of one tile, and the offsets in whole cycles that the tile finds between them.
 
 As in SNAPHU's tile mode (Chen and Zebker, IEEE TGRS 40(8), 2002), tiles are joined region by
-region. Here a region is a connected set of trusted pixels within one small square cell, together
+region. Here a region is a firm cluster of trusted blocks within one small square cell, together
 with the untrusted pixels nearest to it. Cells are small so that a link that a tile got wrong, as
 across a fault whose ends it cannot see, can be undone.
 """
@@ -14,91 +14,137 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array, Flags, Floats
+from fringecut._checks import Array, Flags
 from fringecut._kernels import graphs
-from fringecut._tiles import Box, relative
-from fringecut._unwrapping import components
+from fringecut._tiles import Box
+from fringecut._unwrapping import bridges, components
+from fringecut._unwrapping.components import Links
+from fringecut._unwrapping.links import BlockGraph
 from fringecut._unwrapping.parameters import BLOCK
 
 # In pixels. Fitted: most rivers are narrower. A tile may not see the far shore of a wider gap.
 WIDE_GAP = 32
-# An offset's weight is that of so many edges between trusted pixels. A bridge weighs 1 over its
-# length in pixels, and what an untrusted pixel says weighs this. Two hundred of them, the
-# strip beside one cell, count like one long bridge.
-GUESS = 2e-4
-# Measured: a cut over this many regions takes about as long as one tile. Cells of fewer pixels a
+# An offset's weight is that of so many edges of the grid. A bridge weighs 1 over its length in
+# pixels, and what an untrusted block says weighs this. Fitted: it counts only where little else
+# does.
+GUESS = 1e-3
+# Measured: a cut over this many regions takes about as long as one tile. Cells of fewer blocks a
 # side than the second number would only add nodes.
-_MOST_REGIONS, _SMALLEST_CELL = 100_000, 12
+_MOST_REGIONS, _SMALLEST_CELL = 100_000, 4
 
-# Region `second` should move by `cycles` more than region `first`. A `trusted` offset also puts the
-# two into one component, if the solve keeps to it.
+# Region `second` should move by `cycles` more than region `first`, and the solve gives that this
+# `weight`. For the components, it is a link with the weight `support`, and with this `misfit` once
+# the regions have moved so.
 OFFSET = np.dtype(
-    [("first", "u4"), ("second", "u4"), ("cycles", "i2"), ("weight", "f4"), ("trusted", "?")]
+    [
+        ("first", "u4"),
+        ("second", "u4"),
+        ("cycles", "i2"),
+        ("weight", "f4"),
+        ("support", "f4"),
+        ("misfit", "f4"),
+    ]
 )
-# A trusted pixel beside a gap, in the coordinates of the scene.
-SHORE = np.dtype([("row", "i4"), ("col", "i4"), ("region", "u4"), ("phase", "f4")])
+# A trusted block beside a gap. Its place is in pixels of the scene.
+SHORE = np.dtype(
+    [
+        ("row", "i4"),
+        ("col", "i4"),
+        ("region", "u4"),
+        ("phase", "f4"),
+        ("variance", "f4"),
+        ("slope", bridges.SLOPE),
+    ]
+)
 
 
-def offsets(
-    first: Array, second: Array, cycles: Array | int, weight: Array | float, trusted: Flags | bool
-) -> Array:
-    """A list of `OFFSET`, in which equal ones are merged and their weights added."""
-    found = np.empty(len(first), OFFSET)
-    found["first"], found["second"], found["cycles"] = first, second, cycles
-    found["weight"], found["trusted"] = weight, trusted
-    keys = ("first", "second", "cycles", "trusted")
+def cell_side(scene_pixels: int) -> int:
+    """In blocks."""
+    return max(_SMALLEST_CELL, math.isqrt(scene_pixels // _MOST_REGIONS) // BLOCK)
+
+
+def offsets(links: Links, weight: Array | float) -> Array:
+    """A list of `OFFSET` that would remove the whole cycles of the links' misfits.
+
+    Equal ones are merged, and those within a region are left out.
+    """
+    found = np.empty(len(links.first), OFFSET)
+    cycles = -np.rint(np.clip(links.misfit / math.tau, -graphs.MAX_BEST, graphs.MAX_BEST))
+    found["first"], found["second"], found["cycles"] = links.first, links.second, cycles
+    found["weight"], found["support"] = weight, links.weight
+    found["misfit"] = links.misfit + math.tau * cycles
+    found, keys = found[links.first != links.second], ("first", "second", "cycles")
     found = found[np.lexsort([found[key] for key in keys])]
     fresh = np.ones(len(found), bool)
     fresh[1:] = np.any([found[key][1:] != found[key][:-1] for key in keys], axis=0)
-    merged = found[fresh]
-    merged["weight"] = np.bincount(np.cumsum(fresh) - 1, found["weight"])
-    return merged
+    merged, groups = found[fresh], np.cumsum(fresh) - 1
+    for name in ("weight", "support"):
+        merged[name] = np.bincount(groups, found[name])
+    moments = np.bincount(groups, found["support"] * found["misfit"])
+    merged["misfit"] = moments / (merged["support"] + 1e-20)
+    return np.asarray(merged)
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The regions' trusted pixels, numbered from 1, and the `links` that the cells' borders cut."""
+    """An image of blocks with the regions, numbered from 1, and the offsets between them."""
 
     labels: Array
-    links: Array
+    offsets: Array
 
     @classmethod
-    def of(cls, phase: Floats, trusted: Flags, scene_pixels: int) -> Cells:
-        side = max(_SMALLEST_CELL, math.isqrt(scene_pixels // _MOST_REGIONS))
-        before, after = slice(side - 1, -1, side), slice(side, None, side)
-        down, right = components.links(phase)
-        severed = down[before].copy(), right.T[before].copy()
-        down[before] = right.T[before] = False
-        labels, links = graphs.label_pixels(trusted, down, right, 1), []
-        for lines, linked in zip((labels, labels.T), severed, strict=True):
-            linked &= (lines[before] > 0) & (lines[after] > 0)
-            links.append(offsets(lines[before][linked], lines[after][linked], 0, 1, True))
-        return cls(labels, np.concatenate(links))
+    def of(cls, graph: BlockGraph, core: Box, part: Box, scene_pixels: int) -> Cells:
+        """The regions in a `part` of the tile, with the links whose middle is in its `core`.
+
+        Both boxes are in blocks.
+        """
+        side = cell_side(scene_pixels)
+        sizes, used = graph.blocks.sizes, np.zeros(graph.slopes.shape, bool)
+        used[part] = sizes[part] > 0
+        rows, cols = np.indices(sizes.shape)
+        cells = (rows - core[0].start) // side * sizes.size + (cols - core[1].start) // side
+
+        def seen(links: Links) -> Links:
+            return links.only(used.take(links.first) & used.take(links.second))
+
+        links = seen(graph.links)
+        within = links.only(cells.take(links.first) == cells.take(links.second))
+        labels = np.zeros(sizes.shape, np.uint32)
+        parts = components.clusters(sizes.ravel(), within).reshape(sizes.shape)
+        labels[used] = np.unique(parts[used], return_inverse=True)[1] + 1
+
+        def own(links: Links) -> Links:
+            """Those that no other tile counts, between regions."""
+            links, inside = seen(links), True
+            for places, span in zip((rows, cols), core, strict=True):
+                p, q = places.take(links.first), places.take(links.second)
+                middle = (p + q) // 2
+                inside &= (middle >= span.start) & (middle < span.stop)
+                inside &= BLOCK * np.abs(p - q) <= WIDE_GAP
+            links = links.only(np.asarray(inside))
+            return Links(
+                labels.take(links.first), labels.take(links.second), links.misfit, links.weight
+            )
+
+        # The tile has seen the pixels between, and so its own answer stands for the bridges.
+        lanes = own(graph.lanes)
+        found = [offsets(lanes, BLOCK * lanes.weight), offsets(own(graph.bridges), 0)]
+        return cls(labels, np.concatenate(found))
 
 
 @dataclass(frozen=True)
 class NearestRegions:
-    """For the first pixel of each block of a tile's core: the nearest region, and its distance."""
+    """For each block of a tile's core: the nearest region, and its distance in pixels."""
 
-    core: Box
     region: Array
     distance: Array
 
     @classmethod
-    def of(cls, core: Box, labels: Array) -> NearestRegions:
-        coarse = labels[::BLOCK, ::BLOCK]
-        if not coarse.any():
-            return cls(core, coarse, np.full(coarse.shape, np.inf))
-        distance, places = ndimage.distance_transform_edt(coarse == 0, BLOCK, return_indices=True)
-        return cls(core, coarse[tuple(places)], distance)
-
-    def filled(self, box: Box, labels: Array) -> Array:
-        """The labels of a box in or beside the core, with the nearest region in place of 0."""
-        rows, cols = (
-            np.clip(np.arange(span.start, span.stop) // BLOCK, 0, size - 1)
-            for span, size in zip(relative(box, self.core), self.region.shape, strict=True)
-        )
-        return np.where(labels > 0, labels, self.region[rows][:, cols])
+    def of(cls, labels: Array) -> NearestRegions:
+        if not labels.any():
+            return cls(labels, np.full(labels.shape, np.inf))
+        distance, places = ndimage.distance_transform_edt(labels == 0, BLOCK, return_indices=True)
+        return cls(labels[tuple(places)], distance)
 
     def bridges(self) -> Array:
         """Neighbouring regions keep the difference that the tile found, unless over a wide gap."""
@@ -106,19 +152,36 @@ class NearestRegions:
         for regions, distance in ((self.region, self.distance), (self.region.T, self.distance.T)):
             meet = regions[1:] != regions[:-1]
             width = BLOCK + 2 * distance[1:][meet]
-            weight = np.where(width <= WIDE_GAP, 1 / width, GUESS)
-            found.append(offsets(regions[:-1][meet], regions[1:][meet], 0, weight, False))
+            weight, nothing = np.where(width <= WIDE_GAP, 1 / width, GUESS / BLOCK), 0 * width
+            found.append(
+                offsets(Links(regions[:-1][meet], regions[1:][meet], nothing, nothing), weight)
+            )
         return np.concatenate(found)
 
-    def shores(self, phase: Floats) -> Array:
-        """A list of `SHORE`: two blocks deep along the core's border, and along gaps of three."""
+    def on_shore(self) -> Flags:
+        """The trusted blocks up to two deep along the core's border, and along gaps of three."""
         trusted = self.distance == 0
         gaps = ndimage.binary_opening(~trusted, np.ones((3, 3)))
-        beside = ndimage.binary_dilation(gaps, iterations=2, border_value=1)
-        rows, cols = np.nonzero(trusted & beside)
-        shores = np.empty(len(rows), SHORE)
-        shores["row"] = BLOCK * rows + self.core[0].start
-        shores["col"] = BLOCK * cols + self.core[1].start
-        shores["region"] = self.region[rows, cols]
-        shores["phase"] = phase[BLOCK * rows, BLOCK * cols]
-        return shores
+        return np.asarray(trusted & ndimage.binary_dilation(gaps, iterations=2, border_value=1))
+
+
+def shores(graph: BlockGraph, core: Box, nearest: NearestRegions, corner: tuple[int, int]) -> Array:
+    """A list of `SHORE`. The `core` is in the tile's blocks, and its `corner` in the scene."""
+    at = np.nonzero(nearest.on_shore())
+    found = np.empty(len(at[0]), SHORE)
+    found["row"], found["col"] = (
+        BLOCK * places + first for places, first in zip(at, corner, strict=True)
+    )
+    found["region"], found["slope"] = nearest.region[at], graph.slopes[core][at]
+    found["phase"], found["variance"] = (
+        graph.blocks.phase[core][at],
+        graph.blocks.variance[core][at],
+    )
+    return found
+
+
+def of_blocks(labels: Array) -> Array:
+    """The region of each block, from those of its trusted pixels."""
+    for axis in (0, 1):
+        labels = np.maximum.reduceat(labels, np.arange(0, labels.shape[axis], BLOCK), axis)
+    return labels

@@ -6,11 +6,13 @@ many cycles, and a graph cut minimises
     sum over offsets of  weight * |k_second - k_first - cycles|.
 
 The offsets come from within each tile (see `regions`), from the strips in which two tiles overlap,
-and from bridges across the gaps that are too wide for one tile, whose shores are taken to be level.
+and from `bridges` across the gaps that are too wide for one tile. They are also the links from
+which `components` then groups the regions, as it groups the blocks of a scene in one piece.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -21,25 +23,33 @@ from fringecut._execution.pieces import Piece
 from fringecut._kernels import extension, graphs, runtime
 from fringecut._models.phase import TAU
 from fringecut._tiles import Box, Tile, grown, in_blocks, relative
-from fringecut._unwrapping import components, methods
+from fringecut._unwrapping import bridges, components, methods, regions
+from fringecut._unwrapping.components import Links
 from fringecut._unwrapping.costs import COST_SCALE
+from fringecut._unwrapping.links import bridge_weights
+from fringecut._unwrapping.parameters import BLOCK, MODEL
 from fringecut._unwrapping.regions import GUESS, WIDE_GAP, Cells, NearestRegions, offsets
 
 # In pixels: how far a tile reaches beyond its core. Its errors gather at its border.
 OVERLAP = 2 * WIDE_GAP
-# In pixels: two tiles are compared this far on each side of their seam, well inside both.
-_STRIP = 8
-# In pixels: the step of the scene's map of trusted pixels, a quarter of the least wide gap.
+# In pixels: two tiles are compared this far on each side of their seam. One of them then has both
+# shores of any gap that is not wide.
+_STRIP = WIDE_GAP // 2
+# In pixels: the step of the scene's map of trusted blocks, a quarter of the least wide gap.
 _MAP_STEP = WIDE_GAP // 4
 # A bridge is over a gap if that map shows no land at these shares of its length.
 _PROBES = np.array([0.2, 0.4, 0.6, 0.8])
+# The pixels of the scene that give its median.
+_MEDIAN_SAMPLE = 1 << 16
 # The share of the progress that solving the tiles takes.
 _SOLVING = 0.9
+
+_SAMPLE = np.dtype([("region", "u4"), ("phase", "f4")])
 
 
 @dataclass(frozen=True)
 class Strip:
-    """One tile's answer in the strip astride a seam, whose `box` is in the scene."""
+    """One tile's blocks in the strip astride a seam, whose `box` is in the scene."""
 
     box: Box
     phase: Floats
@@ -49,9 +59,10 @@ class Strip:
 
 @dataclass(frozen=True)
 class SolvedTile:
-    """A tile's answer in its core, with what the join needs. Its regions are numbered from zero.
+    """A tile's answer in its core, with what the join needs. Its regions are numbered from 1.
 
-    `labels` is 0 at untrusted pixels, and `sizes` counts each region's trusted pixels.
+    `labels` is 0 at untrusted pixels, and `sizes` counts each region's trusted pixels. The `sample`
+    is of what the estimate leaves.
     """
 
     phase: Floats
@@ -60,26 +71,44 @@ class SolvedTile:
     offsets: Array
     shores: Array
     strips: list[Strip]
+    sample: Array
 
 
 def solve_tile(
     settings: methods.Settings, shape: Sequence[int], tile: Tile, inputs: methods.Inputs[Piece]
 ) -> SolvedTile:
+    """The tile must begin on a border of the blocks."""
+
+    def own_blocks(box: Box) -> Box:
+        return in_blocks(relative(box, tile.outer), BLOCK)
+
     answer = methods.unwrap_tile(settings, inputs.read())
-    with_strips = grown(tile.core, _STRIP, shape)
-    part, core = relative(with_strips, tile.outer), relative(tile.core, with_strips)
-    phase, residual, trusted = answer.phase[part], answer.residual[part], answer.trusted[part]
-    cells = Cells.of(residual, trusted, shape[0] * shape[1])
-    labels = cells.labels[core]
-    nearest, strips = NearestRegions.of(tile.core, labels), []
-    for box in _strips(tile.core, shape):
-        at = relative(box, with_strips)
-        regions = nearest.filled(box, cells.labels[at])
-        strips.append(Strip(box, phase[at].copy(), regions, trusted[at].copy()))
+    graph, core, phase = answer.graph, own_blocks(tile.core), answer.phase[tile.inner]
+    cells = Cells.of(graph, core, own_blocks(grown(tile.core, _STRIP, shape)), math.prod(shape))
+    uncut = cells.labels.copy()
+    uncut.flat[graph.lanes.cut_ends()] = 0
+    labels = components.on_pixels(uncut[core], phase.shape) * answer.trusted[tile.inner]
+    nearest = NearestRegions.of(uncut[core])
+
+    # Beyond the core, an untrusted block goes with the nearest one of the core.
+    margins = [(span.start, size - span.stop) for span, size in zip(core, uncut.shape, strict=True)]
+    filled = np.where(cells.labels > 0, cells.labels, np.pad(nearest.region, margins, "edge"))
+    strips = [
+        Strip(box, graph.blocks.phase[at].copy(), filled[at].copy(), cells.labels[at] > 0)
+        for box in _strips(tile.core, shape)
+        for at in [own_blocks(box)]
+    ]
     sizes = np.bincount(labels.ravel(), minlength=cells.labels.max() + 1)
     sizes[0] = 0
-    within = np.concatenate([cells.links, nearest.bridges()])
-    return SolvedTile(phase[core], labels, sizes, within, nearest.shores(residual[core]), strips)
+    return SolvedTile(
+        phase=phase,
+        labels=labels,
+        sizes=sizes,
+        offsets=np.concatenate([cells.offsets, nearest.bridges()]),
+        shores=regions.shores(graph, core, nearest, (tile.core[0].start, tile.core[1].start)),
+        strips=strips,
+        sample=_sample(answer.residual[tile.inner], nearest, math.prod(shape)),
+    )
 
 
 def join(
@@ -91,12 +120,14 @@ def join(
         for solved, tile in zip(answers, plan, strict=True):
             phase[tile.core], labels[tile.core] = solved.phase, solved.labels
             graph.add(solved, tile.core)
-    cycles, numbers = graph.solved(components.smallest(phase.shape[0] * phase.shape[1]))
+    cycles, numbers = graph.solved(math.prod(phase.shape))
     for done, (tile, first) in enumerate(zip(plan, graph.firsts, strict=False)):
         own = np.asarray(labels[tile.core], np.uint32)
-        regions = NearestRegions.of(tile.core, own).filled(tile.core, own) + first
-        phase[tile.core] = phase[tile.core] + TAU * cycles[regions]
-        labels[tile.core] = np.where(own > 0, numbers[regions], 0)
+        blocks = regions.of_blocks(own)
+        moves = TAU * cycles[NearestRegions.of(blocks).region + first]
+        found = components.apart(numbers[blocks + first] * (blocks > 0))
+        phase[tile.core] = phase[tile.core] + components.on_pixels(moves, own.shape)
+        labels[tile.core] = components.on_pixels(found, own.shape) * (own > 0)
         runtime.report(_SOLVING + (1 - _SOLVING) * done / len(plan))
 
 
@@ -104,7 +135,7 @@ def join(
 class _RegionGraph:
     """The regions of the tiles so far, renumbered so that each tile's begin at its `firsts`.
 
-    `land` is a coarse map of the trusted pixels. A strip is `unmatched` until the tile on the other
+    `land` is a coarse map of the trusted blocks. A strip is `unmatched` until the tile on the other
     side of its seam comes.
     """
 
@@ -113,13 +144,15 @@ class _RegionGraph:
     sizes: list[Array] = field(default_factory=list)
     offsets: list[Array] = field(default_factory=list)
     shores: list[Array] = field(default_factory=list)
+    samples: list[Array] = field(default_factory=list)
     unmatched: dict[str, Strip] = field(default_factory=dict)
 
     def add(self, solved: SolvedTile, core: Box) -> None:
         """Takes over the tile's arrays."""
-        numbered = [solved.offsets["first"], solved.offsets["second"], solved.shores["region"]]
-        for regions in numbered + [strip.regions for strip in solved.strips]:
-            regions += self.firsts[-1]
+        numbered = [solved.offsets["first"], solved.offsets["second"]]
+        numbered += [solved.shores["region"], solved.sample["region"]]
+        for numbers in numbered + [strip.regions for strip in solved.strips]:
+            numbers += self.firsts[-1]
         self.firsts.append(self.firsts[-1] + len(solved.sizes))
         for strip in solved.strips:
             # Slices cannot be keys before Python 3.12.
@@ -130,20 +163,41 @@ class _RegionGraph:
         self.sizes.append(solved.sizes)
         self.offsets.append(solved.offsets)
         self.shores.append(solved.shores)
-        top, left = (span.start for span in core)
-        sample = solved.labels[-top % _MAP_STEP :: _MAP_STEP, -left % _MAP_STEP :: _MAP_STEP] > 0
-        self.land[in_blocks(core, _MAP_STEP)] = sample
+        self.samples.append(solved.sample)
+        top, left = (-span.start % _MAP_STEP // BLOCK for span in core)
+        step, trusted = _MAP_STEP // BLOCK, regions.of_blocks(solved.labels) > 0
+        self.land[in_blocks(core, _MAP_STEP)] = trusted[top::step, left::step]
 
-    def solved(self, smallest: int) -> tuple[Floats, Array]:
+    def solved(self, pixels: int) -> tuple[Floats, Array]:
         """The cycles to add to each region, and the number of the component that it joins."""
         wide = _across_wide_gaps(np.concatenate(self.shores), self.land)
-        wanted, sizes = np.concatenate([*self.offsets, wide]), np.concatenate(self.sizes)
-        first, second = wanted["first"], wanted["second"]
-        edges, weights = np.column_stack([first, second]), COST_SCALE * wanted["weight"]
+        found, sizes = np.concatenate([*self.offsets, wide]), np.concatenate(self.sizes)
+        wanted = found[found["weight"] > 0]
+        edges = np.column_stack([wanted["first"], wanted["second"]])
+        weights = COST_SCALE * wanted["weight"]
         cycles = graphs.integrate_l1(len(sizes), edges, wanted["cycles"], weights)
-        kept = wanted["trusted"] & (cycles[second] - cycles[first] == wanted["cycles"])
-        numbers = graphs.label_nodes(edges[kept], sizes, smallest)
-        return (cycles - cycles[sizes.argmax()]).astype(np.float32), numbers
+
+        first, second = found["first"], found["second"]
+        misfit = found["misfit"] + TAU * (cycles[second] - cycles[first] - found["cycles"])
+        links, least = Links(first, second, misfit, found["support"]), components.smallest(pixels)
+        numbers = components.numbered(sizes, links, least, regions.cell_side(pixels))
+        sample = np.concatenate(self.samples)
+        if len(sample):
+            cycles = cycles - np.rint(np.median(sample["phase"] / TAU + cycles[sample["region"]]))
+        return cycles.astype(np.float32), numbers
+
+
+def _sample(phase: Floats, nearest: NearestRegions, scene_pixels: int) -> Array:
+    """A list of `_SAMPLE`: the tile's share of the pixels that give the scene's median."""
+    rows, cols = np.divmod(
+        np.flatnonzero(np.isfinite(phase))[:: scene_pixels // _MEDIAN_SAMPLE + 1], phase.shape[1]
+    )
+    sample = np.empty(len(rows), _SAMPLE)
+    sample["region"], sample["phase"] = (
+        nearest.region[rows // BLOCK, cols // BLOCK],
+        phase[rows, cols],
+    )
+    return sample
 
 
 def _strips(core: Box, shape: Sequence[int]) -> Iterator[Box]:
@@ -155,22 +209,32 @@ def _strips(core: Box, shape: Sequence[int]) -> Iterator[Box]:
 
 
 def _across_seam(first: Strip, second: Strip) -> Array:
-    """Each pixel of a strip gives the offset of its two regions. A line across it is one edge."""
-    cycles = np.rint((first.phase - second.phase) / TAU)
-    known = np.isfinite(cycles)
-    trusted = (first.trusted & second.trusted)[known]
-    weight = np.where(trusted, 1 / (2 * _STRIP), GUESS)
-    return offsets(first.regions[known], second.regions[known], cycles[known], weight, trusted)
+    """Each block of a strip ties its region in one tile to that in the other.
+
+    If both tiles trust it, that is as firm as a link can be: it is the same ground.
+    """
+    known = np.isfinite(first.phase + second.phase)
+    support = MODEL.firmest_link * (first.trusted & second.trusted)[known]
+    misfit = (second.phase - first.phase)[known]
+    links = Links(first.regions[known], second.regions[known], misfit, support)
+    return offsets(links, np.maximum(support, GUESS))
 
 
 def _across_wide_gaps(shores: Array, land: Flags) -> Array:
-    """The offsets that make the long edges of the shores' triangulation most nearly level."""
+    """The offsets of the long edges in the shores' triangulation."""
     places = np.column_stack([shores["row"], shores["col"]]).astype(np.float64)
     p, q = extension.Mesh.scattered(runtime.runner(), places).bridges().T
-    lengths = np.hypot(*(places[p] - places[q]).T)
+    wide = np.abs(places[q] - places[p]).max(axis=1, initial=0) > WIDE_GAP
+    p, q = p[wide], q[wide]
     probes = places[p] + _PROBES[:, None, None] * (places[q] - places[p])
     rows, cols = np.moveaxis((probes // _MAP_STEP).astype(int), -1, 0)
-    wide = (lengths > WIDE_GAP) & ~land[rows, cols].any(axis=0)
-    first, second = shores[p[wide]], shores[q[wide]]
-    cycles = np.rint((first["phase"] - second["phase"]) / TAU)
-    return offsets(first["region"], second["region"], cycles, 1 / lengths[wide], False)
+    gap = ~land[rows, cols].any(axis=0)
+    first, second = shores[p[gap]], shores[q[gap]]
+    down, right = second["row"] - first["row"], second["col"] - first["col"]
+    guess, width = (
+        bridges.across(first["slope"], second["slope"], down, right),
+        np.hypot(down, right),
+    )
+    support = bridge_weights(guess.variance + first["variance"] + second["variance"], width)
+    misfit = second["phase"] - first["phase"] - guess.difference
+    return offsets(Links(first["region"], second["region"], misfit, support), support + 1 / width)

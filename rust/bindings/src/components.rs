@@ -1,22 +1,26 @@
-//! Connected components.
+//! Clusters that no cheap cut parts.
 
 use fringecut_core::components::Links;
-use numpy::PyReadonlyArray2;
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::arrays::{Array2, array2, shape_of};
+use crate::arrays::Array1;
 use crate::runner::Runner;
 
 #[pyfunction]
-pub fn label_components<'py>(
+pub fn merge_clusters<'py>(
     runner: &Runner,
-    members: PyReadonlyArray2<'py, bool>,
-    down: PyReadonlyArray2<bool>,
-    right: PyReadonlyArray2<bool>,
-    min_size: usize,
-) -> PyResult<Array2<'py, u32>> {
-    let (py, shape) = (members.py(), shape_of(&members));
-    let (members, down, right) = (members.as_slice()?, down.as_slice()?, right.as_slice()?);
-    let links = Links { shape, members, down, right };
-    array2(py, runner.run(py, |stop| links.label(min_size, stop))?, shape)
+    sizes: PyReadonlyArray1<'py, f32>,
+    ends: PyReadonlyArray2<u32>,
+    up: PyReadonlyArray1<f32>,
+    down: PyReadonlyArray1<f32>,
+    needs: Vec<f32>,
+) -> PyResult<Array1<'py, u32>> {
+    let links = Links {
+        sizes: sizes.as_slice()?,
+        ends: ends.as_slice()?.as_chunks().0,
+        up: up.as_slice()?,
+        down: down.as_slice()?,
+    };
+    Ok(runner.run(sizes.py(), |stop| links.merge(&needs, stop))?.into_pyarray(sizes.py()))
 }

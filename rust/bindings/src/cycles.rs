@@ -1,6 +1,6 @@
 //! Whole cycles on a mesh or on any graph. An edge's cost crosses as three 16-bit integers.
 
-use fringecut_core::cycles::{self, EdgeCost, Growth, MeshCosts, Phases, Potential, Solver};
+use fringecut_core::cycles::{self, EdgeCost, Growth, MeshCosts, Phases, Solver};
 use fringecut_core::{Result, Stop, check_length};
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1};
 use pyo3::prelude::*;
@@ -23,7 +23,7 @@ fn named(solver: &str) -> PyResult<Solver> {
 pub struct Epochs<'py> {
     phase: PyReadonlyArray2<'py, f32>,
     weights: PyReadonlyArray2<'py, f32>,
-    exponent: Option<f32>,
+    exponent: f32,
 }
 
 impl<'py> Epochs<'py> {
@@ -36,12 +36,11 @@ impl<'py> Epochs<'py> {
         let (phases, weights) = (self.phase.as_slice()?, self.weights.as_slice()?);
         let cycles = runner.run(py, |stop| {
             check_length("the weights", weights.len(), phases.len())?;
-            let growth = exponent.map(Growth::power).transpose()?;
-            let potential = growth.map_or(Potential::Gaussian, Potential::Power);
+            let growth = Growth::power(exponent)?;
             let epochs =
                 phases.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
             let cycles =
-                epochs.map(|(phases, weights)| solve(Phases { phases, weights, potential }, stop));
+                epochs.map(|(phases, weights)| solve(Phases { phases, weights, growth }, stop));
             Ok(cycles.collect::<Result<Vec<_>>>()?.concat())
         })?;
         array2(py, cycles, shape)

@@ -18,7 +18,7 @@ mod runner;
 mod _core {
     #[pymodule_export]
     use super::{
-        components::label_components,
+        components::merge_clusters,
         cycles::{Mesh, gaussian_costs, minimize_by_cuts, unwrap_edges},
         filters::{block_sums, blur, enlarge, local_mean, phase_of},
         formula::evaluate,

@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use fringecut_core::cycles::{self, Mesh, Phases, Potential};
+use fringecut_core::cycles::{self, Mesh, Phases};
 use fringecut_core::filters::Image;
 use fringecut_core::multilabel::{DenseCosts, Field, Prior, Solver};
 use fringecut_core::nonlocal::{KERNEL_BINS, Kernel, PreEstimate, Search};
@@ -48,7 +48,7 @@ fn unwrapping(criterion: &mut Criterion) {
     criterion.bench_function("triangulate", |run| run.iter(|| Mesh::scattered(&points, &stop)));
     let (mesh, problem) = (
         Mesh::scattered(&points, &stop).unwrap(),
-        Phases { phases: &phases, weights: &weights, potential: Potential::Gaussian },
+        Phases { phases: &phases, weights: &weights, growth: cycles::Growth::linear() },
     );
     for solver in [cycles::Solver::Flow, cycles::Solver::Cut] {
         criterion.bench_function(&format!("cycles/{solver:?}"), |run| {

@@ -1,78 +1,156 @@
-//! The connected components of an image, by union-find over runs of linked pixels in each row
-//! (He, Chao and Suzuki, IEEE Transactions on Image Processing 17(5), 2008).
+//! Clusters of nodes that no cheap cut parts, found by merging from the small to the large.
+//!
+//! A link says what it costs to raise one of its ends against the other, and to lower it. Summed
+//! over the border of two clusters, the lesser of the two is the cost of cutting along that border.
+//! In each round, every small cluster joins the neighbour from which it is dearest to cut, as in
+//! Boruvka's spanning tree, provided that this costs as much as its size needs.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
-
-use crate::error::{Result, Stop, check_fits, check_shape};
+use crate::error::{Result, Stop, check_fits, check_length, check_range};
 use crate::forest::Forest;
+use crate::neighbours::Neighbours;
 
-/// Which pixels belong to some component, and which of their edges are links. An edge to a pixel
-/// that is not a member, or out of the image, is no link whatever its flag says.
+/// Nodes and the links between them.
 #[derive(Debug, Clone, Copy)]
 pub struct Links<'a> {
-    /// Rows and columns.
-    pub shape: [usize; 2],
-    /// Whether each pixel is a member.
-    pub members: &'a [bool],
-    /// Whether each pixel is linked to the one below it.
-    pub down: &'a [bool],
-    /// Whether each pixel is linked to the one on its right.
-    pub right: &'a [bool],
+    /// The size of each node.
+    pub sizes: &'a [f32],
+    /// The two nodes of each link.
+    pub ends: &'a [[u32; 2]],
+    /// What it costs to raise the second node. It is negative where that would be a gain.
+    pub up: &'a [f32],
+    /// What it costs to lower the second node.
+    pub down: &'a [f32],
+}
+
+/// A link as one of its ends sees it.
+#[derive(Debug, Clone, Copy, Default)]
+struct Border {
+    other: u32,
+    up: f32,
+    down: f32,
+}
+
+impl Border {
+    fn margin(&self) -> f32 {
+        self.up.min(self.down)
+    }
+}
+
+/// Clusters, each with one border to each of its neighbours.
+struct Clusters {
+    sizes: Vec<f32>,
+    starts: Vec<usize>,
+    borders: Vec<Border>,
 }
 
 impl Links<'_> {
-    /// Numbers the components of at least `min_size` pixels from one, largest first, and equal
-    /// ones in raster order. All else is zero.
-    pub fn label(&self, min_size: usize, stop: &Stop) -> Result<Vec<u32>> {
-        for flags in [self.members, self.down, self.right] {
-            check_shape("the flags", flags.len(), &self.shape)?;
-        }
-        check_fits("the number of pixels", self.members.len() as u128, u32::MAX.into())?;
-        let rows = (0..self.shape[0]).into_par_iter();
-        let runs: Vec<_> = rows.flat_map_iter(|row| self.runs_of_row(row)).collect();
-        let roots = self.join_rows(&runs, stop)?;
-        let mut sizes = vec![0; runs.len()];
-        runs.iter().zip(&roots).for_each(|(run, &root)| sizes[root] += run.len());
-        let mut large: Vec<usize> =
-            (0..runs.len()).filter(|&root| sizes[root] >= min_size.max(1)).collect();
-        large.sort_by_key(|&root| std::cmp::Reverse(sizes[root]));
-        let mut numbers = vec![0; runs.len()];
-        large.into_iter().zip(1..).for_each(|(root, number)| numbers[root] = number);
-        let mut labels = vec![0; self.members.len()];
-        runs.into_iter().zip(roots).for_each(|(run, root)| labels[run].fill(numbers[root]));
-        Ok(labels)
-    }
-
-    fn runs_of_row(&self, row: usize) -> Vec<Range<usize>> {
-        let (first, last) = (row * self.shape[1], (row + 1) * self.shape[1]);
-        let (mut runs, mut start) = (Vec::new(), first);
-        for end in first + 1..=last {
-            if end == last || !(self.right[end - 1] & self.members[end - 1] & self.members[end]) {
-                runs.extend(self.members[start].then_some(start..end));
-                start = end;
-            }
-        }
-        runs
-    }
-
-    /// For each run, the first run of its component.
-    fn join_rows(&self, runs: &[Range<usize>], stop: &Stop) -> Result<Vec<usize>> {
-        let (cols, mut forest, mut first_below) = (self.shape[1], Forest::new(runs.len()), 0);
-        for (upper, run) in runs.iter().enumerate() {
+    /// The cluster of each node, numbered from zero in the order of their first nodes.
+    ///
+    /// A cluster of size up to `2^k` needs a margin of `needs[k]`. The last need holds beyond that.
+    pub fn merge(&self, needs: &[f32], stop: &Stop) -> Result<Vec<u32>> {
+        check_fits("the number of nodes", self.sizes.len() as u128, u32::MAX.into())?;
+        Neighbours::List(self.ends).check(self.sizes.len())?;
+        check_length("the costs of raising", self.up.len(), self.ends.len())?;
+        check_length("the costs of lowering", self.down.len(), self.ends.len())?;
+        check_range("the number of needs", needs.len(), 1..=usize::MAX)?;
+        let links = self.ends.iter().zip(self.up).zip(self.down);
+        let borders = links.flat_map(|((&[p, q], &up), &down)| {
+            [(p, Border { other: q, up, down }), (q, Border { other: p, up: down, down: up })]
+        });
+        let mut clusters = Clusters::new(self.sizes.to_vec(), borders);
+        let (mut rounds, mut limit) = (Vec::new(), 1.0);
+        loop {
             stop.check()?;
-            while runs.get(first_below).is_some_and(|next| next.end <= run.start + cols) {
-                first_below += 1;
+            if let Some((numbers, count)) = clusters.join_small(limit, needs) {
+                clusters = clusters.contracted(&numbers, count);
+                rounds.push(numbers);
+            } else if !clusters.sizes.iter().any(|&size| size > limit) {
+                break;
             }
-            let below = (first_below..).zip(&runs[first_below..]);
-            for (lower, next) in below.take_while(|(_, next)| next.start < run.end + cols) {
-                let shared = next.start.max(run.start + cols)..next.end.min(run.end + cols);
-                if self.down[shared.start - cols..shared.end - cols].contains(&true) {
-                    forest.join(upper as u32, lower as u32, 0);
+            limit *= 2.0;
+        }
+        let last = (0..clusters.sizes.len() as u32).collect();
+        Ok(rounds.into_iter().rfold(last, |later: Vec<u32>, mut numbers| {
+            numbers.iter_mut().for_each(|number| *number = later[*number as usize]);
+            numbers
+        }))
+    }
+}
+
+impl Clusters {
+    /// Sorts the borders by their cluster, and adds up those that lead to the same neighbour.
+    fn new(sizes: Vec<f32>, all: impl Iterator<Item = (u32, Border)> + Clone) -> Self {
+        let between = all.filter(|(own, border)| *own != border.other);
+        let mut starts = vec![0; sizes.len() + 1];
+        between.clone().for_each(|(own, _)| starts[own as usize + 1] += 1);
+        (0..sizes.len()).for_each(|own| starts[own + 1] += starts[own]);
+        let (mut borders, mut ends) =
+            (vec![Border::default(); starts[sizes.len()]], starts.clone());
+        between.for_each(|(own, border)| {
+            borders[ends[own as usize]] = border;
+            ends[own as usize] += 1;
+        });
+        // Where the border to each neighbour was last written.
+        let (mut places, mut count) = (vec![usize::MAX; sizes.len()], 0);
+        for own in 0..sizes.len() {
+            for at in std::mem::replace(&mut starts[own], count)..ends[own] {
+                let border = borders[at];
+                let place = &mut places[border.other as usize];
+                if (starts[own]..count).contains(place) {
+                    borders[*place].up += border.up;
+                    borders[*place].down += border.down;
+                } else {
+                    (*place, borders[count]) = (count, border);
+                    count += 1;
                 }
             }
         }
-        Ok((0..runs.len() as u32).map(|run| forest.find(run).0 as usize).collect())
+        starts[sizes.len()] = count;
+        borders.truncate(count);
+        Self { sizes, starts, borders }
+    }
+
+    fn borders_of(&self, own: usize) -> &[Border] {
+        &self.borders[self.starts[own]..self.starts[own + 1]]
+    }
+
+    /// The new number of each cluster and their count, unless none up to the `limit` could join.
+    fn join_small(&self, limit: f32, needs: &[f32]) -> Option<(Vec<u32>, usize)> {
+        let (mut forest, mut joined) = (Forest::new(self.sizes.len()), false);
+        for (own, &size) in self.sizes.iter().enumerate().filter(|(_, size)| **size <= limit) {
+            let class = (size.ceil() as u32).checked_next_power_of_two().map_or(32, u32::ilog2);
+            let need = needs[(class as usize).min(needs.len() - 1)];
+            let borders = self.borders_of(own);
+            let best = borders.iter().max_by(|a, b| a.margin().total_cmp(&b.margin()));
+            let Some(best) = best.filter(|best| best.margin() >= need) else { continue };
+            // Others may have joined that neighbour in this round, and their borders count too.
+            let (root, mut whole) = (forest.find(best.other).0, Border::default());
+            for border in borders.iter().filter(|border| forest.find(border.other).0 == root) {
+                (whole.up, whole.down) = (whole.up + border.up, whole.down + border.down);
+            }
+            if whole.margin() >= need {
+                forest.join(own as u32, best.other, 0);
+                joined = true;
+            }
+        }
+        joined.then(|| {
+            let (mut numbers, mut count) = (vec![0; self.sizes.len()], 0);
+            for own in 0..numbers.len() {
+                let root = forest.find(own as u32).0 as usize;
+                numbers[own] = if root == own { count as u32 } else { numbers[root] };
+                count += usize::from(root == own);
+            }
+            (numbers, count)
+        })
+    }
+
+    fn contracted(&self, numbers: &[u32], count: usize) -> Self {
+        let mut sizes = vec![0.0; count];
+        numbers.iter().zip(&self.sizes).for_each(|(&number, size)| sizes[number as usize] += size);
+        let borders = numbers.iter().enumerate().flat_map(|(own, &number)| {
+            let renamed = move |old: &Border| Border { other: numbers[old.other as usize], ..*old };
+            self.borders_of(own).iter().map(move |border| (number, renamed(border)))
+        });
+        Self::new(sizes, borders)
     }
 }

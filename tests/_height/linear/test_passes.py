@@ -88,7 +88,9 @@ def test_out_must_have_room_for_the_velocity():
 def test_a_cluster_gives_the_same_bits():
     options = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "protocol": "tcp://"}
     with (
-        distributed.LocalCluster(**options, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(
+            **options, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         result = in_tiles(True, client=client)

@@ -118,7 +118,7 @@ def unwrap_pair(residuals: Residuals, pair: int, height: Floats) -> tuple[Floats
         screen, trusted = screens.unwrapped(rest, np.minimum(precision, GOOD_INFORMATION))
         return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
     solution = default.unwrap(rest, precision)
-    return np.nan_to_num(solution.phase, copy=False) + expected, solution.trusted
+    return solution.phase * (precision > 0) + expected, solution.trusted
 
 
 def unwrap(residuals: Residuals) -> Unwrapped:

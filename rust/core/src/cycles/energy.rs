@@ -1,5 +1,5 @@
 //! The energy of Zhou and others (J. Appl. Remote Sens. 12(1), 2018) on the edges of a graph:
-//! `sum_pq (w_p + w_q) / 2 * V(d_pq)`, with `d` the difference of the unwrapped phases.
+//! `sum_pq (w_p + w_q) / 2 * |d_pq - wrap(d_pq)|^p`, with `d` the unwrapped difference in cycles.
 
 use std::f32::consts::TAU;
 
@@ -15,16 +15,6 @@ use crate::neighbours::Neighbours;
 /// The integer cost of an edge of weight one. Weights are resolved to its inverse.
 const SCALE: f32 = 1000.0;
 
-/// What an edge pays for the difference `d` of its unwrapped phases, times the mean weight of its
-/// ends.
-#[derive(Debug, Clone, Copy)]
-pub enum Potential {
-    /// `|d - wrap(d)|^p`, in cycles.
-    Power(Growth),
-    /// `d^2` within a cycle of `wrap(d)`, and linear beyond.
-    Gaussian,
-}
-
 /// A phase and a weight from 0 to 1 at each node. The edges of a node of weight zero are free.
 #[derive(Debug, Clone, Copy)]
 pub struct Phases<'a> {
@@ -32,8 +22,8 @@ pub struct Phases<'a> {
     pub phases: &'a [f32],
     /// One per phase.
     pub weights: &'a [f32],
-    /// Shared by all edges.
-    pub potential: Potential,
+    /// The exponent `p`.
+    pub growth: Growth,
 }
 
 impl Phases<'_> {
@@ -43,7 +33,7 @@ impl Phases<'_> {
         let cost = |edge| mesh.ends(edge).map_or(EdgeCost::default(), |ends| self.cost(ends));
         let mut costs: Vec<_> = (0..mesh.slots()).into_par_iter().map(cost).collect();
         let (grid, bridges) = costs.split_at_mut(mesh.grid_edges());
-        mesh.minimize(MeshCosts { grid, bridges }, &self.growth(), solver, stop)
+        mesh.minimize(MeshCosts { grid, bridges }, &self.growth, solver, stop)
     }
 
     /// The cycles to add to each phase, on any graph.
@@ -51,19 +41,12 @@ impl Phases<'_> {
         self.check(self.phases.len())?;
         Neighbours::List(edges).check(self.phases.len())?;
         let costs: Vec<_> = edges.par_iter().map(|&ends| self.cost(ends)).collect();
-        minimize_by_cuts(self.phases.len(), edges, &costs, &self.growth(), stop)
+        minimize_by_cuts(self.phases.len(), edges, &costs, &self.growth, stop)
     }
 
     fn check(&self, nodes: usize) -> Result<()> {
         check_length("the phases", self.phases.len(), nodes)?;
         check_length("the weights", self.weights.len(), nodes)
-    }
-
-    fn growth(&self) -> Growth {
-        match self.potential {
-            Potential::Power(growth) => growth,
-            Potential::Gaussian => Growth::linear(),
-        }
     }
 
     #[inline(always)]
@@ -72,9 +55,6 @@ impl Phases<'_> {
         let centre = (self.phases[p] - self.phases[q]) / TAU;
         let (a, b) = (self.weights[p], self.weights[q]);
         let weight = if a > 0.0 && b > 0.0 { (0.5 * SCALE * (a + b)).max(1.0) } else { 0.0 };
-        match self.potential {
-            Potential::Power(_) => EdgeCost::symmetric(centre, weight),
-            Potential::Gaussian => EdgeCost::gaussian(centre, weight),
-        }
+        EdgeCost::symmetric(centre, weight)
     }
 }

@@ -28,6 +28,6 @@ mod solver;
 
 pub use cost::{EdgeCost, Growth, gaussian_costs};
 pub use cut::minimize_by_cuts;
-pub use energy::{Phases, Potential};
+pub use energy::Phases;
 pub use mesh::{Mesh, MeshCosts};
 pub use solver::Solver;

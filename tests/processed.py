@@ -1,0 +1,85 @@
+"""Interferograms with the faults of processed data, and the measure of what components promise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+import fringecut
+from fringecut import simulate
+from support import TAU
+
+
+@dataclass
+class Scene:
+    truth: np.ndarray
+    igram: np.ndarray
+    coherence: np.ndarray
+    signal: np.ndarray
+    mask: np.ndarray | None = None
+
+    def unwrap(self, **options):
+        return self.judge(*fringecut.unwrap(self.igram, self.coherence, mask=self.mask, **options))
+
+    def judge(self, phase, components):
+        return Verdict.of((phase - self.truth)[self.signal], components[self.signal])
+
+
+@dataclass
+class Verdict:
+    """The share of `wrong` pixels. Of all pairs, those that are `linked` by a component and have
+    the right difference. Of the pairs within a component, those that it has `misled`.
+    """
+
+    wrong: float
+    linked: float
+    misled: float
+
+    @classmethod
+    def of(cls, errors, labels):
+        cycles = np.rint(errors / TAU).astype(int)
+        cycles -= cycles.min()
+        table = np.zeros((labels.max() + 1, cycles.max() + 1))
+        np.add.at(table, (labels, cycles), 1)
+        right, claimed = np.sum(table[1:] ** 2), np.sum(table[1:].sum(axis=1) ** 2)
+        wrong = 1 - table.sum(axis=0).max() / len(cycles)
+        return cls(wrong, right / len(cycles) ** 2, (claimed - right) / max(claimed, 1))
+
+
+def weather(shape, deviation, seed=0):
+    delay = simulate.terrain(shape, dimension=2.2, seed=seed)
+    return deviation * (delay - delay.mean()) / delay.std()
+
+
+def observed(truth, gamma, nlooks=6, mask=None, seed=0):
+    igram, coherence = simulate.interferogram(truth, gamma, nlooks, seed=seed)
+    signal = np.broadcast_to(gamma, truth.shape) > 0.25
+    return Scene(truth, igram, coherence, signal if mask is None else signal & mask, mask)
+
+
+def scatterer_field(density, shape=(256, 256), seed=0):
+    rng, (y, x) = np.random.default_rng(seed), np.indices(shape)
+    truth = (
+        weather(shape, 1.5, seed) + 0.1 * x + 8 * np.exp(-((x - 90) ** 2 + (y - 110) ** 2) / 1600)
+    )
+    stable, deviation = rng.random(shape) < density, rng.uniform(0.2, 0.6, shape)
+    noise = np.where(stable, rng.normal(0, deviation), rng.uniform(0, TAU, shape))
+    coherence = np.where(stable, np.exp(-(deviation**2) / 2), rng.rayleigh(0.12, shape))
+    return Scene(truth, np.exp(1j * (truth + noise)).astype("c8"), coherence.astype("f4"), stable)
+
+
+def folds(pass_width, cycles, seed=0):
+    """Two long folds of many cycles, which meet but for a narrow pass of good ground."""
+    y, x = np.indices((256, 200))
+    across = x - 100 - 12 * np.sin(y / 23 + seed)
+    size = np.clip((np.abs(y - 128) - pass_width / 2) / 25, 0, 1) * (1 + 0.2 * np.sin(y / 31))
+    truth = TAU * cycles * size * np.sign(across) / 2 * np.exp(-np.abs(across) / 60) + 0.5 * x
+    gamma = np.where((np.abs(across) < 1) & (size > 0.1), 0.2, 0.8)
+    return observed(truth + weather(x.shape, 2, seed), gamma, 8, seed=seed)
+
+
+def archipelago(seed=0, shape=(256, 256), gamma=0.7, nlooks=6):
+    """Islands under weather that goes on over the sea, so that only near ones can be tied."""
+    land = simulate.terrain(shape, dimension=2.3, water=0.55, seed=seed + 9) > 0
+    land = ndimage.binary_opening(land, iterations=2)
+    return observed(weather(shape, 5, seed), gamma * land, nlooks, seed=seed)
