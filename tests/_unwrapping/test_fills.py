@@ -12,7 +12,7 @@ HOLE = np.hypot(X - 90, Y - 70) < 30
 
 
 def found(phase):
-    filled = fills.filled(np.ascontiguousarray(phase, "f4"), phase == phase)
+    filled = fills.filled(np.ascontiguousarray(phase, "f4"), phase == phase, whole=True)
     return ~(phase == phase) if filled is None else filled
 
 

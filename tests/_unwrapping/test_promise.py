@@ -184,3 +184,65 @@ def test_points_of_noise_and_points_half_a_cycle_off_get_no_component():
     assert np.mean(labels[(xy[:, 0] < 55) & ~halfway] == 1) > 0.95
     assert np.mean(labels[xy[:, 0] > 65] > 0) < 0.02
     assert np.mean(labels[halfway] > 0) < 0.3
+
+
+@WAYS
+@pytest.mark.parametrize("estimate", [None, 0.01], ids=["plain", "estimate"])
+@pytest.mark.parametrize("fill", ["constant", "nearest", "bytes"])
+def test_a_fill_that_takes_most_of_the_scene_gets_no_component(way, estimate, fill):
+    scene = tall(observed(0.3 * X + weather(X.shape, 3), 0.8))
+    phase = np.angle(scene.igram)
+    if fill == "bytes":
+        phase = np.rint(phase * 128 / np.pi) * np.pi / 128
+    phase[120:] = phase[119] if fill == "nearest" else 0
+    estimate = estimate and estimate * np.indices(phase.shape).sum(axis=0)
+    labels = fringecut.unwrap(phase, scene.coherence, estimate=estimate, **way).components
+    assert np.mean(labels[:115] == 1) > 0.98
+    assert np.mean(labels[121:] > 0) < 1e-3
+
+
+@pytest.mark.parametrize("turns", range(4))
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_strip_on_another_cycle_is_seen_at_the_border_too(turns, width):
+    scene, strip = observed(weather(X.shape, 2), 0.8), np.rot90(width > X, turns)
+    phase = fringecut.unwrap(scene.igram, scene.coherence).phase + TAU * strip
+    assert np.mean(fringecut.find_components(phase, scene.coherence)[strip] == 1) < 0.03
+
+
+def test_an_image_of_looks_counts_like_one_number_under_a_mask():
+    scene, mask = archipelago(), X < 100
+    one, image = (
+        fringecut.unwrap(scene.igram, scene.coherence, looks, mask=mask)
+        for looks in (50, np.full(X.shape, 50.0))
+    )
+    np.testing.assert_array_equal(image.components, one.components)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_oversampled_single_looks_are_not_taken_for_smooth_noise(seed):
+    scene = observed(weather((128, 128), 2, seed), 0.55, 1, seed=seed)
+    truth, igram = (ndimage.zoom(each, 2, order=3) for each in (scene.truth, scene.igram))
+    verdict = Scene(truth, igram, None, X >= 0).unwrap()
+    assert verdict.wrong < 0.025
+    assert verdict.misled < 0.005
+    assert verdict.linked > 0.25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_channel_of_smooth_noise_is_not_trusted(seed):
+    channel = np.abs(X - 120 - 20 * np.sin(Y / 30)) < 12
+    scene = observed(0.1 * Y + weather(X.shape, 1, seed), 0.7 * ~channel, seed=seed)
+    labels = fringecut.unwrap(ndimage.gaussian_filter(scene.igram, 2.0)).components
+    assert np.mean(labels[channel] > 0) < 0.15
+    assert np.mean(labels[~channel] > 0) > 0.9
+
+
+@pytest.mark.parametrize("twins", [False, True])
+def test_points_keep_their_component_beside_twins_and_one_far_better_point(twins):
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 100, (2000, 2))
+    if twins:
+        xy[1000:] = xy[:1000] + rng.normal(0, 1e-4, (1000, 2))
+    phase = np.exp(1j * (0.2 * xy[:, 0] + rng.normal(0, 0.3, 2000)))
+    labels = fringecut.unwrap_points(xy, phase, np.append(1, np.full(1999, 0.3))).components
+    assert np.mean(labels == 1) > 0.98

@@ -38,7 +38,7 @@ def test_a_link_is_counted_by_one_tile_only():
 
 
 @pytest.mark.parametrize("turned", [False, True])
-@pytest.mark.parametrize(("width", "weight"), [(2, 1 / 12), (12, regions.GUESS / 4)])
+@pytest.mark.parametrize(("width", "weight"), [(2, 1 / 12), (12, regions.GUESS)])
 def test_a_narrow_gap_is_bridged_and_a_wide_one_left_to_the_scene(width, weight, turned):
     x = np.arange(25)[None]
     labels, filled = np.where(x < 5, 1, 2) * ((x < 5) | (x >= 5 + width)), 1 + (x >= 5 + width // 2)

@@ -87,6 +87,7 @@ def test_tiny_images(data, call, crop):
 
 
 @each_call
+@pytest.mark.filterwarnings("ignore:mask keeps no pixel")
 def test_all_masked(data, call):
     assert np.isnan(call(data, mask=np.zeros((40, 48), bool))).all()
 

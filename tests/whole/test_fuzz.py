@@ -201,6 +201,7 @@ def test_the_extension_never_panics():
     assert len(answered) == len(calls(1, 1))
 
 
+@pytest.mark.filterwarnings("ignore:mask keeps no pixel")
 def test_odd_images_give_an_answer_wherever_there_is_data():
     rng = np.random.default_rng(0)
     for _ in range(CASES // 5):

@@ -134,4 +134,5 @@ def test_the_phase_is_found_in_hdf5_without_its_name():
 def test_a_command_takes_the_unwrapped_phase(cli, format):
     np.save("coherence.npy", np.full(COL.shape, 0.9))
     cli("components", main_file("unwrap", format), "-c coherence.npy --nlooks 8 -o labels.npy")
-    np.testing.assert_array_equal(np.load("labels.npy"), (COL < 12) + 2 * (COL > 12))
+    # The fringes run on across the one missing column, so both sides are one component.
+    np.testing.assert_array_equal(np.load("labels.npy"), COL != 12)

@@ -67,16 +67,25 @@ def noise_law(phase: Floats, coherence: Floats, usable: Flags) -> NoiseLaw:
 
 
 def measured_scale(unwrapped: Floats, precision: Floats, kept: Flags) -> float:
-    """The factor on the precision that explains the noise of the unwrapped phase.
+    """The factor on the precision that the unwrapped phase shows, with its curvature left out.
 
-    There its curvature can be left out too. A median over the patches ignores those on a fault.
+    Noise that neighbours share shows in full only at the far lag, and does not grow beyond it.
+    Rough signal goes on growing, and so is taken off. A median over the patches ignores those on a
+    fault.
     """
-    patches = _patches(kept, side=3)
-    if patches is None:
+
+    def variance(lag: int) -> float:
+        patches = _patches(kept, side=3, lag=lag)
+        if patches is None:
+            return np.nan
+        detail = np.sum(_DETAIL * unwrapped.take(patches), axis=0)
+        expected = np.sum(_DETAIL**2 / precision.take(patches), axis=0)
+        return float(np.median(detail**2 / expected) / _MEDIAN_CHI_SQUARE + _TINY)
+
+    near, far, further = map(variance, (1, MODEL.far_lag, 2 * MODEL.far_lag))
+    if np.isnan(near):
         return 1.0
-    detail = np.sum(_DETAIL * unwrapped.take(patches), axis=0)
-    expected = np.sum(_DETAIL**2 / precision.take(patches), axis=0)
-    return float(_MEDIAN_CHI_SQUARE / (np.median(detail**2 / expected) + _TINY))
+    return 1 / float(np.fmax(near, far - max(further - far, 0) / (MODEL.signal_growth - 1)))
 
 
 def detail(phase: Floats, usable: Flags, lag: int = 1) -> float:

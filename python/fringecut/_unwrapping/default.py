@@ -65,6 +65,7 @@ class _Ground:
     """What the wrapped phase shows, as far as it is needed after the solve."""
 
     kept: Image
+    doubtful: Flags | None
     slopes: Array
     lanes: list[Lanes]
 
@@ -82,7 +83,7 @@ class _Ground:
             costs.graph_phase(phase, fringes, signal.faint), precision, fringes
         )
         lanes = [Lanes.of(axis, kept, e.difference, e.firmness) for axis, e in enumerate(edges)]
-        return cls(kept, slopes, lanes), mesh, edges
+        return cls(kept, signal.doubtful, slopes, lanes), mesh, edges
 
     @property
     def lane_sums(self) -> list[Image]:
@@ -100,7 +101,7 @@ def _cycles(wrapped: Floats, precisions: Floats, solver: str) -> tuple[Array, _G
 
 def _assessed(unwrapped: Floats, precisions: Floats, ground: _Ground, *, correct: bool) -> Solution:
     phase, precision = formula.of(unwrapped), formula.of(precisions)
-    found = posterior.assessed(phase, precision, ground.kept, correct=correct)
+    found = posterior.assessed(phase, precision, ground.kept, ground.doubtful, correct=correct)
     graph = partial(
         BlockGraph.of, found.phase, ground.kept, found.blocks, ground.lanes, ground.slopes
     )

@@ -40,16 +40,17 @@ def phasor_weights(precision: Image) -> Image:
 class Fringes:
     """Images of blocks, with what the wide window shows around each.
 
-    `rates` has the rate phasor down and to the right, and `rate_coherence` is their length. The
-    `fine_rates` are in radians a pixel, with the variance `rate_variance`. `mean` is the mean of
-    the phasors themselves. Each significance is Rayleigh's statistic over its threshold, so from 1
-    on there is signal: in the differences of neighbours, in those of pixels `far_lag` apart, and in
-    the phase itself. `precision` is the sum over the block alone, and `pixels` its number of valid
-    pixels.
+    `rates` has the rate phasor down and to the right, and `rate_coherence` is their length, as
+    `far_coherence` is at the far lag. The `fine_rates` are in radians a pixel, with the variance
+    `rate_variance`. `mean` is the mean of the phasors themselves. Each significance is Rayleigh's
+    statistic over its threshold, so from 1 on there is signal: in the differences of neighbours, in
+    those of pixels `far_lag` apart, and in the phase itself. `precision` is the sum over the block
+    alone, and `pixels` its number of valid pixels.
     """
 
     rates: Sequence[Phasors]
     rate_coherence: Image
+    far_coherence: Image
     fine_rates: Sequence[Image]
     rate_variance: Image
     mean: Phasors
@@ -71,15 +72,17 @@ class Fringes:
         mean, total = wide(z), _wide(w)
         rates = [sums * (1 / (each + _TINY)) for sums, each in zip(near, totals, strict=True)]
         coherence = formula.sqrt((rates[0].power + rates[1].power) / 2)
-        count = (totals[0] + totals[1]) ** 2 / (_SQUARED_WEIGHTS * squares + _TINY)
+        edges_total = totals[0] + totals[1]
+        count = edges_total**2 / (_SQUARED_WEIGHTS * squares + _TINY)
         fringes = cls(
             rates=rates,
             rate_coherence=coherence,
+            far_coherence=formula.sqrt(2 * (far[0].power + far[1].power)) / (edges_total + _TINY),
             fine_rates=[_fine_rate(*sums) for sums in zip(near, far, strict=True)],
             rate_variance=_rate_variance(coherence, count),
             mean=mean * (1 / (total + _TINY)),
-            rate_significance=_significance(near, totals[0] + totals[1], squares),
-            far_significance=_significance(far, totals[0] + totals[1], squares),
+            rate_significance=_significance(near, edges_total, squares),
+            far_significance=_significance(far, edges_total, squares),
             mean_significance=_significance([mean], total, _wide(w**2)),
             precision=precision.block_sums(BLOCK),
             pixels=(precision > 0).block_sums(BLOCK),
@@ -113,13 +116,10 @@ def _rate_variance(coherence: Image, count: Image) -> Image:
 
 
 def _significance(sums: Sequence[Phasors], lengths: Image, squares: Image) -> Image:
-    """Pixels `far_lag` apart show the same rate more finely, once the neighbours have settled its
-    cycles.
+    """Rayleigh's statistic of the sums together, over its threshold.
 
-    Rayleigh's statistic of the sums together, over its threshold.
-
-        `lengths` and `squares` are the wide sums of the phasors' lengths and squared lengths. Where
-        there is nothing to sum, as around a lone pixel, the result is 1 and the pixel is kept.
+    `lengths` and `squares` are the wide sums of the phasors' lengths and squared lengths. Where
+    there is nothing to sum, as around a lone pixel, the result is 1 and the pixel is kept.
     """
     threshold = MODEL.rayleigh_threshold * _SQUARED_WEIGHTS * squares
     # A few phasors cannot reach the threshold even if they agree exactly.

@@ -17,7 +17,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut._kernels import formula
+from fringecut._checks import Flags
+from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
 from fringecut._models.phasors import wrap
 from fringecut._unwrapping import calibration
@@ -37,27 +38,33 @@ class Signal:
     """Images of blocks. There is signal where the `significance` is 1 or more.
 
     Where it is `faint`, single pixels are too noisy to unwrap, but their mean is not. On a shore,
-    a pixel also needs a local precision of `least_precision`.
+    a pixel also needs a local precision of `least_precision`. The `doubtful` blocks look like
+    smooth noise, and are not to be trusted even where they are kept.
     """
 
     significance: Image
     faint: Image
     least_precision: Image
+    doubtful: Flags | None
 
     @classmethod
     def of(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
         by_rate, by_mean = _rate_significance(fringes), fringes.mean_significance
+        doubtful = None
         if calibration.is_smooth(phase.array, valid := precision.array > 0):
-            signal = ~smooth_noise(fringes, phase, formula.of(valid))
+            noise = smooth_noise(fringes, phase, formula.of(valid))
+            share = formula.local_mean(noise, MODEL.noise_window, fringes.pixels)
+            # Small patches are left to the costs, since the window takes the signal around them
+            # too.
+            wide = (share > MODEL.noise_share).blurred(MODEL.noise_window) > _NEAR
+            signal, doubtful = ~(noise & wide), (noise | (share > MODEL.doubtful_share)).array
             by_rate, by_mean = by_rate * signal, by_mean * signal
-        # On level ground the mean phasor has the length g, and the rate phasors g^2. Fringes
-        # shorten the mean alone, so it serves only where it has kept its length.
-        level = fringes.mean.power > MODEL.level_share * fringes.rate_coherence
-        noisy = (fringes.rate_coherence < MODEL.faint_coherence) & level
+        noisy = _noisy_and_level(fringes)
         found = cls(
             significance=formula.maximum(by_rate, by_mean),
             faint=(by_mean >= 1) & (noisy | (by_rate < 1)),
             least_precision=_shore_precision(fringes, by_rate >= 1),
+            doubtful=doubtful,
         )
         formula.store(found.significance, found.faint, found.least_precision)
         return found
@@ -87,16 +94,35 @@ def smooth_noise(fringes: Fringes, phase: Image, valid: Image) -> Image:
     )
     loss, full = 1 - fringes.rate_coherence, fringes.pixels.array == BLOCK**2
     roughest = 1 - np.quantile(fringes.rate_coherence.array[full], _ROUGHEST) if full.any() else 1
-    # The ratio of the significances is the square of that of the coherences.
-    fading = (fringes.rate_coherence + _TINY) ** (2 * MODEL.noise_fading)
+    fading = (fringes.rate_coherence + _TINY) ** MODEL.noise_fading
     noise = (
         (found > MODEL.noise_residues * loss * count)
-        & (fringes.far_significance < fading * fringes.rate_significance)
+        & (fringes.far_coherence < fading)
         & (loss > MODEL.noise_roughness * float(roughest))
     )
-    # Small patches are left to the costs, since the window would take the signal around them too.
-    wide = formula.local_mean(noise, MODEL.noise_window, fringes.pixels) > MODEL.noise_share
-    return noise & (wide.blurred(MODEL.noise_window) > _NEAR)
+    # Faint signal may be all three, but its mean phasor stays long.
+    return noise & ~_level_for_long(fringes, noise.array)
+
+
+def _noisy_and_level(fringes: Fringes) -> Image:
+    """The blocks in which the mean phasor is better than a pixel.
+
+    On level ground it has the length g, and the rate phasors g^2. Fringes shorten the mean alone,
+    so it serves only where it has kept its length. Where neighbours share their noise, only the far
+    lag shows g^2. Rough ground has little coherence there too, but it is not level for long.
+    """
+    power, near, far = fringes.mean.power, fringes.rate_coherence, fringes.far_coherence
+    by_near, by_far = (
+        (x < MODEL.faint_coherence) & (power > MODEL.level_share * x) for x in (near, far)
+    )
+    return by_near | (by_far & _level_for_long(fringes, True))
+
+
+def _level_for_long(fringes: Fringes, among: Flags | bool) -> Image:
+    """Whether the mean phasor keeps its length, in a wide mean `among` these blocks."""
+    power = fringes.mean.real.array**2 + fringes.mean.imag.array**2
+    surplus = among * (power - MODEL.wide_level_share * fringes.far_coherence.array)
+    return formula.of(filters.wide_mean(surplus) > 0, BLOCK, fringes.pixels.shape)
 
 
 def _rate_significance(fringes: Fringes) -> Image:

@@ -21,7 +21,7 @@ from fringecut._kernels import runtime
 from fringecut._models.phase import TAU
 from fringecut._results import Axes
 from fringecut._tiles import Tile
-from fringecut._unwrapping import default, methods, stitching
+from fringecut._unwrapping import default, fills, methods, stitching
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.noise import Interferogram
 from fringecut._unwrapping.parameters import BLOCK
@@ -161,13 +161,14 @@ def find_components(
         if inputs.mask is not None:
             valid &= _checks.mask(inputs.mask)
         values[~valid] = 0
-        igram = Interferogram.of(values, valid, inputs.coherence, inputs.nlooks, measured=True)
+        filled = fills.filled(values, valid, whole=True)
+        igram = Interferogram.measured(values, valid, inputs.coherence, inputs.nlooks, None, filled)
         solution = default.assessed(igram.phase, igram.precision)
         return solution.graph().components(solution.trusted)
 
 
 def _whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
-    answer = methods.unwrap_tile(settings, inputs.read())
+    answer = methods.unwrap_tile(settings, inputs.read(), whole=True)
     return Unwrapped(answer.phase, answer.graph.components(answer.trusted))
 
 

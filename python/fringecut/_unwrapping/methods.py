@@ -18,7 +18,7 @@ from fringecut._execution.pieces import Piece
 from fringecut._kernels import runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
 from fringecut._tiles import Box, sample_step
-from fringecut._unwrapping import default, pdf, sparse
+from fringecut._unwrapping import default, fills, pdf, sparse
 from fringecut._unwrapping.default import Solution
 from fringecut._unwrapping.goldstein import goldstein
 from fringecut._unwrapping.links import BlockGraph
@@ -108,7 +108,8 @@ class Answer:
     residual: Floats
 
 
-def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
+def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -> Answer:
+    """The tile may be the `whole` scene."""
     wrapped, valid = read_phase("igram", inputs.igram)
     flattened, estimate = wrapped, None
     if inputs.estimate is not None:
@@ -118,9 +119,11 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
         flattened = wrap(wrapped - estimate)
     if inputs.mask is not None:
         valid &= _checks.mask(inputs.mask)
-    igram = Interferogram.of(
-        flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, measured=True
+    filled = fills.filled(wrapped, valid, whole=whole)
+    igram = Interferogram.measured(
+        flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, filled
     )
+    del filled
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
         return Answer(missing, valid, BlockGraph.empty(valid.shape), missing)
@@ -128,7 +131,9 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable]) -> Answer:
         # Under a coherence of zero throughout, the phase is all there is to go by.
         igram = replace(igram, precision=Interferogram.of(flattened, valid, None, 1.0).precision)
     if settings.goldstein:
-        igram = replace(igram, phase=goldstein(igram.phase, igram.coherence, settings.goldstein))
+        weights = igram.coherence * (igram.precision > 0)
+        igram = replace(igram, phase=goldstein(igram.phase, weights, settings.goldstein))
+        del weights
     runtime.report(0.1)
     if settings.method == "auto":
         # The coherence is not needed from here on, and the solve is the peak of memory.

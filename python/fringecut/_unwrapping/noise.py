@@ -25,7 +25,7 @@ from fringecut._models.coherence import is_windowed
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._models.phasors import Phasors
 from fringecut._tiles import sample_step
-from fringecut._unwrapping import calibration, fills, scatterers
+from fringecut._unwrapping import calibration, scatterers
 from fringecut._unwrapping.calibration import NoiseLaw
 from fringecut._unwrapping.parameters import MODEL
 
@@ -60,45 +60,47 @@ class Interferogram:
         coherence: Sliceable | None,
         nlooks: Sliceable | float,
         samples: Sliceable | None = None,
-        *,
-        measured: bool = False,
     ) -> Interferogram:
-        """Takes over `phase` and `valid`. Complex `samples` give each pixel's amplitude.
+        """With the noise as stated. It takes over `phase` and `valid`.
 
-        If the noise is `measured`, the phase decides its level, and which pixels tell nothing.
+        Complex `samples` give each pixel's amplitude.
         """
-        looks, gamma = _looks(nlooks, valid), None
-        if coherence is not None:
-            gamma = _checks.coherence("coherence", coherence, valid)
-            gamma = gamma if gamma.ndim else np.full(phase.shape, gamma)
-            valid &= ~np.isnan(gamma)
-        if not valid.all():
-            phase[~valid] = 0
-        telling = _telling(phase, valid, gamma) if measured else valid
-        known, typical = formula.of(telling), float(np.median(looks))
-        # One value throughout does not say where the phase is good.
-        if gamma is None or (measured and _is_constant(gamma, telling)):
-            own = _bounded(_phase_coherence(formula.of(phase), known, False).array, valid)
-            gamma = own if gamma is None else _bounded(gamma, valid)
-            stated, law = None, NoiseLaw(MODEL.phase_looks)
-            typical = MODEL.phase_looks if coherence is None else typical
+        gamma, looks = _read(phase, valid, coherence, nlooks)
+        if gamma is None:
+            own, law = _own_coherence(phase, valid), NoiseLaw(MODEL.phase_looks)
         else:
-            gamma = own = stated = _bounded(gamma, valid)
-            law = NoiseLaw(typical)
-        if measured:
-            law = calibration.noise_law(phase, own, telling)
-        source = formula.of(own) if law.power == 1 else (formula.of(own) + _TINY) ** law.power
-        precision = law.looks * _precision(source, known)
-        if looks.ndim and coherence is not None:
-            precision *= formula.of(looks / typical)
-        # A coherence of the pixel's own looks says all there is. One from a window does not.
-        if stated is None or is_windowed(stated):
-            if stated is not None:
-                precision = formula.maximum(precision, _among_dense_fringes(phase, known))
-            if samples is not None and np.dtype(samples.dtype).kind == "c":
-                precision *= _relative_amplitude(samples, known)
-        precision = formula.minimum(precision, _LARGEST_PRECISION)
-        return cls(phase, gamma, typical, precision.array, valid)
+            own, law = _bounded(gamma, valid), NoiseLaw(_typical(looks, valid))
+        shares = None if gamma is None else looks / law.looks
+        precision = _pixel_precision(phase, valid, own, law, shares, samples)
+        return cls(phase, own, law.looks, precision, valid)
+
+    @classmethod
+    def measured(
+        cls,
+        phase: Floats,
+        valid: Flags,
+        coherence: Sliceable | None,
+        nlooks: Sliceable | float,
+        samples: Sliceable | None = None,
+        filled: Flags | None = None,
+    ) -> Interferogram:
+        """Likewise, but the phase decides the level of its noise.
+
+        Pixels tell nothing if they are `filled`, of coherence zero, or between scatterers.
+        """
+        gamma, looks = _read(phase, valid, coherence, nlooks)
+        telling = _telling(phase, valid if filled is None else valid & ~filled, gamma)
+        typical = MODEL.phase_looks if gamma is None else _typical(looks, valid)
+        # One value throughout does not say where the phase is good.
+        if gamma is None or _is_constant(gamma, telling):
+            own, shares = _own_coherence(phase, telling), None
+            gamma = own if gamma is None else _bounded(gamma, valid)
+        else:
+            gamma = own = _bounded(gamma, valid)
+            shares = looks / typical
+        law = calibration.noise_law(phase, own, telling)
+        precision = _pixel_precision(phase, telling, own, law, shares, samples)
+        return cls(phase, gamma, typical, precision, valid)
 
 
 def variance(precision: Image) -> Image:
@@ -106,16 +108,60 @@ def variance(precision: Image) -> Image:
     return 1 / (formula.minimum(precision, MODEL.most_precision) + NOISE_PRECISION)
 
 
-def _telling(phase: Floats, valid: Flags, coherence: Floats | None) -> Flags:
-    """The valid pixels that are not of coherence zero, nor filled in, nor between scatterers."""
-    telling = valid if coherence is None else valid & (coherence > 0)
-    if (filled := fills.filled(phase, telling)) is not None:
-        telling = telling & ~filled
+def _read(
+    phase: Floats, valid: Flags, coherence: Sliceable | None, nlooks: Sliceable | float
+) -> tuple[Floats | None, Floats]:
+    """The coherence and the looks. Pixels where either is not known cease to be `valid`."""
+    looks, gamma = _looks(nlooks, valid), None
     if coherence is not None:
-        known = coherence if telling.all() else np.where(telling, coherence, 0)
-        if (between := scatterers.noise_between(phase, known)) is not None:
-            telling &= ~between
+        gamma = _checks.coherence("coherence", coherence, valid)
+        gamma = gamma if gamma.ndim else np.full(phase.shape, gamma)
+        valid &= ~np.isnan(gamma)
+    if not valid.all():
+        phase[~valid] = 0
+    return gamma, looks
+
+
+def _pixel_precision(
+    phase: Floats,
+    telling: Flags,
+    coherence: Floats,
+    law: NoiseLaw,
+    looks: Floats | None,
+    samples: Sliceable | None,
+) -> Floats:
+    """`looks` are over their typical number, or None if the coherence is the phase's own."""
+    known, gamma = formula.of(telling), formula.of(coherence)
+    gamma = gamma if law.power == 1 else (gamma + _TINY) ** law.power
+    precision = law.looks * _precision(gamma, known)
+    if looks is not None and looks.ndim:
+        precision *= formula.of(looks)
+    # A coherence of the pixel's own looks says all there is. One from a window does not.
+    if looks is None or is_windowed(coherence):
+        if looks is not None:
+            precision = formula.maximum(precision, _among_dense_fringes(phase, known))
+        if samples is not None and np.dtype(samples.dtype).kind == "c":
+            precision *= _relative_amplitude(samples, known)
+    return formula.minimum(precision, _LARGEST_PRECISION).array
+
+
+def _telling(phase: Floats, valid: Flags, coherence: Floats | None) -> Flags:
+    """The valid pixels that are not of coherence zero, nor between scatterers."""
+    if coherence is None:
+        return valid
+    telling = valid & (coherence > 0)
+    known = coherence if telling.all() else np.where(telling, coherence, 0)
+    if (between := scatterers.noise_between(phase, known)) is not None:
+        telling &= ~between
     return telling
+
+
+def _typical(looks: Floats, valid: Flags) -> float:
+    return float(np.median(looks[valid] if looks.ndim and valid.any() else looks))
+
+
+def _own_coherence(phase: Floats, valid: Flags) -> Floats:
+    return _bounded(_phase_coherence(formula.of(phase), formula.of(valid), False).array, valid)
 
 
 def _is_constant(coherence: Floats, telling: Flags) -> bool:

@@ -57,6 +57,9 @@ class Parameters:
     # weak ground, and is raised to the power.
     filtered_precision: float = 200.0
     filtered_power: float = 0.5
+    # Derived for a fractal dimension of 2.4, which is as rough as ground gets: the variance of
+    # signal grows by this factor at least when the lag doubles.
+    signal_growth: float = 2.3
     # Fitted. Noise is smooth if neighbours show under this share of what pixels two apart show. It
     # is 1 for white noise, 0.65 on the roughest ground, and 0.25 after oversampling by two.
     smooth_ratio: float = 0.45
@@ -111,6 +114,9 @@ class Parameters:
     # ground that share would be 1.
     faint_coherence: float = 0.5
     level_share: float = 0.3
+    # Fitted to oversampled single looks. That share of the far lag's coherence, over some 100 by
+    # 100 pixels.
+    wide_level_share: float = 0.5
     # Square blocks. Fitted. The window in which land and gap are compared at a shore.
     shore_window: int = 2
     # Square pixels. Fitted. The window in which a pixel's precision is compared with that line.
@@ -123,14 +129,16 @@ class Parameters:
     # Fitted to noise that is blurred by up to three pixels, which has 0.14 to 0.3 residues a pixel
     # for each unit of coherence that its differences lose. It has at least this many.
     noise_residues: float = 0.08
-    # Fitted likewise. At the far lag its coherence falls by this power of that of neighbours, and
+    # Fitted likewise. At the far lag its coherence is below this power of that of neighbours, and
     # it loses at least the second share of what the roughest ground does.
-    noise_fading: float = 1.2
+    noise_fading: float = 2.2
     noise_roughness: float = 0.3
     # Square blocks. Fitted. The window in which residues are counted. Noise becomes a gap where it
     # fills the second share of it.
     noise_window: int = 4
     noise_share: float = 0.9
+    # Fitted. Where it fills this share, nothing is trusted.
+    doubtful_share: float = 0.4
 
     # Across gaps: see `bridges`. The variances are fitted to the true errors of the guesses, and
     # are within a factor of three of them on most scenes.

@@ -17,7 +17,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from fringecut._checks import Flags
+import numpy as np
+from scipy import ndimage
+
+from fringecut._checks import Flags, Floats
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
 from fringecut._models import grids, plate
@@ -48,10 +51,13 @@ class Prediction:
     variance: Image
 
 
-def assessed(phase: Image, precision: Image, kept: Image, *, correct: bool) -> Assessment:
+def assessed(
+    phase: Image, precision: Image, kept: Image, doubtful: Flags | None = None, *, correct: bool
+) -> Assessment:
     """Which pixels can be trusted, of an unwrapped phase whose cycles are known where it is `kept`.
 
-    If `correct`, each pixel is first moved to its most likely cycle.
+    None can in the `doubtful` blocks. If `correct`, each pixel is first moved to its most likely
+    cycle.
     """
     scale = calibration.measured_scale(phase.array, precision.array, kept.array)
     precision = formula.minimum(scale * precision, MODEL.most_precision)
@@ -60,11 +66,14 @@ def assessed(phase: Image, precision: Image, kept: Image, *, correct: bool) -> A
         stays = kept & (prediction.variance > MODEL.overruling_variance)
         phase = formula.where(stays, phase, nearest_cycle(phase, prediction.mean))
     trusted = kept & _unambiguous(phase, precision, prediction)
+    if doubtful is not None:
+        trusted &= formula.of(doubtful, BLOCK, phase.shape).enlarged() < 0.5
     sizes, pixels = (each.block_sums(BLOCK) for each in (trusted, formula.ones(phase.shape)))
     means = prediction.mean.block_sums(BLOCK) / pixels
     variances = (prediction.variance * trusted).block_sums(BLOCK) / formula.maximum(sizes, 1)
     formula.store(phase, trusted, sizes, means, variances, overlap=_OVERLAP)
-    return Assessment(phase, trusted.array, Blocks(sizes.array, means.array, variances.array))
+    blocks = Blocks(sizes.array, means.array, variances.array)
+    return Assessment(phase, _without_cut_rim(trusted.array, phase.array), blocks)
 
 
 def predicted(phase: Image, precision: Image, start: Image) -> Prediction:
@@ -93,6 +102,19 @@ def _across_gaps(phase: Image, kept: Image) -> Image:
     means, known = sums / formula.maximum(counts, 1), counts > 0
     formula.store(means, known)
     return formula.of(grids.filled(means.array, known.array), BLOCK, phase.shape).enlarged()
+
+
+def _without_cut_rim(trusted: Flags, phase: Floats) -> Flags:
+    """The same array, less what a jump parts from the rest in the image's outermost pixels.
+
+    Links run between the centres of blocks, and so do not see those.
+    """
+    for turns in range(4):
+        rim, flags = np.rot90(phase, turns)[: BLOCK // 2 + 1], np.rot90(trusted, turns)
+        # A shorter jump is a lone pixel's, which the plate has seen.
+        jumps = ndimage.binary_opening(np.abs(np.diff(rim, axis=0)) > math.pi, np.ones((1, 3)))
+        flags[: len(jumps)] &= ~np.logical_or.accumulate(jumps[::-1])[::-1]
+    return trusted
 
 
 def _log_odds(distance: Image, precision: Image, prediction: Prediction) -> Image:

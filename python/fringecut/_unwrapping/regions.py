@@ -27,7 +27,7 @@ WIDE_GAP = 32
 # An offset's weight is that of so many edges of the grid. A bridge weighs 1 over its length in
 # pixels, and what an untrusted block says weighs this. Fitted: it counts only where little else
 # does.
-GUESS = 1e-3
+GUESS = 1e-4
 # Measured: a cut over this many regions takes about as long as one tile. Cells of fewer blocks a
 # side than the second number would only add nodes.
 _MOST_REGIONS, _SMALLEST_CELL = 100_000, 4
@@ -152,7 +152,7 @@ class NearestRegions:
         for regions, distance in ((self.region, self.distance), (self.region.T, self.distance.T)):
             meet = regions[1:] != regions[:-1]
             width = BLOCK + 2 * distance[1:][meet]
-            weight, nothing = np.where(width <= WIDE_GAP, 1 / width, GUESS / BLOCK), 0 * width
+            weight, nothing = np.where(width <= WIDE_GAP, 1 / width, GUESS), 0 * width
             found.append(
                 offsets(Links(regions[:-1][meet], regions[1:][meet], nothing, nothing), weight)
             )

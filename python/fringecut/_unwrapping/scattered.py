@@ -28,6 +28,8 @@ from fringecut._unwrapping.parameters import BLOCK, MODEL
 
 # A smaller group of points in noise agrees too often by chance.
 _SMALLEST = 10
+# The points above this quantile of the coherence have the full weight in the fit of a rate.
+_GOOD = 0.9
 # Ratios of lengths stay within this, and so their eighth powers within single precision.
 _LONGEST = 1e4
 # Guards against dividing by zero.
@@ -53,12 +55,18 @@ class Network:
         steps = (places[second] - places[first]).T
         lengths = np.hypot(*steps)
         lengths[lengths == 0] = lengths[lengths > 0].min(initial=np.inf) if lengths.any() else 1
-        # A geometric mean, so that the few long edges across a gap do not count as usual there.
-        degrees = np.maximum(np.diff(incidence.indptr), 1)
-        touching = incidence @ incidence.T
-        usual = touching @ (incidence @ np.log(lengths) / degrees) / (2 * degrees)
-        usual = np.exp(np.minimum(usual[first], usual[second]))
-        stretch = np.minimum(lengths / usual, _LONGEST).astype(np.float32)
+        degrees, logs = np.maximum(np.diff(incidence.indptr), 1), np.log(lengths)
+
+        def usual(values: Floats) -> Floats:
+            """The mean over the edges within two steps, at the end where it is lower."""
+            means = incidence @ values / degrees
+            means = incidence @ (means[first] + means[second]) / (2 * degrees)
+            return np.asarray(np.minimum(means[first], means[second]))
+
+        # A geometric mean, so that the few long edges across a gap do not count as usual there. Nor
+        # do the very short ones between twins.
+        usual_logs = usual(np.maximum(logs, usual(logs) - 1))
+        stretch = np.minimum(np.exp(logs - usual_logs), _LONGEST).astype(np.float32)
         near = sparse.csr_matrix((1 / (1 + stretch**4), (first, second)), (count, count))
         near = near + near.T + sparse.identity(count, np.float32)
         near = sparse.diags(1 / np.asarray(near.sum(axis=1)).ravel()) @ near
@@ -90,9 +98,8 @@ class Epoch:
     @classmethod
     def of(cls, network: Network, phase: Floats, coherence: Floats) -> Epoch:
         own, other = coherence.take(network.first), coherence.take(network.second)
-        weights = (own * other / coherence.max() ** 2) ** 2 / (
-            1 + (network.stretch / MODEL.long_edge) ** 4
-        )
+        good = np.minimum(own * other / np.quantile(coherence, _GOOD) ** 2, 1)
+        weights = (good**2 / (1 + (network.stretch / MODEL.long_edge) ** 4)).astype(np.float32)
         differences = phase.take(network.second) - phase.take(network.first)
         found = rates.fitted(network, network.steps, differences, weights)
         rate = np.array([network.at_edges(each) for each in found.rate])

@@ -29,8 +29,9 @@ _VALLEY_DEPTH = 0.6
 # A valley must be this share of the highest peak deep. Its floor is where it has the second share
 # of its greatest depth.
 _LEAST_DEPTH, _FLOOR = 0.01, 0.95
-# Where there is one population, this share of it is left out.
-_SHARE_WITHOUT_VALLEY = 0.01
+# Where there is one population, this share of it is left out, but no pixel that has the second
+# share of the median coherence.
+_SHARE_WITHOUT_VALLEY, _AS_GOOD = 0.01, 0.9
 
 
 def valley(coherence: Floats) -> float | None:
@@ -51,9 +52,8 @@ def coherent_pixels(igram: Interferogram, threshold: float | str) -> Flags:
     windowed = local_mean(igram.coherence, 1)
     level = valley(windowed[igram.valid])
     if level is None:
-        # The allowance keeps all of a constant coherence, which rounding has made uneven.
-        lowest = np.quantile(windowed[igram.valid], _SHARE_WITHOUT_VALLEY)
-        return np.asarray(igram.valid & (windowed >= lowest - 1e-4))
+        lowest, median = np.quantile(windowed[igram.valid], [_SHARE_WITHOUT_VALLEY, 0.5])
+        return np.asarray(igram.valid & (windowed >= min(lowest, _AS_GOOD * median)))
     return igram.valid & (np.minimum(windowed, igram.coherence) >= level)
 
 

@@ -25,7 +25,6 @@ from fringecut._models.phase import TAU
 from fringecut._tiles import Box, Tile, grown, in_blocks, relative
 from fringecut._unwrapping import bridges, components, methods, regions
 from fringecut._unwrapping.components import Links
-from fringecut._unwrapping.costs import COST_SCALE
 from fringecut._unwrapping.links import bridge_weights
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 from fringecut._unwrapping.regions import GUESS, WIDE_GAP, Cells, NearestRegions, offsets
@@ -41,6 +40,8 @@ _MAP_STEP = WIDE_GAP // 4
 _PROBES = np.array([0.2, 0.4, 0.6, 0.8])
 # The pixels of the scene that give its median.
 _MEDIAN_SAMPLE = 1 << 16
+# Weights become integers. In these units a bridge of 300 pixels has seven steps.
+_COST_SCALE = 2000
 # The share of the progress that solving the tiles takes.
 _SOLVING = 0.9
 
@@ -82,7 +83,7 @@ def solve_tile(
     def own_blocks(box: Box) -> Box:
         return in_blocks(relative(box, tile.outer), BLOCK)
 
-    answer = methods.unwrap_tile(settings, inputs.read())
+    answer = methods.unwrap_tile(settings, inputs.read(), whole=False)
     graph, core, phase = answer.graph, own_blocks(tile.core), answer.phase[tile.inner]
     cells = Cells.of(graph, core, own_blocks(grown(tile.core, _STRIP, shape)), math.prod(shape))
     uncut = cells.labels.copy()
@@ -174,7 +175,7 @@ class _RegionGraph:
         found, sizes = np.concatenate([*self.offsets, wide]), np.concatenate(self.sizes)
         wanted = found[found["weight"] > 0]
         edges = np.column_stack([wanted["first"], wanted["second"]])
-        weights = COST_SCALE * wanted["weight"]
+        weights = _COST_SCALE * wanted["weight"]
         cycles = graphs.integrate_l1(len(sizes), edges, wanted["cycles"], weights)
 
         first, second = found["first"], found["second"]
