@@ -83,3 +83,9 @@ def archipelago(seed=0, shape=(256, 256), gamma=0.7, nlooks=6):
     land = simulate.terrain(shape, dimension=2.3, water=0.55, seed=seed + 9) > 0
     land = ndimage.binary_opening(land, iterations=2)
     return observed(weather(shape, 5, seed), gamma * land, nlooks, seed=seed)
+
+
+def tall(scene):
+    """Twice as high, so that it needs several tiles."""
+    images = (None if a is None else np.vstack([a, a[::-1]]) for a in vars(scene).values())
+    return Scene(*images)

@@ -40,7 +40,8 @@ def test_white_noise_has_rayleigh_s_law():
     found = fringes(RNG.uniform(-np.pi, np.pi, (1000, 1000)), RNG.uniform(1, 9, (1000, 1000)))
     for image in (found.mean_significance, found.rate_significance, found.far_significance):
         assert np.mean(MODEL.rayleigh_threshold * image.array) == pytest.approx(1, rel=0.05)
-    assert 3e-4 < np.mean(found.mean_significance.array >= 1) < 2e-3
+    expected = np.exp(-MODEL.rayleigh_threshold)
+    assert expected / 2 < np.mean(found.mean_significance.array >= 1) < 2 * expected
 
 
 def test_a_few_pixels_count_if_they_agree():

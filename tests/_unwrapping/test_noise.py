@@ -7,7 +7,7 @@ from fringecut._kernels import formula
 from fringecut._unwrapping import noise
 from fringecut._unwrapping.noise import Interferogram
 from fringecut._unwrapping.parameters import MODEL
-from support import binomial_blur, wrap
+from support import binomial_blur
 
 Y, X = np.indices((200, 200))
 
@@ -79,12 +79,14 @@ def test_a_small_dip_among_dense_fringes_keeps_most_of_their_precision():
     low = ndimage.uniform_filter(np.random.default_rng(0).uniform(0.05, 0.15, X.shape), 5)
     dip = (X % 25 < 5) & (Y % 25 < 5) & (X > 9) & (Y > 9)
     phase = 2 * X + dip * np.random.default_rng(1).uniform(-np.pi, np.pi, X.shape)
-    known, image = formula.of(X >= 0), formula.of(wrap(phase))
-    own = noise._phase_coherence(image, known, True).array
-    usual = binomial_blur(own, MODEL.dip_window) / binomial_blur(X >= 0, MODEL.dip_window)
-    raised = np.minimum(np.maximum(own, usual), MODEL.most_coherence)
-    expected = plain_precision(raised, MODEL.phase_looks)
-    np.testing.assert_allclose(observed(np.exp(1j * phase), low, 4).precision, expected, rtol=0.01)
+    centre = ndimage.binary_erosion(dip)
+    found = observed(np.exp(1j * phase), low, 4).precision
+    stated = plain_precision(low, 4)
+    assert np.median(found[centre]) > 20 * np.median(stated)
+    assert np.median(found[centre]) < np.median(found[~dip]) / 3
+    # The fringes themselves are exact.
+    exact = 2 * MODEL.phase_looks * MODEL.most_coherence**2 / (1 - MODEL.most_coherence**2)
+    assert np.quantile(found, 0.9) == pytest.approx(exact, rel=0.05)
 
 
 def test_the_coherence_of_a_pixel_s_own_looks_is_not_overruled():

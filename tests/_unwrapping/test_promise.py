@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from processed import Scene, Verdict, archipelago, folds, observed, scatterer_field, weather
+from processed import Scene, Verdict, archipelago, folds, observed, scatterer_field, tall, weather
 from scipy import ndimage
 
 import fringecut
@@ -12,12 +12,6 @@ from support import TAU, wrap, wrong_cycles
 Y, X = np.indices((256, 256))
 IN_TILES = {"memory_limit": "8.5MB"}
 WAYS = pytest.mark.parametrize("way", [{}, IN_TILES], ids=["whole", "tiles"])
-
-
-def tall(scene):
-    """Twice as high, so that it needs several tiles."""
-    images = (None if a is None else np.vstack([a, a[::-1]]) for a in vars(scene).values())
-    return Scene(*images)
 
 
 @WAYS
@@ -78,6 +72,15 @@ def test_scatterers_in_noise_are_unwrapped_and_labelled(way, density):
     verdict = tall(scatterer_field(density)).unwrap(**way)
     assert verdict.wrong < 0.003
     assert verdict.linked > 0.7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scatterers_are_not_trusted_where_the_fringes_are_too_dense_for_them(seed):
+    scene, rough = scatterer_field(0.02, seed=seed), X > 128
+    scene.igram *= np.exp(6j * np.sin(X / 6) * np.cos(Y / 6) * rough)
+    labels = fringecut.unwrap(scene.igram, scene.coherence).components
+    assert np.mean(labels[scene.signal & (X > 145)] > 0) < 0.15
+    assert np.mean(labels[scene.signal & (X < 110)] == 1) > 0.9
 
 
 @pytest.mark.parametrize("density", [0.02, 0.3])
@@ -235,6 +238,13 @@ def test_a_narrow_channel_of_smooth_noise_is_not_trusted(seed):
     labels = fringecut.unwrap(ndimage.gaussian_filter(scene.igram, 2.0)).components
     assert np.mean(labels[channel] > 0) < 0.15
     assert np.mean(labels[~channel] > 0) > 0.9
+
+
+def test_dense_fringes_are_not_taken_for_smooth_noise():
+    truth = 1.6 * X[:128, :128]
+    igram = ndimage.zoom(observed(truth, 0.55, 2).igram, 2, order=3)
+    verdict = Scene(ndimage.zoom(truth, 2, order=3), igram, None, X >= 0).unwrap()
+    assert verdict.wrong < 0.01
 
 
 @pytest.mark.parametrize("twins", [False, True])

@@ -244,11 +244,17 @@ class _Wanted:
 
 
 def _unstored(images: Sequence[Image]) -> list[_Wanted]:
-    def room(image: Image) -> Array:
-        shape = [-(-n // image.side) for n in image.shape]
-        return np.empty(shape, bool if image.flags else np.float32)
-
-    return [_Wanted(x, room(x)) for x in dict.fromkeys(images) if x.operation.array is None]
+    # Images of blocks share one allocation, which the system takes back more readily than many.
+    groups: dict[object, list[Image]] = {}
+    for x in dict.fromkeys(images):
+        if x.operation.array is None:
+            groups.setdefault((x.side, x.flags) if x.side > 1 else x, []).append(x)
+    wanted: list[_Wanted] = []
+    for group in groups.values():
+        shape = [-(-n // group[0].side) for n in group[0].shape]
+        room = np.empty([len(group), *shape], bool if group[0].flags else np.float32)
+        wanted += map(_Wanted, group, room)
+    return wanted
 
 
 def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:

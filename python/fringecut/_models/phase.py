@@ -21,7 +21,11 @@ def wrap(phase: Floats) -> Floats:
 
 def nearest_cycle(phase: Floats, target: Floats) -> Floats:
     """`phase` plus the whole cycles that bring it closest to `target`."""
-    return np.asarray(phase + TAU * np.rint((target - phase) / TAU))
+    cycles = np.asarray((target - phase) / TAU)
+    np.rint(cycles, out=cycles)
+    cycles *= TAU
+    cycles += phase
+    return cycles
 
 
 def phase_of(values: Array) -> Floats:

@@ -12,12 +12,14 @@ mountains are taken to be level. The variance is that of the rate, times about d
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fringecut._checks import Array, Flags, Floats
-from fringecut._kernels import filters
+from fringecut._kernels import filters, formula
+from fringecut._kernels.formula import Image
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._unwrapping import rates
 from fringecut._unwrapping.fringes import Fringes
@@ -28,6 +30,8 @@ from fringecut._unwrapping.parameters import BLOCK, MODEL
 SLOPE = np.dtype(
     [("rate", "f4", 2), ("rate_variance", "f4"), ("ramp", "f4", 2), ("ramp_variance", "f4")]
 )
+# Fewer bridges between lone pixels than this are specks on a shore, unless they are all there is.
+_FEWEST_LONE = 100
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -40,27 +44,43 @@ class Guess:
     variance: Floats
 
 
-def slopes(fringes: Fringes, land: Flags, phase: Floats, kept: Flags, bridges: Array) -> Array:
-    """An image of blocks of `SLOPE`. `land` says which blocks have signal."""
-    rate, variance = np.array([r.array for r in fringes.fine_rates]), fringes.rate_variance.array
+def slopes(
+    fringes: Fringes, land: Flags, phase: Floats, kept: Flags, bridges: Array
+) -> tuple[Array, Flags]:
+    """An image of blocks of `SLOPE`, and the blocks whose lone pixels follow no rate.
+
+    `land` says which blocks have signal.
+    """
+    erratic = np.zeros_like(land)
+    rate, variance = [r.array for r in fringes.fine_rates], fringes.rate_variance.array
     if (lone := _among_lone_pixels(phase, kept, bridges, variance.shape)) is not None:
         # The scatter of wrapped differences levels off at that of noise, while the true one grows.
         scatter = lone.scatter / np.maximum(1 - lone.scatter * NOISE_PRECISION, 0.01)
         own = lone.variance + scatter / MODEL.lone_area
-        rate, variance = np.where(own < variance, lone.rate, rate), np.minimum(own, variance)
-    weights = fringes.pixels.array * land / (variance + MODEL.least_rate_variance)
-    found = np.empty(variance.shape, SLOPE)
-    found["rate"] = np.moveaxis(rate, 0, -1)
-    found["rate_variance"] = variance + _moments(rate, weights, MODEL.scatter_window)[1]
-
-    totals = filters.block_sums(weights, MODEL.ramp_cell)
-    means = filters.block_sums(weights * rate, MODEL.ramp_cell) / (totals + _TINY)
-    ramp, scatter = _moments(means, totals, MODEL.ramp_window)
+        erratic = (lone.scatter > MODEL.lone_scatter) & (fringes.pixels.array < BLOCK)
+        rate, variance = list(np.where(own < variance, lone.rate, rate)), np.minimum(own, variance)
+    # From here on, a block is a pixel of the formulas, and then a cell is.
+    own_rates, error = [formula.of(each) for each in rate], formula.of(variance)
+    weights = (
+        formula.of(fringes.pixels.array) * formula.of(land) / (error + MODEL.least_rate_variance)
+    )
+    error += _moments(own_rates, weights, MODEL.scatter_window)[1]
+    totals = weights.block_sums(MODEL.ramp_cell)
+    means = [(weights * each).block_sums(MODEL.ramp_cell) / (totals + _TINY) for each in own_rates]
+    formula.store(error, totals, *means)
+    totals, *means = (formula.of(each.array) for each in (totals, *means))
+    ramp, spread = _moments(means, totals, MODEL.ramp_window)
     # A region of few cells shows no scatter, but its mean is no better than its weights allow.
-    scatter += MODEL.ramp_error / (filters.blur(totals, MODEL.ramp_window) + 1e-6)
-    cells = np.ix_(*(np.arange(count) // MODEL.ramp_cell for count in variance.shape))
-    found["ramp"], found["ramp_variance"] = np.moveaxis(ramp, 0, -1)[cells], scatter[cells]
-    return found
+    spread += MODEL.ramp_error / (totals.blurred(MODEL.ramp_window) + 1e-6)
+    formula.store(spread, *ramp)
+
+    found, (rows, cols) = np.empty(variance.shape, SLOPE), variance.shape
+    ramps = [each.array.repeat(MODEL.ramp_cell, 1)[:, :cols] for each in (*ramp, spread)]
+    down, right, found["ramp_variance"] = (x.repeat(MODEL.ramp_cell, 0)[:rows] for x in ramps)
+    found["ramp"][..., 0], found["ramp"][..., 1] = down, right
+    found["rate"][..., 0], found["rate"][..., 1] = rate
+    found["rate_variance"] = error.array
+    return found, erratic
 
 
 def across(first: Array, second: Array, down: Array, right: Array) -> Guess:
@@ -92,11 +112,12 @@ def across(first: Array, second: Array, down: Array, right: Array) -> Guess:
     return Guess((ramp + carried) * width, variance)
 
 
-def _moments(rate: Floats, weights: Floats, window: int) -> tuple[Floats, Floats]:
+def _moments(rate: Sequence[Image], weights: Image, window: int) -> tuple[list[Image], Image]:
     """The local mean along each axis, and the variance about it along one."""
-    mean = np.array([filters.local_mean(each, window, weights) for each in rate])
-    square = filters.local_mean(np.sum(rate**2, axis=0), window, weights)
-    return mean, np.maximum(square - np.sum(mean**2, axis=0), 0) / 2
+    total = weights.blurred(window) + _TINY
+    values = (*rate, rate[0] ** 2 + rate[1] ** 2)
+    down, right, square = ((weights * each).blurred(window) / total for each in values)
+    return [down, right], formula.maximum(square - down**2 - right**2, 0) / 2
 
 
 @dataclass(frozen=True)
@@ -118,13 +139,16 @@ def _among_lone_pixels(
     phase: Floats, kept: Flags, bridges: Array, shape: tuple[int, ...]
 ) -> rates.Rates | None:
     """The rates that the bridges show between pixels that have one neighbour at most."""
-    neighbours = np.zeros(kept.shape, np.uint8)
-    for counts, flags in ((neighbours, kept), (neighbours.T, kept.T)):
-        counts[1:] += flags[:-1]
-        counts[:-1] += flags[1:]
-    ends = bridges[(neighbours.take(bridges[:, 0]) < 2) & (neighbours.take(bridges[:, 1]) < 2)].T
-    if not ends.size:
+    # At the image's sides this counts a pixel of the next row, which hardly matters.
+    around = (-kept.shape[1], -1, 1, kept.shape[1])
+    ends = bridges.astype(np.int32)
+    for end in (0, 1):
+        ends = ends[
+            sum(kept.take(ends[:, end] + step, mode="wrap").view("u1") for step in around) < 2
+        ]
+    if len(ends) < min(_FEWEST_LONE, int(np.count_nonzero(kept)) + 1):
         return None
+    ends = ends.T
     places = np.array(np.divmod(ends.astype(np.int32), kept.shape[1]))
     steps, (rows, cols) = filters.single(places[:, 1] - places[:, 0]), places.sum(1) // (2 * BLOCK)
     weights = 1 / (1 + (np.sum(steps**2, axis=0) / MODEL.lone_length**2) ** 2)

@@ -20,8 +20,9 @@ _MEDIAN_CHI_SQUARE = 0.455
 # The patches that are sampled, and the fewest that are believed. A median over them then has an
 # error of about 5% and 30%.
 _PATCHES, _FEWEST_PATCHES = 2048, 64
-# Half octaves from almost no coherence to the smoothest filter.
-_TRIED_LOOKS = np.geomspace(1 / 8, 256, 23).astype(np.float32)
+# From almost no coherence to the smoothest filter, and then half octaves around the best.
+_TRIED_LOOKS = np.geomspace(1 / 4, 256, 6, dtype=np.float32)
+_FINER = np.geomspace(1 / 2, 2, 5, dtype=np.float32)
 # The second difference down of the second difference across. It is blind to ramps, bowls and
 # ridges.
 _DETAIL = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32)[:, None]
@@ -53,10 +54,14 @@ def noise_law(phase: Floats, coherence: Floats, usable: Flags) -> NoiseLaw:
         """The looks, and the precision for one look that a quarter of the pixels exceed."""
         product = stated**power * np.mean(stated**power, axis=0)
         precision = 2 * product / (1 - product)
-        tried = _TRIED_LOOKS[:, None, None] * precision
-        # The mean cosine of von Mises' density (Amos, Mathematics of Computation 28, 1974).
-        expected = np.prod(tried / (0.5 + np.sqrt(tried**2 + 2.25)), axis=1)
-        looks = _TRIED_LOOKS[np.sum((seen - expected) ** 2, axis=1).argmin()]
+
+        def best(looks: Floats) -> np.float32:
+            tried = looks[:, None, None] * precision
+            # The mean cosine of von Mises' density (Amos, Mathematics of Computation 28, 1974).
+            expected = np.prod(tried / (0.5 + np.sqrt(tried**2 + 2.25)), axis=1)
+            return np.float32(looks[np.sum((seen - expected) ** 2, axis=1).argmin()])
+
+        looks = best(best(_TRIED_LOOKS) * _FINER)
         return float(looks), float(np.sort(precision[0])[3 * len(seen) // 4])
 
     looks, good = fitted(1)

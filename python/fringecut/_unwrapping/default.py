@@ -22,6 +22,7 @@ from functools import partial
 import numpy as np
 
 from fringecut._checks import Array, Flags, Floats
+from fringecut._execution import heap
 from fringecut._kernels import extension, formula, graphs, runtime
 from fringecut._kernels.formula import Image
 from fringecut._models.phase import TAU
@@ -65,7 +66,7 @@ class _Ground:
     """What the wrapped phase shows, as far as it is needed after the solve."""
 
     kept: Image
-    doubtful: Flags | None
+    doubtful: Flags
     slopes: Array
     lanes: list[Lanes]
 
@@ -78,12 +79,12 @@ class _Ground:
         signal = Signal.of(fringes, phase, precision)
         kept, land = signal.pixels(precision), signal.significance.array >= 1
         mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
-        slopes = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
+        slopes, erratic = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
         edges = costs.grid_edges(
             costs.graph_phase(phase, fringes, signal.faint), precision, fringes
         )
         lanes = [Lanes.of(axis, kept, e.difference, e.firmness) for axis, e in enumerate(edges)]
-        return cls(kept, signal.doubtful, slopes, lanes), mesh, edges
+        return cls(kept, signal.doubtful | erratic, slopes, lanes), mesh, edges
 
     @property
     def lane_sums(self) -> list[Image]:
@@ -96,6 +97,7 @@ def _cycles(wrapped: Floats, precisions: Floats, solver: str) -> tuple[Array, _G
     # The solve is the peak of memory, and the edges hold on to all that they were made from.
     del edges
     bridge_costs = costs.bridge_costs(wrapped, precisions, ground.slopes, mesh.bridges())
+    heap.release(wrapped.size)
     return graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver), ground
 
 

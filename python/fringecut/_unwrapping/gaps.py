@@ -45,12 +45,12 @@ class Signal:
     significance: Image
     faint: Image
     least_precision: Image
-    doubtful: Flags | None
+    doubtful: Flags
 
     @classmethod
     def of(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
         by_rate, by_mean = _rate_significance(fringes), fringes.mean_significance
-        doubtful = None
+        doubtful = np.zeros(by_mean.array.shape, bool)
         if calibration.is_smooth(phase.array, valid := precision.array > 0):
             noise = smooth_noise(fringes, phase, formula.of(valid))
             share = formula.local_mean(noise, MODEL.noise_window, fringes.pixels)
@@ -98,6 +98,7 @@ def smooth_noise(fringes: Fringes, phase: Image, valid: Image) -> Image:
     noise = (
         (found > MODEL.noise_residues * loss * count)
         & (fringes.far_coherence < fading)
+        & (_steepest(fringes) < MODEL.noise_rate)
         & (loss > MODEL.noise_roughness * float(roughest))
     )
     # Faint signal may be all three, but its mean phasor stays long.
@@ -115,7 +116,8 @@ def _noisy_and_level(fringes: Fringes) -> Image:
     by_near, by_far = (
         (x < MODEL.faint_coherence) & (power > MODEL.level_share * x) for x in (near, far)
     )
-    return by_near | (by_far & _level_for_long(fringes, True))
+    level = _level_for_long(fringes, True) & (_steepest(fringes) < MODEL.level_rate)
+    return by_near | (by_far & level)
 
 
 def _level_for_long(fringes: Fringes, among: Flags | bool) -> Image:
@@ -136,11 +138,16 @@ def _rate_significance(fringes: Fringes) -> Image:
     formula.store(total, local)
     # Weighted by itself, so that it is the land's however much water there is.
     typical = float(np.average(local.array, weights=total.array.astype(float) + _TINY))
-    steepest = formula.maximum(*(abs(rate.phase) for rate in fringes.rates))
     near = fringes.rate_significance
     both = formula.minimum(near, fringes.far_significance)
-    strict = formula.where(steepest < MODEL.dense_fringes, both, near) / MODEL.poor_penalty
+    strict = (
+        formula.where(_steepest(fringes) < MODEL.dense_fringes, both, near) / MODEL.poor_penalty
+    )
     return formula.where(local < MODEL.poor_share * typical, strict, near)
+
+
+def _steepest(fringes: Fringes) -> Image:
+    return formula.maximum(*(abs(rate.phase) for rate in fringes.rates))
 
 
 def _shore_precision(fringes: Fringes, land: Image) -> Image:

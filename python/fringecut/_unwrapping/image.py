@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks, _tiles
 from fringecut._checks import Array, Sliceable, Writable
-from fringecut._execution import budget, memory, tasks
+from fringecut._execution import budget, heap, memory, tasks
 from fringecut._execution.budget import CLUSTER_PIXELS, Budget
 from fringecut._execution.pieces import Piece
 from fringecut._execution.tasks import Client
@@ -117,6 +117,8 @@ def unwrap(
     plan = needs.plan(shape, memory.limit(memory_limit), out is None, most)
     plan = _tiles.aligned(plan, BLOCK, shape)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
+    if memory_limit is None:
+        heap.keep_small_buffers()
     with runtime.running(threads, progress):
         if len(plan) == 1 and out is None:
             result = _whole(settings, inputs.piece(plan[0].outer))

@@ -97,7 +97,8 @@ class BlockGraph:
             meet = (nearest[own] != nearest[other]) & ~whole
             first, second = nearest[own][meet], nearest[other][meet]
             apart.append(np.minimum(first, second) * trusted.size + np.maximum(first, second))
-        first, second = np.divmod(np.unique(np.concatenate(apart)), trusted.size)
+        pairs = np.sort(np.concatenate(apart))
+        first, second = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], trusted.size)
         return cls(blocks, slopes, Links.joined(touching), _bridged(first, second, blocks, slopes))
 
     @classmethod
@@ -144,7 +145,8 @@ def _lane_weights(weights: Floats, counted: Array) -> Floats:
     usual = filters.local_mean(weights, MODEL.link_window, counted)
     # In noisy ground, weak links are weak by chance, and each errs by itself.
     least = MODEL.weak_link_share * usual**2 / (usual + MODEL.noisy_link)
-    return np.asarray(weights**5 / (weights**4 + least**4 + 1e-30))
+    own, least = np.square(weights**2), np.square(least**2)
+    return np.asarray(weights * own / (own + least + 1e-30))
 
 
 def _bridged(first: Array, second: Array, blocks: Blocks, slopes: Array) -> Links:

@@ -13,7 +13,9 @@ The L that callers state is seldom the true one, so the unwrapper has `calibrati
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -161,7 +163,8 @@ def _typical(looks: Floats, valid: Flags) -> float:
 
 
 def _own_coherence(phase: Floats, valid: Flags) -> Floats:
-    return _bounded(_phase_coherence(formula.of(phase), formula.of(valid), False).array, valid)
+    near = partial(Image.blurred, variance=MODEL.phase_window)
+    return _bounded(_phase_coherence(formula.of(phase), formula.of(valid), near)[0].array, valid)
 
 
 def _is_constant(coherence: Floats, telling: Flags) -> bool:
@@ -180,10 +183,19 @@ def _bounded(coherence: Floats, valid: Flags) -> Floats:
 
 
 def _among_dense_fringes(phase: Floats, known: Image) -> Image:
-    """The precision that the phase shows where a processor's window reads its fringes as noise."""
-    own = _phase_coherence(formula.of(phase), known, True)
-    usual = formula.local_mean(own, MODEL.dip_window, known)
-    return MODEL.phase_looks * _precision(formula.clip(own, usual, MODEL.most_coherence), known)
+    """The precision that the phase shows where a processor's window reads its fringes as noise.
+
+    It is computed on squares of two by two pixels, at a quarter of the work.
+    """
+
+    def near(image: Image) -> Image:
+        return (image.block_sums(2) / 4).blurred(1)
+
+    own, (down, right) = _phase_coherence(formula.of(phase), known, near)
+    own *= formula.minimum((abs(down.phase) + abs(right.phase)) / MODEL.dense_fringes, 1)
+    usual = formula.local_mean(own, MODEL.dip_window, known.block_sums(2))
+    power = formula.clip(own, usual, MODEL.most_coherence) ** 2
+    return known * (MODEL.phase_looks * 2 * power / (1 - power)).enlarged()
 
 
 def _looks(nlooks: Sliceable | float, valid: Flags) -> Floats:
@@ -203,22 +215,21 @@ def _precision(coherence: Image, known: Image) -> Image:
     return 2 * product / (1 - product)
 
 
-def _phase_coherence(phase: Image, valid: Image, dense_only: bool) -> Image:
-    """The coherence that the phase itself shows, whatever its fringe rate.
+def _phase_coherence(
+    phase: Image, valid: Image, near: Callable[[Image], Image]
+) -> tuple[Image, list[Phasors]]:
+    """The coherence that the phase itself shows whatever its fringe rate, and the rate phasors.
 
     A difference of neighbours has the noise of both, so the mean of its phasors has the length g^2.
-    If `dense_only`, the result is scaled down where the fringes are wide.
+    `near` takes the mean over the window.
     """
-    z, window = Phasors.of(phase, valid), MODEL.phase_window
-    down, right = (z.steps(axis).blurred(window) for axis in (0, 1))
-    edges = [(valid * valid.shifted(axis)).blurred(window) for axis in (0, 1)]
+    z = Phasors.of(phase, valid)
+    down, right = (Phasors(near(steps.real), near(steps.imag)) for steps in map(z.steps, (0, 1)))
+    edges = [near(valid * valid.shifted(axis)) for axis in (0, 1)]
     # A pixel with few neighbours shows little, and gets a mean phasor of about the length one half.
     prior = MODEL.few_neighbours**2
     power = (down.power + right.power + prior / 4) / (edges[0] ** 2 + edges[1] ** 2 + prior)
-    coherence = formula.sqrt(formula.sqrt(power)) * valid
-    if dense_only:
-        coherence *= formula.minimum((abs(down.phase) + abs(right.phase)) / MODEL.dense_fringes, 1)
-    return coherence
+    return formula.sqrt(formula.sqrt(power)), [down, right]
 
 
 def _relative_amplitude(samples: Sliceable, valid: Image) -> Image:

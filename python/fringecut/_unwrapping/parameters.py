@@ -36,9 +36,9 @@ class Parameters:
     few_neighbours: float = 0.15
     # Fitted. The coherence that the phase shows counts like a sample coherence of this many looks.
     phase_looks: float = 2.0
-    # Square pixels. Fitted. That coherence dips by chance, and is raised to its mean in this
-    # window.
-    dip_window: int = 8
+    # Square pairs of pixels. Fitted. That coherence dips by chance, and is raised to its mean in
+    # this window.
+    dip_window: int = 2
     # Radians a pixel. Fitted. Filtered noise is as steady as signal, but it has no fringes. So the
     # phase's own coherence counts in full only from this fringe rate on.
     dense_fringes: float = 0.6
@@ -94,19 +94,22 @@ class Parameters:
     rate_rounds: int = 3
     lone_length: float = 8.0
     lone_window: int = 3
+    # rad^2. Fitted to scatterers on steep ground. With more scatter, the fringes are too dense for
+    # them, and they are not trusted.
+    lone_scatter: float = 1.25
 
     # Gaps: see `gaps`.
 
-    # Chosen. In white noise, the mean phasor's statistic exceeds 7 in one window in a thousand.
-    # That of the differences, which pools two axes, does so in one in 20,000.
-    rayleigh_threshold: float = 7.0
+    # Chosen. In white noise, the mean phasor's statistic exceeds this in one window in 700. That of
+    # the differences, which pools two axes, does so far more seldom.
+    rayleigh_threshold: float = 6.5
     # Fitted to masks that leave few pixels. Too few to reach the threshold count as signal if their
     # mean phasor has this squared length.
     sparse_agreement: float = 0.3
     # Fitted. Ground is poor below this share of the scene's typical precision.
     poor_share: float = 0.25
     # Fitted. Poor ground is more often water than not, and needs this many times the threshold.
-    poor_penalty: float = 2.5
+    poor_penalty: float = 1.6
     # Pixels. Fitted to filtered and oversampled input, whose noise is hardly correlated this far.
     far_lag: int = 3
     # Fitted. The mean phasor stands in for a pixel where the coherence of the phase differences is
@@ -117,6 +120,9 @@ class Parameters:
     # Fitted to oversampled single looks. That share of the far lag's coherence, over some 100 by
     # 100 pixels.
     wide_level_share: float = 0.5
+    # Radians a pixel. Fitted to shear margins. Beyond this fringe rate, the mean phasor is that of
+    # level ground nearby.
+    level_rate: float = 0.3
     # Square blocks. Fitted. The window in which land and gap are compared at a shore.
     shore_window: int = 2
     # Square pixels. Fitted. The window in which a pixel's precision is compared with that line.
@@ -133,6 +139,8 @@ class Parameters:
     # it loses at least the second share of what the roughest ground does.
     noise_fading: float = 2.2
     noise_roughness: float = 0.3
+    # Radians a pixel. Fitted likewise. Its mean fringe rate is below this.
+    noise_rate: float = 0.4
     # Square blocks. Fitted. The window in which residues are counted. Noise becomes a gap where it
     # fills the second share of it.
     noise_window: int = 4
@@ -189,7 +197,7 @@ class Parameters:
 
     # Fitted. The rounds of fitting the plate, and the conjugate-gradient steps in each.
     plate_rounds: int = 3
-    plate_steps: int = 12
+    plate_steps: int = 8
     # 1 / rad^2. Fitted. The plate's stiffness stays within these bounds: the first lets a fault of
     # several cycles through, and the second averages some 250 pixels of precision 1.
     least_stiffness: float = 0.05

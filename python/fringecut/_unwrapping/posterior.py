@@ -66,7 +66,7 @@ def assessed(
         stays = kept & (prediction.variance > MODEL.overruling_variance)
         phase = formula.where(stays, phase, nearest_cycle(phase, prediction.mean))
     trusted = kept & _unambiguous(phase, precision, prediction)
-    if doubtful is not None:
+    if doubtful is not None and doubtful.any():
         trusted &= formula.of(doubtful, BLOCK, phase.shape).enlarged() < 0.5
     sizes, pixels = (each.block_sums(BLOCK) for each in (trusted, formula.ones(phase.shape)))
     means = prediction.mean.block_sums(BLOCK) / pixels

@@ -58,7 +58,8 @@ impl Links<'_> {
             [(p, Border { other: q, up, down }), (q, Border { other: p, up: down, down: up })]
         });
         let mut clusters = Clusters::new(self.sizes.to_vec(), borders);
-        let (mut rounds, mut limit) = (Vec::new(), 1.0);
+        // Each round copies the graph, so the first is to take most of the nodes.
+        let (mut rounds, mut limit) = (Vec::new(), self.median_size());
         loop {
             stop.check()?;
             if let Some((numbers, count)) = clusters.join_small(limit, needs) {
@@ -74,6 +75,15 @@ impl Links<'_> {
             numbers.iter_mut().for_each(|number| *number = later[*number as usize]);
             numbers
         }))
+    }
+
+    /// Of the nodes that have a size of one or more.
+    fn median_size(&self) -> f32 {
+        let mut sizes: Vec<f32> = self.sizes.iter().copied().filter(|&size| size >= 1.0).collect();
+        match sizes.len() {
+            0 => 1.0,
+            count => *sizes.select_nth_unstable_by(count / 2, f32::total_cmp).1,
+        }
     }
 }
 
