@@ -76,7 +76,7 @@ def main() -> None:
     for name, make in SCENES.items():
         found = []
         for scene in map(make, _SEEDS):
-            whole, tiled = scene.unwrap(), tall(scene).unwrap(memory_limit="8.5MB")
+            whole, tiled = scene.unwrap(), tall(scene).unwrap(memory_limit="8.7MB")
             found.append([whole.wrong, whole.linked, whole.misled, tiled.misled])
         wrong, linked, misled, in_tiles = np.mean(found, axis=0)
         worst = np.max(found, axis=0)[2]

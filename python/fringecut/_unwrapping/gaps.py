@@ -49,7 +49,7 @@ class Signal:
 
     @classmethod
     def of(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
-        by_rate, by_mean = _rate_significance(fringes), fringes.mean_significance
+        by_rate, by_mean = _significances(fringes)
         doubtful = np.zeros(by_mean.array.shape, bool)
         if calibration.is_smooth(phase.array, valid := precision.array > 0):
             noise = smooth_noise(fringes, phase, formula.of(valid))
@@ -127,8 +127,8 @@ def _level_for_long(fringes: Fringes, among: Flags | bool) -> Image:
     return formula.of(filters.wide_mean(surplus) > 0, BLOCK, fringes.pixels.shape)
 
 
-def _rate_significance(fringes: Fringes) -> Image:
-    """The significance of the phase differences, with more asked of poor ground.
+def _significances(fringes: Fringes) -> tuple[Image, Image]:
+    """Those of the phase differences and of the mean phasor, with more asked of poor ground.
 
     Noise that a filter has smoothed is alike between neighbours, and so looks like level ground.
     Poor ground without dense fringes must therefore be significant at the far lag too.
@@ -143,7 +143,8 @@ def _rate_significance(fringes: Fringes) -> Image:
     strict = (
         formula.where(_steepest(fringes) < MODEL.dense_fringes, both, near) / MODEL.poor_penalty
     )
-    return formula.where(local < MODEL.poor_share * typical, strict, near)
+    poor, mean = local < MODEL.poor_share * typical, fringes.mean_significance
+    return formula.where(poor, strict, near), formula.where(poor, mean / MODEL.poor_penalty, mean)
 
 
 def _steepest(fringes: Fringes) -> Image:

@@ -100,16 +100,16 @@ class Parameters:
 
     # Gaps: see `gaps`.
 
-    # Chosen. In white noise, the mean phasor's statistic exceeds this in one window in 700. That of
+    # Chosen. In white noise, the mean phasor's statistic exceeds this in one window in 400. That of
     # the differences, which pools two axes, does so far more seldom.
-    rayleigh_threshold: float = 6.5
+    rayleigh_threshold: float = 6.0
     # Fitted to masks that leave few pixels. Too few to reach the threshold count as signal if their
     # mean phasor has this squared length.
     sparse_agreement: float = 0.3
     # Fitted. Ground is poor below this share of the scene's typical precision.
     poor_share: float = 0.25
     # Fitted. Poor ground is more often water than not, and needs this many times the threshold.
-    poor_penalty: float = 1.6
+    poor_penalty: float = 1.7
     # Pixels. Fitted to filtered and oversampled input, whose noise is hardly correlated this far.
     far_lag: int = 3
     # Fitted. The mean phasor stands in for a pixel where the coherence of the phase differences is
