@@ -10,7 +10,8 @@ from fringecut._models.geometry import height_of_ambiguity, vertical_wavenumber
 from fringecut._speckle.filter import Covariance, nlsar
 from fringecut._unwrapping.image import find_components, unwrap
 from fringecut._unwrapping.points import unwrap_points
-from fringecut._unwrapping.result import Unwrapped
+from fringecut._unwrapping.result import Unwrapped, UnwrappedStack
+from fringecut._unwrapping.temporal.stack import unwrap_stack
 
 __version__: str = _core.VERSION
 
@@ -20,6 +21,7 @@ __all__ = [
     "Covariance",
     "HeightMap",
     "Unwrapped",
+    "UnwrappedStack",
     "__version__",
     "compat",
     "estimate_height",
@@ -31,6 +33,7 @@ __all__ = [
     "simulate",
     "unwrap",
     "unwrap_points",
+    "unwrap_stack",
     "vertical_wavenumber",
 ]
 

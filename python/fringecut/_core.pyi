@@ -33,6 +33,7 @@ __all__ = [
     "dissimilarities",
     "enlarge",
     "evaluate",
+    "fit_differences",
     "gaussian_costs",
     "local_mean",
     "max_flow",
@@ -108,6 +109,15 @@ def gaussian_costs(centres: _Floats, weights: _Floats) -> _EdgeCosts: ...
 def minimize_by_cuts(
     runner: Runner, nodes: int, edges: _Numbers, costs: _EdgeCosts
 ) -> _Integers: ...
+def fit_differences(
+    runner: Runner,
+    nodes: int,
+    edges: _Numbers,
+    values: _Floats,
+    weights: _Floats,
+    rounds: Sequence[int],
+    scale: float,
+) -> None: ...
 def merge_clusters(
     runner: Runner,
     sizes: _Floats,

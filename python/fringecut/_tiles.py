@@ -102,9 +102,9 @@ def sample_step(shape: Sequence[int], count: int) -> int:
     return step
 
 
-def row_strips(shape: Sequence[int]) -> Iterator[slice]:
+def row_strips(shape: Sequence[int], most_pixels: int = _STRIP_PIXELS) -> Iterator[slice]:
     """The rows of an image a few at a time, in the order in which files hold them."""
-    step = max(1, _STRIP_PIXELS // shape[-1])
+    step = max(1, min(most_pixels, _STRIP_PIXELS) // shape[-1])
     return (slice(first, min(shape[-2], first + step)) for first in range(0, shape[-2], step))
 
 

@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 from fringecut import _checks
 from fringecut._campaign import Campaign, Seed, campaign
 from fringecut._checks import Array, Doubles, Floats
+from fringecut._time_series import TimeSeries, time_series
 
 __all__ = [
     "Campaign",
+    "TimeSeries",
     "campaign",
     "images",
     "interferogram",
     "terrain",
     "terrain_coherence",
+    "time_series",
     "town",
 ]
 

@@ -20,7 +20,7 @@ def test_the_demo_reports_and_draws(cli):
     assert Path("fringecut-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("command", ["", "unwrap", "components", "height", "nlsar"])
+@pytest.mark.parametrize("command", ["", "unwrap", "stack", "components", "height", "nlsar"])
 def test_help_has_examples(cli, command):
     assert "Example" in cli(command, "--help").out
 

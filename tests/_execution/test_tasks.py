@@ -5,6 +5,7 @@ import distributed
 import h5py
 import numpy as np
 import pytest
+from moving import hops, motions, on_grid, together
 
 import fringecut
 from fringecut import simulate
@@ -43,6 +44,15 @@ def test_workers_read_their_own_tiles_and_one_may_die(client, tmp_path):
     np.testing.assert_array_equal(remote.phase, local.phase)
     np.testing.assert_array_equal(remote.components, local.components)
     client.wait_for_workers(2)
+
+
+def test_a_stack_on_a_cluster_is_the_same(client, tmp_path):
+    stack = on_grid(motions((64, 72), 4)["steady"], hops(4, 3))
+    np.save(tmp_path / "igrams.npy", stack.igrams)
+    igrams = np.load(tmp_path / "igrams.npy", "r")
+    remote = fringecut.unwrap_stack(igrams, stack.coherence, pairs=stack.pairs, client=client)
+    for found, expected in zip(remote, together(stack, times=None), strict=True):
+        np.testing.assert_array_equal(found, expected)
 
 
 def test_height_and_nlsar_on_a_cluster(client):

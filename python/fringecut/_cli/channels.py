@@ -36,7 +36,7 @@ class Channels:
         self.rasters = inputs.rasters[: len(parts)]
         self.data = Stacked(parts, inputs.main.shape)
         self.count = self.data.shape[0]
-        self._planes = [raster for raster in self.rasters for _ in range(raster.planes)]
+        self.planes = [raster for raster in self.rasters for _ in range(raster.planes)]
         self._dates_each = 1 if images else 2
 
     def _dated(self) -> list[Dated]:
@@ -44,7 +44,7 @@ class Channels:
         try:
             return dates.find(self.rasters, self._dates_each, self.table)
         except DateError:
-            paths = [raster.files[0] for raster in self._planes]
+            paths = [raster.files[0] for raster in self.planes]
             return [Dated(str(path), dates.in_path(path)) for path in paths]
 
     def network(self, strict: bool) -> Network | None:
@@ -84,13 +84,16 @@ class Channels:
         """None where there is none. The column is left with the files that were read."""
         given = self.columns["coherence"]
         if not given:
-            given = [name for name in map(hdf5.coherence_beside, self.rasters) if name]
+            given = self.coherence_beside()
         elif len(given) == 1 and isinstance(given[0], str):
-            given = self._expanded(given[0])
+            given = self.expanded(given[0], "coherence")
         self.columns["coherence"] = given
         return self._stacked("coherence") if given else None
 
-    def _expanded(self, pattern: str) -> list[str]:
+    def coherence_beside(self) -> list[str]:
+        return [name for name in map(hdf5.coherence_beside, self.rasters) if name]
+
+    def expanded(self, pattern: str, role: str) -> list[str]:
         """A file for each interferogram, from {stem} and the like, or from wildcards by dates."""
         if reading.split(pattern)[0].exists():
             return [pattern]
@@ -101,15 +104,15 @@ class Channels:
         # Path.glob takes no absolute pattern.
         files = sorted(glob.glob(pattern))  # noqa: PTH207
         days = {file: {*dates.in_path(Path(file).absolute())} for file in files}
-        names = []
+        names, flag = [], "-c" if role == "coherence" else f"--{role}"
         for channel in self._dated():
             found = [file for file in files if channel.dates and days[file] == {*channel.dates}]
             if len(found) != 1:
                 cause = f"{len(found)} of the files {pattern} have its dates"
                 raise FileError(
                     channel.name,
-                    f"{cause if channel.dates else 'has no dates to find its coherence by'}: "
-                    "narrow the pattern, or give -c once for each interferogram",
+                    f"{cause if channel.dates else f'has no dates to find its {role} by'}: "
+                    f"narrow the pattern, or give {flag} once for each interferogram",
                 )
             names += found
         return names
@@ -130,7 +133,7 @@ class Channels:
 
     def _gamma_pairs(self, geometry: Sequence[Path]) -> list[swath.Pair]:
         catalogue, pairs = gamma.Catalogue(geometry), []
-        for raster, channel in zip(self._planes, self._dated(), strict=True):
+        for raster, channel in zip(self.planes, self._dated(), strict=True):
             baseline = catalogue.baseline(raster, channel.dates)
             if baseline is None:
                 raise click.UsageError(
@@ -139,7 +142,7 @@ class Channels:
                 )
             pairs.append(swath.Pair(baseline, catalogue.parameters(raster, channel.dates)))
             self.inputs.headers += [baseline.path, pairs[-1].image.path]
-        if doubt := next(filter(None, map(_doubt_of_sign, self._planes, pairs)), None):
+        if doubt := next(filter(None, map(_doubt_of_sign, self.planes, pairs)), None):
             warnings.warn(
                 f"the sign of kz is not certain, because {doubt}: if the relief or its change "
                 "from the DEM is upside down, give --kz with the values of --json negated",

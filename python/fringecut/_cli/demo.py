@@ -28,10 +28,10 @@ from fringecut._models import grids
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def demo(output: Path, seed: int) -> int:
-    """Map height and motion under weather, unwrap islands, and map a town: all simulated."""
+    """Map height under weather, unwrap islands and a stack, and map a town: all simulated."""
     pictures.check_format(output)
     with staged([output.absolute()], []) as stage:
-        panels = [*_campaign(seed), *_islands(seed), *_town(seed)]
+        panels = [*_campaign(seed), *_islands(seed), *_time_series(seed), *_town(seed)]
         pictures.draw(stage.path(output.absolute()), panels)
     click.echo(f"picture: {output}")
     return 0
@@ -100,6 +100,33 @@ def _islands(seed: int) -> list[Panel]:
         Panel("wrapped phase (rad)", igram, "wrapped"),
         Panel("unwrapped, where trusted (rad)", trusted),
         Panel("components", components, "labels"),
+    ]
+
+
+def _time_series(seed: int) -> list[Panel]:
+    rows, cols = np.indices((192, 192)) - 96
+    steps = np.arange(8)
+    motion = -45 * steps[:, None, None] * np.exp(-(rows**2 + cols**2) / 22**2)
+    pairs = [(a, b) for a in steps for b in steps if 0 < b - a <= 3]
+    stack = simulate.time_series(motion, steps * 12 / 365.25, pairs=pairs, seed=seed)
+    began = time.perf_counter()
+    together = fringecut.unwrap_stack(
+        stack.igrams, stack.coherence, pairs=stack.pairs, times=stack.times
+    ).phase
+    seconds = time.perf_counter() - began
+    alone = np.array(
+        [fringecut.unwrap(*pair).phase for pair in zip(stack.igrams, stack.coherence, strict=True)]
+    )
+    cycles = np.rint((np.array([alone, together]) - stack.phase) / (2 * np.pi))
+    before, after = np.mean(cycles != np.median(cycles, (2, 3), keepdims=True), (1, 2, 3))
+    click.echo(
+        f"stack: {len(pairs)} pairs of 192 x 192 in {seconds:.2f} s; {after:.3%} on a wrong cycle, "
+        f"against {before:.3%} for each pair alone"
+    )
+    return [
+        Panel("36 days over a mine (rad)", stack.igrams[2], "wrapped"),
+        Panel("unwrapped alone (rad)", alone[2]),
+        Panel("unwrapped in its stack (rad)", together[2]),
     ]
 
 

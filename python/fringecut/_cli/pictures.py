@@ -5,14 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fringecut._checks import Array, Sliceable
 from fringecut._files.text import FileError
 from fringecut._tiles import row_strips
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 _LONGEST_SIDE = 1200
 # A panel has about this many dots a side, and would drop the lines of a finer image.
@@ -25,7 +31,7 @@ _BLACK = (0.0, 0.0, 0.0, 1.0)
 
 @dataclass(frozen=True)
 class Panel:
-    """`kind` is wrapped, value, signed, power, share or labels.
+    """`kind` is wrapped, value, signed, power, share, labels, or counts up to `top`.
 
     Where `reliable` is given, the other pixels are tinted red. Where a `phase` is given, its cuts
     are drawn in black: the places at which neighbours differ by over half a cycle.
@@ -36,6 +42,22 @@ class Panel:
     kind: str = "value"
     reliable: Sliceable | None = None
     phase: Sliceable | None = None
+    top: float = 1
+
+
+@dataclass(frozen=True)
+class NetworkPanel:
+    """An arc between each pair's two dates, as high as it is long, in the colour of its share."""
+
+    title: str
+    dates: Sequence[Sequence[date]]
+    shares: Sequence[float]
+
+
+def highest(*images: Sliceable) -> float:
+    """A `top` for these counts together. A few pixels must not wash out the rest."""
+    counts = np.concatenate([_thinned(image).ravel() for image in images])
+    return float(np.quantile(counts[counts > 0], 0.9)) if counts.any() else 1
 
 
 def check_format(path: Path) -> None:
@@ -83,6 +105,8 @@ def _styled(panel: Panel) -> _Shown:
         return _Shown(np.where(values == 0, np.nan, phase), "twilight", -np.pi, np.pi)
     if panel.kind == "labels":
         return _Shown(np.where(values > 0, (values - 1.0) % 10 + 1, np.nan), "tab10", 0.5, 10.5)
+    if panel.kind == "counts":
+        return _Shown(values.astype(float), "magma_r", 0, panel.top)
     if panel.kind == "share":
         return _Shown(values.astype(float), "gray", 0, 1)
     if panel.kind == "power":
@@ -96,14 +120,35 @@ def _styled(panel: Panel) -> _Shown:
     return _Shown(values, "gray" if panel.kind == "power" else "viridis", low, high)
 
 
-def draw(path: Path, panels: Sequence[Panel]) -> None:
+def _draw_network(axes: Axes, panel: NetworkPanel) -> ScalarMappable:
+    from matplotlib.collections import LineCollection
+
+    days, turn = np.array(panel.dates, "datetime64[D]").astype(float), np.linspace(0, np.pi, 33)
+    arcs = [
+        np.column_stack([(a + b + (a - b) * np.cos(turn)) / 2, abs(a - b) * np.sin(turn)])
+        for a, b in days
+    ]
+    lines = LineCollection(arcs, array=panel.shares, cmap="viridis", clim=(0, 1))
+    axes.add_collection(lines)
+    axes.plot(days.ravel(), 0 * days.ravel(), "k.")
+    axes.xaxis_date()
+    axes.tick_params(axis="x", labelrotation=30)
+    axes.set(title=panel.title, ylabel="span (days)")
+    return lines
+
+
+def draw(path: Path, panels: Sequence[Panel | NetworkPanel]) -> None:
     from matplotlib.figure import Figure
 
     across = 2 if len(panels) == 4 else min(3, len(panels))
     down = math.ceil(len(panels) / across)
     figure = Figure(figsize=(4.6 * across, 3.9 * down), layout="constrained")
     for index, panel in enumerate(panels):
-        axes, style = figure.add_subplot(down, across, index + 1), _styled(panel)
+        axes = figure.add_subplot(down, across, index + 1)
+        if isinstance(panel, NetworkPanel):
+            figure.colorbar(_draw_network(axes, panel), ax=axes, shrink=0.85)
+            continue
+        style = _styled(panel)
         rows, cols = panel.image.shape[-2:]
         show = partial(axes.imshow, interpolation="nearest", extent=(0, cols, rows, 0))
         shown = show(style.values, cmap=style.colours, vmin=style.low, vmax=style.high)

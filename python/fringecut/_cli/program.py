@@ -7,7 +7,7 @@ import warnings
 import click
 
 from fringecut import __version__, _failures
-from fringecut._cli import demo, height, nlsar, unwrap
+from fringecut._cli import demo, height, nlsar, stack, unwrap
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -19,12 +19,20 @@ def program() -> None:
     Examples:
       fringecut demo
       fringecut unwrap pair.int -c pair.cor --nlooks 10 -o pair.unw
+      fringecut stack 2*_2*.int -c '{stem}.cor' -o 'out/{stem}.unw.tif'
       fringecut height *.diff --differential --reference dem.rdc --atmosphere auto -o height.tif
       fringecut height --table stack.csv --range 700 1900 -o height.tif
     """
 
 
-for command in (demo.demo, unwrap.unwrap, unwrap.components, height.height, nlsar.nlsar):
+for command in (
+    demo.demo,
+    unwrap.unwrap,
+    unwrap.components,
+    stack.stack,
+    height.height,
+    nlsar.nlsar,
+):
     program.add_command(command)
 
 

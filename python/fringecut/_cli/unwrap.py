@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -46,6 +46,61 @@ def number_or_name(text: str) -> float | str:
         return text
 
 
+_SOLVING = (
+    click.option("--solver", type=click.Choice(methods.SOLVERS), default="auto", show_default=True),
+    click.option(
+        "--reference-pixel",
+        type=(int, int),
+        metavar="ROW COL",
+        help="Keep this pixel within half a cycle of zero.",
+    ),
+    click.option(
+        "--goldstein",
+        type=click.FloatRange(0, 1),
+        default=0.0,
+        help="Choose cycles on a phase filtered this strongly.",
+    ),
+    click.option(
+        "--threshold",
+        type=number_or_name,
+        metavar="X|auto",
+        help="Least coherence, for sparse and grid.",
+    ),
+    click.option(
+        "--exponent",
+        type=click.FloatRange(1, 16),
+        default=1.0,
+        help="Of the potential, for sparse and grid.",
+    ),
+)
+
+
+def solving(command: Callable[..., int]) -> Callable[..., int]:
+    """Adds the flags that say how a pair is unwrapped."""
+    for option in reversed(_SOLVING):
+        command = option(command)
+    return command
+
+
+def batch_pattern(shared: Shared) -> Path:
+    """The output as a pattern, if it is a folder."""
+    if options.is_pattern(str(shared.output)):
+        return shared.output
+    if shared.output.suffix and not shared.output.is_dir():
+        raise click.UsageError(
+            "for a batch, -o must be a folder or a pattern such as '{stem}.unw.tif'"
+        )
+    endings = {None: ".unw.tif", "geotiff": ".unw.tif", "hdf5": ".unw.h5", "npy": ".unw.npy"}
+    return shared.output / f"{{stem}}{endings.get(shared.format, '.unw')}"
+
+
+def check_distinct(targets: Sequence[Path]) -> None:
+    if twice := [path for path, count in Counter(targets).items() if count > 1]:
+        raise click.UsageError(
+            f"several inputs would be written to {twice[0]}: put {{stem}} or {{dir}} in its name"
+        )
+
+
 def _looks(inputs: reading.Inputs, nlooks: str) -> Lazy | float:
     value = number_or_name(nlooks)
     return inputs.open(value, "looks") if isinstance(value, str) else value
@@ -63,32 +118,8 @@ def _looks(inputs: reading.Inputs, nlooks: str) -> Lazy | float:
 @_NLOOKS
 @options.MASK
 @click.option("--method", type=click.Choice(methods.METHODS), default="auto", show_default=True)
-@click.option("--solver", type=click.Choice(methods.SOLVERS), default="auto", show_default=True)
 @click.option("--estimate", metavar="FILE", help="A coarse unwrapped phase, from a DEM or a model.")
-@click.option(
-    "--reference-pixel",
-    type=(int, int),
-    metavar="ROW COL",
-    help="Keep this pixel within half a cycle of zero.",
-)
-@click.option(
-    "--goldstein",
-    type=click.FloatRange(0, 1),
-    default=0.0,
-    help="Choose cycles on a phase filtered this strongly.",
-)
-@click.option(
-    "--threshold",
-    type=number_or_name,
-    metavar="X|auto",
-    help="Least coherence, for sparse and grid.",
-)
-@click.option(
-    "--exponent",
-    type=click.FloatRange(1, 16),
-    default=1.0,
-    help="Of the potential, for sparse and grid.",
-)
+@solving
 @click.option("--start", type=click.Choice(methods.STARTS), default="unwrapped", help="For pdf.")
 @click.option("--force", is_flag=True, help="In a batch, redo what is finished too.")
 @options.shared(*options.SCALING)
@@ -124,18 +155,8 @@ def unwrap(
     patterned = options.is_pattern(str(shared.output))
     batch = patterned or len(igrams) > 1 or shared.output.is_dir()
     if batch and not patterned:
-        if shared.output.suffix and not shared.output.is_dir():
-            raise click.UsageError(
-                "for a batch, -o must be a folder or a pattern such as '{stem}.unw.tif'"
-            )
-        shared.output.mkdir(parents=True, exist_ok=True)
-        ending = {
-            None: ".unw.tif",
-            "geotiff": ".unw.tif",
-            "hdf5": ".unw.h5",
-            "npy": ".unw.npy",
-        }.get(shared.format, ".unw")
-        shared = replace(shared, output=shared.output / f"{{stem}}{ending}")
+        shared = replace(shared, output=batch_pattern(shared))
+        shared.output.parent.mkdir(parents=True, exist_ok=True)
     given: list[str | None] = [*coherence] or [None]
     coherences = given * (len(igrams) if len(coherence) < 2 else 1)
     members = [
@@ -210,7 +231,7 @@ class _Member:
                 memory_limit=self.shared.memory_limit,
                 client=client,
             )
-            findings: Json = {"valid": share_of(phase, np.isfinite), **_component_findings(labels)}
+            findings: Json = {"valid": share_of(phase, np.isfinite), **component_findings(labels)}
             panels = [
                 Panel("wrapped phase (rad)", igram, "wrapped"),
                 Panel("unwrapped phase (rad)", phase),
@@ -232,13 +253,9 @@ class _Member:
 
 
 def _run_batch(members: Sequence[_Member], force: bool, client: Client | None) -> list[Json]:
-    targets = [
-        path for member in members for path in (member.shared.output, member.shared.plot) if path
-    ]
-    if twice := [path for path, count in Counter(targets).items() if count > 1]:
-        raise click.UsageError(
-            f"several inputs would be written to {twice[0]}: put {{stem}} or {{dir}} in its name"
-        )
+    check_distinct(
+        [path for each in members for path in (each.shared.output, each.shared.plot) if path]
+    )
     sources = [path for member in members for path in member.sources()]
     summaries = []
     for summary in tasks.run(
@@ -252,7 +269,7 @@ def _run_batch(members: Sequence[_Member], force: bool, client: Client | None) -
     return summaries
 
 
-def _component_findings(labels: Sliceable) -> Json:
+def component_findings(labels: Sliceable) -> Json:
     count = max(int(labels[rows, :].max()) for rows in row_strips(labels.shape))
     return {"trusted": share_of(labels, np.asarray), "components": count}
 
@@ -281,7 +298,7 @@ def components(
         labels = fringecut.find_components(
             values, *companions, mask=masked, threads=shared.threads, progress=progress
         )
-        findings = _component_findings(labels)
+        findings = component_findings(labels)
         job.write(
             [Layer("conncomp", labels)],
             [Panel("phase (rad)", values), Panel(_COMPONENTS, labels, "labels", phase=values)],

@@ -5,11 +5,11 @@ from __future__ import annotations
 import mmap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from fringecut._checks import Sliceable
+from fringecut._checks import Array, Sliceable, Writable
 from fringecut._tiles import Box
 
 
@@ -33,23 +33,47 @@ class Piece:
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker opens an array in a file for itself. Of any other it is sent the tile."""
-        # It is of a library that may not be installed.
-        source: Any = self.source
-        if (
-            isinstance(source, np.memmap)
-            and isinstance(source.base, mmap.mmap)
-            and source.mode != "c"
-        ):
-            order = "C" if source.flags.c_contiguous else "F"
-            layout = (source.filename, source.dtype, "r", source.offset, source.shape, order)
-            return Piece, (_Reopened(np.memmap, layout), self.box)
-        if type(source).__module__.startswith("h5py") and source.file.mode == "r":
-            return Piece, (_Reopened(_open_dataset, (source.file.filename, source.name)), self.box)
-        library = type(source).__module__
-        stored_zarr = library.startswith("zarr") and "Memory" not in type(source.store).__name__
-        if library.startswith("fringecut") or stored_zarr:
+        if (source := _on_worker(self.source)) is not None:
             return Piece, (source, self.box)
         return Piece, (self.read(), (slice(None), slice(None)))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """One image of a stack, which is read and written a tile at a time."""
+
+    stack: Sliceable
+    index: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stack.shape[1:])
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.stack.dtype
+
+    def __getitem__(self, box: Box) -> Array:
+        return cast(Array, np.asanyarray(self.stack[(self.index, *box)]))
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        cast(Writable, self.stack)[(self.index, *box)] = values
+
+
+def _on_worker(source: Any) -> object:
+    """What unpickles as the same array, if that is in a file. Its library may not be installed."""
+    library = type(source).__module__
+    if isinstance(source, Plane):
+        stack = _on_worker(source.stack)
+        return None if stack is None else _Reopened(Plane, (stack, source.index))
+    if isinstance(source, np.memmap) and isinstance(source.base, mmap.mmap) and source.mode != "c":
+        order = "C" if source.flags.c_contiguous else "F"
+        layout = (source.filename, source.dtype, "r", source.offset, source.shape, order)
+        return _Reopened(np.memmap, layout)
+    if library.startswith("h5py") and source.file.mode == "r":
+        return _Reopened(_open_dataset, (source.file.filename, source.name))
+    stored_zarr = library.startswith("zarr") and "Memory" not in type(source.store).__name__
+    return source if stored_zarr or getattr(source, "opens_anywhere", None) is True else None
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, TypeVar
+from typing import IO, TypeVar, cast
 
 import numpy as np
 
-from fringecut._checks import Array
+from fringecut._checks import Array, Writable
 
 Value = TypeVar("Value")
+_Key = tuple[int | slice, ...]
 
 
 class Spool:
@@ -49,22 +50,47 @@ def unpack(packed: bytes, kind: type[Value]) -> Value:
     return value
 
 
+@contextmanager
+def images(shape: tuple[int, ...], dtype: type, in_memory: bool) -> Iterator[Writable]:
+    """Room for a stack of images."""
+    if in_memory:
+        yield np.empty(shape, dtype)
+        return
+    with tempfile.TemporaryFile() as file:
+        yield SpilledStack(file, shape, dtype)
+
+
 class SpilledStack:
-    """Images of single precision that are written tile by tile, and then mapped whole."""
+    """Images that are written and read tile by tile, and can then be mapped whole.
 
-    dtype = np.dtype(np.float32)
+    Used through the map all along, their pages would count as the process's memory.
+    """
 
-    def __init__(self, file: IO[bytes], shape: tuple[int, ...]) -> None:
-        self._file, self.shape = file, shape
+    def __init__(self, file: IO[bytes], shape: tuple[int, ...], dtype: type = np.float32) -> None:
+        self._file, self.shape, self.dtype = file, shape, np.dtype(dtype)
         file.truncate(self.dtype.itemsize * math.prod(shape))
 
-    def __setitem__(self, key: tuple[slice, ...], images: Array) -> None:
-        # Written through the map, the pages would count as the process's memory.
-        _, rows, cols = key
-        for plane, image in enumerate(np.asarray(images, self.dtype)):
-            for row, line in enumerate(image, plane * self.shape[1] + rows.start):
-                self._file.seek(self.dtype.itemsize * (row * self.shape[2] + cols.start))
-                self._file.write(line.tobytes())
+    def __setitem__(self, key: _Key, images: Array) -> None:
+        for line in self._lines(key, np.ascontiguousarray(images, self.dtype)):
+            self._file.write(line.data)
+
+    def __getitem__(self, key: _Key) -> Array:
+        spans = (range(side)[part] for side, part in zip(self.shape, key, strict=True))
+        images = np.empty([len(span) for span in spans if isinstance(span, range)], self.dtype)
+        for line in self._lines(key, images):
+            line[...] = np.frombuffer(self._file.read(line.nbytes), self.dtype)
+        return images
+
+    def _lines(self, key: _Key, images: Array) -> Iterator[Array]:
+        """Each part of the images that is in one piece in the file, with the file at its start."""
+        planes = np.atleast_1d(np.arange(self.shape[0])[key[0]]).tolist()
+        rows, cols = (range(self.shape[axis])[cast(slice, key[axis])] for axis in (1, 2))
+        firsts = rows[:1] if len(cols) == self.shape[2] else rows
+        for plane, lines in zip(planes, images.reshape(len(planes), len(firsts), -1), strict=True):
+            for row, line in zip(firsts, lines, strict=True):
+                first = (plane * self.shape[1] + row) * self.shape[2] + cols.start
+                self._file.seek(self.dtype.itemsize * first)
+                yield line
 
     def mapped(self) -> Array:
         """The map keeps the file alive after it is closed."""

@@ -30,6 +30,7 @@ class Lazy:
 
     shape: tuple[int, ...]
     dtype: DType
+    opens_anywhere = True
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
         raise NotImplementedError

@@ -13,16 +13,24 @@ from fringecut._files.text import FileError
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[Path]) -> None:
-    sources = [source for source in inputs if source.exists()]
-    for index, target in enumerate(targets):
+    sources = {_identity(source) for source in inputs if source.exists()}
+    seen: set[Path] = set()
+    for target in targets:
         if not target.parent.is_dir():
             raise FileError(target, "its folder does not exist")
         if target.exists() and not target.is_file():
             raise FileError(target, "exists and is not a regular file")
-        if target.exists() and any(target.samefile(source) for source in sources):
+        if target.exists() and _identity(target) in sources:
             raise FileError(target, "is an input, and is never overwritten: choose another output")
-        if target.resolve() in [other.resolve() for other in targets[:index]]:
+        if target.resolve() in seen:
             raise FileError(target, "would be written twice: choose another output")
+        seen.add(target.resolve())
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """What `Path.samefile` compares."""
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 class Stage:

@@ -35,6 +35,11 @@ _SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), 
 _MOST_BYTE_LABELS = 127
 
 
+def as_word(record: Json) -> str:
+    """Without spaces or line breaks, a record is one word in any header."""
+    return json.dumps(record, separators=(",", ":")).replace(" ", "\\u0020")
+
+
 @dataclass(frozen=True)
 class Layer:
     """An image of floats, component numbers or flags."""
@@ -108,8 +113,7 @@ class Output:
         record: Json,
         magnitude: Sliceable | None = None,
     ) -> None:
-        # Without spaces or line breaks, it is one word in any header.
-        word = json.dumps(record, separators=(",", ":")).replace(" ", "\\u0020")
+        word = as_word(record)
         for layer in layers:
             path = stage.path(self.file_of(layer.name))
             if self.format == "geotiff":

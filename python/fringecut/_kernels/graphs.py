@@ -25,6 +25,14 @@ def gaussian_costs(centres: Array, weights: Array) -> Array:
     return flat.view(EDGE_COST).reshape(centres.shape)
 
 
+def absolute_costs(differences: Array, weights: Array) -> Array:
+    """The costs ``weights * |n - differences|``. The weights are rounded, and are at least 1."""
+    costs = np.empty(len(differences), EDGE_COST)
+    costs["best"] = np.clip(differences, -MAX_BEST, MAX_BEST)
+    costs["up"] = costs["down"] = np.clip(np.rint(weights), 1, MAX_COST)
+    return costs
+
+
 def minimize_on_mesh(
     mesh: extension.Mesh, grid: Array | None, bridges: Array, solver: str
 ) -> Array:
@@ -45,14 +53,27 @@ def minimize_on_edges(nodes: int, edges: Array, costs: Array) -> Array:
 
 
 def integrate_l1(nodes: int, edges: Array, differences: Array, weights: Array) -> Array:
-    """The integers k that minimise ``sum weights * |k[q] - k[p] - differences|``.
+    """The integers k that minimise ``sum weights * |k[q] - k[p] - differences|``."""
+    return minimize_on_edges(nodes, edges, absolute_costs(differences, weights))
 
-    The weights are rounded, and are at least 1.
+
+def fit_differences(
+    edges: Array, values: Array, weights: Array, rounds: tuple[int, int], scale: float
+) -> Array:
+    """The differences ``x[p] - x[q]`` that best fit the values along a small graph's edges (p, q).
+
+    The values and weights are (edges, ...), and each site is fitted by itself. After least squares
+    come `rounds` of reweighting toward the least absolute sum, and then by Cauchy's function, both
+    from this `scale` on. The values are used up.
     """
-    costs = np.empty(len(edges), EDGE_COST)
-    costs["best"] = np.clip(differences, -MAX_BEST, MAX_BEST)
-    costs["up"] = costs["down"] = np.clip(np.rint(weights), 1, MAX_COST)
-    return minimize_on_edges(nodes, edges, costs)
+    found, pairs = single(values), np.ascontiguousarray(edges, np.uint32)
+    flat, weights = (
+        each.reshape(len(pairs), each.size // len(pairs)) for each in (found, single(weights))
+    )
+    extension.fit_differences(
+        runtime.runner(), int(pairs.max()) + 1, pairs, flat, weights, rounds, scale
+    )
+    return found
 
 
 def merge(sizes: Array, edges: Array, up: Array, down: Array, needs: Array) -> NDArray[np.uint32]:

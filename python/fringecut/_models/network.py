@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut import _checks
-from fringecut._checks import Array, Doubles
+from fringecut._checks import Array, Doubles, Flags
 
 # Years as numbers; or dates as objects, ISO text or YYYYMMDD.
 Times = ArrayLike | Sequence[datetime.date]
@@ -63,6 +65,24 @@ class Network:
             )
         return cls(renumbered.reshape(count, 2), None if years is None else years[used])
 
+    @classmethod
+    def distinct(cls, pairs: object, times: Times | None, count: int) -> Network:
+        """As `parse`, but there must be pairs, and no two may join the same images."""
+        network = cls.parse(() if pairs is None else pairs, times, count)
+        seen: dict[frozenset[int], int] = {}
+        for number, pair in enumerate(network.pairs.tolist()):
+            if (first := seen.setdefault(frozenset(pair), number)) != number:
+                raise ValueError(
+                    f"pairs must differ, but pairs {first} and {number} join the same images"
+                )
+        return network
+
+    def ordered(self) -> Network:
+        """With the images' numbers for times, if there are none."""
+        return (
+            self if self.times is not None else Network(self.pairs, np.arange(float(self.images)))
+        )
+
     @property
     def images(self) -> int:
         return int(self.pairs.max()) + 1
@@ -100,6 +120,48 @@ class Network:
                     paths[new], paths[new, pair] = paths[old], sign
                     reached.add(new)
         return paths
+
+    def route(self, first: int, second: int, among: Flags | None = None) -> Array | None:
+        """The signs with which the fewest pairs `among` these add up to the pair (first, second).
+
+        It is None if they do not join the two images.
+        """
+        came, queue = {first: (first, 0, 0)}, deque([first])
+        while queue and second not in came:
+            image = queue.popleft()
+            for other, (pair, sign) in self._around[image].items():
+                if other not in came and (among is None or among[pair]):
+                    came[other] = (image, pair, sign)
+                    queue.append(other)
+        if second not in came:
+            return None
+        signs = np.zeros(len(self.pairs), int)
+        while second != first:
+            second, pair, sign = came[second]
+            signs[pair] = sign
+        return signs
+
+    @cached_property
+    def triplets(self) -> tuple[Array, Array]:
+        """(n, 3) pairs that form a loop, and the signs with which they add up to zero."""
+        around = self._around
+        loops = [
+            (around[a][b], around[b][c], around[c][a])
+            for a in range(self.images)
+            for b in around[a]
+            for c in around[b]
+            if a < b < c and a in around[c]
+        ]
+        found = np.array(loops, int).reshape(-1, 3, 2)
+        return found[..., 0], found[..., 1]
+
+    @cached_property
+    def _around(self) -> list[dict[int, tuple[int, int]]]:
+        """From each image to each of its partners: their pair, and +1 if the image comes first."""
+        around: list[dict[int, tuple[int, int]]] = [{} for _ in range(self.images)]
+        for pair, (a, b) in enumerate(self.pairs.tolist()):
+            around[a][b], around[b][a] = (pair, 1), (pair, -1)
+        return around
 
     def misclosure(self, values: Doubles) -> Doubles:
         """The part of each pair's value that no values of the images explain."""

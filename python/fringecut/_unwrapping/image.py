@@ -110,30 +110,19 @@ def unwrap(
     inputs = replace(
         _inputs(source, coherence, nlooks, mask), estimate=_optional("estimate", estimate, shape)
     )
-    pixel = None if reference_pixel is None else _pixel(reference_pixel, shape)
+    pixel = None if reference_pixel is None else checked_pixel(reference_pixel, shape)
     tasks.check_client(client)
-    needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
-    most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
-    plan = needs.plan(shape, memory.limit(memory_limit), out is None, most)
-    plan = _tiles.aligned(plan, BLOCK, shape)
+    plan = planned(settings, shape, memory.limit(memory_limit), out is None, client)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
     if memory_limit is None:
         heap.keep_small_buffers()
     with runtime.running(threads, progress):
         if len(plan) == 1 and out is None:
-            result = _whole(settings, inputs.piece(plan[0].outer))
+            result = unwrap_whole(settings, inputs.piece(plan[0].outer))
         else:
             # The caller's own arrays come back as they are, whatever their type.
             result = Unwrapped(*cast("tuple[Array, Array]", budget.outputs(out, wanted)))
-            if len(plan) == 1:
-                result.phase[:, :], result.components[:, :] = _whole(
-                    settings, inputs.piece(plan[0].outer)
-                )
-            else:
-                _log.info("unwrapping in %d tiles", len(plan))
-                solve = partial(stitching.solve_tile, settings, shape)
-                jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
-                stitching.join(plan, tasks.run(jobs, client), result.phase, result.components)
+            unwrap_into((result.phase, result.components), settings, inputs, plan, client)
         if pixel is not None:
             _shift_to_reference(result.phase, pixel, plan)
     return replace(result, _axes=Axes.of(igram))
@@ -169,7 +158,38 @@ def find_components(
         return solution.graph().components(solution.trusted)
 
 
-def _whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
+def planned(
+    settings: methods.Settings,
+    shape: Sequence[int],
+    limit: int,
+    in_memory: bool,
+    client: Client | None,
+) -> list[Tile]:
+    """The tiles that keep within the limit. The results count toward it if they are `in_memory`."""
+    needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
+    most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
+    return _tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
+
+
+def unwrap_into(
+    out: Sequence[Writable],
+    settings: methods.Settings,
+    inputs: Inputs[Sliceable],
+    plan: Sequence[Tile],
+    client: Client | None,
+) -> None:
+    """Fills `out` with the phase and the components."""
+    phase, labels = out
+    if len(plan) == 1:
+        phase[:, :], labels[:, :] = unwrap_whole(settings, inputs.piece(plan[0].outer))
+        return
+    _log.info("unwrapping in %d tiles", len(plan))
+    solve = partial(stitching.solve_tile, settings, tuple(phase.shape))
+    jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
+    stitching.join(plan, tasks.run(jobs, client), phase, labels)
+
+
+def unwrap_whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
     answer = methods.unwrap_tile(settings, inputs.read(), whole=True)
     return Unwrapped(answer.phase, answer.graph.components(answer.trusted))
 
@@ -188,26 +208,33 @@ def _inputs(
 ) -> Inputs[Sliceable]:
     shape = tuple(source.shape)
     looks = _checks.matching("nlooks", nlooks, shape, ())
-    mask = _optional("mask", mask, shape)
-    if mask is not None:
-        _check_mask(mask)
+    valid = _optional("mask", mask, shape)
+    check_masks([valid])
     return Inputs(
-        source,
-        _optional("coherence", _single(coherence), shape, ()),
-        looks if looks.shape else _checks.number("nlooks", np.asarray(looks), 1e-3, 1e9),
-        mask,
+        source, _optional("coherence", _single(coherence), shape, ()), checked_looks(looks), valid
     )
 
 
-def _check_mask(mask: Sliceable) -> None:
-    """Warns if it keeps nothing. It is read only as far as its first valid pixel."""
-    if not any(_checks.mask(mask[rows, :]).any() for rows in _tiles.row_strips(mask.shape)):
+def checked_looks(looks: Sliceable | None) -> Sliceable | float:
+    """An image as it is, or a number."""
+    if looks is not None and looks.shape:
+        return looks
+    return _checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)
+
+
+def check_masks(masks: Sequence[Sliceable | None]) -> None:
+    """Warns if they keep nothing. They are read only as far as the first valid pixel."""
+    if not any(
+        mask is None
+        or any(_checks.mask(mask[rows, :]).any() for rows in _tiles.row_strips(mask.shape))
+        for mask in masks
+    ):
         _checks.warn(
             "mask keeps no pixel, so the result is empty: it must be True where data is valid"
         )
 
 
-def _pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:
+def checked_pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:
     if np.shape(pixel) != (2,):
         raise ValueError(f"reference_pixel must be (row, column), not {pixel!r}")
     return (

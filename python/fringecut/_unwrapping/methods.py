@@ -70,6 +70,9 @@ class Settings:
         return size + 300 * (self.solver == "cut") + 30 * (self.goldstein > 0)
 
 
+DEFAULT = Settings("auto", "auto", None, 1.0, "unwrapped", 0.0)
+
+
 @dataclass(frozen=True)
 class Inputs(Generic[Source]):
     """The images that `unwrap` was given, or the same tile of each."""
@@ -108,8 +111,10 @@ class Answer:
     residual: Floats
 
 
-def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -> Answer:
-    """The tile may be the `whole` scene."""
+def read_tile(
+    inputs: Inputs[Sliceable], *, whole: bool
+) -> tuple[Floats, Floats | None, Interferogram]:
+    """The wrapped phase, the estimate, and the interferogram that is left without that."""
     wrapped, valid = read_phase("igram", inputs.igram)
     flattened, estimate = wrapped, None
     if inputs.estimate is not None:
@@ -123,13 +128,19 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
     igram = Interferogram.measured(
         flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, filled
     )
-    del filled
+    return wrapped, estimate, igram
+
+
+def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -> Answer:
+    """The tile may be the `whole` scene."""
+    wrapped, estimate, igram = read_tile(inputs, whole=whole)
+    valid = igram.valid
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
         return Answer(missing, valid, BlockGraph.empty(valid.shape), missing)
     if unknown := not igram.precision.any():
         # Under a coherence of zero throughout, the phase is all there is to go by.
-        igram = replace(igram, precision=Interferogram.of(flattened, valid, None, 1.0).precision)
+        igram = replace(igram, precision=Interferogram.of(igram.phase, valid, None, 1.0).precision)
     if settings.goldstein:
         weights = igram.coherence * (igram.precision > 0)
         igram = replace(igram, phase=goldstein(igram.phase, weights, settings.goldstein))

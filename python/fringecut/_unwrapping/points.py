@@ -6,20 +6,22 @@ The default model is in `scattered`, and that of Zhou and others in `sparse`.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut import _checks
-from fringecut._checks import Array, Flags, Floats
+from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._execution import memory
-from fringecut._kernels import extension, graphs, runtime
-from fringecut._kernels.records import Epochs
-from fringecut._models.phase import TAU, nearest_cycle, read_phase
+from fringecut._kernels import runtime
+from fringecut._models.network import Network, Times
+from fringecut._models.phase import read_phase
 from fringecut._results import Axes
 from fringecut._unwrapping.methods import SOLVERS
+from fringecut._unwrapping.point_graph import Graph
 from fringecut._unwrapping.result import Unwrapped
-from fringecut._unwrapping.scattered import Epoch, Network
+from fringecut._unwrapping.temporal import scatterers
 
 # The core frees the edges of a point of weight zero, which would leave it on any cycle.
 _LEAST_WEIGHT = 1e-3
@@ -38,14 +40,18 @@ def unwrap_points(
     method: str = "auto",
     solver: str = "auto",
     exponent: float = 1.0,
+    pairs: ArrayLike | None = None,
+    times: Times | None = None,
+    kz: ArrayLike | None = None,
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> Unwrapped:
     """Unwraps scattered points over their Delaunay triangulation, or over given edges.
 
-    Epochs are unwrapped independently. Those with the same valid points share one triangulation.
-    The first valid point of each connected part of the graph keeps its wrapped phase. Components
-    promise what those of `unwrap` do; 0 marks a doubtful point, or no data, which gives NaN.
+    With `pairs`, the epochs are a network of interferograms, and are unwrapped in time too, so that
+    their triplets close. Without, each is unwrapped by itself, and the first valid point of each
+    connected part of the graph keeps its wrapped phase. Components promise what those of `unwrap`
+    do; 0 marks a doubtful point, or no data, which gives NaN.
 
     Parameters
     ----------
@@ -64,6 +70,10 @@ def unwrap_points(
         "flow" needs the triangulation; "cut" takes any graph. "auto" is the flow where it applies.
     exponent
         For "sparse": p, at least 1.
+    pairs, times
+        As for `unwrap_stack`. With `times`, a velocity is fitted along each edge.
+    kz
+        For each pair, in radians per unit of height. With it, a height error is fitted too.
     threads, progress
         As for `unwrap`.
     """
@@ -78,7 +88,8 @@ def unwrap_points(
     needed = count * (_POINT_BYTES + _EPOCH_BYTES * (shape[0] if len(shape) == 2 else 1))
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
-    pairs = None if edges is None else _checks.edge_list(edges, count)
+    network, wavenumbers = _in_time(pairs, times, kz, shape[0] if len(shape) == 2 else 1)
+    links = None if edges is None else _checks.edge_list(edges, count)
     with runtime.running(threads):
         wrapped, valid = read_phase("phase", source)
     wrapped, valid = np.atleast_2d(wrapped), np.atleast_2d(valid)
@@ -93,69 +104,87 @@ def unwrap_points(
     if edges is None and farthest > _FARTHEST:
         raise ValueError(f"xy must lie within {_FARTHEST:g} of zero, not at {farthest:g}")
 
-    result, components = np.full(valid.shape, np.nan, np.float32), np.zeros(valid.shape, np.uint32)
-    groups: dict[bytes, list[int]] = {}
-    for epoch, known in enumerate(valid):
-        groups.setdefault(np.packbits(known).tobytes(), []).append(epoch)
-    done, power = 0, exponent if method == "sparse" else None
+    if not (used := np.asarray(valid.any(axis=0))).all():
+        wrapped, valid, weights, places = (
+            wrapped[:, used],
+            valid[:, used],
+            weights[:, used],
+            places[used],
+        )
+        links = None if links is None else _among(links, used)
     with runtime.running(threads, progress):
-        for epochs in groups.values():
-            known = valid[epochs[0]]
-            graph = _Graph.of(places[known], None if pairs is None else _among(pairs, known))
-            for epoch in epochs if known.any() else ():
-                found = graph.unwrap(wrapped[epoch, known], weights[epoch, known], power, solver)
-                result[epoch, known], components[epoch, known] = found
-                done += 1
-                runtime.report(done / len(valid))
+        points = _Points(places, links, valid, exponent if method == "sparse" else None, solver)
+        if network is None or not used.any():
+            found = points.each_alone(wrapped, weights)
+        else:
+            found = scatterers.unwrapped(
+                points.graph, network, wavenumbers, wrapped, valid, weights, points.each_alone
+            )
+    result, components = found
+    if not used.all():
+        result, components = _missing((len(valid), count))
+        result[:, used], components[:, used] = found
     return Unwrapped(result.reshape(shape), components.reshape(shape), Axes(("epoch", "point")))
 
 
+def _in_time(
+    pairs: object, times: Times | None, kz: object, count: int
+) -> tuple[Network | None, Doubles | None]:
+    """The checked network, and `kz`."""
+    if pairs is None:
+        if times is not None or kz is not None:
+            raise ValueError(f"{'kz' if times is None else 'times'} needs pairs as well")
+        return None, None
+    network = Network.distinct(pairs, times, count)
+    if kz is None:
+        return network, None
+    values = _checks.real("kz", _checks.matching("kz", kz, (count,)), np.float64)
+    if np.isnan(values).any():
+        raise ValueError(f"kz must be finite, not {values.tolist()}")
+    return network, values
+
+
 @dataclass(frozen=True)
-class _Graph:
-    """The points' edges. Those of a triangulation have a `mesh`, which joins only one of the points
-    at a place. Each point has that one as its leader.
-    """
+class _Points:
+    """`valid` is (epochs, points). With an `exponent`, the energy is the paper's."""
 
-    mesh: extension.Mesh | None
-    edges: Array
-    network: Network
-    leaders: Array | None
+    places: Array
+    edges: Array | None
+    valid: Flags
+    exponent: float | None
+    solver: str
 
-    @classmethod
-    def of(cls, places: Array, edges: Array | None) -> _Graph:
-        mesh, leaders = None, None
-        if edges is None:
-            mesh = extension.Mesh.scattered(runtime.runner(), places)
-            edges = mesh.bridges()
-            if np.bincount(edges.ravel(), minlength=len(places)).min(initial=1) == 0:
-                where = places[:, 0] + 1j * places[:, 1]
-                _, firsts, place = np.unique(where, return_index=True, return_inverse=True)
-                leaders = firsts[place]
-        return cls(mesh, edges, Network.of(places, edges), leaders)
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.of(self.places, self.edges)
 
-    def unwrap(
-        self, phase: Floats, coherence: Floats, exponent: float | None, solver: str
-    ) -> tuple[Floats, Array]:
-        """The absolute phase and the components, by the default or by the paper's `exponent`."""
-        epoch, runner = Epoch.of(self.network, phase, coherence), runtime.runner()
-        if exponent is not None:
-            data = Epochs(phase[None], coherence[None], exponent)
-            if self.mesh is None:
-                cycles = extension.unwrap_edges(runner, data, self.edges)[0]
+    def each_alone(self, wrapped: Floats, weights: Floats) -> tuple[Floats, Array]:
+        result, components = _missing(self.valid.shape)
+        groups: dict[bytes, list[int]] = {}
+        for epoch, known in enumerate(self.valid):
+            if known.any():
+                groups.setdefault(np.packbits(known).tobytes(), []).append(epoch)
+        done = 0
+        for epochs in groups.values():
+            known = self.valid[epochs[0]]
+            if known.all():
+                graph = self.graph
             else:
-                cycles = self.mesh.unwrap(runner, data, solver)[0]
-        elif self.mesh is None:
-            cycles = graphs.minimize_on_edges(len(phase), self.edges, epoch.costs(phase))
-        else:
-            cycles = graphs.minimize_on_mesh(self.mesh, None, epoch.costs(phase), solver)
-        unwrapped = phase + TAU * cycles.astype(np.float32)
-        numbers = epoch.components(unwrapped)
-        if self.leaders is None:
-            return unwrapped, numbers
-        followed = nearest_cycle(phase, unwrapped[self.leaders])
-        # Near half a cycle from its leader, a point could be on either side.
-        near = np.abs(followed - unwrapped[self.leaders]) < np.pi / 2
-        return followed, numbers[self.leaders] * near
+                graph = Graph.of(
+                    self.places[known], None if self.edges is None else _among(self.edges, known)
+                )
+            for epoch in epochs:
+                found = graph.unwrap(
+                    wrapped[epoch, known], weights[epoch, known], self.exponent, self.solver
+                )
+                result[epoch, known], components[epoch, known] = found
+                done += 1
+                runtime.report(done / len(self.valid))
+        return result, components
+
+
+def _missing(shape: tuple[int, ...]) -> tuple[Floats, Array]:
+    return np.full(shape, np.nan, np.float32), np.zeros(shape, np.uint32)
 
 
 def _among(edges: Array, known: Flags) -> Array:

@@ -59,8 +59,7 @@ def assessed(
     None can in the `doubtful` blocks. If `correct`, each pixel is first moved to its most likely
     cycle.
     """
-    scale = calibration.measured_scale(phase.array, precision.array, kept.array)
-    precision = formula.minimum(scale * precision, MODEL.most_precision)
+    precision = rescaled(phase, precision, kept)
     prediction = predicted(phase, precision, formula.where(kept, phase, _across_gaps(phase, kept)))
     if correct:
         stays = kept & (prediction.variance > MODEL.overruling_variance)
@@ -74,6 +73,12 @@ def assessed(
     formula.store(phase, trusted, sizes, means, variances, overlap=_OVERLAP)
     blocks = Blocks(sizes.array, means.array, variances.array)
     return Assessment(phase, _without_cut_rim(trusted.array, phase.array), blocks)
+
+
+def rescaled(phase: Image, precision: Image, kept: Image) -> Image:
+    """The precision at the level that the unwrapped phase shows."""
+    scale = calibration.measured_scale(phase.array, precision.array, kept.array)
+    return formula.minimum(scale * precision, MODEL.most_precision)
 
 
 def predicted(phase: Image, precision: Image, start: Image) -> Prediction:

@@ -41,3 +41,35 @@ class Unwrapped:
     def to_xarray(self) -> xarray.Dataset:
         """Both arrays, with the input's coordinates if it had any."""
         return self._axes.dataset(phase=self.phase, components=self.components)
+
+
+@dataclass(frozen=True, eq=False)
+class UnwrappedStack:
+    """The absolute phase and the components of each pair. It unpacks as those two.
+
+    Attributes
+    ----------
+    phase
+        (pairs, rows, columns) of radians; NaN where there was no data.
+    components
+        (pairs, rows, columns). Each pair has its own, with the meaning that they have in
+        `Unwrapped`.
+    misclosure
+        (rows, columns): how many triplets of pairs add up to more than half a cycle at each pixel.
+    """
+
+    __module__ = "fringecut"
+
+    phase: NDArray[np.float32]
+    components: NDArray[np.uint32]
+    misclosure: NDArray[np.uint32]
+    _axes: Axes = field(default=Axes(), repr=False)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.phase, self.components))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """All three arrays, with the input's coordinates if it had any."""
+        return self._axes.dataset(
+            phase=self.phase, components=self.components, misclosure=self.misclosure
+        )

@@ -26,8 +26,9 @@ from fringecut._unwrapping.costs import COST_SCALE
 from fringecut._unwrapping.links import bridge_weights
 from fringecut._unwrapping.parameters import BLOCK, MODEL
 
-# A smaller group of points in noise agrees too often by chance.
-_SMALLEST = 10
+# A smaller group of points agrees too often by chance. Where less than the last share of them is
+# trusted, chance has many more places to try.
+_SMALLEST, _SMALLEST_IN_NOISE, _MOSTLY_NOISE = 10, 40, 0.2
 # The points above this quantile of the coherence have the full weight in the fit of a rate.
 _GOOD = 0.9
 # Ratios of lengths stay within this, and so their eighth powers within single precision.
@@ -37,7 +38,7 @@ _TINY = 1e-20
 
 
 @dataclass(frozen=True)
-class Network:
+class Neighbourhood:
     """Points and their edges, as `rates.Windows`. `steps` is (2, edges), in the usual lengths."""
 
     first: Array
@@ -48,7 +49,7 @@ class Network:
     stretch: Floats
 
     @classmethod
-    def of(cls, places: Array, edges: Array) -> Network:
+    def of(cls, places: Array, edges: Array) -> Neighbourhood:
         (first, second), count = edges.T.astype(np.intp, order="C"), len(places)
         ends = (np.ravel(edges), np.arange(len(edges)).repeat(2))
         incidence = sparse.csr_matrix((np.ones(edges.size, np.float32), ends), (count, len(edges)))
@@ -67,12 +68,12 @@ class Network:
         # do the very short ones between twins.
         usual_logs = usual(np.maximum(logs, usual(logs) - 1))
         stretch = np.minimum(np.exp(logs - usual_logs), _LONGEST).astype(np.float32)
-        near = sparse.csr_matrix((1 / (1 + stretch**4), (first, second)), (count, count))
-        near = near + near.T + sparse.identity(count, np.float32)
-        near = sparse.diags(1 / np.asarray(near.sum(axis=1)).ravel()) @ near
+        weights = sparse.csr_matrix((1 / (1 + stretch**4), (first, second)), (count, count))
+        weights = weights + weights.T + sparse.identity(count, np.float32)
+        weights = sparse.diags(1 / np.asarray(weights.sum(axis=1)).ravel()) @ weights
         unit = np.quantile(lengths, 0.01) if len(lengths) else 1
         steps = np.clip(steps / unit, -(_LONGEST**2), _LONGEST**2).astype(np.float32, order="C")
-        return cls(first, second, incidence, near.tocsr(), steps, stretch)
+        return cls(first, second, incidence, weights.tocsr(), steps, stretch)
 
     def sums(self, values: Floats) -> Floats:
         # The two means over the neighbours hold some four times the edges of one point.
@@ -89,27 +90,32 @@ class Epoch:
     `scatter` is s^2 at each point.
     """
 
-    network: Network
+    near: Neighbourhood
     expected: Floats
     variance: Floats
     coherence: Floats
     scatter: Floats
 
     @classmethod
-    def of(cls, network: Network, phase: Floats, coherence: Floats) -> Epoch:
-        own, other = coherence.take(network.first), coherence.take(network.second)
+    def of(cls, near: Neighbourhood, phase: Floats, coherence: Floats) -> Epoch:
+        own, other = coherence.take(near.first), coherence.take(near.second)
         good = np.minimum(own * other / np.quantile(coherence, _GOOD) ** 2, 1)
-        weights = (good**2 / (1 + (network.stretch / MODEL.long_edge) ** 4)).astype(np.float32)
-        differences = phase.take(network.second) - phase.take(network.first)
-        found = rates.fitted(network, network.steps, differences, weights)
-        rate = np.array([network.at_edges(each) for each in found.rate])
-        variance = network.at_edges(found.scatter) * np.maximum(network.stretch, 1) ** 2
-        expected = np.sum(rate * network.steps, axis=0)
+        differences = phase.take(near.second) - phase.take(near.first)
+        return cls.along(near, differences, good**2, (own + other) / 2)
+
+    @classmethod
+    def along(
+        cls, near: Neighbourhood, differences: Floats, weights: Floats, coherence: Floats
+    ) -> Epoch:
+        """From each edge's wrapped difference, and its weight from 0 to 1 in the fit of a rate."""
+        weights = (weights / (1 + (near.stretch / MODEL.long_edge) ** 4)).astype(np.float32)
+        found = rates.fitted(near, near.steps, differences, weights)
+        rate = np.array([near.at_edges(each) for each in found.rate])
+        variance = near.at_edges(found.scatter) * np.maximum(near.stretch, 1) ** 2
+        expected = np.sum(rate * near.steps, axis=0)
         # Over a gap, a rate that is not known well enough would do more harm than none.
-        expected /= 1 + (network.stretch / MODEL.point_reach) ** 2 * variance / (
-            expected**2 + _TINY
-        )
-        return cls(network, expected, variance, (own + other) / 2, found.scatter)
+        expected /= 1 + (near.stretch / MODEL.point_reach) ** 2 * variance / (expected**2 + _TINY)
+        return cls(near, expected, variance, coherence, found.scatter)
 
     def costs(self, phase: Floats) -> Array:
         weight = self.coherence / (self.variance + MODEL.least_link_variance)
@@ -117,24 +123,27 @@ class Epoch:
 
     def components(self, unwrapped: Floats) -> NDArray[np.uint32]:
         """A point is trusted if it lies clearly on its neighbours' cycle, and they are no noise."""
-        first, second, count = self.network.first, self.network.second, len(unwrapped)
+        first, second, count = self.near.first, self.near.second, len(unwrapped)
         misfit, weight = self._misfit(unwrapped), self.coherence / self.variance
         pull = np.bincount(second, weight * misfit, count) - np.bincount(
             first, weight * misfit, count
         )
-        total = self.network.incidence @ weight + _TINY
+        total = self.near.incidence @ weight + _TINY
         # Half of an edge's scatter is the point's own, and the mean of its neighbours adds to that.
-        variance = (
-            self.scatter / 2 + (self.network.incidence @ (weight * self.variance)) / total / 6
-        )
+        variance = self.scatter / 2 + (self.near.incidence @ (weight * self.variance)) / total / 6
         log_odds = math.tau * (math.pi - np.abs(pull / total)) / variance
         trusted = (log_odds > math.log(MODEL.trust_odds)) & (self.scatter < MODEL.most_scatter)
-        weight = bridge_weights(self.variance, BLOCK * np.maximum(self.network.stretch, 1))
+        weight = bridge_weights(self.variance, BLOCK * np.maximum(self.near.stretch, 1))
         links = Links(first, second, misfit, weight).only(trusted[first] & trusted[second])
         # A point stands for a block of pixels.
-        least = BLOCK**2 * max(min(_SMALLEST, count // 4), 1)
-        return components.numbered(trusted * BLOCK**2, links, least)
+        least = smallest(count) if trusted.mean() > _MOSTLY_NOISE else _SMALLEST_IN_NOISE
+        return components.numbered(trusted * BLOCK**2, links, BLOCK**2 * least)
 
     def _misfit(self, phase: Floats) -> Floats:
-        differences = phase.take(self.network.second) - phase.take(self.network.first)
+        differences = phase.take(self.near.second) - phase.take(self.near.first)
         return np.asarray(differences - self.expected)
+
+
+def smallest(points: int) -> int:
+    """The size of the least component among this many points."""
+    return max(min(_SMALLEST, points // 4), 1)

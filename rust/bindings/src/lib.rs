@@ -5,6 +5,7 @@
 mod arrays;
 mod components;
 mod cycles;
+mod differences;
 mod errors;
 mod filters;
 mod formula;
@@ -20,6 +21,7 @@ mod _core {
     use super::{
         components::merge_clusters,
         cycles::{Mesh, gaussian_costs, minimize_by_cuts, unwrap_edges},
+        differences::fit_differences,
         filters::{block_sums, blur, enlarge, local_mean, phase_of},
         formula::evaluate,
         labels::{Messages, Minimum, minimize_labels, sum_channels},

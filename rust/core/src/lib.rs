@@ -9,6 +9,7 @@
 
 pub mod components;
 pub mod cycles;
+pub mod differences;
 mod error;
 mod fast;
 pub mod filters;

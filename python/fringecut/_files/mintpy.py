@@ -1,0 +1,114 @@
+"""MintPy's `ifgramStack.h5`: the pairs that are in use, and a copy with new cycles.
+
+It holds (pairs, rows, columns) datasets of phase, coherence and components, each pair's `date`, and
+`dropIfgram`, which is True for the pairs to keep. A phase of exactly zero is no data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fringecut._checks import Array, Sliceable
+from fringecut._conventions import avoiding_zero
+from fringecut._files import headers
+from fringecut._files.arrays import Cleaned, Hdf5Array, Lazy, Plane, Stacked
+from fringecut._files.raster import Raster
+from fringecut._files.text import FileError
+from fringecut._models.phase import wrap
+from fringecut._tiles import row_strips
+
+WRAPPED, UNWRAPPED, COHERENCE, COMPONENTS = (
+    "wrapPhase",
+    "unwrapPhase",
+    "coherence",
+    "connectComponent",
+)
+
+
+@dataclass(frozen=True)
+class IfgramStack:
+    """`stacks` are the names of its three-dimensional datasets, and `kept` the pairs in use."""
+
+    path: Path
+    stacks: Sequence[str]
+    kept: Sequence[int]
+
+    @classmethod
+    def of(cls, path: Path) -> IfgramStack | None:
+        """None if the file is something else."""
+        import h5py
+
+        if not path.is_file() or not h5py.is_hdf5(path):
+            return None
+        with h5py.File(path, "r") as file:
+            stacks = [name for name, item in file.items() if getattr(item, "ndim", 0) == 3]
+            if getattr(file.get("date"), "ndim", 0) != 2 or not {WRAPPED, UNWRAPPED} & {*stacks}:
+                return None
+            count = len(file["date"])
+            keep = np.ravel(file["dropIfgram"][()]) if "dropIfgram" in file else np.ones(count)
+            for name in (WRAPPED, UNWRAPPED, COHERENCE, "dropIfgram"):
+                if name in file and file[name].shape[:1] != (count,):
+                    raise FileError(
+                        path, f"has {count} dates, but {name} has shape {file[name].shape}"
+                    )
+        if not keep.any():
+            raise FileError(path, "has no pair in use: dropIfgram is False for all")
+        return cls(path, stacks, np.flatnonzero(keep).tolist())
+
+    def in_use(self, values: Lazy) -> Lazy:
+        """Of a stack with all of the file's pairs. Any other array stays as it is."""
+        if (
+            len(values.shape) < 3
+            or values.shape[0] <= max(self.kept)
+            or values.shape[0] == len(self.kept)
+        ):
+            return values
+        return Stacked([Plane(values, pair) for pair in self.kept], values.shape[-2:])
+
+    def write(self, target: Path, phase: Sliceable, labels: Sliceable, record: str) -> None:
+        """All of the file, with this phase and these components for the pairs in use."""
+        import h5py
+
+        # Through a Python file, a failed write raises instead of leaving the library broken.
+        with (
+            h5py.File(self.path, "r") as old,
+            target.open("w+b") as stream,
+            h5py.File(stream, "w") as new,
+        ):
+            new.attrs.update({"FILE_TYPE": "ifgramStack", **old.attrs, headers.RECORD_KEY: record})
+            for name in old.keys() - {UNWRAPPED, COMPONENTS}:
+                old.copy(name, new)
+            count, shape = len(old["date"]), phase.shape[1:]
+            for name, values, dtype in ((UNWRAPPED, phase, "f4"), (COMPONENTS, labels, "i2")):
+                dataset = new.create_dataset(name, (count, *shape), dtype)
+                dataset.attrs.update(old[name].attrs if name in old else {})
+                for rows in row_strips(shape):
+                    for pair in set(range(count)) - {*self.kept} if name in self.stacks else ():
+                        dataset[pair, rows] = old[name][pair, rows]
+                    for number, pair in enumerate(self.kept):
+                        part = values[number, rows, :]
+                        dataset[pair, rows] = avoiding_zero(part, 0) if dtype == "f4" else part
+
+
+def phase_in(raster: Raster, values: Lazy) -> Lazy:
+    """With NaN for the zeros, if they are MintPy's."""
+    name = raster.array.name.rpartition("/")[2] if isinstance(raster.array, Hdf5Array) else ""
+    return Cleaned(values, 0) if name.startswith((WRAPPED, UNWRAPPED)) else values
+
+
+@dataclass
+class Rewrapped(Lazy):
+    """An unwrapped phase, wrapped again."""
+
+    source: Lazy
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, np.dtype(np.float32)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        with np.errstate(invalid="ignore"):
+            return wrap(self.source.read(plane, rows, cols).astype(np.float32))

@@ -1,0 +1,133 @@
+"""Closure: around a loop of pairs, the unwrapped phases add up to almost zero.
+
+They do so exactly for single looks. Multilook phases do not, so it is the whole cycles that must
+close. At each site, the images' phases x minimise
+
+    sum over pairs (a, b) of  vote * |x_a - x_b - phase|,
+
+which leaves the few pairs that are a cycle off as outliers (Lauknes, Zebker and Larsen, IEEE TGRS
+49(1), 2011). Closure cannot see an error that belongs to an image: `motion` and `arcs` are for
+that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._kernels import graphs
+from fringecut._models.network import Network
+from fringecut._models.phase import TAU
+from fringecut._unwrapping.temporal.parameters import MODEL
+
+# The sites that show each pair's offset.
+SAMPLE = 1 << 14
+# So that none tie, votes differ by up to this share from pair to pair, in golden steps.
+_UNEVEN, _GOLDEN = 0.2, 0.618034
+# A fit this many cycles from a whole one is made again, with so many times the rounds.
+_UNDECIDED, _MORE = 0.25, 4
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """For each pair, the whole `cycles` to add so that the loops close.
+
+    The `rest` is the constant, in radians, by which they then still do not. It is nearly zero
+    unless a processor has given each pair a reference of its own.
+    """
+
+    cycles: Floats
+    rest: Floats
+
+    @classmethod
+    def of(cls, network: Network, phase: Floats, votes: Floats) -> Offsets:
+        """From a sample of (pairs, sites). The cycles are the fewest that will do."""
+        phase, trust = np.nan_to_num(phase), votes.sum(axis=1)
+        offsets, taken = np.zeros(len(phase)), np.zeros(len(phase), bool)
+        # From the best pair on, each one closes its shortest loop among those before it.
+        for pair in np.argsort(-trust, kind="stable"):
+            signs = network.route(network.pairs[pair, 0], network.pairs[pair, 1], taken)
+            if signs is not None:
+                others = np.flatnonzero(signs)
+                sums = np.sum(signs[others, None] * (phase[others] - offsets[others, None]), axis=0)
+                offsets[pair] = _commonest(phase[pair] - sums, votes[[pair, *others]].min(axis=0))
+            taken[pair] = trust[pair] > 0
+        cycles = np.rint(offsets / TAU)
+        moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles
+        return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32))
+
+    def toward_zero(self, network: Network, phase: Floats) -> Offsets:
+        """With one site's phase within half a cycle of zero, in as many pairs as closure allows."""
+        cycles = np.rint(np.nan_to_num(phase / TAU + self.cycles))
+        moves = _nearest_closed(network, cycles, 100 * np.isfinite(phase))
+        return Offsets((self.cycles - moves).astype(np.float32), self.rest)
+
+
+def votes(labels: Array, valid: Flags, span: float) -> Floats:
+    """How far a pair is believed at each site. `span` is over that of the shortest pair."""
+    by_label = (
+        np.array([MODEL.untrusted_vote, 1, MODEL.minor_vote]) / span**MODEL.span_power
+    ).astype("f4")
+    return np.asarray(by_label.take(labels, mode="clip") * valid, np.float32)
+
+
+def relative_spans(network: Network) -> Doubles:
+    """Each pair's span over the shortest, from 1 up."""
+    spans = np.abs(network.ordered().spans)
+    return np.asarray(np.maximum(spans / spans[spans > 0].min(initial=np.inf), 1))
+
+
+def fitted(network: Network, phase: Floats, weights: Floats) -> Floats:
+    """``x_a - x_b`` for each pair and site. The phase is used up."""
+    rounds = (MODEL.absolute_rounds, MODEL.cauchy_rounds)
+    return graphs.fit_differences(network.pairs, phase, weights, rounds, MODEL.closure_scale)
+
+
+def voted(network: Network, phase: Floats, votes: Floats) -> Floats:
+    """The whole cycles to add to each pair at each site. They are in the votes' shape."""
+    uneven = (1 + _UNEVEN * (_GOLDEN * np.arange(len(votes)) % 1)).astype(np.float32)
+    flat, votes = phase.reshape(len(phase), -1), votes.reshape(len(phase), -1) * uneven[:, None]
+    cycles = fitted(network, flat.copy(), votes)
+    undecided = np.zeros(flat.shape[1], bool)
+    for own, given, vote in zip(cycles, flat, votes, strict=True):
+        exact = (own - given) / TAU
+        own[...] = np.rint(exact)
+        undecided |= (np.abs(exact - own) > _UNDECIDED) & (vote > 0)
+    # Near a tie, the fit stays between two cycles, and rounding it need not close the loops.
+    given = flat[:, undecided]
+    rounds = (_MORE * MODEL.absolute_rounds, _MORE * MODEL.cauchy_rounds)
+    found = graphs.fit_differences(
+        network.pairs, given.copy(), votes[:, undecided], rounds, MODEL.closure_scale / _MORE
+    )
+    cycles[:, undecided] = np.rint((found - given) / TAU)
+    return cycles.reshape(phase.shape)
+
+
+def misclosure(network: Network, phase: Floats) -> NDArray[np.uint32]:
+    """At each site, the triplets whose phases add up to over half a cycle. NaN closes."""
+    counts = np.zeros(phase.shape[1:], np.uint32)
+    for pairs, signs in zip(*network.triplets, strict=True):
+        a, b, c = (
+            phase[pair] if sign > 0 else -phase[pair]
+            for pair, sign in zip(pairs, signs, strict=True)
+        )
+        counts += np.abs(a + b + c) > np.pi
+    return counts
+
+
+def _nearest_closed(network: Network, cycles: Array, weights: Array) -> Array:
+    """The whole cycles nearest to these that add up to zero round every loop."""
+    images = graphs.integrate_l1(network.images, network.pairs[:, ::-1], cycles, weights)
+    return np.asarray(images[network.pairs[:, 0]] - images[network.pairs[:, 1]])
+
+
+def _commonest(values: Doubles, weights: Floats) -> float:
+    """Of values that lie whole cycles apart, but for their noise."""
+    if not weights.any():
+        return 0.0
+    rest = np.angle(np.sum(weights * np.exp(1j * values)))
+    cycles, which = np.unique(np.rint((values - rest) / TAU), return_inverse=True)
+    return float(rest + TAU * cycles[np.bincount(which, weights).argmax()])

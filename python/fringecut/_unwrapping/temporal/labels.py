@@ -1,0 +1,108 @@
+"""A pair's components, after the network has had its say.
+
+A component loses the sites that the vote has moved against the rest of it. And a pair that was
+unwrapped about a velocity is no surer than that velocity, which may be a cycle off between two of
+its own components, the `ground`. So it is split there too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._checks import Array, Floats
+from fringecut._kernels import graphs
+
+# A value is stored above this in the lower half of a key.
+_BIAS = 1 << 31
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How often each whole value goes with each label. The keys are sorted."""
+
+    keys: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, parts: Iterable[tuple[Array, Array]]) -> Tally:
+        """From pairs of labels and values. NaN is not counted."""
+        keys, counts = [], []
+        for labels, values in parts:
+            known = np.isfinite(values)
+            runs, lengths = _runs(_keys(labels[known], values[known]))
+            found, which = np.unique(runs, return_inverse=True)
+            keys.append(found)
+            counts.append(np.bincount(which, lengths))
+        found, which = np.unique(np.concatenate(keys), return_inverse=True)
+        return cls(found, np.bincount(which, np.concatenate(counts)))
+
+    @property
+    def labels(self) -> Array:
+        return np.asarray(self.keys >> 32)
+
+    @property
+    def values(self) -> Array:
+        return np.asarray((self.keys & 0xFFFFFFFF) - _BIAS)
+
+    def commonest(self) -> Array:
+        """The value of each label, and zero for one more."""
+        found, order = (
+            np.zeros(self.labels.max(initial=0) + 2),
+            np.argsort(self.counts, kind="stable"),
+        )
+        found[self.labels[order]] = self.values[order]
+        return found
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some sites of a pair: their `labels`, the cycles that they `moved`, and their `ground`."""
+
+    labels: Array
+    moved: Floats
+    ground: Array
+
+
+def renumbering(parts: Callable[[], Iterable[Part]], least: int) -> Callable[[Part], Array]:
+    """The function that gives a part's new labels. The `parts` are read twice."""
+    moves = Tally.of((part.labels, part.moved) for part in parts()).commonest()
+
+    def held(part: Part) -> Array:
+        return np.asarray(part.labels * (part.moved == moves.take(part.labels, mode="clip")))
+
+    tally = Tally.of((held(part), part.ground) for part in parts())
+    labels, counts = tally.labels, tally.counts
+    on_ground = (tally.values > 0) & (counts >= least)
+    # The sites on no ground belong to a component that lies on one ground, or on none.
+    whole = np.bincount(labels, on_ground)[labels] <= 1
+    goes_along = whole & ((tally.values == 0) | on_ground)
+    groups = np.where(
+        goes_along, np.searchsorted(labels, labels), np.arange(len(labels)) + len(labels)
+    )
+    kept = (labels > 0) & (goes_along | on_ground)
+    numbers = graphs.ranks(np.bincount(groups, counts * kept), least)[groups] * kept
+
+    def new_labels(part: Part) -> Array:
+        runs, lengths = _runs(_keys(held(part), part.ground))
+        found: Array = numbers[np.searchsorted(tally.keys, runs)].repeat(lengths)
+        return found.reshape(part.labels.shape)
+
+    return new_labels
+
+
+def renumbered(part: Part, least: int) -> Array:
+    """The new labels, where one part is all there is."""
+    return renumbering(lambda: [part], least)(part)
+
+
+def _keys(labels: Array, values: Array) -> Array:
+    return np.asarray((labels.astype(np.int64) << 32) + (values.astype(np.int64) + _BIAS)).ravel()
+
+
+def _runs(keys: Array) -> Sequence[Array]:
+    """The key and the length of each run. Runs are long, so this spares most of the sorting."""
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[starts], np.diff(starts, append=len(keys))

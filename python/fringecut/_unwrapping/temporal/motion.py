@@ -1,0 +1,148 @@
+"""Steady motion on a grid, learnt from the short pairs and taken out of the long ones.
+
+Where the ground moves fast, the fringes of a long pair alias. Those of a short pair do not, so the
+pairs are unwrapped in stages of growing span. Between the stages, the velocity v minimises
+
+    sum over pairs of  vote * log(1 + ((phase - offset - span * v) / steady_scale)^2),
+
+in which an earthquake or a wrong cycle is an outlier. The next pairs get ``scale * span * v`` as
+their estimate. Motion need not be steady, so the scale is 1 unless the pair's own fringes say else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut._checks import Array, Doubles, Floats, Sliceable
+from fringecut._kernels import filters
+from fringecut._models import grids
+from fringecut._models.phase import TAU, read_phase, wrap
+from fringecut._unwrapping.result import Unwrapped
+from fringecut._unwrapping.temporal.parameters import MODEL
+
+# In pixels: the reach of the blur, and some more for filling small holes.
+OVERLAP = 8
+# The edges that test a scale. Their mean cosine then has an error of 0.02.
+_EDGES = 1024
+# From motion against the trend, as in a wet season, to three times the trend.
+_SCALES = np.linspace(-1, 3, 81, dtype=np.float32)
+# Guards against dividing by zero.
+_TINY = 1e-20
+
+
+def stages(spans: Doubles) -> list[Array]:
+    """The pairs of each stage. `spans` are over the shortest."""
+    order, found = np.argsort(spans, kind="stable"), []
+    longest = spans[order[min(MODEL.first_pairs, len(order)) - 1]] * 1.01
+    while len(order):
+        count = max(int(np.count_nonzero(spans[order] <= longest)), 1)
+        found.append(order[:count])
+        longest, order = MODEL.span_growth * spans[order[count - 1]], order[count:]
+    return found
+
+
+def offsets(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
+    """What a sample of (pairs, sites) has beyond the steady motion, as a constant for each pair."""
+    found = np.zeros((len(phase), 1), np.float32)
+    for first in (True, False):
+        steady = 0 if first else spans[:, None] * _fitted(phase - found, votes, spans)
+        for pair, (rest, own) in enumerate(zip(phase - steady, votes, strict=True)):
+            best = rest[(own == own.max()) & (own > 0)]
+            found[pair] = np.median(best) if best.size else 0
+    return found[:, 0]
+
+
+def velocity(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
+    """From (pairs, rows, columns) without their offsets. It is smoothed, and has no holes."""
+    rates, weights = _fitted(phase, votes, spans), votes.sum(axis=0)
+    smooth = filters.local_mean(rates, MODEL.velocity_window, weights)
+    return (
+        grids.filled(smooth, filters.blur(weights, MODEL.velocity_window) > 0)
+        if weights.any()
+        else smooth
+    )
+
+
+def _fitted(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
+    """Reweighted least squares, from the median."""
+    times = spans.astype(np.float32).reshape(-1, *[1] * (phase.ndim - 1))
+    ordered = np.sort(np.where(votes > 0, phase / times, np.inf), axis=0)
+    middle = np.count_nonzero(votes, axis=0)[None] // 2
+    rates = np.nan_to_num(np.take_along_axis(ordered, middle, 0)[0], posinf=0)
+    del ordered
+    for _ in range(2):
+        sums, totals = np.zeros_like(rates), np.full_like(rates, _TINY)
+        for own, vote, span in zip(phase, votes, times, strict=True):
+            rest = np.where(vote > 0, own - span * rates, 0)
+            weight = span * vote / (1 + (rest / MODEL.steady_scale) ** 2) ** 2
+            sums += weight * rest
+            totals += weight * span
+        rates = rates + sums / totals
+    return np.asarray(rates)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The velocity times a `factor`, which is read a tile at a time."""
+
+    velocity: Sliceable
+    factor: float
+    dtype = np.dtype(np.float32)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.velocity.shape
+
+    def __getitem__(self, key: tuple[slice, slice]) -> Floats:
+        return np.asarray(np.float32(self.factor) * self.velocity[key])
+
+    @classmethod
+    def of(
+        cls, velocity: Sliceable, span: float, igram: Sliceable, strips: Sequence[slice]
+    ) -> Estimate:
+        """With the scale that best explains the wrapped differences where the motion is steep."""
+        parts = [
+            _steep_edges(span * np.asarray(velocity[rows, :]), igram[rows, :]) for rows in strips
+        ]
+        expected, seen = np.concatenate(parts, axis=1)
+        step = len(seen) // _EDGES + 1
+        fits = np.cos(seen[::step] - _SCALES[:, None] * expected[::step])
+        best = fits.sum(axis=1).argmax()
+        gains = fits[best] - fits[np.abs(_SCALES - 1).argmin()]
+        better = gains.sum() > MODEL.scale_significance * np.sqrt(np.sum(gains**2))
+        return cls(velocity, span * (float(_SCALES[best]) if better else 1))
+
+
+def where_it_matters(guided: Unwrapped, alone: Floats) -> Unwrapped:
+    """The result about the estimate in the wide patches that it changes, and the other elsewhere.
+
+    Aliasing takes the whole core of a bowl. A narrow change is more often the estimate's own fault,
+    as where it has blurred a rupture that this pair has sharp, or not at all.
+    """
+    cycles = np.rint((guided.phase - alone) / TAU)
+    if not (known := np.isfinite(cycles)).any():
+        return guided
+    cycles -= np.quantile(cycles[known], 0.5, method="lower")
+    changed, side = known & (cycles != 0), MODEL.narrowest_patch
+    wide = ndimage.maximum_filter(ndimage.minimum_filter(changed | ~known, side) & known, 3 * side)
+    undone = changed & ~wide
+    return Unwrapped(guided.phase - TAU * np.where(undone, cycles, 0), guided.components * ~undone)
+
+
+def _steep_edges(motion: Floats, igram: Sliceable) -> Floats:
+    """(2, edges): differences of the motion, and the wrapped ones of the interferogram."""
+    cols, found = motion.shape[1], [np.zeros((2, 0), np.float32)]
+    values: Array = np.ma.asarray(igram).ravel()
+    for axis, step in enumerate((cols, 1)):
+        steep = np.abs(np.diff(motion, axis=axis)) > MODEL.steep_motion
+        rows, across = np.nonzero(steep)
+        first = (rows * cols + across)[:: len(rows) // (4 * _EDGES) + 1]
+        ends = np.array([first, first + step])
+        phase, valid = read_phase("igrams", values[ends])
+        found.append(np.diff([motion.take(ends), phase], axis=1)[:, 0, valid.all(axis=0)])
+    expected, seen = np.concatenate(found, axis=1)
+    return np.array([expected, wrap(seen)])

@@ -1,0 +1,73 @@
+"""The numbers of unwrapping in time.
+
+Those that are fitted were set on simulated networks: steady, seasonal and sudden motion, useless
+images and islands, on grids and at points. `python benches/network.py` shows what they give.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameters:
+    # The velocity on a grid: see `motion`.
+
+    # Chosen. A stage takes the pairs of up to this many times the longest span so far. The first
+    # stage has at least the second number of pairs, so that a median can outvote one.
+    span_growth: float = 2.1
+    first_pairs: int = 3
+    # Chosen. The velocity comes from at most this many pairs, the longest so far.
+    velocity_pairs: int = 12
+    # Radians. Fitted. A pair this far from the steady motion has half its weight.
+    steady_scale: float = 3.0
+    # Square pixels. Fitted. The velocity is smoothed over this window, or its noise would add to
+    # that of the pairs.
+    velocity_window: int = 2
+    # Radians a pixel. Fitted. Where the motion is less steep than this, its scale does not matter.
+    steep_motion: float = 1.0
+    # Chosen. The motion is scaled for a pair if that fits better by this many standard errors.
+    scale_significance: float = 3.0
+    # Pixels. Fitted to earthquakes. The motion may move no narrower patch than this.
+    narrowest_patch: int = 11
+
+    # The vote of the pairs: see `closure` and `consensus`.
+
+    # Fitted. The vote of a site outside the pair's largest component, and of an untrusted one. That
+    # of a site inside is 1.
+    minor_vote: float = 0.6
+    untrusted_vote: float = 0.2
+    # Fitted. Long pairs alias first, so a vote falls with this power of the span.
+    span_power: float = 0.5
+    # Fitted. The rounds of reweighting toward the least absolute sum, and those after them.
+    absolute_rounds: int = 4
+    cauchy_rounds: int = 3
+    # Radians. Fitted. Up to this misclosure, a pair keeps its weight.
+    closure_scale: float = 0.7
+    # rad^2. Fitted. It is added to the variance of each pair's plate, which understates rough
+    # ground.
+    least_variance: float = 0.03
+    # Cycles. Chosen. A given pixel that we do not trust is mended if it lies this far from the
+    # network's phase.
+    mending_distance: float = 0.75
+
+    # Velocity and height along the edges between points: see `arcs`.
+
+    # Fitted. Each image is compared with so many later ones.
+    hops: int = 5
+    # Fitted. So many of the independent pairs are taken to be spent on the fit, and on motion that
+    # is not steady.
+    spent_pairs: float = 3.0
+    # Radians, as a root mean square over the pairs. Derived: with this step, a peak between two
+    # samples keeps 95% of its height. Chosen: heights are sought up to the second number, which is
+    # some 500 m for Sentinel-1 and 150 m for TerraSAR-X.
+    search_step: float = 0.6
+    tallest: float = 24.0
+    # Fitted. No value of a parameter is less likely than this share of the likeliest.
+    rarest: float = 1e-3
+    # Fitted. Below this temporal coherence, an edge is searched more widely, and a point is not
+    # trusted.
+    least_coherence: float = 0.5
+
+
+MODEL = Parameters()

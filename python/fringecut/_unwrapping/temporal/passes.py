@@ -1,0 +1,220 @@
+"""The passes over a stack of grids. Each holds one pair, or one tile of all pairs, at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from fringecut._checks import Array, Floats, Sliceable, Writable
+from fringecut._execution import tasks
+from fringecut._execution.budget import CLUSTER_PIXELS, Budget
+from fringecut._execution.pieces import Piece, Plane
+from fringecut._execution.tasks import Client
+from fringecut._kernels import runtime
+from fringecut._models.network import Network
+from fringecut._models.phase import TAU
+from fringecut._tiles import Tile, part, row_strips, sample_step
+from fringecut._unwrapping import components, image, methods
+from fringecut._unwrapping.methods import Inputs
+from fringecut._unwrapping.result import Unwrapped
+from fringecut._unwrapping.temporal import closure, consensus, labels, motion, repair
+from fringecut._unwrapping.temporal.parameters import MODEL
+
+_EVERYWHERE = (slice(None), slice(None))
+# Measured peaks, in bytes. The velocity needs the first for each pair and pixel, and a pass over
+# strips the second for each pixel.
+_VELOCITY_BYTES, _STRIP_BYTES = 20, 64
+# For each pixel: a pair's first result, while it is unwrapped again.
+_HELD_BYTES = 12
+# A larger tile would save no time.
+_MOST_TILE_BYTES = 1 << 29
+# The shares of the progress at which the pairs are unwrapped, and at which they agree.
+_UNWRAPPED, _AGREED = 0.6, 0.95
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What only the command line asks for: how each pair is unwrapped, a pixel that is to lie near
+    zero, and room for the misclosure `before` the vote.
+    """
+
+    settings: methods.Settings = methods.DEFAULT
+    reference_pixel: tuple[int, int] | None = None
+    before: Writable | None = None
+
+
+@dataclass
+class Passes:
+    """`phase` and `labels` hold each pair as it was unwrapped by itself, about the `velocity`.
+
+    `limit` is the memory that is left for the work, in bytes. The `ground` is the pair whose labels
+    say where the velocity holds together, and `guided` are those that it has served.
+    """
+
+    network: Network
+    inputs: Sequence[Inputs[Sliceable]]
+    phase: Writable
+    labels: Writable
+    velocity: Writable
+    limit: int
+    client: Client | None
+    extras: Extras
+    ground: int = 0
+    guided: set[int] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.shape = tuple(self.velocity.shape)
+        self.step = sample_step(self.shape, closure.SAMPLE)
+        sites = (len(self.inputs), -(-math.prod(self.shape) // self.step))
+        self.sample, self.votes = np.zeros(sites, np.float32), np.zeros(sites, np.float32)
+        self.spans, self.relative = (
+            self.network.ordered().spans,
+            closure.relative_spans(self.network),
+        )
+        self.linked = np.zeros(len(self.inputs))
+        self.strips = list(row_strips(self.shape, self.limit // _STRIP_BYTES))
+        # Planned now, so that a limit that is too small is refused before any work.
+        working = consensus.PAIR_BYTES * len(self.inputs) + consensus.PIXEL_BYTES
+        self.tiles = self._plan(working, consensus.OVERLAP)
+
+    def run(self, phase: Writable, numbers: Writable, misclosure: Writable) -> None:
+        with runtime.stage(0, _UNWRAPPED):
+            self._unwrap_in_stages()
+        with runtime.stage(_UNWRAPPED, _AGREED):
+            self._agree(phase, misclosure)
+        for pair in range(len(self.inputs)):
+            self._relabel(pair, Plane(phase, pair), Plane(numbers, pair))
+            runtime.report(_AGREED + (1 - _AGREED) * pair / len(self.inputs))
+
+    def _plan(self, working: int, overlap: int) -> list[Tile]:
+        most = max(min(_MOST_TILE_BYTES // working, CLUSTER_PIXELS), (8 * overlap) ** 2)
+        needs = Budget(f"unwrapping {len(self.inputs)} pairs of", working, 0, overlap)
+        return needs.plan(self.shape, self.limit, False, most)
+
+    def _unwrap_in_stages(self) -> None:
+        done: list[int] = []
+        for stage in motion.stages(self.relative):
+            share = np.array([len(done), len(done) + len(stage)]) / len(self.inputs)
+            with runtime.stage(*share):
+                moving = [pair for pair in done if self.spans[pair]][-MODEL.velocity_pairs :]
+                if moving:
+                    self._fit_velocity(moving)
+                    self.guided.update(stage.tolist())
+                self._unwrap(stage.tolist())
+            if not self.guided:
+                self.ground = int(self.linked.argmax())
+            done += stage.tolist()
+
+    def _unwrap(self, pairs: list[int]) -> None:
+        def about(pair: int) -> Inputs[Sliceable]:
+            return replace(
+                self.inputs[pair], estimate=self.velocity if pair in self.guided else None
+            )
+
+        settings, voted = self.extras.settings, self.network.triplets[0]
+        if math.prod(self.shape) * (settings.bytes_per_pixel() + _HELD_BYTES) <= self.limit:
+            jobs = (
+                partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], p in voted)
+                for p in pairs
+            )
+            for found, pair in zip(tasks.run(jobs, self.client, len(pairs)), pairs, strict=True):
+                self.phase[pair, :, :], self.labels[pair, :, :] = found
+                del found
+                self._take_in(pair)
+            return
+        for count, pair in enumerate(pairs):
+            with runtime.stage(count / len(pairs), (count + 1) / len(pairs)):
+                out = (Plane(self.phase, pair), Plane(self.labels, pair))
+                own = _guided(about(pair), self.spans[pair], self.strips)
+                plan = image.planned(settings, self.shape, self.limit, False, self.client)
+                image.unwrap_into(out, settings, own, plan, self.client)
+            self._take_in(pair)
+
+    def _take_in(self, pair: int) -> None:
+        """Takes the pair's sample."""
+        phase, numbers = Plane(self.phase, pair), Plane(self.labels, pair)
+        if (estimate := self.inputs[pair].estimate) is not None:
+            repair.merge(phase, numbers, estimate, self.strips)
+
+        def sampled(plane: Plane) -> Array:
+            firsts = (-rows.start * self.shape[1] % self.step for rows in self.strips)
+            return np.concatenate(
+                [
+                    plane[rows, :].ravel()[first :: self.step].copy()
+                    for rows, first in zip(self.strips, firsts, strict=True)
+                ]
+            )
+
+        self.sample[pair], found = sampled(phase), sampled(numbers)
+        self.votes[pair] = closure.votes(found, np.isfinite(self.sample[pair]), self.relative[pair])
+        self.linked[pair] = np.sum(np.bincount(found)[1:] ** 2)
+
+    def _fit_velocity(self, pairs: list[int]) -> None:
+        spans = self.spans[pairs]
+        offsets = motion.offsets(self.sample[pairs], self.votes[pairs], spans)
+        for tile in self._plan(_VELOCITY_BYTES * (len(pairs) + 2), motion.OVERLAP):
+            phase = np.array([self.phase[(pair, *tile.outer)] for pair in pairs])
+            phase -= offsets[:, None, None]
+            votes = np.empty_like(phase)
+            for own, vote, pair in zip(phase, votes, pairs, strict=True):
+                vote[...] = closure.votes(self.labels[(pair, *tile.outer)], np.isfinite(own), 1)
+            self.velocity[tile.core] = part(motion.velocity(phase, votes, spans), tile.inner)
+
+    def _agree(self, phase: Writable, misclosure: Writable) -> None:
+        offsets = closure.Offsets.of(self.network, self.sample, self.votes)
+        if self.extras.reference_pixel is not None:
+            box = tuple(slice(at, at + 1) for at in self.extras.reference_pixel)
+            offsets = offsets.toward_zero(self.network, self.phase[(slice(None), *box)].ravel())
+
+        def job(tile: Tile) -> partial[consensus.Agreed]:
+            pairs = [
+                consensus.Pair(
+                    own.piece(tile.outer),
+                    *(Piece(Plane(each, pair), tile.outer) for each in (self.phase, self.labels)),
+                )
+                for pair, own in enumerate(self.inputs)
+            ]
+            return partial(consensus.agreed, self.network, offsets, tile.inner, pairs)
+
+        tiles = iter(self.tiles)
+        for found in tasks.run(map(job, self.tiles), self.client, len(self.tiles)):
+            core = next(tiles).core
+            phase[(slice(None), *core)], misclosure[core] = found.phase, found.misclosure
+            if self.extras.before is not None:
+                self.extras.before[core] = found.before
+            del found
+
+    def _relabel(self, pair: int, phase: Plane, numbers: Plane) -> None:
+        def parts() -> Iterator[labels.Part]:
+            for rows in self.strips:
+                own: Floats = self.phase[pair, rows, :]
+                found = self.labels[pair, rows, :]
+                ground = self.labels[self.ground, rows, :] if pair in self.guided else 0 * found
+                yield labels.Part(found, np.rint((phase[rows, :] - own) / TAU), ground)
+
+        renumbered = labels.renumbering(parts, components.smallest(math.prod(self.shape)))
+        for rows, each in zip(self.strips, parts(), strict=True):
+            numbers[rows, :] = renumbered(each)
+
+
+def _guided(inputs: Inputs[Sliceable], span: float, strips: Sequence[slice]) -> Inputs[Sliceable]:
+    """With the pair's share of the velocity, which the inputs have as their estimate."""
+    if inputs.estimate is None:
+        return inputs
+    return replace(inputs, estimate=motion.Estimate.of(inputs.estimate, span, inputs.igram, strips))
+
+
+def _whole(
+    settings: methods.Settings, pieces: Inputs[Piece], span: float, voted: bool
+) -> Unwrapped:
+    """A pair that is in no triplet is not `voted` on, and gets a second opinion instead."""
+    inputs = _guided(pieces.read(), span, [slice(None)])
+    found = image.unwrap_whole(settings, inputs.piece(_EVERYWHERE))
+    if inputs.estimate is None or voted:
+        return found
+    alone = image.unwrap_whole(settings, replace(inputs, estimate=None).piece(_EVERYWHERE))
+    return motion.where_it_matters(found, alone.phase)

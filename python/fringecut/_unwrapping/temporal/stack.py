@@ -1,0 +1,223 @@
+"""Unwrapping a network of interferograms on one grid: the public call.
+
+1. `motion` has the pairs unwrapped from the short to the long, each about the velocity so far.
+2. `closure` finds the whole cycles by which each pair as a whole must move.
+3. `consensus` has the pairs vote on each pixel's cycles, tile by tile.
+4. `labels` takes from the components what that has put in doubt.
+
+`passes` strings them together within the memory limit, and `repair` fits a given phase into them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fringecut import _checks
+from fringecut._checks import Array, Sliceable, Writable
+from fringecut._execution import budget, heap, memory, scratch, tasks
+from fringecut._execution.pieces import Plane
+from fringecut._execution.tasks import Client
+from fringecut._kernels import runtime
+from fringecut._models.network import Network, Times
+from fringecut._results import Axes
+from fringecut._unwrapping import image, methods
+from fringecut._unwrapping.methods import Inputs
+from fringecut._unwrapping.result import UnwrappedStack
+from fringecut._unwrapping.temporal import closure
+from fringecut._unwrapping.temporal.passes import Extras, Passes
+
+# The pairs wait in memory between the passes if they take less than this share of what is left.
+_SHARE_FOR_WAITING = 0.25
+# For each pair and site of the sample: its phase, its vote and a copy.
+_SAMPLE_BYTES = 12
+
+
+def unwrap_stack(
+    igrams: ArrayLike | Sliceable,
+    coherence: ArrayLike | Sliceable | None = None,
+    nlooks: ArrayLike | Sliceable = 1.0,
+    *,
+    pairs: ArrayLike,
+    times: Times | None = None,
+    mask: ArrayLike | Sliceable | None = None,
+    estimate: ArrayLike | Sliceable | None = None,
+    out: tuple[Writable, Writable, Writable] | None = None,
+    memory_limit: float | str | None = None,
+    client: Client | None = None,
+    threads: int | None = None,
+    progress: runtime.Progress | None = None,
+) -> UnwrappedStack:
+    """Unwraps a network of interferograms in space and in time.
+
+    The short pairs resolve the fringes that alias in the long ones, and the pairs vote on each
+    pixel's cycles. The result differs from the input's phase by whole cycles only, and its triplets
+    close with no further referencing. The network may be of any shape, and may fall apart.
+
+    Parameters
+    ----------
+    igrams
+        (pairs, rows, columns): complex interferograms, or wrapped phase in radians. Each pair may
+        lack pixels of its own.
+    coherence, nlooks
+        As for `unwrap`: a number or an image, for all pairs or for each.
+    pairs
+        (pairs, 2) image numbers. Pair (a, b) is image a times the conjugate of image b.
+    times
+        For each image: years as numbers, or dates. Without them, the images are taken to be
+        numbered in the order of time, at equal steps.
+    mask
+        True where the data is valid: one image for all pairs, or one for each.
+    estimate
+        The same stack as something else has unwrapped it. Its wrong cycles are mended, and the rest
+        is left. A whole pair moves only if its loops would not close otherwise.
+    out
+        Arrays to fill with the phase, the components and the misclosure.
+    memory_limit, client, threads, progress
+        As for `unwrap`. With `out`, the stack never has to be in memory at once.
+
+    Returns
+    -------
+    UnwrappedStack
+        The phase and the components, which it unpacks as, and the misclosure.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, or if a pair is given twice.
+    MemoryError
+        If the limit is too small for the result, or for the smallest tile.
+
+    Examples
+    --------
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> stack = simulate.campaign(numpy.zeros((64, 64)), [0] * 4, [0, 0.1, 0.2, 0.3])
+    >>> found = fringecut.unwrap_stack(stack.igrams, stack.coherence, pairs=stack.pairs)
+    >>> found.phase.shape, int(found.misclosure.max())
+    ((5, 64, 64), 0)
+    """
+    stack = Stack.of(
+        igrams, coherence, nlooks, pairs=pairs, times=times, mask=mask, estimate=estimate
+    )
+    with runtime.running(threads, progress):
+        phase, components, misclosure = stack.unwrap(out, memory_limit, client, Extras())
+    return UnwrappedStack(phase, components, misclosure, Axes.of(igrams))
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The checked network, and the inputs of each pair."""
+
+    network: Network
+    inputs: Sequence[Inputs[Sliceable]]
+
+    @classmethod
+    def of(
+        cls,
+        igrams: object,
+        coherence: object = None,
+        nlooks: object = 1.0,
+        *,
+        pairs: object,
+        times: Times | None,
+        mask: object = None,
+        estimate: object = None,
+    ) -> Stack:
+        source = _checks.sliceable("igrams", igrams, ndim=[3])
+        _checks.not_empty("igrams", source)
+        network = Network.distinct(pairs, times, source.shape[0])
+        return cls(network, _each_pair(source, coherence, nlooks, mask, estimate))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.inputs), *self.inputs[0].igram.shape)
+
+    def pixel(self, pixel: Sequence[int] | None) -> tuple[int, int] | None:
+        """A reference pixel, which must have data in some pair."""
+        if pixel is None:
+            return None
+        row, col = image.checked_pixel(pixel, self.shape[1:])
+        tiles = (own.piece((slice(row, row + 1), slice(col, col + 1))) for own in self.inputs)
+        if not any(
+            methods.read_tile(replace(own, estimate=None).read(), whole=False)[2].valid.any()
+            for own in tiles
+        ):
+            raise ValueError(f"reference_pixel must have data, but {(row, col)} has none")
+        return row, col
+
+    def unwrap(
+        self, out: object, memory_limit: float | str | None, client: Client | None, extras: Extras
+    ) -> list[Array]:
+        """The phase, the components and the misclosure."""
+        tasks.check_client(client)
+        shape, limit = self.shape, memory.limit(memory_limit)
+        pixels = math.prod(shape[1:])
+        # Bytes of the results, and as many of the pairs that wait between the passes.
+        size, held = (
+            (8 * shape[0] + 4) * pixels,
+            _SAMPLE_BYTES * shape[0] * min(pixels, 2 * closure.SAMPLE),
+        )
+        if out is None:
+            held += size
+            way_out = "raise memory_limit, or pass arrays on disk (memory maps, h5py, zarr) as out="
+            memory.require(held, limit, "the result of this stack", way_out)
+        wanted = {
+            "phase": (shape, np.float32),
+            "components": (shape, np.uint32),
+            "misclosure": (shape[1:], np.uint32),
+        }
+        # The caller's own arrays come back as they are, whatever their type.
+        arrays = cast("list[Array]", budget.outputs(out, wanted))
+        in_memory = size < _SHARE_FOR_WAITING * (limit - held)
+        if memory_limit is None:
+            heap.keep_small_buffers()
+        with ExitStack() as files:
+            phase, labels, velocity = (
+                files.enter_context(scratch.images((planes, *shape[1:]), dtype, in_memory))
+                for planes, dtype in (
+                    (shape[0], np.float32),
+                    (shape[0], np.uint32),
+                    (1, np.float32),
+                )
+            )
+            left = max(limit - held - size * in_memory, 1)
+            Passes(
+                self.network, self.inputs, phase, labels, Plane(velocity, 0), left, client, extras
+            ).run(*arrays)
+        return arrays
+
+
+def _each_pair(
+    igrams: Sliceable, coherence: object, nlooks: object, mask: object, estimate: object
+) -> list[Inputs[Sliceable]]:
+    shape = tuple(igrams.shape)
+
+    def each(name: str, value: object, *shapes: tuple[int, ...]) -> list[Sliceable | None]:
+        if value is None:
+            return [None] * shape[0]
+        source = _checks.matching(name, value, shape, *shapes)
+        if len(source.shape) == 1:
+            return list(np.asarray(source[:]))
+        return [Plane(source, n) if len(source.shape) == 3 else source for n in range(shape[0])]
+
+    numbers = (shape[1:], shape[:1], ())
+    columns = zip(
+        each("coherence", coherence, *numbers),
+        each("nlooks", nlooks, *numbers),
+        each("mask", mask, shape[1:]),
+        each("estimate", estimate),
+        strict=True,
+    )
+    found = [
+        Inputs(Plane(igrams, pair), gamma, image.checked_looks(looks), valid, given)
+        for pair, (gamma, looks, valid, given) in enumerate(columns)
+    ]
+    image.check_masks([own.mask for own in found])
+    return found
