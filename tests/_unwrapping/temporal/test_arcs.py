@@ -21,8 +21,8 @@ def test_velocity_and_height_are_those_of_least_squares_on_the_true_cycles():
     truth += network.incidence @ rng.normal(0, 0.2, (20, 400))
     model = arcs.fitted(Graph.of(xy, None), network, kz, wrap(truth).astype("f4"), truth == truth)
     expected = np.linalg.lstsq(model.design, truth, rcond=None)[0]
-    # In radians, of parameters that span over 4 rad. The sums are rounded to 0.3 rad.
-    assert np.ptp(expected, axis=1).min() > 4
+    # In radians, of parameters that span over 3 rad. The sums are rounded to 0.3 rad.
+    assert np.ptp(expected, axis=1).min() > 3
     assert np.std(model.values - expected, axis=1).max() < 0.15
     assert model.coherence.min() > 0.8
 

@@ -130,7 +130,8 @@ def where_it_matters(guided: Unwrapped, alone: Floats) -> Unwrapped:
     changed, side = known & (cycles != 0), MODEL.narrowest_patch
     wide = ndimage.maximum_filter(ndimage.minimum_filter(changed | ~known, side) & known, 3 * side)
     undone = changed & ~wide
-    return Unwrapped(guided.phase - TAU * np.where(undone, cycles, 0), guided.components * ~undone)
+    phase = guided.phase - TAU * np.where(undone, cycles, 0).astype(np.float32)
+    return Unwrapped(phase, guided.components * ~undone)
 
 
 def _steep_edges(motion: Floats, igram: Sliceable) -> Floats:
