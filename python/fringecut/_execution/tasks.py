@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from fringecut._kernels import runtime
 
@@ -61,6 +62,22 @@ def run(
             yield futures.popleft().result()
     finally:
         client.cancel(list(futures))
+
+
+def on_threads(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[Result]:
+    """The results, in order, of tasks that each keep one thread busy. Few are made ahead."""
+    if workers == 1:
+        yield from (task() for task in tasks)
+        return
+    waiting, pool = iter(tasks), ThreadPoolExecutor(workers, "fringecut")
+    try:
+        futures = deque(pool.submit(_Sealed(task)) for task in islice(waiting, workers))
+        while futures:
+            result = futures.popleft().result()
+            futures.extend(pool.submit(_Sealed(task)) for task in islice(waiting, 1))
+            yield cast(Result, result)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _key() -> str:

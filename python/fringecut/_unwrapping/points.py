@@ -5,15 +5,16 @@ The default model is in `scattered`, and that of Zhou and others in `sparse`.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut import _checks
 from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._execution import memory
+from fringecut._execution import memory, tasks
 from fringecut._kernels import runtime
 from fringecut._models.network import Network, Times
 from fringecut._models.phase import read_phase
@@ -29,6 +30,8 @@ _LEAST_WEIGHT = 1e-3
 _FARTHEST = 1e60
 # Measured peaks: bytes for each point, and for each of its epochs.
 _POINT_BYTES, _EPOCH_BYTES = 900, 40
+# So many epochs are unwrapped side by side at most, since each needs the bytes of its points.
+_MOST_EPOCHS = 4
 
 
 def unwrap_points(
@@ -85,10 +88,11 @@ def unwrap_points(
         raise ValueError("solver must be 'cut' or 'auto' when edges are given, not 'flow'")
     source = _checks.sliceable("phase", phase, ndim=[1, 2])
     shape, count = tuple(source.shape), source.shape[-1]
-    needed = count * (_POINT_BYTES + _EPOCH_BYTES * (shape[0] if len(shape) == 2 else 1))
+    epochs = shape[0] if len(shape) == 2 else 1
+    needed = count * (_POINT_BYTES * min(epochs, _MOST_EPOCHS) + _EPOCH_BYTES * epochs)
     memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
     places = _checks.real("xy", _checks.matching("xy", xy, (count, 2)), np.float64)
-    network, wavenumbers = _in_time(pairs, times, kz, shape[0] if len(shape) == 2 else 1)
+    network, wavenumbers = _in_time(pairs, times, kz, epochs)
     links = None if edges is None else _checks.edge_list(edges, count)
     with runtime.running(threads):
         wrapped, valid = read_phase("phase", source)
@@ -158,28 +162,33 @@ class _Points:
     def graph(self) -> Graph:
         return Graph.of(self.places, self.edges)
 
+    def _among(self, known: Flags) -> Graph:
+        return Graph.of(
+            self.places[known], None if self.edges is None else _among(self.edges, known)
+        )
+
     def each_alone(self, wrapped: Floats, weights: Floats) -> tuple[Floats, Array]:
         result, components = _missing(self.valid.shape)
         groups: dict[bytes, list[int]] = {}
         for epoch, known in enumerate(self.valid):
             if known.any():
                 groups.setdefault(np.packbits(known).tobytes(), []).append(epoch)
-        done = 0
-        for epochs in groups.values():
-            known = self.valid[epochs[0]]
-            if known.all():
-                graph = self.graph
-            else:
-                graph = Graph.of(
-                    self.places[known], None if self.edges is None else _among(self.edges, known)
-                )
-            for epoch in epochs:
-                found = graph.unwrap(
-                    wrapped[epoch, known], weights[epoch, known], self.exponent, self.solver
-                )
-                result[epoch, known], components[epoch, known] = found
-                done += 1
-                runtime.report(done / len(self.valid))
+
+        def jobs() -> Iterator[Callable[[], tuple[Floats, Array]]]:
+            for epochs in groups.values():
+                known = self.valid[epochs[0]]
+                graph = self.graph if known.all() else self._among(known)
+                for epoch in epochs:
+                    own = wrapped[epoch, known], weights[epoch, known]
+                    yield partial(graph.unwrap, *own, self.exponent, self.solver)
+
+        order = [epoch for epochs in groups.values() for epoch in epochs]
+        workers = max(min(runtime.threads(), len(order), _MOST_EPOCHS), 1)
+        for done, (found, epoch) in enumerate(
+            zip(tasks.on_threads(jobs(), workers), order, strict=True), 1
+        ):
+            result[epoch, self.valid[epoch]], components[epoch, self.valid[epoch]] = found
+            runtime.report(done / len(order))
         return result, components
 
 

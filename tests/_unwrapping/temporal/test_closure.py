@@ -31,7 +31,7 @@ def test_one_pair_in_a_redundant_network_is_outvoted():
     given = truth + rng.normal(0, 0.1, truth.shape) + TAU * np.diag(rng.choice([-3, -1, 1, 2], 18))
     assert np.abs(closure.fitted(network, given, np.ones(given.shape)) - truth).max() < 0.6
     np.testing.assert_array_equal(
-        closure.misclosure(network, given), open_triplets(given, network.pairs)
+        closure.misclosure(network, given, np.zeros(18)), open_triplets(given, network.pairs)
     )
 
 

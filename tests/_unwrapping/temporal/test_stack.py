@@ -78,6 +78,7 @@ def test_a_reference_of_each_pair_s_own_costs_no_cycles():
     offsets = np.random.default_rng(0).uniform(0, TAU, (len(MINE.pairs), 1, 1))
     found = fringecut.unwrap_stack(MINE.igrams * np.exp(1j * offsets), pairs=MINE.pairs)
     assert verdict(found, MINE.phase + offsets).wrong < 0.002
+    assert np.mean(found.misclosure > 0) < 0.02
 
 
 def right(stack):

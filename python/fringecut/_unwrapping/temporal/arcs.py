@@ -225,7 +225,7 @@ def _prior(losses: Floats, shape: list[int], count: float) -> Doubles:
     It starts from, and keeps a floor of, a density that falls from zero outward.
     """
     logs = -count / 2 * np.log(losses)
-    likelihood = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -50))
+    likelihood = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -30))
     distances = [
         np.abs(x - side // 2) for x, side in zip(np.indices(shape, sparse=True), shape, strict=True)
     ]

@@ -29,6 +29,10 @@ SAMPLE = 1 << 14
 _UNEVEN, _GOLDEN = 0.2, 0.618034
 # A fit this many cycles from a whole one is made again, with so many times the rounds.
 _UNDECIDED, _MORE = 0.25, 4
+# In radians. Multilooking leaves a triplet far less than this on average over a scene.
+_OWN_REFERENCE = 1.0
+# The cycles of the pairs as a whole have settled after so many sweeps.
+_SWEEPS = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Offsets:
                 sums = np.sum(signs[others, None] * (phase[others] - offsets[others, None]), axis=0)
                 offsets[pair] = _commonest(phase[pair] - sums, votes[[pair, *others]].min(axis=0))
             taken[pair] = trust[pair] > 0
-        cycles = np.rint(offsets / TAU)
+        cycles = _least_rest(network, offsets)
         moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles
         return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32))
 
@@ -106,16 +110,36 @@ def voted(network: Network, phase: Floats, votes: Floats) -> Floats:
     return cycles.reshape(phase.shape)
 
 
-def misclosure(network: Network, phase: Floats) -> NDArray[np.uint32]:
-    """At each site, the triplets whose phases add up to over half a cycle. NaN closes."""
+def misclosure(network: Network, phase: Floats, rest: Floats) -> NDArray[np.uint32]:
+    """At each site, the triplets whose phases add up to over half a cycle. NaN closes.
+
+    Where the pairs have references of their own, their `rest` is no error, and is taken off.
+    """
     counts = np.zeros(phase.shape[1:], np.uint32)
-    for pairs, signs in zip(*network.triplets, strict=True):
+    constants = _round_triplets(network, rest)
+    constants *= np.abs(constants).max(initial=0) > _OWN_REFERENCE
+    for pairs, signs, constant in zip(*network.triplets, constants, strict=True):
         a, b, c = (
-            phase[pair] if sign > 0 else -phase[pair]
-            for pair, sign in zip(pairs, signs, strict=True)
+            phase[n] if sign > 0 else -phase[n] for n, sign in zip(pairs, signs, strict=True)
         )
-        counts += np.abs(a + b + c) > np.pi
+        counts += np.abs(a + b + c - constant) > np.pi
     return counts
+
+
+def _round_triplets(network: Network, values: Array) -> Floats:
+    pairs, signs = network.triplets
+    return np.asarray(np.sum(signs * values[pairs], axis=1), np.float32)
+
+
+def _least_rest(network: Network, offsets: Doubles) -> Doubles:
+    """The whole cycles that leave the triplets least of these offsets, found pair by pair."""
+    cycles, (pairs, signs) = np.rint(offsets / TAU), network.triplets
+    for _ in range(_SWEEPS):
+        for pair in np.unique(pairs):
+            own = np.sum(signs * (pairs == pair), axis=1)
+            left = own * _round_triplets(network, offsets - TAU * cycles)
+            cycles[pair] += np.rint(np.mean(left[own != 0]) / TAU)
+    return cycles
 
 
 def _nearest_closed(network: Network, cycles: Array, weights: Array) -> Array:

@@ -67,7 +67,7 @@ def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]
         predicted[number] = mean[inner] - offsets.rest[number]
         weights[number] = valid[inner] / (variance[inner] + MODEL.least_variance)
         runtime.report(0.8 * number / len(pairs))
-    before = closure.misclosure(network, phase)
+    before = closure.misclosure(network, phase, offsets.rest)
     moves = closure.voted(network, predicted, votes)
     moves *= TAU
     phase += moves
@@ -88,9 +88,9 @@ def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]
                 part(repair.given(pair.inputs.read().estimate), inner)
                 + TAU * offsets.cycles[number]
             )
-        before = closure.misclosure(network, given)
+        before = closure.misclosure(network, given, offsets.rest)
         repair.restore(network, phase, given, before == 0)
-    return Agreed(phase, closure.misclosure(network, phase), before)
+    return Agreed(phase, closure.misclosure(network, phase, offsets.rest), before)
 
 
 def _predicted(unwrapped: Floats, inputs: Inputs[Piece]) -> tuple[Floats, Floats]:
