@@ -5,8 +5,11 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
+import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -23,6 +26,8 @@ _COHERENCE_SLACK = 1e-2
 # Up to this share of the values may be further out: fills, or the overshoot of a cubic or sinc
 # interpolation, which stays below the second number.
 _STRAY_SHARE, _OVERSHOOT = 0.01, 1.5
+
+_WARNED: ContextVar[set[str] | None] = ContextVar("fringecut_warned", default=None)
 
 
 class Sliceable(Protocol):
@@ -140,8 +145,22 @@ def mask(value: Sliceable) -> Flags:
     return np.asarray(known & (values != 0))
 
 
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Within this, a warning is not repeated for another image or with other numbers."""
+    token = _WARNED.set(set())
+    try:
+        yield
+    finally:
+        _WARNED.reset(token)
+
+
 def warn(message: str) -> None:
     """Warns at the line that called into the package."""
+    if (given := _WARNED.get()) is not None:
+        if (kind := re.sub(r"[-+.\de]", "", message)) in given:
+            return
+        given.add(kind)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("fringecut"):
         frame, level = frame.f_back, level + 1

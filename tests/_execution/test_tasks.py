@@ -1,6 +1,7 @@
 import os
 import signal
 
+import dask.array
 import distributed
 import h5py
 import numpy as np
@@ -50,7 +51,9 @@ def test_a_stack_on_a_cluster_is_the_same(client, tmp_path):
     stack = on_grid(motions((64, 72), 4)["steady"], hops(4, 3))
     np.save(tmp_path / "igrams.npy", stack.igrams)
     igrams = np.load(tmp_path / "igrams.npy", "r")
-    remote = fringecut.unwrap_stack(igrams, stack.coherence, pairs=stack.pairs, client=client)
+    remote = fringecut.unwrap_stack(
+        igrams, dask.array.from_array(stack.coherence), pairs=stack.pairs, client=client
+    )
     for found, expected in zip(remote, together(stack, times=None), strict=True):
         np.testing.assert_array_equal(found, expected)
 

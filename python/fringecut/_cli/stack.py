@@ -89,8 +89,8 @@ def stack(
 
     \b
     Examples:
-      fringecut stack 2*_2*.int -c '{stem}.cor' -o 'out/{stem}.unw.tif' --plot stack.png fringecut
-      stack */filt.int -c '{dir}/filt.cor' --estimate '{dir}/filt.unw' -o '{dir}/mended.unw'
+      fringecut stack 2*_2*.int -c '{stem}.cor' -o 'out/{stem}.unw.tif' --plot s.png
+      fringecut stack */filt.int --estimate '{dir}/filt.unw' -o '{dir}/mended.unw'
       fringecut stack inputs/ifgramStack.h5 -o mended/ifgramStack.h5
     """
     columns: Columns = {"file": list(files)} | {name: list(flags.pop(name)) for name in ROLES}
@@ -164,6 +164,7 @@ class _Outputs:
             ".h5",
             ".hdf5",
         )
+        single &= shared.format in (None, "hdf5")
         self.source = given.source if single else None
 
         def job(own: Shared, pair: int, names: Sequence[str]) -> Job:

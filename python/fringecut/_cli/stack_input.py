@@ -17,6 +17,7 @@ from fringecut._files.mintpy import IfgramStack
 from fringecut._files.raster import Raster
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
+from fringecut._models.phase import read_phase
 
 # The role in which each companion of the interferograms is opened.
 ROLES = {"coherence": "coherence", "nlooks": "looks", "mask": "mask", "estimate": "phase"}
@@ -42,6 +43,8 @@ class StackInput:
             dataset = (
                 dataset or (mintpy.WRAPPED if mintpy.WRAPPED in source.stacks else mintpy.UNWRAPPED)
             ).lstrip("/")
+            if not dataset.startswith((mintpy.WRAPPED, mintpy.UNWRAPPED)):
+                raise FileError(path, f"its {dataset} is no phase: name the file alone")
             columns["file"] = [f"{path}:/{dataset}"]
             if mintpy.COHERENCE in source.stacks and not columns["coherence"]:
                 columns["coherence"] = [f"{path}:/{mintpy.COHERENCE}"]
@@ -59,6 +62,8 @@ class StackInput:
                 dated[0].name,
                 "has no dates: name it like 20240106_20240130, or list the dates in a --table",
             )
+        if source is None:
+            _check_wrapped(igrams, dated)
         columns["coherence"] = columns["coherence"] or channels.coherence_beside()
         companions = {name: _companion(channels, name) for name in ROLES if columns[name]}
         if source is not None:
@@ -80,6 +85,16 @@ class StackInput:
             for raster, pair in zip(self.rasters, self.dated, strict=True)
             for path in [raster.files[0]]
         ]
+
+
+def _check_wrapped(igrams: Lazy, dated: Sequence[Dated]) -> None:
+    """On the middle row of each pair, so that an unwrapped file is named before work starts."""
+    middle = igrams.shape[1] // 2
+    for number, pair in enumerate(dated):
+        try:
+            read_phase("it", igrams[number, middle : middle + 1, :])
+        except ValueError as error:
+            raise FileError(pair.name, f"{error}; an unwrapped phase goes to --estimate") from None
 
 
 def _companion(channels: Channels, name: str) -> Lazy | list[float]:

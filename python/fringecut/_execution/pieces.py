@@ -54,7 +54,8 @@ class Plane:
         return self.stack.dtype
 
     def __getitem__(self, box: Box) -> Array:
-        return cast(Array, np.asanyarray(self.stack[(self.index, *box)]))
+        # A Dask array stays lazy: computing it while a task is being sent would never end.
+        return cast(Array, self.stack[(self.index, *box)])
 
     def __setitem__(self, box: Box, values: Array) -> None:
         cast(Writable, self.stack)[(self.index, *box)] = values

@@ -156,6 +156,17 @@ class Network:
         return found[..., 0], found[..., 1]
 
     @cached_property
+    def looped(self) -> Flags:
+        """Whether each pair is in a loop, of any length."""
+        numbers = np.arange(len(self.pairs))
+        return np.array(
+            [
+                self.route(a, b, numbers != n) is not None
+                for n, (a, b) in enumerate(self.pairs.tolist())
+            ]
+        )
+
+    @cached_property
     def _around(self) -> list[dict[int, tuple[int, int]]]:
         """From each image to each of its partners: their pair, and +1 if the image comes first."""
         around: list[dict[int, tuple[int, int]]] = [{} for _ in range(self.images)]

@@ -102,6 +102,7 @@ def unwrap_points(
         weights = _checks.coherence(
             "coherence", _checks.matching("coherence", coherence, (count,), shape)
         )
+    silent = weights == 0
     weights = np.broadcast_to(np.maximum(weights, np.float32(_LEAST_WEIGHT)), wrapped.shape)
     valid &= ~np.isnan(weights) & ~np.isnan(places).any(axis=1)
     farthest = np.abs(places[valid.any(axis=0)]).max(initial=0)
@@ -128,6 +129,7 @@ def unwrap_points(
     if not used.all():
         result, components = _missing((len(valid), count))
         result[:, used], components[:, used] = found
+    components *= ~silent
     return Unwrapped(result.reshape(shape), components.reshape(shape), Axes(("epoch", "point")))
 
 
@@ -143,8 +145,8 @@ def _in_time(
     if kz is None:
         return network, None
     values = _checks.real("kz", _checks.matching("kz", kz, (count,)), np.float64)
-    if np.isnan(values).any():
-        raise ValueError(f"kz must be finite, not {values.tolist()}")
+    if np.isnan(values).any() or not values.any():
+        raise ValueError(f"kz must be finite and not all zero, not {values.tolist()}")
     return network, values
 
 

@@ -80,6 +80,19 @@ def test_points_may_be_missing_doubled_or_on_a_graph_of_the_caller_s():
         )
 
 
+def test_two_campaigns_years_apart_need_no_wide_search():
+    points = Scatterers.of(0 * MOTIONS["steady"], NETWORKS["redundant"], tallest=40)
+    found = points.together(times=np.arange(14) / 365 + 3 * (np.arange(14) > 6))
+    assert verdict(found, points.phase).wrong < 0.003
+
+
+def test_points_of_coherence_zero_get_no_component():
+    coherence = 0.9 * (np.arange(len(TOWERS.xy)) % 9 > 0)
+    labels = TOWERS.together(coherence=coherence).components
+    assert not labels[:, coherence == 0].any()
+    assert np.mean(labels[:, coherence > 0] > 0) > 0.8
+
+
 @pytest.mark.parametrize("count", [0, 1, 2, 5])
 def test_a_few_points_give_the_natural_answer(count):
     xy, pairs = np.arange(2.0 * count).reshape(count, 2) ** 1.5, hops(7, 2)

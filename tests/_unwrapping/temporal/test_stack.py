@@ -113,6 +113,46 @@ def test_a_stack_that_closes_is_left_even_where_we_would_differ():
     np.testing.assert_allclose(together(QUIET, estimate=given).phase, given, atol=1e-3)
 
 
+def test_one_wrong_pair_does_not_hand_the_others_to_our_own_solution():
+    # We cannot see this fault, whose jump is nearly a cycle.
+    stack = on_grid((TAU + 0.3) * (np.arange(6) > 1)[:, None, None] * (X > 50), hops(6, 2), 0.9)
+    given = right(stack)
+    given[4, 20:60, 30:70] += TAU
+    assert np.mean(np.abs(together(stack, estimate=given).phase - right(stack)) > 1) < 1e-3
+
+
+def test_a_chain_that_resolves_more_than_we_can_is_left():
+    stack = on_grid(3 * MOTIONS["steady"][:4], hops(4, 1), 0.9)
+    assert verdict(together(stack), stack.phase).wrong > 0.02
+    assert np.mean(np.abs(together(stack, estimate=right(stack)).phase - right(stack)) > 1) < 1e-3
+
+
+def test_a_repair_moves_no_pair_that_has_a_reference_of_its_own():
+    given = right(QUIET) + np.random.default_rng(0).uniform(-20, 20, (len(QUIET.pairs), 1, 1))
+    found = fringecut.unwrap_stack(wrap(given), pairs=QUIET.pairs, estimate=given)
+    np.testing.assert_allclose(found.phase, given, atol=1e-3)
+    assert np.mean(found.misclosure > 0) < 0.01
+
+
+def test_pairs_with_ramps_of_their_own_are_not_cut_to_close():
+    ramps = np.random.default_rng(0).normal(0, 0.06, (len(QUIET.pairs), 1, 1)) * X
+    with pytest.warns(UserWarning, match="do not close with the others"):
+        found = fringecut.unwrap_stack(QUIET.igrams * np.exp(1j * ramps), pairs=QUIET.pairs)
+    assert verdict(found, QUIET.phase + ramps).wrong < 1e-3
+
+
+def test_stray_coherences_get_one_warning_and_an_input_is_no_output():
+    coherence, phase = QUIET.coherence.copy(), np.angle(QUIET.igrams)
+    coherence[:, 0, 0] = 3 + np.arange(len(phase))
+    with pytest.warns(UserWarning, match="coherence must lie") as given:
+        found = fringecut.unwrap_stack(phase, coherence, pairs=QUIET.pairs)
+    assert len(given) == 1
+    with pytest.raises(ValueError, match="must not be one of the inputs"):
+        fringecut.unwrap_stack(
+            phase, pairs=QUIET.pairs, out=(phase, found.components, found.misclosure)
+        )
+
+
 @pytest.mark.parametrize("repair", [False, True])
 def test_tiles_and_files_are_as_good_as_memory(tmp_path, repair):
     shape = (300, 280)

@@ -42,6 +42,8 @@ _LEAST_LOSS = 0.01
 # steps of Jacobi's method that follow take the rounding out again.
 _UNIT, _JACOBI_STEPS = 0.3, 8
 _COST_SCALE = 1000
+# A pair of so many times the usual span is not short: it bridges two campaigns.
+_FARTHEST = 8
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -72,10 +74,12 @@ def fitted(
     # In these units, a parameter is the root mean square of the phase that it causes.
     units = np.sqrt(np.mean(short**2, axis=0)) + _TINY
     short, design = (np.asarray(each / units, np.float32) for each in (short, given))
+    # Over a gap far longer than the short pairs reach, the velocity's error would drown a pair.
+    design[np.abs(design) > max(network.rank, _FARTHEST)] = 0
     step = _shortest(short[:, 0]) if network.spans.any() else None
     reaches = [MODEL.tallest] * len(columns)
     if step is not None:
-        reaches[0] = math.pi / step
+        reaches[0] = min(math.pi / step, MODEL.tallest)
 
     series = _Series(graph, _phasors(routes, phase, valid), short)
     differences, coherence = series.searched(reaches, max(network.rank - MODEL.spent_pairs, 1))
@@ -107,15 +111,15 @@ def fitted(
 def _short_pairs(network: Network) -> sparse.csr_matrix:
     """How the pairs add up to those of each image with its next few, as far as they do."""
     order = np.argsort(np.asarray(network.ordered().times), kind="stable").tolist()
-    routes = (
+    sought = (
         network.route(a, b)
         for hops in range(1, MODEL.hops + 1)
         for a, b in zip(order, order[hops:], strict=False)
     )
-    found = [route for route in routes if route is not None]
-    return sparse.csr_matrix(
-        found if len(found) >= network.rank else np.eye(len(network.pairs)), dtype=np.float32
-    )
+    found = [route for route in sought if route is not None]
+    routes = np.array(found) if len(found) >= network.rank else np.eye(len(network.pairs))
+    spans = np.abs(routes @ network.ordered().spans)
+    return sparse.csr_matrix(routes[spans <= _FARTHEST * np.median(spans)], dtype=np.float32)
 
 
 def _shortest(spans: Floats) -> float:

@@ -12,11 +12,12 @@ that.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fringecut import _checks
 from fringecut._checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
 from fringecut._models.network import Network
@@ -33,6 +34,11 @@ _UNDECIDED, _MORE = 0.25, 4
 _OWN_REFERENCE = 1.0
 # The cycles of the pairs as a whole have settled after so many sweeps.
 _SWEEPS = 3
+# A closure drifts if that square is under the first share of it, which is 1.2 rad of drift. The
+# others keep chance out: over so many sites, noise agrees to about 0.04.
+_DRIFT, _LEAST_AGREEMENT, _FEWEST_SITES = 0.25, 0.25, 300
+# In pixels. Filtered noise is alike over less than this.
+_FILTER_REACH = 8
 
 
 @dataclass(frozen=True)
@@ -40,34 +46,58 @@ class Offsets:
     """For each pair, the whole `cycles` to add so that the loops close.
 
     The `rest` is the constant, in radians, by which they then still do not. It is nearly zero
-    unless a processor has given each pair a reference of its own.
+    unless a processor has given each pair a reference of its own. A `loose` pair does not close
+    even so, as after a ramp was taken off it alone.
     """
 
     cycles: Floats
     rest: Floats
+    loose: Flags
 
     @classmethod
-    def of(cls, network: Network, phase: Floats, votes: Floats) -> Offsets:
-        """From a sample of (pairs, sites). The cycles are the fewest that will do."""
+    def of(cls, network: Network, phase: Floats, votes: Floats, step: int = 1) -> Offsets:
+        """From (pairs, sites) that are `step` apart. The cycles are the fewest that will do."""
         phase, trust = np.nan_to_num(phase), votes.sum(axis=1)
         offsets, taken = np.zeros(len(phase)), np.zeros(len(phase), bool)
+        loose = taken.copy()
         # From the best pair on, each one closes its shortest loop among those before it.
         for pair in np.argsort(-trust, kind="stable"):
             signs = network.route(network.pairs[pair, 0], network.pairs[pair, 1], taken)
             if signs is not None:
                 others = np.flatnonzero(signs)
                 sums = np.sum(signs[others, None] * (phase[others] - offsets[others, None]), axis=0)
-                offsets[pair] = _commonest(phase[pair] - sums, votes[[pair, *others]].min(axis=0))
-            taken[pair] = trust[pair] > 0
+                weights = votes[[pair, *others]].min(axis=0)
+                offsets[pair] = _commonest(phase[pair] - sums, weights)
+                loose[pair] = _drifts(phase[pair] - sums, weights, -(-_FILTER_REACH // step))
+            taken[pair] = trust[pair] > 0 and not loose[pair]
+        if loose.any():
+            _checks.warn(
+                f"{loose.sum()} of the pairs do not close with the others even when wrapped, as if "
+                "a ramp or a screen had been taken off each by itself: they get no vote"
+            )
         cycles = _least_rest(network, offsets)
         moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles
-        return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32))
+        return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32), loose)
+
+    def closing(self, network: Network) -> Network:
+        """The network in which each loose pair has two images of its own."""
+        apart = network.images + np.arange(network.pairs.size).reshape(-1, 2)
+        numbers = np.unique(
+            np.where(self.loose[:, None], apart, network.pairs), return_inverse=True
+        )[1]
+        return Network(numbers.reshape(-1, 2))
+
+    def unless_referenced(self, network: Network) -> Offsets:
+        """Without moving any pair, if they have references of their own: none is then wrong."""
+        if np.abs(_round_triplets(network, self.rest)).max(initial=0) <= _OWN_REFERENCE:
+            return self
+        return replace(self, cycles=0 * self.cycles, rest=self.rest - TAU * self.cycles)
 
     def toward_zero(self, network: Network, phase: Floats) -> Offsets:
         """With one site's phase within half a cycle of zero, in as many pairs as closure allows."""
         cycles = np.rint(np.nan_to_num(phase / TAU + self.cycles))
         moves = _nearest_closed(network, cycles, 100 * np.isfinite(phase))
-        return Offsets((self.cycles - moves).astype(np.float32), self.rest)
+        return replace(self, cycles=(self.cycles - moves).astype(np.float32))
 
 
 def votes(labels: Array, valid: Flags, span: float) -> Floats:
@@ -146,6 +176,19 @@ def _nearest_closed(network: Network, cycles: Array, weights: Array) -> Array:
     """The whole cycles nearest to these that add up to zero round every loop."""
     images = graphs.integrate_l1(network.images, network.pairs[:, ::-1], cycles, weights)
     return np.asarray(images[network.pairs[:, 0]] - images[network.pairs[:, 1]])
+
+
+def _drifts(closure: Doubles, weights: Floats, lag: int) -> bool:
+    """Whether the wrapped closure varies smoothly over the sites, and not only by noise.
+
+    With noise alone, the mean phasor of differences `lag` sites apart is the square of the mean
+    phasor.
+    """
+    phasors, both = weights * np.exp(1j * closure), weights[lag:] * weights[:-lag]
+    if np.count_nonzero(both) < _FEWEST_SITES:
+        return False
+    near = abs(np.sum(phasors[lag:] * phasors[:-lag].conj())) / both.sum()
+    return bool(near > _LEAST_AGREEMENT and abs(phasors.sum() / weights.sum()) ** 2 < _DRIFT * near)
 
 
 def _commonest(values: Doubles, weights: Floats) -> float:

@@ -30,7 +30,7 @@ from fringecut._unwrapping.temporal.parameters import MODEL
 # In pixels: the reach of the plate.
 OVERLAP = 12
 # Measured peaks, in bytes: for each pair and pixel, and for each pixel besides.
-PAIR_BYTES, PIXEL_BYTES = 32, 60
+PAIR_BYTES, PIXEL_BYTES = 40, 60
 
 
 @dataclass(frozen=True)
@@ -55,42 +55,45 @@ class Agreed:
 
 
 def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]) -> Agreed:
-    shape = (len(pairs), *(span.stop - span.start for span in inner))
-    phase, predicted, votes, weights = (np.empty(shape, np.float32) for _ in range(4))
-    trusted, spans = np.empty(shape, bool), closure.relative_spans(network)
-    for number, pair in enumerate(pairs):
-        own = pair.phase.read() + TAU * offsets.cycles[number]
-        labels, valid = np.asarray(pair.labels.read()), np.isfinite(own)
+    """`inner` is the core within the tile."""
+    phase = np.array([pair.phase.read() for pair in pairs]) + TAU * offsets.cycles[:, None, None]
+    trusted, votes = np.empty(phase.shape, bool), np.empty_like(phase)
+    for number, span in enumerate(closure.relative_spans(network)):
+        labels, valid = np.asarray(pairs[number].labels.read()), np.isfinite(phase[number])
+        trusted[number] = labels > 0
+        votes[number] = (
+            filters.local_mean(closure.votes(labels, valid, span), MODEL.vote_window) * valid
+        )
+    voting, given = offsets.closing(network), None
+    if pairs[0].inputs.estimate is not None:
+        given = np.array([repair.given(pair.inputs.read().estimate) for pair in pairs])
+        given += TAU * offsets.cycles[:, None, None]
+        moves, closed = repair.voted(voting, phase, given, votes, offsets.rest)
+        phase += TAU * moves
+        del moves
+    before = closure.misclosure(network, phase if given is None else given, offsets.rest)
+
+    predicted, weights = np.empty_like(phase), np.empty_like(phase)
+    for number, (own, pair) in enumerate(zip(phase, pairs, strict=True)):
         mean, variance = _predicted(own, pair.inputs)
-        vote = filters.local_mean(closure.votes(labels, valid, spans[number]), 2) * valid
-        phase[number], trusted[number], votes[number] = own[inner], labels[inner] > 0, vote[inner]
-        predicted[number] = mean[inner] - offsets.rest[number]
-        weights[number] = valid[inner] / (variance[inner] + MODEL.least_variance)
+        predicted[number] = mean - offsets.rest[number]
+        weights[number] = np.isfinite(own) / (variance + MODEL.least_variance)
         runtime.report(0.8 * number / len(pairs))
-    before = closure.misclosure(network, phase, offsets.rest)
-    moves = closure.voted(network, predicted, votes)
-    moves *= TAU
-    phase += moves
-    predicted += moves
-    del votes, moves
-    predicted = closure.fitted(network, predicted, weights)
-    del weights
+    if given is None:
+        moves = closure.voted(voting, predicted, votes)
+        moves *= TAU
+        phase += moves
+        predicted += moves
+        del moves
+    predicted = closure.fitted(voting, predicted, weights)
     predicted += offsets.rest[:, None, None]
-    repairing = pairs[0].inputs.estimate is not None
-    for own, mean, stays in zip(phase, predicted, trusted, strict=True):
-        if repairing:
-            stays |= np.abs(own - mean) < TAU * MODEL.mending_distance
-        np.copyto(own, nearest_cycle(own, mean), where=~stays)
-    if repairing:
-        given = np.empty_like(phase)
-        for number, pair in enumerate(pairs):
-            given[number] = (
-                part(repair.given(pair.inputs.read().estimate), inner)
-                + TAU * offsets.cycles[number]
-            )
-        before = closure.misclosure(network, given, offsets.rest)
-        repair.restore(network, phase, given, before == 0)
-    return Agreed(phase, closure.misclosure(network, phase, offsets.rest), before)
+    for number, (own, mean) in enumerate(zip(phase, predicted, strict=True)):
+        if given is None:
+            np.copyto(own, nearest_cycle(own, mean), where=~trusted[number])
+        else:
+            repair.settle(own, given[number], mean, trusted[number], closed & voting.looped[number])
+    core = part(phase, inner)
+    return Agreed(core, closure.misclosure(network, core, offsets.rest), before[inner])
 
 
 def _predicted(unwrapped: Floats, inputs: Inputs[Piece]) -> tuple[Floats, Floats]:

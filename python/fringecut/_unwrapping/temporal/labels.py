@@ -39,6 +39,25 @@ class Tally:
         found, which = np.unique(np.concatenate(keys), return_inverse=True)
         return cls(found, np.bincount(which, np.concatenate(counts)))
 
+    @classmethod
+    def weighed(cls, parts: Iterable[tuple[Array, Array, Array]]) -> Tally:
+        """Likewise, but each site counts with a weight of its own."""
+        keys, counts = np.zeros(0, np.int64), np.zeros(0)
+        for labels, values, weights in parts:
+            known = np.isfinite(values) & (weights != 0)
+            keys, which = np.unique(
+                np.append(keys, _keys(labels[known], values[known])), return_inverse=True
+            )
+            counts = np.bincount(which, np.append(counts, weights[known]), len(keys)).astype(float)
+        return cls(keys, counts)
+
+    def at(self, labels: Array, values: Array) -> Array:
+        """The count of each site's label and value."""
+        keys = _keys(labels, values)
+        places = np.searchsorted(self.keys, keys)
+        found = np.append(self.counts, 0)[places] * (np.append(self.keys, -1)[places] == keys)
+        return np.asarray(found).reshape(labels.shape)
+
     @property
     def labels(self) -> Array:
         return np.asarray(self.keys >> 32)

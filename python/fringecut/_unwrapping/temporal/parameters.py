@@ -37,6 +37,10 @@ class Parameters:
     # of a site inside is 1.
     minor_vote: float = 0.6
     untrusted_vote: float = 0.2
+    # Square pixels. Fitted. Trust is speckled where cycles are not, so votes are smoothed.
+    vote_window: int = 6
+    # Fitted. The share of its vote that a given pair keeps where our own solution contradicts it.
+    contradicted_vote: float = 0.1
     # Fitted. Long pairs alias first, so a vote falls with this power of the span.
     span_power: float = 0.5
     # Fitted. The rounds of reweighting toward the least absolute sum, and those after them.

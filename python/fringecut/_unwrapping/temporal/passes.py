@@ -51,7 +51,8 @@ class Extras:
 class Passes:
     """`phase` and `labels` hold each pair as it was unwrapped by itself, about the `velocity`.
 
-    `limit` is the memory that is left for the work, in bytes. The `ground` is the pair whose labels
+    `limit` is the memory that is left for the work beside what is `held`, in bytes.
+    The `ground` is the pair whose labels
     say where the velocity holds together, and `guided` are those that it has served.
     """
 
@@ -61,6 +62,7 @@ class Passes:
     labels: Writable
     velocity: Writable
     limit: int
+    held: int
     client: Client | None
     extras: Extras
     ground: int = 0
@@ -76,7 +78,7 @@ class Passes:
             closure.relative_spans(self.network),
         )
         self.linked = np.zeros(len(self.inputs))
-        self.strips = list(row_strips(self.shape, self.limit // _STRIP_BYTES))
+        self.strips = list(row_strips(self.shape, max(self.limit, 1) // _STRIP_BYTES))
         # Planned now, so that a limit that is too small is refused before any work.
         working = consensus.PAIR_BYTES * len(self.inputs) + consensus.PIXEL_BYTES
         self.tiles = self._plan(working, consensus.OVERLAP)
@@ -92,8 +94,8 @@ class Passes:
 
     def _plan(self, working: int, overlap: int) -> list[Tile]:
         most = max(min(_MOST_TILE_BYTES // working, CLUSTER_PIXELS), (8 * overlap) ** 2)
-        needs = Budget(f"unwrapping {len(self.inputs)} pairs of", working, 0, overlap)
-        return needs.plan(self.shape, self.limit, False, most)
+        needs = Budget(f"unwrapping {len(self.inputs)} pairs of", working, 0, overlap, self.held)
+        return needs.plan(self.shape, self.limit + self.held, False, most)
 
     def _unwrap_in_stages(self) -> None:
         done: list[int] = []
@@ -115,10 +117,10 @@ class Passes:
                 self.inputs[pair], estimate=self.velocity if pair in self.guided else None
             )
 
-        settings, voted = self.extras.settings, self.network.triplets[0]
+        settings, voted = self.extras.settings, self.network.looped
         if math.prod(self.shape) * (settings.bytes_per_pixel() + _HELD_BYTES) <= self.limit:
             jobs = (
-                partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], p in voted)
+                partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], voted[p])
                 for p in pairs
             )
             for found, pair in zip(tasks.run(jobs, self.client, len(pairs)), pairs, strict=True):
@@ -138,7 +140,7 @@ class Passes:
         """Takes the pair's sample."""
         phase, numbers = Plane(self.phase, pair), Plane(self.labels, pair)
         if (estimate := self.inputs[pair].estimate) is not None:
-            repair.merge(phase, numbers, estimate, self.strips)
+            repair.merge(phase, numbers, estimate, self.strips, self.network.looped[pair])
 
         def sampled(plane: Plane) -> Array:
             firsts = (-rows.start * self.shape[1] % self.step for rows in self.strips)
@@ -165,7 +167,9 @@ class Passes:
             self.velocity[tile.core] = part(motion.velocity(phase, votes, spans), tile.inner)
 
     def _agree(self, phase: Writable, misclosure: Writable) -> None:
-        offsets = closure.Offsets.of(self.network, self.sample, self.votes)
+        offsets = closure.Offsets.of(self.network, self.sample, self.votes, self.step)
+        if self.inputs[0].estimate is not None:
+            offsets = offsets.unless_referenced(self.network)
         if self.extras.reference_pixel is not None:
             box = tuple(slice(at, at + 1) for at in self.extras.reference_pixel)
             offsets = offsets.toward_zero(self.network, self.phase[(slice(None), *box)].ravel())
@@ -211,7 +215,7 @@ def _guided(inputs: Inputs[Sliceable], span: float, strips: Sequence[slice]) -> 
 def _whole(
     settings: methods.Settings, pieces: Inputs[Piece], span: float, voted: bool
 ) -> Unwrapped:
-    """A pair that is in no triplet is not `voted` on, and gets a second opinion instead."""
+    """A pair that is in no loop is not `voted` on, and gets a second opinion instead."""
     inputs = _guided(pieces.read(), span, [slice(None)])
     found = image.unwrap_whole(settings, inputs.piece(_EVERYWHERE))
     if inputs.estimate is None or voted:

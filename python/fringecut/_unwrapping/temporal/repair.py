@@ -1,8 +1,9 @@
 """Mending a stack that something else has unwrapped, and leaving the rest of it.
 
-Within one of our components, the given phase must differ from ours by one number of cycles, and is
-mended where it does not. Elsewhere it stands. The network then votes as it always does. In the end,
-the given phase comes back wherever it closes.
+The given phase may know better than we do, so closure is the judge. The given pairs vote, and our
+own solution only says whom to believe: within one of our components, a given pair should differ
+from ours by one number of cycles. A pair that is in no loop has no judge. There, our cycles are
+taken where they make the phase smoother.
 """
 
 from __future__ import annotations
@@ -10,13 +11,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from fringecut import _checks
-from fringecut._checks import Flags, Floats, Sliceable, Writable
+from fringecut._checks import Array, Flags, Floats, Sliceable, Writable
 from fringecut._models.network import Network
 from fringecut._models.phase import TAU, nearest_cycle
 from fringecut._unwrapping.methods import LARGEST_PHASE
+from fringecut._unwrapping.temporal import closure
 from fringecut._unwrapping.temporal.labels import Tally
+from fringecut._unwrapping.temporal.parameters import MODEL
 
 
 def given(estimate: Sliceable | None) -> Floats:
@@ -27,23 +31,58 @@ def given(estimate: Sliceable | None) -> Floats:
     return values
 
 
-def merge(phase: Writable, labels: Sliceable, estimate: Sliceable, strips: Sequence[slice]) -> None:
-    """Moves each component of our phase onto the given one, and takes the rest from that."""
+def merge(
+    phase: Writable, labels: Writable, estimate: Sliceable, strips: Sequence[slice], looped: bool
+) -> None:
+    """Moves each component of our phase onto the given one, and takes the rest from that.
 
-    def cycles(rows: slice) -> Floats:
-        return np.asarray(np.rint((given(estimate[rows, :]) - phase[rows, :]) / TAU))
+    Unless the pair is `looped`, so are the parts that we would only make rougher. They lose their
+    label.
+    """
 
-    moves = Tally.of((labels[rows, :], cycles(rows)) for rows in strips).commonest()
+    def read(rows: slice) -> tuple[Floats, Array, Floats]:
+        own = np.asarray(phase[rows, :])
+        return own, np.asarray(labels[rows, :]), np.rint((given(estimate[rows, :]) - own) / TAU)
+
+    def gains(rows: slice) -> tuple[Array, Floats, Floats]:
+        own, numbers, cycles = read(rows)
+        theirs, ours = (np.abs(ndimage.laplace(each)) for each in (own + TAU * cycles, own))
+        return numbers, cycles, np.nan_to_num(theirs - ours)
+
+    moves = Tally.of(read(rows)[1:] for rows in strips).commonest()
+    smoother = None if looped else Tally.weighed(map(gains, strips))
     for rows in strips:
-        own, found = np.asarray(labels[rows, :]), cycles(rows)
-        found = np.where((own > 0) | np.isnan(found), moves.take(own, mode="clip"), found)
-        phase[rows, :] = phase[rows, :] + TAU * found.astype(np.float32)
+        own, numbers, cycles = read(rows)
+        move = moves.take(numbers, mode="clip").astype(np.float32)
+        cycles = np.where(np.isnan(cycles), move, cycles)
+        if smoother is not None:
+            labels[rows, :] = numbers = numbers * (
+                (cycles == move) | (smoother.at(numbers, cycles) > 0)
+            )
+        phase[rows, :] = own + TAU * np.where(numbers > 0, move, cycles)
 
 
-def restore(network: Network, phase: Floats, given: Floats, closed: Flags) -> None:
-    """Puts the `given` cycles back at the pixels where they have triplets, and all are `closed`."""
-    checked = np.zeros(phase.shape, bool)
-    for pairs in network.triplets[0]:
-        checked[pairs] |= np.isfinite(given[pairs]).all(axis=0)
-    for own, theirs, looped in zip(phase, given, checked, strict=True):
-        np.copyto(own, nearest_cycle(own, theirs), where=closed & looped)
+def voted(
+    network: Network, phase: Floats, given: Floats, votes: Floats, rest: Floats
+) -> tuple[Floats, Flags]:
+    """The cycles to add to our `phase`, and the pixels at which the `given` one closes.
+
+    The images are (pairs, rows, columns).
+    """
+    moves = np.nan_to_num(np.rint((given - phase) / TAU)) * network.looped[:, None, None]
+    votes *= np.where(moves == 0, 1, np.float32(MODEL.contradicted_vote))
+    mended = closure.voted(network, np.nan_to_num(phase + TAU * moves - rest[:, None, None]), votes)
+    return moves + mended, ~np.any((mended != 0) & (votes > 0), axis=0)
+
+
+def settle(phase: Floats, given: Floats, predicted: Floats, trusted: Flags, closed: Flags) -> None:
+    """Gives one pair its last cycles, after the vote.
+
+    The `given` ones stand where they are `closed`, or are the nearest to the prediction. An
+    untrusted pixel takes the nearest cycle, unless the vote has left it and it is not far off.
+    """
+    distance = np.abs(given - predicted) / TAU
+    left = np.abs(phase - given) < np.pi
+    stands = closed | (distance < np.where(left, MODEL.mending_distance, 0.5))
+    target = np.where(stands & np.isfinite(given), given, np.where(trusted, phase, predicted))
+    phase[...] = nearest_cycle(phase, target)

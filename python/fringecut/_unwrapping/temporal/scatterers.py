@@ -72,7 +72,7 @@ def _agree(network: Network, phase: Floats, numbers: Array, valid: Flags) -> Arr
     for first in range(0, phase.shape[1], _POINTS_AT_ONCE):
         points = slice(first, first + _POINTS_AT_ONCE)
         own = np.nan_to_num(phase[:, points]) - offsets.rest[:, None]
-        cycles = closure.voted(network, own, votes(points))
+        cycles = closure.voted(offsets.closing(network), own, votes(points))
         phase[:, points] += TAU * cycles
         moved[:, points] = cycles
     return moved

@@ -175,10 +175,14 @@ class Stack:
         }
         # The caller's own arrays come back as they are, whatever their type.
         arrays = cast("list[Array]", budget.outputs(out, wanted))
+        if any(
+            _overlaps(array, source) for array in arrays for source in vars(self.inputs[0]).values()
+        ):
+            raise ValueError("out must not be one of the inputs, which are read more than once")
         in_memory = size < _SHARE_FOR_WAITING * (limit - held)
         if memory_limit is None:
             heap.keep_small_buffers()
-        with ExitStack() as files:
+        with ExitStack() as files, _checks.warning_once():
             phase, labels, velocity = (
                 files.enter_context(scratch.images((planes, *shape[1:]), dtype, in_memory))
                 for planes, dtype in (
@@ -187,11 +191,26 @@ class Stack:
                     (1, np.float32),
                 )
             )
-            left = max(limit - held - size * in_memory, 1)
+            held += size * in_memory
             Passes(
-                self.network, self.inputs, phase, labels, Plane(velocity, 0), left, client, extras
+                self.network,
+                self.inputs,
+                phase,
+                labels,
+                Plane(velocity, 0),
+                limit - held,
+                held,
+                client,
+                extras,
             ).run(*arrays)
         return arrays
+
+
+def _overlaps(array: object, source: object) -> bool:
+    source = source.stack if isinstance(source, Plane) else source
+    if isinstance(array, np.ndarray) and isinstance(source, np.ndarray):
+        return bool(np.shares_memory(array, source))
+    return array is source
 
 
 def _each_pair(
