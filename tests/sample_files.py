@@ -9,8 +9,8 @@ PHASE = np.angle(IGRAM)
 PLACE = (10.0, 0.01, 0.0, 50.0, 0.0, -0.01)
 HEADERS = {
     "a.int.rsc": "WIDTH 30\nFILE_LENGTH 20\nX_FIRST 10\nX_STEP 0.01\nY_FIRST 50\nY_STEP -0.01\n",
-    "dem.par": "Gamma\nwidth: 30\nnlines: 20\ncorner_lon: 10 deg\npost_lon: 0.01\ncorner_lat: "
-    "50\npost_lat: -1e-2\n",
+    "dem.par": "Gamma\nwidth: 30\nnlines: 20\ncorner_lon: 10.005 deg\npost_lon: 0.01\ncorner_lat: "
+    "49.995\npost_lat: -1e-2\n",
     "a.hdr": "ENVI\nsamples = 30\nlines = 20\ndata type = 6\nbyte order = 0\nmap info = "
     "{Geographic Lat/Lon, 1, 1,\n 10, 50, 0.01, 0.01}\n",
     "a.int.xml": "<imageFile>\n"

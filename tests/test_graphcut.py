@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from fringecut import graphcut
+from fringecut import graphcut, simulate
 
 
 def grid_edges(shape):
@@ -99,3 +99,35 @@ def test_the_solvers_rank_as_they_should():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def plain_energy(costs, weights, edges, labels, prior):
+    steps = labels[..., edges[:, 0]] - labels[..., edges[:, 1]]
+    return costs[labels, np.arange(costs.shape[1])].sum(-1) + (weights * prior(steps)).sum(-1)
+
+
+@pytest.mark.parametrize("prior", [None, np.square, lambda d: 0.37 * (d - 1) ** 2])
+def test_exact_over_many_orders_of_magnitude(prior):
+    rng, every = np.random.default_rng(0), np.indices((3,) * 6).reshape(6, -1).T
+    edges = np.array([(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (0, 5)])
+    for _ in range(150):
+        costs, weights = (10 ** rng.uniform(-1, 1, shape) for shape in ((3, 6), 8))
+        for values in (costs, weights):
+            values *= 10.0 ** (rng.integers(-12, 13) + rng.choice([0, 0, 0, 9, 20], values.shape))
+        costs[rng.integers(3), rng.integers(6)] = rng.choice([1, np.inf])
+        found = graphcut.minimize(costs, weights, edges=edges, prior=prior)
+        own, best = (
+            plain_energy(costs, weights, edges, each, prior or abs).min()
+            for each in (found.labels.astype(int), every)
+        )
+        assert (found.energy, own) == pytest.approx((own, best), rel=1e-3 if prior else 1e-5, abs=0)
+
+
+@pytest.mark.parametrize("weight", [1e-6, 0.1, 30, 1e3, 1e5, 1e12])
+def test_auto_is_never_much_worse_than_the_exact_cut(weight):
+    costs = (np.arange(16)[:, None, None] - simulate.terrain((24, 24), relief=15)) ** 2
+    costs[3, ::5, ::7] = 1e15
+    auto, exact = (
+        graphcut.minimize(costs, weight, solver=each).energy for each in ("auto", "exact")
+    )
+    assert exact * (1 - 1e-5) <= auto < 1.03 * exact

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,12 +22,9 @@ from fringecut._execution import memory
 from fringecut._kernels import extension, runtime
 from fringecut._kernels.records import Capacities
 from fringecut._models import labelling
+from fringecut._models.field import Field
 
 __all__ = ["Cut", "Labelling", "max_flow", "minimize"]
-
-# Real costs are rounded to this many steps of the largest.
-_RESOLUTION = 2**24
-_PRIOR_RESOLUTION = 2**8
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +101,15 @@ def minimize(
 ) -> Labelling:
     """Minimises ``sum_p costs[x_p, p] + sum_pq weights_pq * prior(x_p - x_q)``.
 
-    Integers below 2**24 are used exactly. Otherwise costs and weights are rounded to about one part
-    in 2**24 of the largest, and a real prior to 2**-8 of its value at a difference of one.
+    Costs and weights may span any range: those that are too large to be in the minimum are capped
+    first. Integers below 2**24 are then used exactly. Other values are rounded to about one part in
+    2**24 of the largest, and a real prior to 2**-12 of its first step. The energy is that of the
+    labels under the costs as they were given.
 
     Parameters
     ----------
     costs
-        Finite costs of shape (labels, *grid), or (labels, n) with `edges`.
+        (labels, *grid), or (labels, n) with `edges`. +Inf forbids a label.
     weights
         A non-negative weight for each edge, or one for all.
     edges
@@ -135,32 +135,18 @@ def minimize(
     if solver == "auto" and (prior is not None or len(shape) != 2):
         solver = "lmpm"
     links = math.prod(edge_shape) / max(1, math.prod(shape))
-    size = 20 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
+    size = 30 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
     way_out = "use solver='lmpm' with a small packet_size, or fewer labels"
     memory.require(size * math.prod(shape), memory.limit(None), f"solver={solver!r}", way_out)
 
-    volume = _finite("costs", source).reshape(count, -1)
+    volume = _costs(source).reshape(count, -1)
     strengths = _finite("weights", _checks.matching("weights", weights, edge_shape, ()))
     _checks.number("weights", float(strengths.min(initial=0)), 0)
-    table, prior_scale = (None, 1.0) if prior is None else _prior_table(prior, count)
-    floor = volume.min(axis=0)
-    volume -= floor
-    strengths /= prior_scale
-    largest = max(volume.max(initial=0), strengths.max(initial=0))
-    whole = largest < _RESOLUTION and _whole(volume) and _whole(strengths)
-    scale = 1.0 if whole else _RESOLUTION / largest
+    field = Field.of(volume, strengths, topology, shape, _prior_values(prior, count))
+    labels = None if start is None else _start(start, shape, count)
     with runtime.running(threads, progress):
-        found = extension.minimize_labels(
-            runtime.runner(),
-            np.rint(scale * volume.T).astype(np.int32, order="C"),
-            topology,
-            np.rint(scale * strengths).astype(np.int32).ravel(),
-            solver,
-            prior=table,
-            packet=min(packet_size, count),
-            start=None if start is None else _start(start, shape, count),
-        )
-    return Labelling(found.labels.reshape(shape), float(found.energy / scale + floor.sum()))
+        labels = field.minimized(solver, min(packet_size, count), labels, prior is None)
+    return Labelling(labels.reshape(shape), field.floor + field.excess(labels))
 
 
 def _topology(
@@ -203,26 +189,28 @@ def _finite(name: str, value: Sliceable) -> Array:
     return array
 
 
-def _whole(array: Array) -> bool:
-    return bool(np.all(array == np.rint(array)))
+def _costs(source: Sliceable) -> Array:
+    costs, known = _checks.real("costs", source, np.float64), _checks.load(source)[0]
+    costs[(known == np.inf) & ~np.ma.getmask(cast(Array, source))] = np.inf
+    if np.isnan(costs).any():
+        raise ValueError("costs must be finite or +Inf, but it holds NaN, -Inf or masked values")
+    if np.isinf(costs).all(axis=0).any():
+        raise ValueError("costs must be finite for some label at each site, but one has only Inf")
+    return costs
 
 
-def _prior_table(prior: Callable[[Array], ArrayLike], count: int) -> tuple[Array, float]:
-    """The prior at every difference as integers, and what it was multiplied by."""
+def _prior_values(prior: Callable[[Array], ArrayLike] | None, count: int) -> Array:
+    """The prior at every difference."""
     differences = np.arange(1 - count, count)
+    if prior is None:
+        return np.abs(differences).astype(float)
     values = _finite("prior", _checks.matching("prior(d)", prior(differences), differences.shape))
     bends = np.diff(values, 2)
     if bends.size and bends.min() < -1e-9 * np.abs(values).max():
         raise ValueError(
             f"prior must be convex, but it is not at {differences[bends.argmin() + 1]}"
         )
-    scale = 1.0
-    if not _whole(values) or np.abs(values).max() >= 2**30:
-        unit = np.abs(values[max(0, count - 2) : count + 1]).max()
-        scale = _PRIOR_RESOLUTION / max(unit, np.abs(values).max() * _PRIOR_RESOLUTION / 2**30)
-    # Rounding the slopes, not the values, keeps the table convex.
-    table = np.r_[0, np.cumsum(np.maximum.accumulate(np.rint(scale * np.diff(values))))]
-    return (table - table[count - 1] + round(scale * values[count - 1])).astype(np.int32), scale
+    return values
 
 
 def _start(start: ArrayLike, shape: tuple[int, ...], count: int) -> Array:

@@ -1,3 +1,4 @@
+import ctypes
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 import zarr
 
 import fringecut
+from fringecut._execution import memory
 from support import hills, wrong_cycles
 
 
@@ -44,3 +46,36 @@ except MemoryError as error:
     )
     assert abs(int(done.stdout.split()[0]) - 1249.5) < 1
     assert "needs about 7.2 GB" in done.stdout
+
+
+def test_windows_is_asked_for_its_free_memory():
+    def status(record):
+        assert record[0] == ctypes.sizeof(record) == 64
+        record[1:7] = [16 << 30, 9 << 30, 20 << 30, 11 << 30, 1 << 47, 1 << 46]
+        return 1
+
+    assert min(memory.free_on_windows(status)) == 9 << 30
+    assert not list(memory.free_on_windows(lambda record: 0))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.parametrize("kind", ["mask", "nan", "scatterers"])
+def test_speckled_input_keeps_within_the_limit(kind):
+    script = """
+import sys, numpy as np, fringecut
+def status(key):
+    return 1024 * int(open("/proc/self/status").read().split(key + ":")[1].split()[0])
+rng, kind = np.random.default_rng(0), sys.argv[1]
+kept = rng.random((700, 700), "f4") < 0.5
+phase = np.where(kept, rng.normal(0, 0.3, kept.shape), rng.uniform(-3, 3, kept.shape)).astype("f4")
+coherence = np.where(kept | (kind != "scatterers"), 0.9, 0.1).astype("f4")
+phase[~kept & (kind == "nan")] = np.nan
+fringecut.unwrap(phase[:64, :64], coherence[:64, :64], threads=1)
+open("/proc/self/clear_refs", "w").write("5")
+before = status("VmRSS")
+mask = kept if kind == "mask" else None
+fringecut.unwrap(phase, coherence, mask=mask, memory_limit=6e7, threads=1)
+print(status("VmHWM") - before)
+"""
+    done = subprocess.run([sys.executable, "-c", script, kind], capture_output=True, check=True)
+    assert int(done.stdout) < 6e7

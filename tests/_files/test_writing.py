@@ -60,7 +60,7 @@ def test_every_format_keeps_values_place_and_record(cli, folder, format, crs):
         "8",
         str(source),
     )
-    assert set(folder.iterdir()) == {source, *output.files()}
+    assert set(folder.iterdir()) == {source, *output.targets()}
 
 
 @pytest.mark.parametrize(

@@ -93,8 +93,8 @@ def test_it_runs_under_the_name_snaphu_with_a_windows_config(files, folder):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        (["-C", "PIECENROW 10"], "PIECENROW"),
-        (["-w", "w"], "WEIGHTFILE"),
+        (["-C", "PIECENROW 101"], "PIECENROW"),
+        (["-w", "x.int"], "short integers for each of the 23780 arcs"),
         (["-q"], "-q"),
         (["-C", "NOSUCHKEY 1"], "NOSUCHKEY"),
         (["-c", "corr.in"], "ALT_LINE_DATA"),

@@ -69,6 +69,8 @@ def test_sub_swaths_under_heavy_weather_get_a_component_each(way, seed):
 @WAYS
 @pytest.mark.parametrize("density", [0.02, 0.1, 0.3, 0.8])
 def test_scatterers_in_noise_are_unwrapped_and_labelled(way, density):
+    # Their triangles take memory.
+    way = way and {"memory_limit": 8.5e6 + 28e6 * density}
     verdict = tall(scatterer_field(density)).unwrap(**way)
     assert verdict.wrong < 0.003
     assert verdict.linked > 0.7

@@ -174,3 +174,15 @@ def test_results_can_be_had_with_the_input_s_coordinates():
     assert fringecut.nlsar(images, radii=[2]).to_xarray().coherence.dims == ("pair", "lat", "lon")
     result = fringecut.estimate_height(images, 0.5, KZ[:3], **RANGE)
     assert result.to_xarray().height.lat.equals(image.lat)
+
+
+def test_any_fill_may_lie_under_the_mask():
+    mask = np.indices(TRUTH.shape)[1] > 9
+    phase, coherence = np.where(mask, np.angle(IGRAM), -9999), np.where(mask, 0.8, -9999)
+    assert wrong_cycles(fringecut.unwrap(phase, coherence, mask=mask).phase[mask], TRUTH[mask]) == 0
+    stack = fringecut.unwrap_stack(
+        [phase] * 3, coherence, pairs=[(0, 1), (0, 2), (0, 3)], mask=mask
+    )
+    found = fringecut.estimate_height([phase], coherence, [0.1], height_range=(0, 50), mask=mask)
+    for values in (stack.phase[2], found.height):
+        np.testing.assert_array_equal(np.isfinite(values), mask)

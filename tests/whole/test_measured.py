@@ -66,7 +66,8 @@ def test_sydney_reads_the_same_in_both_formats():
         for name in ("20060619-20061002_utm.unw", "geo_060619-061002.unw")
     )
     np.testing.assert_array_equal(gamma.array[:, :], roi_pac.array[:, :])
-    assert gamma.place.transform == pytest.approx(roi_pac.place.transform)
+    # Both headers hold the same numbers, which GAMMA takes for a centre and ROI_PAC for a corner.
+    assert gamma.place.window(0.5, 0.5).transform == pytest.approx(roi_pac.place.transform)
     assert (gamma.nodata, gamma.shape) == (0, (72, 47))
 
 

@@ -12,9 +12,10 @@ import click
 import fringecut
 from fringecut._checks import Doubles
 from fringecut._cli import options
-from fringecut._files import dates, gamma, hdf5, reading, swath
+from fringecut._files import dates, gamma, hdf5, swath
 from fringecut._files.arrays import Lazy, Stacked
 from fringecut._files.dates import Dated, DateError, Network
+from fringecut._files.names import split
 from fringecut._files.raster import Raster
 from fringecut._files.reading import Inputs
 from fringecut._files.table import Table
@@ -95,7 +96,7 @@ class Channels:
 
     def expanded(self, pattern: str, role: str) -> list[str]:
         """A file for each interferogram, from {stem} and the like, or from wildcards by dates."""
-        if reading.split(pattern)[0].exists():
+        if split(pattern)[0].exists():
             return [pattern]
         if options.is_pattern(pattern):
             return [options.filled(pattern, raster.files[0]) for raster in self.rasters]

@@ -75,7 +75,7 @@ class Job:
             self.shared.output, self.shared.format, self.names, self.inputs.main
         )
         self.plot = self.shared.plot and self.shared.plot.absolute()
-        self.targets = ([self.plot] if self.plot else []) + self.output.files()
+        self.targets = ([self.plot] if self.plot else []) + self.output.targets()
         if self.plot:
             pictures.check_format(self.plot)
         hints = {key: value and str(value) for key, value in asdict(self.inputs.hints).items()}

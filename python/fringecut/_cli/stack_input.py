@@ -14,6 +14,7 @@ from fringecut._files import dates, mintpy, reading
 from fringecut._files.arrays import Lazy, Stacked
 from fringecut._files.dates import Dated, DateError
 from fringecut._files.mintpy import IfgramStack
+from fringecut._files.names import split
 from fringecut._files.raster import Raster
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
@@ -37,8 +38,9 @@ class StackInput:
     @classmethod
     def of(cls, inputs: reading.Inputs, columns: Columns, table: Table | None) -> StackInput:
         """`columns` has the files, and the names or numbers of each of the `ROLES`."""
-        path, dataset = reading.split(columns["file"][0])
-        source = IfgramStack.of(path) if len(columns["file"]) == 1 else None
+        path, dataset = split(columns["file"][0])
+        whole = len(columns["file"]) == 1 and ":" not in (dataset or "")
+        source = IfgramStack.of(path) if whole else None
         if source is not None:
             dataset = (
                 dataset or (mintpy.WRAPPED if mintpy.WRAPPED in source.stacks else mintpy.UNWRAPPED)
@@ -53,7 +55,8 @@ class StackInput:
             columns["estimate"] = columns["file"]
         channels = Channels(inputs, columns, False, table)
         dated = dates.find(channels.rasters, 2, table)
-        rasters, igrams = channels.planes, mintpy.phase_in(inputs.main, channels.data)
+        rasters = channels.planes
+        igrams: Lazy = channels.data
         if source is not None:
             dated, rasters = [dated[n] for n in source.kept], [rasters[n] for n in source.kept]
         network = dates.Network.of(dated)
@@ -106,11 +109,7 @@ def _companion(channels: Channels, name: str) -> Lazy | list[float]:
     if not any(isinstance(each, str) for each in given):
         return channels.for_each(name)
 
-    def opened(file: str) -> Lazy:
-        values = inputs.open(file, ROLES[name])
-        return mintpy.phase_in(inputs.rasters[-1], values)
-
-    parts = [opened(each) if isinstance(each, str) else each for each in given]
+    parts = [inputs.open(each, ROLES[name]) if isinstance(each, str) else each for each in given]
     stack = Stacked(parts, inputs.main.shape)
     if stack.shape[0] == 1 and name != "estimate":
         return Stacked(parts * channels.count, inputs.main.shape)

@@ -23,6 +23,7 @@ from fringecut._execution import tasks
 from fringecut._execution.tasks import Client
 from fringecut._files import hdf5, reading, sidecars
 from fringecut._files.arrays import Lazy
+from fringecut._files.names import absolute, split
 from fringecut._files.writing import Json, Layer
 from fringecut._kernels import runtime
 from fringecut._tiles import row_strips
@@ -132,7 +133,8 @@ def unwrap(
 ) -> int:
     """Unwrap interferograms.
 
-    An input is GeoTIFF, ISCE2, ROI_PAC, GAMMA, ENVI, a GMT grid, FILE.h5[:DATASET], .npy or raw.
+    An input is GeoTIFF, ISCE2, ROI_PAC, GAMMA, ENVI, a GMT grid, UAVSAR, SNAP,
+    FILE.h5[:DATASET], zarr, .npy or raw. FILE:N chooses a band.
 
     For a batch, -o is a folder or a pattern. In any file's name, {stem} and {name} stand for the
     interferogram's name without and with its ending, and {dir} for its folder. A batch carries on
@@ -182,17 +184,17 @@ class _Member:
     def __init__(
         self, shared: Shared, igram: str, coherence: str | None, settings: dict[str, options.Flag]
     ) -> None:
-        path = reading.split(igram)[0]
+        path = split(igram)[0]
 
         def filled(name: str | None) -> str | None:
             if name is None or isinstance(number_or_name(name), float):
                 return name
-            return str(placed(Path(name)))
+            return absolute(options.filled(name, path))
 
         def placed(pattern: Path) -> Path:
             return Path(options.filled(str(pattern), path)).absolute()
 
-        self.igram, self.coherence = str(Path(igram).absolute()), filled(coherence)
+        self.igram, self.coherence = absolute(igram), filled(coherence)
         self.settings: dict[str, options.Flag] = settings | {
             key: filled(settings[key]) for key in ("mask", "estimate", "nlooks")
         }
@@ -201,9 +203,7 @@ class _Member:
 
     def sources(self) -> list[Path]:
         names = (self.igram, self.coherence, self.settings["mask"], self.settings["estimate"])
-        files = [
-            file for file in (reading.split(name)[0] for name in names if name) if file.exists()
-        ]
+        files = [file for file in (split(name)[0] for name in names if name) if file.exists()]
         return files + [header for file in files if (header := sidecars.beside(file))]
 
     def run(

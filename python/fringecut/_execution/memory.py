@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from fringecut import _checks
 
@@ -57,6 +59,14 @@ def _field(path: str | Path, name: str) -> int:
     return int(match[1])
 
 
+def free_on_windows(status: Callable[[Any], int]) -> Iterator[int]:
+    """The free physical memory, commit charge and address space, from `GlobalMemoryStatusEx`."""
+    # MEMORYSTATUSEX: its length and the load in 32 bits each, then each total and its free part.
+    record = (ctypes.c_uint64 * 8)(64)
+    if status(record):
+        yield from record[2:7:2]
+
+
 def _headrooms() -> Iterator[int]:
     """What is left under each cap that can be seen from here."""
     try:
@@ -64,6 +74,8 @@ def _headrooms() -> Iterator[int]:
     except (OSError, ValueError):
         with suppress(AttributeError, OSError, ValueError):
             yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if sys.platform == "win32":
+        yield from free_on_windows(ctypes.windll.kernel32.GlobalMemoryStatusEx)
     if sys.platform != "linux":
         return
     import resource

@@ -66,13 +66,17 @@ class RawArray(Lazy):
         path.touch()
         return cls(path, np.dtype(dtype), shape)
 
-    def _starts(self, plane: int, rows: slice, cols: slice) -> tuple[range, int]:
+    def window(self, box: tuple[slice, slice]) -> RawArray:
+        """A part of one image."""
+        shape = tuple(span.stop - span.start for span in box)
+        return RawArray(self.path, self.dtype, shape, self._starts(0, *box)[0].start, self._steps())
+
+    def _steps(self) -> tuple[int, int, int]:
         size = self.dtype.itemsize
-        planes, lines, samples = self.strides or (
-            size * self.shape[-2] * self.shape[-1],
-            size * self.shape[-1],
-            size,
-        )
+        return self.strides or (size * self.shape[-2] * self.shape[-1], size * self.shape[-1], size)
+
+    def _starts(self, plane: int, rows: slice, cols: slice) -> tuple[range, int]:
+        planes, lines, samples = self._steps()
         first = self.offset + plane * planes + cols.start * samples
         return range(first + rows.start * lines, first + rows.stop * lines, lines), samples
 
@@ -185,8 +189,27 @@ class Cleaned(Lazy):
         values = stored.astype(self.dtype)
         if self.nodata is not None:
             with np.errstate(over="ignore"):
-                values[values == self.dtype.type(self.nodata)] = np.nan
+                fill = self.dtype.type(self.nodata)
+                values[values == fill] = np.nan
+                if self.dtype.kind == "c":
+                    values[(values.real == fill) & (values.imag == fill)] = np.nan
         return values if self.scale == 1 else values * np.float32(self.scale)
+
+
+@dataclass
+class Complex(Lazy):
+    """Complex values from their two parts."""
+
+    real: Lazy
+    imaginary: Lazy
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.real.shape, np.dtype(np.complex64)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        values = self.real.read(plane, rows, cols).astype(self.dtype)
+        values.imag = self.imaginary.read(plane, rows, cols)
+        return values
 
 
 @dataclass

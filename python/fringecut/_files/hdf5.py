@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fringecut._files.arrays import Hdf5Array
-from fringecut._files.raster import Place, Raster
-from fringecut._files.text import FileError
+from fringecut._checks import Array
+from fringecut._files import sidecars
+from fringecut._files.arrays import Hdf5Array, Lazy
+from fringecut._files.raster import LATITUDE_LONGITUDE, Place, Raster
+from fringecut._files.text import Fields, FileError
 
 if TYPE_CHECKING:
     import h5py
@@ -19,7 +23,16 @@ _NAMES = {
     "igram": ("wrappedInterferogram",),
     "coherence": ("coherenceMagnitude", "coherence"),
     "phase": ("unwrappedPhase", "phase"),
+    "slc": ("HH", "VV", "HV", "VH"),
 }
+_NISAR_MASK = re.compile(r"/science/[LS]SAR/(\w+)/.*/mask")
+# NISAR's coordinates, OPERA's, and xarray's.
+_AXES = (
+    ("xCoordinates", "yCoordinates"),
+    ("x_coordinates", "y_coordinates"),
+    ("x", "y"),
+    ("lon", "lat"),
+)
 
 
 def _images(file: h5py.File) -> list[str]:
@@ -68,47 +81,93 @@ def _tags(dataset: h5py.Dataset) -> dict[str, str]:
     }
 
 
+def chosen(path: Path, images: list[str], name: str | None, role: str) -> str:
+    """The named one of a file's images, or the only one that serves the role."""
+    if name is None:
+        known = [image for image in images if image.rpartition("/")[2] in _NAMES.get(role, ())]
+        # The first frequency is the main one; of its polarisations the user must choose.
+        images = [image for image in known if "/frequencyA/" in image] or known or images
+        if len(images) == 1:
+            return images[0]
+    elif "/" + name.lstrip("/") in images:
+        return name
+    listed = ", ".join(images[:8]) or "none"
+    raise FileError(path, f"name one of its images as {path.name}:/DATASET (it has: {listed})")
+
+
 def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
     import h5py
 
     with h5py.File(path, "r") as file:
-        images = _images(file)
-        if name is None:
-            known = [image for image in images if image.rpartition("/")[2] in _NAMES.get(role, ())]
-            # The first frequency is the main one; of its polarisations the user must choose.
-            choices = [image for image in known if "/frequencyA/" in image] or known or images
-            name = choices[0] if len(choices) == 1 else None
-            images = choices
-        elif "/" + name.lstrip("/") not in images:
-            name = None
-        if name is None:
-            listed = ", ".join(images[:8]) or "none"
-            raise FileError(
-                path, f"name one of its images as {path.name}:/DATASET (it has: {listed})"
-            )
-        dataset = file[name]
+        dataset = file[chosen(path, _images(file), name, role)]
         dtype = np.dtype(np.complex64) if dataset.dtype.names else dataset.dtype
         fill = np.ravel(dataset.attrs.get("_FillValue", []))
         nodata = float(fill[0].real) if fill.size and fill.dtype.kind in "iufc" else None
-        return Raster(
-            Hdf5Array(path, dataset.name, dtype, dataset.shape),
-            (path,),
-            "hdf5",
-            _place(dataset),
-            nodata,
-            tags=_tags(dataset),
-        )
+        array: Lazy = Hdf5Array(path, dataset.name, dtype, dataset.shape)
+        if (
+            role == "mask"
+            and dtype.kind == "u"
+            and (product := _NISAR_MASK.fullmatch(dataset.name))
+        ):
+            array, nodata = _NisarMask(array, product[1] in ("RIFG", "RUNW", "GUNW")), None
+        elif nodata is None and dataset.name.startswith(("/wrapPhase", "/unwrapPhase")):
+            nodata = 0  # MintPy's
+        return Raster(array, (path,), "hdf5", _place(dataset), nodata, tags=_tags(dataset))
+
+
+@dataclass
+class _NisarMask(Lazy):
+    """The low eight bits are 255 for no data. For a `pair` their decimal digits are 1 on water, and
+    then each image's sub-swath. For one image they are its sub-swath. Sub-swath 0 is none.
+    """
+
+    codes: Lazy
+    pair: bool
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.codes.shape, np.dtype(bool)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        codes = self.codes.read(plane, rows, cols) & 255
+        return np.asarray((codes < 100) & (codes % 10 > 0) & ((codes >= 10) | (not self.pair)))
 
 
 def _place(dataset: h5py.Dataset) -> Place:
     attributes, group = dataset.file.attrs, dataset.parent
     if "geotransform" in attributes:
         return Place(tuple(map(float, attributes["geotransform"])), attributes.get("crs"))
-    for owner in (group, group.parent):
-        if all(name in owner for name in ("xCoordinates", "yCoordinates", "projection")):
-            x, y = owner["xCoordinates"][:2], owner["yCoordinates"][:2]
-            dx, dy = float(x[-1] - x[0]), float(y[-1] - y[0])
-            return Place.north_up(
-                x[0] - dx / 2, dx, y[0] - dy / 2, dy, f"EPSG:{int(owner['projection'][()])}"
-            )
-    return Place()
+    if "X_FIRST" in attributes:
+        fields = Fields(Path(dataset.file.filename))
+        fields.update((key.lower(), _text(value)) for key, value in attributes.items())
+        return sidecars.roi_pac_place(fields)
+    places = (
+        place_by_axes(owner, dataset.shape) for owner in (group, group.parent, group.parent.parent)
+    )
+    return next(filter(None, places), Place())
+
+
+def place_by_axes(group: Any, shape: tuple[int, ...]) -> Place | None:
+    """From the coordinates of this image's pixel centres, if a group of h5py or zarr has them."""
+    for across, down in _AXES:
+        if (
+            across in group
+            and down in group
+            and group[down].shape + group[across].shape == tuple(shape[-2:])
+        ):
+            x, y = (np.asarray(group[name][:], float) for name in (across, down))
+            dx, dy = (float(each[-1] - each[0]) / max(len(each) - 1, 1) for each in (x, y))
+            crs = _crs(group) or (LATITUDE_LONGITUDE if across.startswith("lon") else None)
+            return Place.north_up(x[0], dx, y[0], dy, crs).from_centres() if crs else None
+    return None
+
+
+def _crs(group: Any) -> str | None:
+    for name in ("projection", "spatial_ref", "crs"):
+        if name in group:
+            attributes, value = group[name].attrs, np.ravel(group[name][...])
+            code = attributes.get("epsg_code", value[0] if value.dtype.kind in "iu" else 0)
+            if int(np.ravel(code)[0]) > 0:
+                return f"EPSG:{int(np.ravel(code)[0])}"
+            if text := attributes.get("crs_wkt", attributes.get("spatial_ref")):
+                return _text(text)
+    return None

@@ -6,10 +6,10 @@ import sys
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from fringecut._files.raster import Place
-from fringecut._files.sidecars import ENVI_TYPES, ISCE_TYPES
+from fringecut._files.sidecars import CENTRE_KEY, ENVI_TYPES, ISCE_TYPES, RECORD_KEY
 
-RECORD_KEY = "fringecut_record"
 _GDAL_TYPES = {"u1": "Byte", "f4": "Float32", "c8": "CFloat32"}
+_NUMPY_TYPES = {"u1": "uint8", "f4": "float32", "c8": "complex64"}
 _UTM = range(32601, 32761)
 
 
@@ -83,6 +83,13 @@ def isce_vrt(
     return _xml(root)
 
 
+def gdal_place(place: Place) -> str:
+    """GDAL's own sidecar, for a reference system that it would not find in a processor's header."""
+    root = Element("PAMDataset")
+    SubElement(root, "SRS").text = place.crs
+    return _xml(root)
+
+
 def roi_pac(
     shape: tuple[int, ...],
     dtype: str,
@@ -104,12 +111,20 @@ def roi_pac(
             fields |= dict.fromkeys(
                 ("x_unit", "y_unit"), "degrees" if 4000 <= code < 5000 else "meters"
             ) | {"epsg": code}
+            # GDAL knows only these two, and takes UTM to be in the north.
+            fields.pop("projection", None)
+            if code == 4326 or code in _UTM[:60]:
+                fields |= {
+                    "projection": "LL" if code == 4326 else f"UTM{code % 100}",
+                    "datum": "WGS84",
+                }
     return "".join(f"{key.upper():<24} {value}\n" for key, value in fields.items())
 
 
 def gamma(shape: tuple[int, ...], dtype: str, place: Place, units: str, record: str) -> str:
     fields: dict[str, object] = {"title": "fringecut"}
-    corner, code = _north_up(place), place.epsg()
+    # GAMMA names the centre of the first pixel.
+    corner, code = _north_up(place) and _north_up(place.window(0.5, 0.5)), place.epsg()
     if corner is None:
         kind = {"u1": "BYTE", "f4": "FLOAT", "c8": "FCOMPLEX"}[dtype]
         fields |= {"range_samples": shape[1], "azimuth_lines": shape[0], "image_format": kind}
@@ -128,10 +143,12 @@ def gamma(shape: tuple[int, ...], dtype: str, place: Place, units: str, record: 
                 strict=True,
             )
         )
+        fields[CENTRE_KEY] = "centre"
         if code is not None and code in _UTM:
             fields |= {"projection_zone": code % 100, "false_northing": 1e7 * (code > 32700)}
-    fields |= {"units": units or "1", RECORD_KEY: record}
-    return "Gamma parameter file\n" + "".join(
+    # MintPy takes the type from this key, and skips the first three lines.
+    fields |= {"DATA_TYPE": _NUMPY_TYPES[dtype], "units": units or "1", RECORD_KEY: record}
+    return "Gamma parameter file\n\n" + "".join(
         f"{key + ':':<24} {value}\n" for key, value in fields.items()
     )
 

@@ -14,9 +14,8 @@ import numpy as np
 
 from fringecut._checks import Array, Sliceable
 from fringecut._conventions import avoiding_zero
-from fringecut._files import headers
-from fringecut._files.arrays import Cleaned, Hdf5Array, Lazy, Plane, Stacked
-from fringecut._files.raster import Raster
+from fringecut._files.arrays import Lazy, Plane, Stacked
+from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.text import FileError
 from fringecut._models.phase import wrap
 from fringecut._tiles import row_strips
@@ -79,7 +78,7 @@ class IfgramStack:
             target.open("w+b") as stream,
             h5py.File(stream, "w") as new,
         ):
-            new.attrs.update({"FILE_TYPE": "ifgramStack", **old.attrs, headers.RECORD_KEY: record})
+            new.attrs.update({"FILE_TYPE": "ifgramStack", **old.attrs, RECORD_KEY: record})
             for name in old.keys() - {UNWRAPPED, COMPONENTS}:
                 old.copy(name, new)
             count, shape = len(old["date"]), phase.shape[1:]
@@ -92,12 +91,6 @@ class IfgramStack:
                     for number, pair in enumerate(self.kept):
                         part = values[number, rows, :]
                         dataset[pair, rows] = avoiding_zero(part, 0) if dtype == "f4" else part
-
-
-def phase_in(raster: Raster, values: Lazy) -> Lazy:
-    """With NaN for the zeros, if they are MintPy's."""
-    name = raster.array.name.rpartition("/")[2] if isinstance(raster.array, Hdf5Array) else ""
-    return Cleaned(values, 0) if name.startswith((WRAPPED, UNWRAPPED)) else values
 
 
 @dataclass

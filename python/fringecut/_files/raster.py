@@ -42,6 +42,10 @@ class Place:
             return cls()
         return cls((x, dx, 0.0, y, 0.0, dy), crs)
 
+    def from_centres(self) -> Place:
+        """The place, if its numbers were those of the first pixel's centre."""
+        return self if self.transform is None else self.window(-0.5, -0.5)
+
     @property
     def is_known(self) -> bool:
         """Whether every pixel can be found on the earth."""
@@ -70,11 +74,11 @@ class Place:
         matrix = self._matrix()
         return np.asarray(np.linalg.inv(matrix[:, 1:]) @ (np.array([x, y]) - matrix[:, :1]))
 
-    def window(self, top: int, left: int) -> Place:
+    def window(self, top: float, left: float) -> Place:
         """The place of the part that starts at this row and column."""
         matrix = self._matrix()
         matrix[:, :1] = self.coordinates([left], [top])
-        return replace(self, transform=tuple(matrix.flat))
+        return replace(self, transform=tuple(map(float, matrix.flat)))
 
     def regridded(self, shape: tuple[int, ...], new_shape: tuple[int, ...]) -> Place:
         """The place of an image of `shape`, once it is divided into other cells."""

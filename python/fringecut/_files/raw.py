@@ -31,14 +31,18 @@ class Hints:
     sidecar: Path | None = None
 
 
-def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster:
+def open_raw(
+    path: Path, role: str, hints: Hints, like: Raster | None, all_bands: bool = False
+) -> Raster:
     """`like` is the main input, whose size and byte order its companions share."""
     size, own_header = path.stat().st_size, sidecars.beside(path)
     header = (hints.sidecar if like is None else None) or own_header
     if header is None and like is None:
         header = _gamma_header(path, size, hints.width)
+    if header is not None and like is not None and _is_for_another_grid(path, header, like):
+        header = None
     if header is not None:
-        layout = sidecars.parse(header)
+        layout = sidecars.parse(header, path)
         if like is None and hints.width not in (None, layout.cols):
             raise FileError(
                 path,
@@ -71,16 +75,27 @@ def open_raw(path: Path, role: str, hints: Hints, like: Raster | None) -> Raster
             raise FileError(
                 path, f"looks byte-swapped when read as {order}-endian: give --byte-order {other}"
             )
-    # These processors write zero where there is no phase.
-    blank = (
-        0.0 if role in ("igram", "phase") and layout.format in ("isce", "roipac", "gamma") else None
-    )
+    # These processors write zero where there is no phase. We do so in all our layers of floats.
+    blanks = role in ("igram", "phase") or (layout.ours and layout.dtype == "f4")
+    blank = 0.0 if blanks and layout.format in ("isce", "roipac", "gamma", "uavsar") else None
     nodata = blank if layout.nodata is None else layout.nodata
     files = (path,) if header is None else (path, header)
     # A header that was chosen for its size may be that of another date.
     tags = layout.tags if header == own_header else {}
-    array = _array(path, role, layout)
+    array = _array(path, layout, all_bands or role == "kz")
     return Raster(array, files, layout.format, layout.place, nodata, layout.header, order, tags)
+
+
+def _is_for_another_grid(path: Path, header: Path, like: Raster) -> bool:
+    """GAMMA names radar and geocoded files alike, so a header of that stem may be either's."""
+    if header.stem == path.name or header.suffix.lower() not in (".par", ".off"):
+        return False
+    layout, pixels = sidecars.parse(header, path), like.shape[0] * like.shape[1]
+    return (layout.rows, layout.cols) != like.shape and path.stat().st_size in (
+        pixels,
+        4 * pixels,
+        8 * pixels,
+    )
 
 
 def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:
@@ -131,7 +146,7 @@ def _oddness(path: Path, order: str, offset: int) -> float:
 
 def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | None) -> Layout:
     """The layout with its type, bands and rows known, and in agreement with the size."""
-    ending, size = path.suffix.lower(), size - layout.offset
+    ending, size = Path(path.name.lower().removesuffix(".grd")).suffix, size - layout.offset
     if dtype is not None:
         layout = replace(layout, dtype=np.dtype(dtype).str[1:], bands=layout.bands or 1)
     if layout.dtype is None:
@@ -189,7 +204,7 @@ def _holds_complex(path: Path, size: int, layout: Layout) -> bool:
     )
 
 
-def _array(path: Path, role: str, layout: Layout) -> Lazy:
+def _array(path: Path, layout: Layout, all_bands: bool) -> Lazy:
     mark = "<" if layout.byte_order == "little" else ">"
     rows, cols, bands = layout.rows or 0, layout.cols, layout.bands or 1
     if layout.dtype == "ci2":
@@ -201,7 +216,7 @@ def _array(path: Path, role: str, layout: Layout) -> Lazy:
         "bip": (1, bands * cols, bands),
     }[layout.interleave]
     plane, line, sample = (dtype.itemsize * step for step in steps)
-    if bands == 1 or (bands == 2 and dtype.kind != "c" and role != "kz"):
+    if bands == 1 or (bands == 2 and dtype.kind != "c" and not all_bands):
         # Of two real bands, the first is the magnitude.
         return RawArray(
             path, dtype, (rows, cols), layout.offset + (bands - 1) * plane, (plane, line, sample)

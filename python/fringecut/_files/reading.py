@@ -2,48 +2,113 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fringecut._files import hdf5, resampling, sidecars
-from fringecut._files.arrays import Cleaned, GdalArray, Lazy, NpyArray, RawArray, gdal
+from fringecut._files import hdf5, no_data, resampling, sidecars
+from fringecut._files.arrays import Complex, GdalArray, Lazy, NpyArray, Plane, RawArray, gdal
+from fringecut._files.names import is_zarr, split
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints, open_raw
 from fringecut._files.text import FileError
+from fringecut._files.zarr_store import open_zarr
+
+if TYPE_CHECKING:
+    import rasterio
 
 _GDAL_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\1", b"CDF\2")
 _GDAL_ENDINGS = (".tif", ".tiff", ".grd", ".nc", ".vrt")
-# SRTM's mark for a void, which its files often do not declare.
-_INT16_VOID = -32768
-
-
-def split(name: str) -> tuple[Path, str | None]:
-    """A path, and the dataset in ``FILE:DATASET``."""
-    file, _, dataset = name.rpartition(":")
-    if file and not Path(name).exists() and Path(file).is_file():
-        return Path(file).absolute(), dataset
-    return Path(name).absolute(), None
+_BAND = re.compile(r"(?:(.+):)?(\d{1,6})")
+_SNAP_PART, _SNAP_BAND = re.compile("[iq]_"), re.compile("[iq]_(ifg|[IE]W[0-9]|[HV]{2}|mst|slv)")
 
 
 def open_raster(
     name: str, role: str, hints: Hints | None = None, like: Raster | None = None
 ) -> Raster:
-    hints, (path, dataset) = hints or Hints(), split(name)
+    hints, (path, part) = hints or Hints(), split(name)
+    chosen = _BAND.fullmatch(part or "")
+    dataset, band = (chosen[1], int(chosen[2])) if chosen else (part, None)
+    raster = _open_file(path, dataset, role, hints, like, band)
+    if band is None and role in ("igram", "slc") and raster.array.dtype.kind != "c":
+        return _with_other_part(
+            raster,
+            partial(_open_file, dataset=dataset, role=role, hints=hints, like=like, band=None),
+        )
+    return raster
+
+
+def _open_file(
+    path: Path, dataset: str | None, role: str, hints: Hints, like: Raster | None, band: int | None
+) -> Raster:
+    if is_zarr(path):
+        return _plane(open_zarr(path, dataset, role), band)
     with path.open("rb") as file:
         mark = file.read(6)
-    virtual = path.with_name(path.name + ".vrt")
-    if mark[:4] in _GDAL_MARKS or path.suffix.lower() in _GDAL_ENDINGS:
-        return _open_gdal(path, dataset, role)
-    if mark[:4] == b"\x89HDF" or path.suffix.lower() in (".h5", ".hdf5", ".he5"):
-        return hdf5.open_hdf5(path, dataset, role)
-    if mark == b"\x93NUMPY" or path.suffix.lower() == ".npy":
-        return _open_npy(path)
+    virtual, ending = path.with_name(path.name + ".vrt"), path.suffix.lower()
+    # UAVSAR's raw files end like GMT's grids.
+    raw_grid = (
+        ending == ".grd"
+        and mark[:4] != b"\x89HDF"
+        and (hints.sidecar or hints.width or sidecars.beside(path))
+    )
+    if mark[:4] in _GDAL_MARKS or (ending in _GDAL_ENDINGS and not raw_grid):
+        return _open_gdal(path, dataset, role, band)
+    if mark[:4] == b"\x89HDF" or ending in (".h5", ".hdf5", ".he5"):
+        return _plane(hdf5.open_hdf5(path, dataset, role), band)
+    if dataset is not None:
+        raise FileError(path, f"has no part named {dataset!r}: choose a band as {path.name}:1")
+    if mark == b"\x93NUMPY" or ending == ".npy":
+        return _plane(_open_npy(path), band)
     if virtual.is_file() and not hints.sidecar and sidecars.beside(path) is None:
-        return replace(_open_gdal(virtual, None, role), files=(path, virtual), format="isce")
-    return open_raw(path, role, hints, like)
+        return replace(_open_gdal(virtual, None, role, band), files=(path, virtual), format="isce")
+    return _plane(open_raw(path, role, hints, like, all_bands=band is not None), band)
+
+
+def _check_band(path: Path, band: int, count: int) -> None:
+    if not 1 <= band <= count:
+        raise FileError(path, f"has no band {band}: they are numbered from 1 to {count}")
+
+
+def _plane(raster: Raster, band: int | None) -> Raster:
+    if band is None:
+        return raster
+    _check_band(raster.files[0], band, raster.planes)
+    days = hdf5.dates_beside(raster)
+    tags = (
+        {"date12" if len(days[0]) == 2 else "date": "_".join(days[band - 1])}
+        if len(days) == raster.planes
+        else {}
+    )
+    return replace(raster, array=Plane(raster.array, band - 1), tags=raster.tags | tags)
+
+
+def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster:
+    """SNAP keeps a complex image as two real ones, i_NAME and q_NAME."""
+    path = raster.files[0]
+    if not _SNAP_PART.match(path.name):
+        return raster
+    parts = [path.with_name(letter + path.name[1:]) for letter in "iq"]
+    if all(map(Path.is_file, parts)):
+        real, imaginary = (raster if part == path else opened(part) for part in parts)
+        if real.array.shape != imaginary.array.shape:
+            raise FileError(parts[1], f"has another size than {parts[0].name}")
+        files = tuple(dict.fromkeys([*raster.files, *real.files, *imaginary.files]))
+        return replace(raster, array=Complex(real.array, imaginary.array), files=files)
+    if raster.format == "envi" or _SNAP_BAND.match(path.name):
+        missing = next(part for part in parts if not part.is_file())
+        raise FileError(
+            path,
+            f"is one part of a complex image: put {missing.name} beside it, or name it as "
+            f"{path.name}:1 if it is phase",
+        )
+    return raster
 
 
 def _open_npy(path: Path) -> Raster:
@@ -70,23 +135,31 @@ def _open_npy(path: Path) -> Raster:
     )
 
 
-def _open_gdal(path: Path, variable: str | None, role: str) -> Raster:
-    name = str(path) if variable is None else f'NETCDF:"{path}":{variable}'
+def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) -> Raster:
+    with path.open("rb") as file:
+        described = variable is not None and file.read(2) in (b"II", b"MM")
+    name = str(path) if variable is None or described else f'NETCDF:"{path}":{variable}'
     with gdal(name) as dataset:
         if not dataset.count:
             names = ", ".join(sub.rpartition(":")[2] for sub in dataset.subdatasets)
             raise FileError(path, f"name one of its grids as {path.name}:NAME (it has: {names})")
-        dtype = np.dtype(dataset.dtypes[0].replace("complex_int16", "complex64"))
-        scaled = (dataset.scales[-1], dataset.offsets[-1]) != (1, 0)
-        bands = list(dataset.indexes)
-        # In a raw file's two real bands, the first is the magnitude.
-        if (
-            len(bands) == 2
-            and dtype.kind != "c"
-            and role != "kz"
-            and (dataset.driver == "VRT" or role in ("coherence", "phase"))
-        ):
-            bands = bands[1:]
+        titles = [title or "" for title in dataset.descriptions]
+        if described:
+            if variable not in titles:
+                raise FileError(
+                    path,
+                    f"has no band {variable!r}: choose one as {path.name}:1 (it has: "
+                    f"{', '.join(filter(None, titles)) or dataset.count})",
+                )
+            band = titles.index(variable) + 1
+        bands, parts = _bands(dataset, titles, role), None
+        if band is not None:
+            _check_band(path, band, dataset.count)
+            bands = [band]
+        elif role in ("igram", "slc") and (parts := _snap_parts(titles)):
+            bands = parts[0]
+        dtype = np.dtype(dataset.dtypes[bands[0] - 1].replace("complex_int16", "complex64"))
+        scaled = (dataset.scales[bands[-1] - 1], dataset.offsets[bands[-1] - 1]) != (1, 0)
         shape = (len(bands), *dataset.shape)[len(bands) == 1 :]
         gcps, gcp_crs = dataset.gcps
         crs = dataset.crs or gcp_crs
@@ -95,20 +168,34 @@ def _open_gdal(path: Path, variable: str | None, role: str) -> Raster:
             crs.to_wkt() if crs else None,
             tuple(gcps),
         )
-        array = GdalArray(name, bands, np.dtype(np.float64) if scaled else dtype, shape)
+        dtype = np.dtype(np.float64) if scaled else dtype
+        array: Lazy = GdalArray(name, bands, dtype, shape)
+        if parts:
+            array = Complex(array, GdalArray(name, parts[1], dtype, shape))
         files = tuple(dict.fromkeys([path, *map(Path, dataset.files)]))
         tags = {key.lower(): value for key, value in dataset.tags().items()}
         return Raster(array, files, "geotiff", place, None if scaled else dataset.nodata, tags=tags)
 
 
-def _cleaned(raster: Raster, role: str) -> Lazy:
-    dtype, nodata = raster.array.dtype, raster.nodata
-    if role == "height" and nodata is None and dtype.str[1:] == "i2":
-        nodata = _INT16_VOID
-    scale = 1 / 255 if role == "coherence" and dtype == np.uint8 else 1.0
-    if scale == 1 and (nodata is None or np.isnan(nodata)):
-        return raster.array
-    return Cleaned(raster.array, nodata, scale)
+def _bands(dataset: rasterio.DatasetReader, titles: list[str], role: str) -> list[int]:
+    """The bands that serve the role."""
+    bands = list(dataset.indexes)
+    if role == "coherence" and (named := [n for n in bands if titles[n - 1].startswith("coh")]):
+        return named
+    # In a raw file's two real bands, the first is the magnitude.
+    paired = len(bands) == 2 and "complex" not in dataset.dtypes[0] and role != "kz"
+    return (
+        bands[1:]
+        if paired and (dataset.driver == "VRT" or role in ("coherence", "phase"))
+        else bands
+    )
+
+
+def _snap_parts(titles: list[str]) -> tuple[list[int], list[int]] | None:
+    """The bands i_NAME, and their q_NAME."""
+    names = [title[1:] for title in titles if title.startswith("i_") and "q" + title[1:] in titles]
+    real, imaginary = ([titles.index(letter + name) + 1 for name in names] for letter in "iq")
+    return (real, imaginary) if names else None
 
 
 @dataclass
@@ -136,12 +223,12 @@ class Inputs:
         """The file's values, with NaN for no data and coherence from 0 to 1."""
         raster = self._add(name, role)
         self._check(raster, role)
-        return _cleaned(raster, role)
+        return no_data.cleaned(raster, role, main=raster is self.main)
 
     def open_dem(self, name: str, every_pixel: bool = False) -> Lazy:
         """Heights over the main input's extent: resampled, if both files tell where they lie."""
         dem, main = self._add(name, "height"), self.main
-        heights = _cleaned(dem, "height")
+        heights = no_data.cleaned(dem, "height", main=False)
         if self.check_places and dem.place.is_known and len(heights.shape) == 2:
             if main.place.is_known:
                 if dem.shape != main.shape or main.place.conflicts_with(dem.place, dem.shape):

@@ -6,14 +6,18 @@ GDAL reads three of these, but only under their usual names and without a byte-o
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import unescape
 from pathlib import Path
 from xml.etree import ElementTree
 
+from fringecut._files import uavsar
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
 from fringecut._files.text import Fields, FileError, read_text
 
+RECORD_KEY = "fringecut_record"
+# Our GAMMA headers have this key. Those of the first release lack it, and name the outer corner.
+CENTRE_KEY = "corner_of_pixel"
 ISCE_TYPES = {
     "byte": "u1",
     "short": "i2",
@@ -29,7 +33,7 @@ ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12
 
 @dataclass(frozen=True)
 class Layout:
-    """What is known of a raw file. None is unknown."""
+    """What is known of a raw file. None is unknown. The header is `ours` if it has our record."""
 
     format: str
     cols: int
@@ -43,12 +47,14 @@ class Layout:
     place: Place = field(default_factory=Place)
     header: dict[str, str] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
+    ours: bool = False
 
 
 def beside(path: Path) -> Path | None:
     """The header that is named after a data file, in any letter case."""
     wanted = [path.name + end for end in (".xml", ".rsc", ".hdr", ".par")]
     wanted += [path.stem + end for end in (".hdr", ".par", ".off")]
+    wanted.append(uavsar.annotation_name(path))
     present = {
         entry.name.lower(): entry for entry in sorted(path.parent.iterdir()) if entry != path
     }
@@ -64,8 +70,16 @@ def gamma_headers(folder: Path) -> list[Path]:
     )
 
 
-def parse(path: Path) -> Layout:
+def parse(path: Path, data: Path | None = None) -> Layout:
+    """UAVSAR's header describes two grids, of which the name of the `data` chooses one."""
     text = read_text(path).strip()
+    if path.suffix.lower() == ".ann":
+        rows, cols, place, order = uavsar.grid(path, text, data)
+        return Layout("uavsar", cols, rows, bands=1, byte_order=order, place=place)
+    return replace(_parsed(path, text), ours=RECORD_KEY in text.lower())
+
+
+def _parsed(path: Path, text: str) -> Layout:
     if text.startswith("<"):
         return _isce(path, text)
     if re.search(r"^\s*samples\s*=", text, re.IGNORECASE | re.MULTILINE):
@@ -109,9 +123,12 @@ def _utm(zone: int | None, south: bool) -> str | None:
     return None if zone is None else f"EPSG:{(32700 if south else 32600) + zone}"
 
 
-def _roi_pac(fields: Fields) -> Layout:
+def roi_pac_place(fields: Fields) -> Place:
+    """MintPy's attributes have the same keys. X_FIRST and Y_FIRST are the outer corner."""
     zone = re.fullmatch(r"(\d+)([NS]?)", (fields.word("utm_zone") or "").upper())
     crs = _utm(int(zone[1]), zone[2] == "S") if zone else None
+    if named := re.fullmatch(r"UTM(\d+)", (fields.word("projection") or "").upper()):
+        crs = crs or _utm(int(named[1]), False)
     if (fields.word("epsg") or "").isdecimal():
         crs = f"EPSG:{fields.count('epsg')}"
     corner = [fields.number(key) for key in ("x_first", "x_step", "y_first", "y_step")]
@@ -121,13 +138,16 @@ def _roi_pac(fields: Fields) -> Layout:
         and abs(corner[2] or 0) <= 90
     ):
         crs = LATITUDE_LONGITUDE
-    place = Place.north_up(corner[0], corner[1], corner[2], corner[3], crs)
+    return Place.north_up(corner[0], corner[1], corner[2], corner[3], crs)
+
+
+def _roi_pac(fields: Fields) -> Layout:
     return Layout(
         "roipac",
         _width(fields, "width"),
         fields.count("file_length"),
         byte_order="little",
-        place=place,
+        place=roi_pac_place(fields),
         header=dict(fields),
         tags=dict(fields),
     )
@@ -149,6 +169,8 @@ def _gamma(fields: Fields) -> Layout:
         fields.number("post_lat", "post_north"),
         crs,
     )
+    if CENTRE_KEY in fields or RECORD_KEY not in fields:
+        place = place.from_centres()
     cols = _width(fields, "interferogram_width", "range_samples", "width", "range_samp_1")
     rows = fields.count("interferogram_azimuth_lines", "azimuth_lines", "nlines", "az_samp_1")
     dtype = "ci2" if (fields.word("image_format") or "").upper() == "SCOMPLEX" else None
@@ -202,14 +224,12 @@ def _name(element: ElementTree.Element) -> str:
 def _isce_crs(path: Path, step: float) -> str | None:
     """The header names none. ISCE2 itself geocodes to degrees; else the .vrt beside it may tell."""
     virtual = path.with_suffix(".vrt")
-    if abs(step) < 1:
-        return LATITUDE_LONGITUDE
     named = (
         re.search(r"<SRS[^>]*>(.+?)</SRS>", read_text(virtual), re.DOTALL)
         if virtual.is_file()
         else None
     )
-    return unescape(named[1]) if named else None
+    return unescape(named[1]) if named else LATITUDE_LONGITUDE if abs(step) < 1 else None
 
 
 def _isce(path: Path, text: str) -> Layout:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from fringecut._files.reading import split
+from fringecut._files.names import split
 from fringecut._files.text import FileError, read_text
 
 _COLUMNS = {
@@ -150,7 +150,7 @@ def _value(path: Path, line: int, column: str, cell: str, delimiter: str) -> flo
         cell.replace("\\", "/"),
         *(unicodedata.normalize(form, cell) for form in ("NFC", "NFD")),
     ):
-        if split(str(path.parent / name))[0].is_file():
+        if split(str(path.parent / name))[0].exists():
             return str(path.parent / name)
     raise FileError(
         path,

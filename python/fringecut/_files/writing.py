@@ -21,6 +21,7 @@ from fringecut._conventions import avoiding_zero
 from fringecut._files import headers
 from fringecut._files.arrays import DType, gdal
 from fringecut._files.raster import Raster
+from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
 from fringecut._tiles import row_strips
@@ -84,6 +85,16 @@ class Output:
         ]
         return files + [Path(f"{self.path}.json")] * (self.format in ("npy", "raw"))
 
+    def targets(self) -> list[Path]:
+        """The `files`, after those that are only there for GDAL."""
+        extra = [Path(f"{self.file_of(name)}.aux.xml") for name in self.names]
+        return extra * self._needs_gdal_sidecar() + self.files()
+
+    def _needs_gdal_sidecar(self) -> bool:
+        """GDAL takes an ISCE2 file to be in degrees, unless its own sidecar says otherwise."""
+        place, stale = self.like.place, Path(f"{self.path}.aux.xml").is_file()
+        return self.format == "isce" and place.is_known and (place.epsg() != 4326 or stale)
+
     def record(self) -> Json:
         """What a finished output says of itself. It is empty if there is none."""
         if all(file.is_file() for file in self.files()):
@@ -95,15 +106,15 @@ class Output:
     def _record_text(self, path: Path) -> str:
         if self.format == "geotiff":
             with gdal(path) as dataset:
-                return str(dataset.tags()[headers.RECORD_KEY])
+                return str(dataset.tags()[RECORD_KEY])
         if self.format == "hdf5":
             import h5py
 
             with h5py.File(path, "r") as file:
-                return str(file.attrs[headers.RECORD_KEY])
+                return str(file.attrs[RECORD_KEY])
         text = path.read_text("utf-8")
         if self.format in _PROCESSORS:
-            text = re.findall(headers.RECORD_KEY + r"[^{]*(\{\S*\})", text, re.IGNORECASE)[-1]
+            text = re.findall(RECORD_KEY + r"[^{]*(\{\S*\})", text, re.IGNORECASE)[-1]
         return unescape(text) if self.format == "isce" else text
 
     def write(
@@ -163,7 +174,7 @@ class Output:
         with gdal(
             path, "w", driver="GTiff", width=width, height=height, count=1, dtype=dtype, **profile
         ) as dataset:
-            dataset.update_tags(**{headers.RECORD_KEY: record})
+            dataset.update_tags(**{RECORD_KEY: record})
             dataset.set_band_description(1, layer.name)
             dataset.set_band_unit(1, layer.units)
             for rows, values in self._blocks(layer):
@@ -187,7 +198,7 @@ class Output:
             path.open("r+b" if path.exists() else "w+b") as stream,
             h5py.File(stream, "r+" if path.stat().st_size else "w") as file,
         ):
-            file.attrs[headers.RECORD_KEY] = record
+            file.attrs[RECORD_KEY] = record
             for key, value in (
                 ("geotransform", self.like.place.transform),
                 ("crs", self.like.place.crs),
@@ -235,5 +246,7 @@ class Output:
             texts = [headers.gamma(shape, code, place, layer.units, record)]
         elif self.format == "raw":
             texts = [headers.envi(shape, code, place, layer.units)]
+        if self._needs_gdal_sidecar():
+            Path(f"{path}.aux.xml").write_text(headers.gdal_place(place), "utf-8")
         for ending, text in zip(_SIDECARS.get(self.format, ()), texts, strict=True):
             Path(f"{path}{ending}").write_text(text, "utf-8")

@@ -190,15 +190,18 @@ class PairReader:
             values, measured = _checks.load(tile.data)
             samples = values if measured.all() else np.ma.array(values, mask=~measured)
             samples = samples.reshape(-1, *samples.shape[-2:])
-        phase, valid = read_phase("igrams", samples)
+        mask = None if tile.mask is None else _checks.mask(tile.mask)
+        phase, valid = read_phase("igrams", samples, mask)
         valid &= known
         gamma = None
         if tile.coherence is not None:
-            gamma = _checks.coherence("coherence", tile.coherence)
+            gamma = _checks.coherence(
+                "coherence",
+                tile.coherence,
+                np.asarray(valid.any(axis=0)) if len(tile.coherence.shape) == 2 else valid,
+            )
             gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
             valid &= ~np.isnan(gamma)
-        if tile.mask is not None:
-            valid &= _checks.mask(tile.mask)
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known

@@ -39,9 +39,14 @@ def phase_of(values: Array) -> Floats:
     return filters.phase_of(values, np.nan)
 
 
-def read_phase(name: str, value: Sliceable) -> tuple[Floats, Flags]:
-    """The phase of an interferogram, or real phase as it is, and where it is valid; else zero."""
+def read_phase(name: str, value: Sliceable, needed: Flags | None = None) -> tuple[Floats, Flags]:
+    """The phase of an interferogram, or real phase as it is, and where it is valid; else zero.
+
+    Where it is not `needed`, it is not valid, and may hold any fill.
+    """
     values, valid = _checks.load(value)
+    if needed is not None:
+        valid &= needed
     if values.dtype.kind == "c":
         phase = phase_of(values)
         valid &= ~np.isnan(phase)

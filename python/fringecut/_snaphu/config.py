@@ -22,11 +22,21 @@ DEFAULTS = {
     "maxncomps": "32",
 }
 EDGES = ("edgemasktop", "edgemaskbot", "edgemaskleft", "edgemaskright")
-_INPUTS = ("infile", "corrfile", "magfile", "estimatefile", "bytemaskfile")
+PIECE = ("piecefirstrow", "piecefirstcol", "piecenrow", "piecencol")
+_INPUTS = (
+    "infile",
+    "corrfile",
+    "magfile",
+    "estimatefile",
+    "bytemaskfile",
+    "weightfile",
+    "costinfile",
+)
 _OUTPUTS = ("outfile", "conncompfile", "logfile")
 HONOURED = {
     *DEFAULTS,
     *EDGES,
+    *PIECE,
     *_INPUTS,
     *_OUTPUTS,
     "linelength",
@@ -51,19 +61,11 @@ _TUNING = """
     sloperatiofactor sourcemode specularexp statcostmode threshold tilecostthresh tiledir
     tileedgeweight transmitmode
 """
-# These ask for another result, unless they have the value that switches them off.
-_OFF = {
-    "assembleonly": "false",
-    "debug": "false",
-    "dumpall": "false",
-    "piecefirstrow": "1",
-    "piecefirstcol": "1",
-    "piecenrow": "0",
-    "piecencol": "0",
-}
-_UNSUPPORTED = """
-    weightfile costinfile costoutfile dotilemaskfile initfile flowfile eifile rowcostfile
-    colcostfile mstrowcostfile mstcolcostfile mstcostsfile rawcorrdumpfile corrdumpfile
+_TUNING += " assembleonly bidirlpn debug dumpall dotilemaskfile ksd noassemble nomincangle"
+# These name files of SNAPHU's inner workings, which are not written.
+DUMPS = """
+    costoutfile initfile flowfile eifile rowcostfile colcostfile mstrowcostfile mstcolcostfile
+    mstcostsfile rawcorrdumpfile corrdumpfile
 """
 
 # Each flag's keys: those that take its arguments, and those that it sets.
@@ -97,6 +99,12 @@ _FLAGS = {
     "--tile": "ntilerow ntilecol rowovrlp colovrlp",
     "--nproc": "nproc",
     "--tiledir": "tiledir",
+    "--assemble": "assembleonly=TRUE",
+    "--costinfile": "costinfile",
+    "--costoutfile": "costoutfile",
+    "--piece": " ".join(PIECE),
+    "--debug": "debug=TRUE",
+    "--dumpall": "dumpall=TRUE",
 }
 
 
@@ -137,7 +145,7 @@ class Config(Fields):
         return [Path(self[key]).absolute() for key in keys]
 
     def ignored(self) -> list[str]:
-        return [key for key in self if key in _TUNING.split()]
+        return [key for key in self if key in (_TUNING + DUMPS).split()]
 
     def _apply(self, flag: str, rest: list[str]) -> None:
         def argument() -> str:
@@ -174,11 +182,7 @@ class Config(Fields):
 
     def _set(self, key: str, value: str) -> None:
         key = "linelength" if key == "linelen" else key
-        if key in _UNSUPPORTED.split() or _OFF.get(key, value.lower()) != value.lower():
-            raise ValueError(
-                f"{key.upper()} would change what the output means, and is not supported"
-            )
-        if key not in HONOURED and key not in _OFF and key not in _TUNING.split():
+        if key not in HONOURED and key not in (_TUNING + DUMPS).split():
             raise ValueError(f"{key.upper()} is not a key of SNAPHU 2.0.7")
         self[key] = value
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,18 +17,22 @@ from fringecut._files.arrays import Lazy, RawArray
 from fringecut._files.staging import Stage, staged
 from fringecut._files.text import FileError
 from fringecut._models.phase import TAU
-from fringecut._snaphu.config import EDGES, Config
-from fringecut._tiles import row_strips
+from fringecut._snaphu import arcs
+from fringecut._snaphu.config import DUMPS, EDGES, PIECE, Config
+from fringecut._tiles import Box, row_strips
+from fringecut._unwrapping.methods import Inputs
+from fringecut._unwrapping.temporal import repair
 
 _USAGE = f"""snaphu v2.0.7 as emulated by fringecut {fringecut.__version__}
 usage:  fringecut-snaphu [options] infile linelength [options]
 
 Takes SNAPHU's options and config keys, and writes its files. Those that only tune SNAPHU's costs,
-solver or tiles are accepted and logged (-v, -l FILE); any that would change what the output means
-is refused.
+solver or tiles are accepted and logged (-v, -l FILE).
 
 example:  fringecut-snaphu -s pair.int 600 -c pair.cor -o pair.unw -g pair.conncomp"""
 _FORMATS = ("COMPLEX_DATA", "FLOAT_DATA", "ALT_LINE_DATA", "ALT_SAMPLE_DATA")
+# SNAPHU's default: a cycle has so many units in a file of costs.
+_SHORT_CYCLE = 200
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -112,11 +117,13 @@ def _run(config: Config) -> int:
         if unwrapped
         else _format(config, "infileformat")
     )
-    data = _band(infile, form, cols, None)
+    whole = _band(infile, form, cols, None)
+    box = _piece(config, whole.shape)
+    data = whole.window(box)
 
     def companion(key: str, form: str, band: int = 1) -> RawArray | None:
         path = config.file(key)
-        return None if path is None else _band(path, form, cols, data.shape[0], band)
+        return None if path is None else _band(path, form, cols, whole.shape[0], band).window(box)
 
     coherence = companion("corrfile", _format(config, "corrfileformat", _FORMATS[1:]))
     magnitude = companion("magfile", _format(config, "magfileformat"), 0) or (
@@ -144,17 +151,20 @@ def _run(config: Config) -> int:
     nlooks, smallest = config.number("ncorrlooks") or 1.0, config.number("minconncompfrac") or 0.0
     most = min(config.count("maxncomps") or 1, 255 if label_type == "UCHAR" else 2**32 - 1)
     log = _log(config)
+    if dumps := [key.upper() for key in DUMPS.split() if key in config]:
+        print(f"fringecut-snaphu: warning: {', '.join(dumps)} is not written", file=sys.stderr)
     if config.switch("verbose"):
         print(log, end="")
     targets = [path for path in (logfile, label_file, outfile) if path]
     with staged(targets, config.inputs()) as stage:
         phase = _scratch(stage, targets[-1], "phase", np.float32, data.shape)
         labels: Sliceable
+        inputs: Inputs[Sliceable] = Inputs(igram, coherence, nlooks, None, estimate)
         if labels_only:
             labels = fringecut.find_components(data, coherence, nlooks, mask=igram)
         else:
-            labels = scratch = _scratch(stage, targets[-1], "labels", np.uint32, data.shape)
-            fringecut.unwrap(igram, coherence, nlooks, estimate=estimate, out=(phase, scratch))
+            scratch = _scratch(stage, targets[-1], "labels", np.uint32, data.shape)
+            labels = _unwrap(config, inputs, data if unwrapped else None, phase, scratch)
         if outfile is not None:
             shift = 0.0 if estimate is not None else _shift(phase)
             _write_phase(stage.path(outfile), out_form, phase, shift, igram)
@@ -171,6 +181,51 @@ def _run(config: Config) -> int:
         if logfile is not None:
             stage.path(logfile).write_text(log, "utf-8", "backslashreplace")
     return 0
+
+
+def _piece(config: Config, shape: tuple[int, ...]) -> Box:
+    """The part that is to be unwrapped. It is counted from 1, and a size of 0 is the rest."""
+    top, left, height, width = (config.count(key, least=0) or 0 for key in PIECE)
+    firsts = (max(top, 1) - 1, max(left, 1) - 1)
+    rows, cols = (
+        slice(first, first + size if size else side)
+        for first, size, side in zip(firsts, (height, width), shape, strict=True)
+    )
+    if any(
+        not span.start < span.stop <= side for span, side in zip((rows, cols), shape, strict=True)
+    ):
+        raise ValueError(
+            f"PIECENROW and PIECENCOL must stay within the {shape[0]} x {shape[1]} pixels"
+        )
+    return rows, cols
+
+
+def _unwrap(
+    config: Config,
+    inputs: Inputs[Sliceable],
+    given: RawArray | None,
+    phase: RawArray,
+    labels: RawArray,
+) -> Sliceable:
+    """Fills the `phase`, from any cycles that are `given`, and returns the labels."""
+    cost_file, weight_file = config.file("costinfile"), config.file("weightfile")
+    if cost_file or weight_file:
+        depths = (2, 4) if config.get("statcostmode", "").upper() == "SMOOTH" else (4, 2)
+        costs = arcs.read(cost_file, phase.shape, depths) if cost_file else None
+        weights = arcs.read(weight_file, phase.shape, (1,)) if weight_file else None
+        phase[:, :] = arcs.unwrapped(
+            inputs, costs, weights, config.count("nshortcycle") or _SHORT_CYCLE
+        )
+    else:
+        fringecut.unwrap(
+            inputs.igram, inputs.coherence, estimate=inputs.estimate, out=(phase, labels)
+        )
+        if given is None:
+            return labels
+        repair.merge(phase, labels, given, list(row_strips(phase.shape)), looped=False)
+    return (
+        fringecut.find_components(phase, inputs.coherence) if "conncompfile" in config else labels
+    )
 
 
 def _scratch(

@@ -16,7 +16,7 @@ The precision of each pixel comes from `noise`, and the model's numbers from `pa
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +30,9 @@ from fringecut._unwrapping import bridges, costs, posterior
 from fringecut._unwrapping.fringes import Fringes
 from fringecut._unwrapping.gaps import Signal
 from fringecut._unwrapping.links import BlockGraph, Lanes
+
+# Measured: the bytes for each kept pixel that touches a gap.
+RIM_BYTES = 400
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,14 @@ class Solution:
     graph: Callable[[], BlockGraph]
 
 
-def unwrap(wrapped: Floats, precisions: Floats, solver: str = "auto") -> Solution:
-    """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where it tells nothing."""
-    cycles, ground = _cycles(wrapped, precisions, solver)
+def unwrap(
+    wrapped: Floats, precisions: Floats, solver: str = "auto", factors: Floats | None = None
+) -> Solution:
+    """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where it tells nothing.
+
+    `factors` are (2, rows, columns), and multiply the weights of the grid's edges.
+    """
+    cycles, ground = _cycles(wrapped, precisions, solver, factors)
     unwrapped = np.multiply(cycles, TAU, dtype=np.float32)
     del cycles
     unwrapped += wrapped
@@ -78,6 +86,7 @@ class _Ground:
         fringes = Fringes.of(phase, precision)
         signal = Signal.of(fringes, phase, precision)
         kept, land = signal.pixels(precision), signal.significance.array >= 1
+        _reserve(kept.array)
         mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
         slopes, erratic = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
         edges = costs.grid_edges(
@@ -91,8 +100,20 @@ class _Ground:
         return [image for lanes in self.lanes for image in vars(lanes).values()]
 
 
-def _cycles(wrapped: Floats, precisions: Floats, solver: str) -> tuple[Array, _Ground]:
+def _reserve(kept: Flags) -> None:
+    """Raises a MemoryError now if the triangles would not fit. The core could only abort."""
+    rims = min(np.count_nonzero(kept[:, 1:] != kept[:, :-1]), np.count_nonzero(kept))
+    np.empty(RIM_BYTES * int(rims), np.uint8)
+
+
+def _cycles(
+    wrapped: Floats, precisions: Floats, solver: str, factors: Floats | None
+) -> tuple[Array, _Ground]:
     ground, mesh, edges = _Ground.of(wrapped, precisions)
+    if factors is not None:
+        edges = [
+            replace(e, weight=e.weight * formula.of(f)) for e, f in zip(edges, factors, strict=True)
+        ]
     edge_costs = costs.edge_costs(edges, *ground.lane_sums)
     # The solve is the peak of memory, and the edges hold on to all that they were made from.
     del edges

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,7 +22,7 @@ from fringecut._kernels import runtime
 from fringecut._models.phase import TAU
 from fringecut._results import Axes
 from fringecut._tiles import Tile
-from fringecut._unwrapping import default, fills, methods, stitching
+from fringecut._unwrapping import default, fills, methods, rims, stitching
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.noise import Interferogram
 from fringecut._unwrapping.parameters import BLOCK
@@ -31,7 +32,7 @@ _log = logging.getLogger("fringecut")
 # The most nodes that a mesh can number.
 _MAX_PIXELS = 2**28
 # Bytes a pixel: of the two results, and the measured peak of `find_components`.
-_RESULT_BYTES, _COMPONENT_BYTES = 8, 40
+_RESULT_BYTES, _COMPONENT_BYTES = 8, 60
 
 
 def unwrap(
@@ -112,7 +113,7 @@ def unwrap(
     )
     pixel = None if reference_pixel is None else checked_pixel(reference_pixel, shape)
     tasks.check_client(client)
-    plan = planned(settings, shape, memory.limit(memory_limit), out is None, client)
+    plan = planned(settings, inputs, memory.limit(memory_limit), out is None, client)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
     if memory_limit is None:
         heap.keep_small_buffers()
@@ -144,8 +145,12 @@ def find_components(
     source = _checks.sliceable("phase", phase, ndim=[2])
     _checks.not_empty("phase", source)
     inputs = _inputs(source, coherence, nlooks, mask)
-    needed = _COMPONENT_BYTES * source.shape[0] * source.shape[1]
-    memory.require(needed, memory.limit(None), "finding components", "do it in parts")
+    limit, pixels = memory.limit(None), math.prod(source.shape)
+    require = partial(
+        memory.require, available=limit, job="finding components", way_out="do it in parts"
+    )
+    require(pixels * _COMPONENT_BYTES)
+    require(pixels * working_bytes(_COMPONENT_BYTES, inputs, limit))
     with runtime.running(threads, progress):
         values = _checks.real("phase", source)
         valid = np.abs(values) < methods.LARGEST_PHASE
@@ -160,15 +165,25 @@ def find_components(
 
 def planned(
     settings: methods.Settings,
-    shape: Sequence[int],
+    inputs: Inputs[Sliceable],
     limit: int,
     in_memory: bool,
     client: Client | None,
 ) -> list[Tile]:
     """The tiles that keep within the limit. The results count toward it if they are `in_memory`."""
+    shape = tuple(inputs.igram.shape)
     needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
     most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
+    # What could not fit with any mask is refused before the inputs are looked at.
+    needs.plan(shape, limit, in_memory, most)
+    needs = replace(needs, working=working_bytes(needs.working, inputs, limit))
     return _tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
+
+
+def working_bytes(plain: float, inputs: Inputs[Sliceable], limit: int) -> float:
+    """For each pixel. The inputs are looked at only if the worst mask would not fit."""
+    fits = math.prod(inputs.igram.shape) * (plain + default.RIM_BYTES) <= limit
+    return plain if fits else plain + rims.extra_bytes(inputs)
 
 
 def unwrap_into(

@@ -115,15 +115,15 @@ def read_tile(
     inputs: Inputs[Sliceable], *, whole: bool
 ) -> tuple[Floats, Floats | None, Interferogram]:
     """The wrapped phase, the estimate, and the interferogram that is left without that."""
-    wrapped, valid = read_phase("igram", inputs.igram)
+    wrapped, valid = read_phase(
+        "igram", inputs.igram, None if inputs.mask is None else _checks.mask(inputs.mask)
+    )
     flattened, estimate = wrapped, None
     if inputs.estimate is not None:
         estimate = _checks.real("estimate", inputs.estimate)
         valid &= np.abs(estimate) < LARGEST_PHASE
         estimate[~valid] = 0
         flattened = wrap(wrapped - estimate)
-    if inputs.mask is not None:
-        valid &= _checks.mask(inputs.mask)
     filled = fills.filled(wrapped, valid, whole=whole)
     igram = Interferogram.measured(
         flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, filled

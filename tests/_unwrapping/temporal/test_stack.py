@@ -38,6 +38,14 @@ def test_unsteady_motion_does_no_harm(motion, network):
     assert own.misled <= max(single.misled, 0.005)
 
 
+def test_an_earthquake_does_not_leak_from_a_single_reference_s_long_pairs():
+    stack = on_grid(motions((128, 128), 8)["earthquake"], NETWORKS["single reference"], seed=100)
+    assert (
+        verdict(together(stack), stack.phase).wrong
+        < verdict(alone(stack), stack.phase).wrong + 5e-4
+    )
+
+
 def test_a_useless_image_harms_no_other_pair_and_gets_no_component():
     stack = on_grid(MOTIONS["steady"], NETWORKS["redundant"])
     useless = (stack.pairs == 3).any(axis=1)

@@ -118,10 +118,10 @@ class Estimate:
 
 
 def where_it_matters(guided: Unwrapped, alone: Floats) -> Unwrapped:
-    """The result about the estimate in the wide patches that it changes, and the other elsewhere.
+    """The result about the estimate in the wide patches that it makes no rougher; else the other.
 
-    Aliasing takes the whole core of a bowl. A narrow change is more often the estimate's own fault,
-    as where it has blurred a rupture that this pair has sharp, or not at all.
+    Aliasing takes the whole core of a bowl, and leaves cuts around it. Any other change is more
+    often the estimate's own fault, as where it has a rupture that this pair has not.
     """
     cycles = np.rint((guided.phase - alone) / TAU)
     if not (known := np.isfinite(cycles)).any():
@@ -129,7 +129,11 @@ def where_it_matters(guided: Unwrapped, alone: Floats) -> Unwrapped:
     cycles -= np.quantile(cycles[known], 0.5, method="lower")
     changed, side = known & (cycles != 0), MODEL.narrowest_patch
     wide = ndimage.maximum_filter(ndimage.minimum_filter(changed | ~known, side) & known, 3 * side)
-    undone = changed & ~wide
+    patches = ndimage.label(ndimage.maximum_filter(changed, 3))[0]
+    with_it, without = (np.abs(ndimage.laplace(each)) for each in (guided.phase, alone))
+    # A patch that only moves as a whole, such as an island, ties.
+    rougher = np.bincount(patches.ravel(), np.nan_to_num(with_it - without).ravel()) > TAU
+    undone = changed & (~wide | rougher[patches])
     phase = guided.phase - TAU * np.where(undone, cycles, 0).astype(np.float32)
     return Unwrapped(phase, guided.components * ~undone)
 
@@ -143,7 +147,14 @@ def _steep_edges(motion: Floats, igram: Sliceable) -> Floats:
         rows, across = np.nonzero(steep)
         first = (rows * cols + across)[:: len(rows) // (4 * _EDGES) + 1]
         ends = np.array([first, first + step])
-        phase, valid = read_phase("igrams", values[ends])
+        # A fill under the mask is no phase.
+        found_values = values[ends]
+        usable = (
+            None
+            if found_values.dtype.kind == "c"
+            else np.ma.filled(abs(found_values) <= TAU, False)
+        )
+        phase, valid = read_phase("igrams", found_values, usable)
         found.append(np.diff([motion.take(ends), phase], axis=1)[:, 0, valid.all(axis=0)])
     expected, seen = np.concatenate(found, axis=1)
     return np.array([expected, wrap(seen)])

@@ -118,7 +118,9 @@ class Passes:
             )
 
         settings, voted = self.extras.settings, self.network.looped
-        if math.prod(self.shape) * (settings.bytes_per_pixel() + _HELD_BYTES) <= self.limit:
+        plain = settings.bytes_per_pixel() + _HELD_BYTES
+        working = max(image.working_bytes(plain, self.inputs[pair], self.limit) for pair in pairs)
+        if math.prod(self.shape) * working <= self.limit:
             jobs = (
                 partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], voted[p])
                 for p in pairs
@@ -132,7 +134,7 @@ class Passes:
             with runtime.stage(count / len(pairs), (count + 1) / len(pairs)):
                 out = (Plane(self.phase, pair), Plane(self.labels, pair))
                 own = _guided(about(pair), self.spans[pair], self.strips)
-                plan = image.planned(settings, self.shape, self.limit, False, self.client)
+                plan = image.planned(settings, self.inputs[pair], self.limit, False, self.client)
                 image.unwrap_into(out, settings, own, plan, self.client)
             self._take_in(pair)
 

@@ -1,0 +1,70 @@
+"""Arrays in zarr stores, with the coordinates that xarray and rioxarray keep beside them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fringecut._checks import Array
+from fringecut._files import hdf5
+from fringecut._files.arrays import DType, Lazy
+from fringecut._files.raster import Place, Raster
+from fringecut._files.text import FileError
+
+
+def _opened(path: Path) -> Any:
+    try:
+        zarr = import_module("zarr")
+    except ImportError:
+        raise FileError(path, "is a zarr store: install the package zarr to read it") from None
+    return zarr.open(str(path), mode="r")
+
+
+@dataclass
+class ZarrArray(Lazy):
+    """The array `name` in a group, or the store itself if that is empty."""
+
+    path: Path
+    name: str
+    dtype: DType
+    shape: tuple[int, ...]
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        store = _opened(self.path)
+        array = store[self.name] if self.name else store
+        return np.asarray(array[(*map(int, np.unravel_index(plane, self.shape[:-2])), rows, cols)])
+
+
+def _images(group: Any, prefix: str = "") -> list[str]:
+    found = [f"{prefix}/{name}" for name, array in group.arrays() if array.ndim >= 2]
+    return sorted(
+        found + [x for name, each in group.groups() for x in _images(each, f"{prefix}/{name}")]
+    )
+
+
+def open_zarr(path: Path, name: str | None, role: str) -> Raster:
+    array = store = _opened(path)
+    place = Place()
+    if hasattr(store, "arrays"):
+        name = hdf5.chosen(path, _images(store), name, role).lstrip("/")
+        array, parent = store[name], name.rpartition("/")[0]
+        place = hdf5.place_by_axes(store[parent] if parent else store, array.shape) or place
+    elif name is not None or store.ndim < 2:
+        raise FileError(path, f"holds one array of shape {store.shape}, which must be an image")
+    # zarr's own fill value is zero unless it is set, and so says nothing.
+    fill = array.attrs.get("_FillValue", array.fill_value or None)
+    nodata = float(np.real(fill)) if isinstance(fill, int | float | np.number) else None
+    chunks = sorted(file for file in (path / (name or "")).rglob("*") if file.is_file())
+    # Its newest file stands for it, so that a batch sees a change.
+    files = (path, max(chunks, key=lambda file: file.stat().st_mtime_ns))
+    return Raster(
+        ZarrArray(path, name or "", np.dtype(array.dtype), array.shape),
+        files,
+        "zarr",
+        place,
+        nodata,
+    )

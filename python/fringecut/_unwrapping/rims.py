@@ -1,0 +1,61 @@
+"""The memory of the triangles that span the gaps, which a speckled mask makes the most of all."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut import _checks
+from fringecut._checks import Array, Sliceable
+from fringecut._unwrapping.default import RIM_BYTES
+from fringecut._unwrapping.methods import Inputs
+
+# The rims of this share of the pixels are within the margin of the other estimates.
+_IN_MARGIN = 0.06
+# Of every so many rows, the second number are read. The rims are then counted in cells of four such
+# bands by as many columns, which is the least tile.
+_STEP, _BAND, _CELL = 64, 6, 4
+# A field of scatterers has under the second share of its coherences near the first number,
+# and over that share below it.
+_BETWEEN, _FEW = 0.5, 0.1
+
+
+def extra_bytes(inputs: Inputs[Sliceable]) -> float:
+    """For each pixel of the most speckled place in the image."""
+    return RIM_BYTES * max(_rim_share(inputs) - _IN_MARGIN, 0)
+
+
+def _rim_share(inputs: Inputs[Sliceable]) -> float:
+    (rows, cols), side, most = inputs.igram.shape, _CELL * _STEP, 0.0
+    for top in range(0, rows, side):
+        bands = (
+            slice(first, min(first + _BAND, rows))
+            for first in range(top, min(top + side, rows), _STEP)
+        )
+        shares = np.mean(
+            [_rims(inputs.piece((band, slice(0, cols))).read()).mean(axis=0) for band in bands],
+            axis=0,
+        )
+        most = max(most, float(ndimage.uniform_filter1d(shares, side).max()))
+    return most
+
+
+def _rims(band: Inputs[Sliceable]) -> Array:
+    values, kept = _checks.load(band.igram)
+    if values.dtype.kind == "c":
+        kept &= values != 0
+    for other in (band.mask, band.estimate):
+        if other is not None:
+            found, known = _checks.load(other)
+            kept &= known & ((found != 0) | (other is band.estimate))
+    if not isinstance(band.nlooks, float):
+        kept &= _checks.load(band.nlooks)[1]
+    if band.coherence is not None and band.coherence.shape:
+        found, known = _checks.load(band.coherence)
+        gamma = np.where(known, np.abs(found), 0) / (255 if found.dtype == np.uint8 else 1)
+        kept &= gamma > 0
+        # Scatterers are taken out of their noise. Few coherences lie between those two.
+        between, below = np.mean(abs(gamma - _BETWEEN) < 0.1), np.mean(kept & (gamma < _BETWEEN))
+        if between < _FEW < below:
+            kept &= gamma > _BETWEEN
+    return np.asarray(kept & ~ndimage.minimum_filter(kept, 3))
