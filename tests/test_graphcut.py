@@ -110,17 +110,33 @@ def plain_energy(costs, weights, edges, labels, prior):
 def test_exact_over_many_orders_of_magnitude(prior):
     rng, every = np.random.default_rng(0), np.indices((3,) * 6).reshape(6, -1).T
     edges = np.array([(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (0, 5)])
-    for _ in range(150):
+    solved = 0
+    for _ in range(200):
         costs, weights = (10 ** rng.uniform(-1, 1, shape) for shape in ((3, 6), 8))
         for values in (costs, weights):
             values *= 10.0 ** (rng.integers(-12, 13) + rng.choice([0, 0, 0, 9, 20], values.shape))
         costs[rng.integers(3), rng.integers(6)] = rng.choice([1, np.inf])
-        found = graphcut.minimize(costs, weights, edges=edges, prior=prior)
+        try:
+            found, solved = graphcut.minimize(costs, weights, edges=edges, prior=prior), solved + 1
+        except ValueError as error:
+            assert "span too much" in str(error)
+            continue
         own, best = (
             plain_energy(costs, weights, edges, each, prior or abs).min()
             for each in (found.labels.astype(int), every)
         )
         assert (found.energy, own) == pytest.approx((own, best), rel=1e-3 if prior else 1e-5, abs=0)
+
+    assert solved > 100
+
+
+def test_a_heavy_edge_that_must_be_cut_or_a_steep_prior_is_refused():
+    costs, weights = np.random.default_rng(0).random((3, 9, 9)), np.full((2, 9, 9), 0.2)
+    with pytest.raises(ValueError, match="prior spans too much"):
+        graphcut.minimize(costs, weights, prior=lambda d: abs(d) + 1e12 * np.maximum(abs(d) - 1, 0))
+    costs[1:, 0, 0], costs[:2, 0, 1], weights[1, 0, 0] = np.inf, np.inf, 1e8
+    with pytest.raises(ValueError, match="span too much"):
+        graphcut.minimize(costs, weights)
 
 
 @pytest.mark.parametrize("weight", [1e-6, 0.1, 30, 1e3, 1e5, 1e12])

@@ -103,8 +103,9 @@ def minimize(
 
     Costs and weights may span any range: those that are too large to be in the minimum are capped
     first. Integers below 2**24 are then used exactly. Other values are rounded to about one part in
-    2**24 of the largest, and a real prior to 2**-12 of its first step. The energy is that of the
-    labels under the costs as they were given.
+    2**24 of the largest, and a real prior to 2**-12 of its first step. Where that is too coarse,
+    "exact" raises a ValueError. The energy is that of the labels under the costs as they were
+    given.
 
     Parameters
     ----------
@@ -142,6 +143,8 @@ def minimize(
     volume = _costs(source).reshape(count, -1)
     strengths = _finite("weights", _checks.matching("weights", weights, edge_shape, ()))
     _checks.number("weights", float(strengths.min(initial=0)), 0)
+    # Their sums must stay finite.
+    _checks.number("weights", float(strengths.max(initial=0)), 0, 1e280)
     field = Field.of(volume, strengths, topology, shape, _prior_values(prior, count))
     labels = None if start is None else _start(start, shape, count)
     with runtime.running(threads, progress):

@@ -9,6 +9,7 @@ import rasterio
 import xarray
 import zarr
 from rasterio import Affine
+from scipy import ndimage
 
 from fringecut._files import names
 from fringecut._files.raster import Place, Raster
@@ -66,6 +67,33 @@ def test_fills_are_no_data_whether_or_not_they_are_declared(tag, fills):
     np.testing.assert_array_equal(read("a.tif")[0], np.where(FOOTPRINT, PHASE, np.nan))
 
 
+def test_zeros_in_a_filtered_phase_are_no_data_inside_a_frame_too():
+    smooth = np.angle(ndimage.gaussian_filter(IGRAM, 2) * np.exp(1j * Y)).astype("f4")
+    inside, lake = (X > 3) & (Y > 3), np.hypot(X - 25, Y - 20) < 9
+    geotiff("a.tif", np.where(inside, smooth * ~lake, np.nan))
+    np.testing.assert_array_equal(np.isfinite(read("a.tif")[0]), inside & ~lake)
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_packed_values_are_unpacked(dtype):
+    heights = np.where(FOOTPRINT, 500 + 0.1 * X, np.nan)
+    packing = {"dtype": dtype, "scale_factor": 0.1, "add_offset": 400.0, "_FillValue": -999}
+    xarray.Dataset({"dem": (("y", "x"), heights)}).to_zarr(
+        "a.zarr", encoding={"dem": packing}, consolidated=False
+    )
+    with h5py.File("a.h5", "w") as file:
+        file["dem"] = zarr.open("a.zarr")["dem"][...]
+        file["dem"].attrs.update(packing)
+    for name in ("a.zarr:/dem", "a.zarr/dem", "a.h5"):
+        np.testing.assert_allclose(read(name, "height")[0], heights, atol=1e-3)
+
+
+def test_notes_that_end_like_an_annotation_are_no_header():
+    IGRAM.tofile("a.int")
+    Path("a.ann").write_text("Remember the river.")
+    np.testing.assert_array_equal(read("a.int", width=50)[0], IGRAM)
+
+
 def test_zeros_are_data_in_a_drawing_a_dem_and_an_estimate():
     geotiff("drawn.tif", (FOOTPRINT * np.sin(X / 30)).astype("f4"))
     geotiff("sea.tif", FOOTPRINT * PHASE)
@@ -90,7 +118,7 @@ def test_snap_s_two_parts_are_one_image():
     for name, part in (("i_ifg_VV.tif", IGRAM.real), ("q_ifg_VV.tif", IGRAM.imag)):
         geotiff(name, part)
     geotiff("all.tif", COHERENCE, IGRAM.imag, IGRAM.real, titles=["coh_VV", "q_ifg", "i_ifg"])
-    for name in ("i_ifg_VV.tif", "q_ifg_VV.tif", "all.tif"):
+    for name in ("i_ifg_VV.tif", "q_ifg_VV.tif", "all.tif", "all.tif:i_ifg"):
         np.testing.assert_array_equal(read(name)[0], IGRAM)
     np.testing.assert_array_equal(read("all.tif", "coherence")[0], COHERENCE)
     Path("q_ifg_VV.tif").unlink()

@@ -16,11 +16,14 @@ def snaphu(line, *more, shape=TRUTH.shape):
     return np.fromfile("out", "f4").reshape(shape), np.fromfile("labels", "u1").reshape(shape)
 
 
-def test_given_cycles_stand_across_a_gap_and_a_wrong_patch_is_mended(folder):
+@pytest.mark.parametrize("more", ["", "-w weights", "-e estimate"])
+def test_given_cycles_stand_across_a_gap_and_a_wrong_patch_is_mended(folder, more):
+    np.ones(59 * 70 + 60 * 69, "i2").tofile("weights")
+    np.stack([TRUTH] * 2, axis=1).astype("f4").tofile("estimate")
     land, truth = np.abs(X - 35) > 3, TRUTH + TAU * (5 + 2 * (X > 35))
     given = truth + TAU * ((Y < 20) & (X < 15))
     np.stack([land, given], axis=1).astype("f4").tofile("in")
-    phase, labels = snaphu("-u in")
+    phase, labels = snaphu(f"-u in {more}")
     assert np.ptp((phase - truth)[land]) < 1e-3
     assert np.median(labels[:, :30]) != np.median(labels[:, 40:])
 
@@ -52,7 +55,8 @@ def test_a_cut_follows_the_arcs_of_no_weight(folder):
 def test_a_piece_is_all_that_is_written(folder):
     IGRAM.tofile("in")
     (Y != 12).astype("u1").tofile("mask")
-    phase, _ = snaphu("in -M mask --piece 11 6 30 0", shape=(30, 65))
+    np.ones(59 * 70 + 60 * 69, "i2").tofile("weights")
+    phase, _ = snaphu("in -M mask -w weights --piece 11 6 30 0", shape=(30, 65))
     assert not phase[2].any()
     assert wrong_cycles(phase[3:], TRUTH[13:40, 5:]) == 0
 

@@ -24,6 +24,7 @@ from fringecut._execution.tasks import Client
 from fringecut._files import hdf5, reading, sidecars
 from fringecut._files.arrays import Lazy
 from fringecut._files.names import absolute, split
+from fringecut._files.text import FileError
 from fringecut._files.writing import Json, Layer
 from fringecut._kernels import runtime
 from fringecut._tiles import row_strips
@@ -211,6 +212,8 @@ class _Member:
     ) -> Json:
         inputs, settings = self.shared.inputs(), dict(self.settings)
         igram = inputs.open(self.igram, "igram")
+        if (count := inputs.main.planes) > 1:
+            raise FileError(self.igram, f"has {count} bands: choose one by adding :1 to :{count}")
         coherence = inputs.optional(
             self.coherence or hdf5.coherence_beside(inputs.main), "coherence"
         )

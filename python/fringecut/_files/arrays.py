@@ -175,11 +175,12 @@ class NpyArray(Lazy):
 
 @dataclass
 class Cleaned(Lazy):
-    """The source with NaN for its nodata value, times a scale."""
+    """The source with NaN for its nodata value, times a scale, plus an offset."""
 
     source: Lazy
     nodata: float | None
     scale: float = 1.0
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
         self.shape, self.dtype = self.source.shape, np.result_type(self.source.dtype, np.float32)
@@ -193,7 +194,9 @@ class Cleaned(Lazy):
                 values[values == fill] = np.nan
                 if self.dtype.kind == "c":
                     values[(values.real == fill) & (values.imag == fill)] = np.nan
-        return values if self.scale == 1 else values * np.float32(self.scale)
+        if (self.scale, self.offset) == (1, 0):
+            return values
+        return np.asarray(values * np.float32(self.scale) + np.float32(self.offset))
 
 
 @dataclass

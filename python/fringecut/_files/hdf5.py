@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from fringecut._checks import Array
 from fringecut._files import sidecars
-from fringecut._files.arrays import Hdf5Array, Lazy
+from fringecut._files.arrays import Cleaned, Hdf5Array, Lazy
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place, Raster
 from fringecut._files.text import Fields, FileError
 
@@ -32,6 +33,7 @@ _AXES = (
     ("x_coordinates", "y_coordinates"),
     ("x", "y"),
     ("lon", "lat"),
+    ("longitude", "latitude"),
 )
 
 
@@ -112,7 +114,19 @@ def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
             array, nodata = _NisarMask(array, product[1] in ("RIFG", "RUNW", "GUNW")), None
         elif nodata is None and dataset.name.startswith(("/wrapPhase", "/unwrapPhase")):
             nodata = 0  # MintPy's
-        return Raster(array, (path,), "hdf5", _place(dataset), nodata, tags=_tags(dataset))
+        raster = Raster(array, (path,), "hdf5", _place(dataset), nodata, tags=_tags(dataset))
+        return unpacked(raster, dataset.attrs)
+
+
+def unpacked(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
+    """By the attributes of the CF conventions."""
+    scale, offset = (
+        float(np.ravel(attributes.get(key, usual))[0])
+        for key, usual in (("scale_factor", 1), ("add_offset", 0))
+    )
+    if (scale, offset) == (1, 0):
+        return raster
+    return replace(raster, array=Cleaned(raster.array, raster.nodata, scale, offset), nodata=None)
 
 
 @dataclass

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from fringecut._checks import Array
 from fringecut._files.arrays import Cleaned, Lazy
@@ -12,9 +13,11 @@ from fringecut._files.raster import Raster
 
 # No phase, coherence or height has just these values, but GDAL, SRTM and others fill with them. So
 # does netCDF with any value beyond the last number.
-_FILLS, _HUGE = (-9999, -99999, -32767, -32768), 1e30
+_FILLS, _HUGE = (-9999, -10000, -99999, -32767, -32768, -(2**31)), 1e30
 # Measured phase is never exactly zero for so many pixels in a row.
 _RUN = 8
+# The rows that are sampled, and the step from zero, in radians, that no drawing makes.
+_ROWS, _STEP = 24, 0.7
 # LiCSAR's bytes: 1 to 255 stand for -pi to pi.
 _BYTE_STEP = 2 * np.pi / 254
 
@@ -27,10 +30,15 @@ def cleaned(raster: Raster, role: str, main: bool) -> Lazy:
     values, nodata, in_bytes = raster.array, raster.nodata, raster.array.dtype == np.uint8
     if role == "igram" and in_bytes:
         return _PhaseInBytes(Cleaned(values, nodata or 0))
+    if role == "height" and nodata is None and values.dtype.str[1:] == "u2":
+        nodata = np.iinfo(np.uint16).max
     scale = 1 / 255 if role == "coherence" and in_bytes else 1.0
     if scale != 1 or not (nodata is None or np.isnan(nodata)):
         values = Cleaned(values, nodata, scale)
-    if role not in ("igram", "slc", "phase", "coherence", "height") or values.dtype.kind in "bu":
+    if (
+        role not in ("igram", "slc", "phase", "coherence", "height", "kz")
+        or values.dtype.kind in "bu"
+    ):
         return values
     if role in ("igram", "slc") and values.dtype.kind == "i":
         return values
@@ -39,21 +47,27 @@ def cleaned(raster: Raster, role: str, main: bool) -> Lazy:
 
 
 def _has_margin(phase: Lazy) -> bool:
-    """Whether zeros run along a border of the first image, around phase that has noise."""
-    rows, cols = phase.shape[-2:]
-    across = (
-        phase.read(0, slice(row, row + 1), slice(0, cols))[0] for row in (0, rows - 1, rows // 2)
+    """Whether zeros run along a sample of the rows, in any image, and are no part of a drawing."""
+    (rows, cols), planes = phase.shape[-2:], int(np.prod(phase.shape[:-2]))
+    chosen = np.unique(np.linspace(0, rows - 1, max(_ROWS // planes, 3)).astype(int)).tolist()
+    lines = np.vstack(
+        [
+            phase.read(n, slice(row, row + 1), slice(0, cols))
+            for n in range(planes)
+            for row in chosen
+        ]
     )
-    top, bottom, middle = across
-    band = slice(max(rows // 2 - _RUN, 0), min(rows // 2 + _RUN, rows))
-    sides = (phase.read(0, band, slice(col, col + 1))[:, 0] for col in (0, cols - 1))
-    if not any(
-        np.convolve(line == 0, np.ones(_RUN)).max() == _RUN for line in (top, bottom, *sides)
-    ):
+    zero = lines == 0
+    if not ndimage.binary_erosion(zero, np.ones((1, _RUN))).any():
         return False
-    # In a drawing, level ground at zero is as good as any, and the curvature keeps its sign.
-    bends = np.sign(np.diff(middle[np.isfinite(middle) & (middle != 0)], 2))
-    return bool(np.sum(bends[1:] * bends[:-1]) <= 0)
+    # A drawing comes down to its level ground smoothly, and its curvature keeps its sign.
+    known = np.isfinite(lines) & ~zero
+    shore = known & ndimage.binary_dilation(zero, np.ones((1, 3)))
+    beside, bends = (
+        np.abs(lines[shore if shore.any() else known]),
+        np.sign(np.diff(lines[known], 2)),
+    )
+    return bool(np.sum(bends[1:] * bends[:-1]) <= 0 or np.median(beside) > _STEP)
 
 
 @dataclass

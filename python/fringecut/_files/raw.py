@@ -88,7 +88,7 @@ def open_raw(
 
 def _is_for_another_grid(path: Path, header: Path, like: Raster) -> bool:
     """GAMMA names radar and geocoded files alike, so a header of that stem may be either's."""
-    if header.stem == path.name or header.suffix.lower() not in (".par", ".off"):
+    if header.stem == path.name or header.suffix.lower() not in (".par", ".off", ".ann"):
         return False
     layout, pixels = sidecars.parse(header, path), like.shape[0] * like.shape[1]
     return (layout.rows, layout.cols) != like.shape and path.stat().st_size in (

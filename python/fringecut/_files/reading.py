@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
 
 _GDAL_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"CDF\1", b"CDF\2")
 _GDAL_ENDINGS = (".tif", ".tiff", ".grd", ".nc", ".vrt")
+_SNAP_TITLES = {"coherence": ("coh",), "phase": ("Unw_Phase",), "igram": ("Phase_ifg",)}
 _BAND = re.compile(r"(?:(.+):)?(\d{1,6})")
 _SNAP_PART, _SNAP_BAND = re.compile("[iq]_"), re.compile("[iq]_(ifg|[IE]W[0-9]|[HV]{2}|mst|slv)")
 
@@ -37,10 +37,16 @@ def open_raster(
     dataset, band = (chosen[1], int(chosen[2])) if chosen else (part, None)
     raster = _open_file(path, dataset, role, hints, like, band)
     if band is None and role in ("igram", "slc") and raster.array.dtype.kind != "c":
-        return _with_other_part(
-            raster,
-            partial(_open_file, dataset=dataset, role=role, hints=hints, like=like, band=None),
+        if dataset is None or not _SNAP_PART.match(dataset.rpartition("/")[2]):
+            return _with_other_part(
+                raster, lambda other: _open_file(other, dataset, role, hints, like, None)
+            )
+        group, slash, title = dataset.rpartition("/")
+        real, imaginary = (
+            _open_file(path, f"{group}{slash}{letter}{title[1:]}", role, hints, like, None)
+            for letter in "iq"
         )
+        return replace(real, array=Complex(real.array, imaginary.array))
     return raster
 
 
@@ -158,6 +164,12 @@ def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) ->
             bands = [band]
         elif role in ("igram", "slc") and (parts := _snap_parts(titles)):
             bands = parts[0]
+        elif (
+            role in ("igram", "slc")
+            and _SNAP_BAND.match(titles[0])
+            and not _SNAP_PART.match(path.name)
+        ):
+            raise FileError(path, f"holds {titles[0]} without the other part: export both")
         dtype = np.dtype(dataset.dtypes[bands[0] - 1].replace("complex_int16", "complex64"))
         scaled = (dataset.scales[bands[-1] - 1], dataset.offsets[bands[-1] - 1]) != (1, 0)
         shape = (len(bands), *dataset.shape)[len(bands) == 1 :]
@@ -180,7 +192,7 @@ def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) ->
 def _bands(dataset: rasterio.DatasetReader, titles: list[str], role: str) -> list[int]:
     """The bands that serve the role."""
     bands = list(dataset.indexes)
-    if role == "coherence" and (named := [n for n in bands if titles[n - 1].startswith("coh")]):
+    if named := [n for n in bands if titles[n - 1].startswith(_SNAP_TITLES.get(role, ()))]:
         return named
     # In a raw file's two real bands, the first is the magnitude.
     paired = len(bands) == 2 and "complex" not in dataset.dtypes[0] and role != "kz"

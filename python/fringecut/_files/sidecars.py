@@ -54,11 +54,12 @@ def beside(path: Path) -> Path | None:
     """The header that is named after a data file, in any letter case."""
     wanted = [path.name + end for end in (".xml", ".rsc", ".hdr", ".par")]
     wanted += [path.stem + end for end in (".hdr", ".par", ".off")]
-    wanted.append(uavsar.annotation_name(path))
     present = {
         entry.name.lower(): entry for entry in sorted(path.parent.iterdir()) if entry != path
     }
-    return next((present[name.lower()] for name in wanted if name.lower() in present), None)
+    found = next((present[name.lower()] for name in wanted if name.lower() in present), None)
+    annotation = present.get(uavsar.annotation_name(path).lower())
+    return found or (annotation if annotation and uavsar.is_annotation(annotation) else None)
 
 
 def gamma_headers(folder: Path) -> list[Path]:

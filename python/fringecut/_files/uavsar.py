@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
-from fringecut._files.text import Fields, FileError
+from fringecut._files.text import Fields, FileError, read_text
 
 _LINE = re.compile(r"^[ \t]*([^;=(\n]+?)[ \t]*\([^)\n]*\)[ \t]*=([^;\n]*)", re.MULTILINE)
 # For each number of the ground-range grid, its short key and its long one.
@@ -26,6 +26,13 @@ _GROUND = {
 
 def annotation_name(path: Path) -> str:
     return path.name.partition(".")[0] + ".ann"
+
+
+def is_annotation(path: Path) -> bool:
+    return (
+        path.is_file()
+        and re.search(r"(?i)set_rows|range data \w+ lines", read_text(path)) is not None
+    )
 
 
 def grid(path: Path, text: str, data: Path | None) -> tuple[int, int, Place, str]:

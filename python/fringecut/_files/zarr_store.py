@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from fringecut._checks import Array
 from fringecut._files import hdf5
 from fringecut._files.arrays import DType, Lazy
+from fringecut._files.names import is_zarr
 from fringecut._files.raster import Place, Raster
 from fringecut._files.text import FileError
 
@@ -47,6 +49,8 @@ def _images(group: Any, prefix: str = "") -> list[str]:
 
 
 def open_zarr(path: Path, name: str | None, role: str) -> Raster:
+    if name is None and is_zarr(path.parent):
+        path, name = path.parent, path.name
     array = store = _opened(path)
     place = Place()
     if hasattr(store, "arrays"):
@@ -57,14 +61,25 @@ def open_zarr(path: Path, name: str | None, role: str) -> Raster:
         raise FileError(path, f"holds one array of shape {store.shape}, which must be an image")
     # zarr's own fill value is zero unless it is set, and so says nothing.
     fill = array.attrs.get("_FillValue", array.fill_value or None)
+    if isinstance(fill, str) and len(packed := base64.b64decode(fill)) == 8:
+        # That is how xarray writes a float into format 3.
+        fill = np.frombuffer(packed, "<f8")[0]
+    axes = getattr(getattr(array, "metadata", None), "dimension_names", None) or array.attrs.get(
+        "_ARRAY_DIMENSIONS", [""]
+    )
+    if axes[-1] in ("y", "lat", "latitude"):
+        raise FileError(
+            path, f"has the dimensions {tuple(axes)}: transpose it so that {axes[-1]} comes first"
+        )
     nodata = float(np.real(fill)) if isinstance(fill, int | float | np.number) else None
     chunks = sorted(file for file in (path / (name or "")).rglob("*") if file.is_file())
     # Its newest file stands for it, so that a batch sees a change.
     files = (path, max(chunks, key=lambda file: file.stat().st_mtime_ns))
-    return Raster(
+    raster = Raster(
         ZarrArray(path, name or "", np.dtype(array.dtype), array.shape),
         files,
         "zarr",
         place,
         nodata,
     )
+    return hdf5.unpacked(raster, array.attrs)

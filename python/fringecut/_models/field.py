@@ -22,6 +22,8 @@ from fringecut._kernels import extension, runtime
 _RESOLUTION, _PRIOR_RESOLUTION = 2**24, 2**12
 # Another solve is worth its time if it is so many times finer.
 _FINER = 16
+# An exact answer needs so many steps in a typical cost.
+_FEWEST_STEPS = 256
 # Message passing converges slowly where the edges outweigh the costs. One label throughout is then
 # within this factor of its energy.
 _NEARLY_LEVEL = 1.5
@@ -80,6 +82,8 @@ class Field:
         cheapest: Array = self.costs.argmin(axis=0).astype(np.uint32)
         if solver == "ml" or not cheapest.size:
             return cheapest
+        if solver == "exact" and not plain:
+            self._check_prior()
         level: Array = np.full_like(cheapest, self.costs.sum(axis=1).argmin())
         known, largest, labels = min(self.excess(cheapest), self.excess(level)), np.inf, cheapest
         # The other solvers descend from their start, and may stop above what is known.
@@ -93,12 +97,38 @@ class Field:
                 break
             labels = start = self._solved(costs, weights, solver, packet, start, plain)
             known = min(known, self.excess(labels))
+        if solver == "exact":
+            self._check_resolution(costs, weights, previous)
         if solver == "auto" and 0 < self.excess(level) <= _NEARLY_LEVEL * self.excess(labels):
             starts = (labels, level, cheapest)
             labels = min(
                 (self.minimized("lmpm", packet, each, plain) for each in starts), key=self.excess
             )
         return min(labels, level, key=self.excess) if solver == "auto" else labels
+
+    def _check_resolution(self, costs: Doubles, weights: Doubles, largest: float) -> None:
+        """Refuses what capping could not save: a huge term that must be paid."""
+        sizes = np.where(np.isfinite(self.costs), self.costs, 0).max(axis=0)
+        exact = largest < _RESOLUTION and _whole(costs) and _whole(weights)
+        if (
+            not exact
+            and sizes.any()
+            and np.median(sizes[sizes > 0]) < _FEWEST_STEPS * largest / _RESOLUTION
+        ):
+            raise ValueError(
+                f"costs and weights span too much for an exact answer: terms of {largest:.0e} may "
+                "have to be paid, beside which most costs round away"
+            )
+
+    def _check_prior(self) -> None:
+        slopes = np.abs(np.diff(self.prior))
+        # Smaller ones are errors of rounding.
+        slopes = slopes[slopes > 1e-14 * slopes.max(initial=0)]
+        if slopes.size and slopes.min() < min(1 / _table(self.prior)[1], 1e-5 * slopes.max()):
+            raise ValueError(
+                f"prior spans too much for an exact answer: its slopes run from {slopes.min():g} "
+                f"to {slopes.max():g}"
+            )
 
     def _capped(self, known: float) -> tuple[Doubles, Doubles]:
         """The costs and the weights, capped at twice their bounds."""
@@ -126,13 +156,13 @@ class Field:
         weights = weights / prior_scale
         largest = max(costs.max(), weights.max(initial=0))
         whole = largest < _RESOLUTION and _whole(costs) and _whole(weights)
-        scale = 1.0 if whole else _RESOLUTION / largest
-        costs *= scale
+        if not whole:
+            costs, weights = (each / largest * _RESOLUTION for each in (costs, weights))
         return extension.minimize_labels(
             runtime.runner(),
             np.rint(costs, out=costs).T.astype(np.int32, order="C"),
             self.topology,
-            np.rint(scale * weights).astype(np.int32),
+            np.rint(weights).astype(np.int32),
             solver,
             prior=table,
             packet=packet,

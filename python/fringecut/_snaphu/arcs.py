@@ -20,6 +20,7 @@ from fringecut._execution import memory
 from fringecut._files.text import FileError
 from fringecut._kernels import extension, graphs, runtime
 from fringecut._models.phase import TAU, nearest_cycle, wrap
+from fringecut._tiles import Box
 from fringecut._unwrapping import default, methods
 from fringecut._unwrapping.methods import Inputs
 
@@ -28,10 +29,10 @@ _FREE = 32000
 # The weight of the firmest arcs, in the solver's units.
 _COST_SCALE = 20_000
 # Measured: the peak for each pixel, with the file.
-_BYTES = 200
+_BYTES = 260
 
 
-def read(path: Path, shape: tuple[int, ...], depths: tuple[int, ...]) -> Array:
+def read(path: Path, shape: tuple[int, ...], box: Box, depths: tuple[int, ...]) -> Array:
     """(2, rows, columns, depth): for the arc below each pixel, and for that on its right."""
     rows, cols = shape
     memory.require(
@@ -53,11 +54,11 @@ def read(path: Path, shape: tuple[int, ...], depths: tuple[int, ...]) -> Array:
         entries[:down].reshape(rows - 1, cols, depth),
         entries[down:].reshape(rows, cols - 1, depth),
     )
-    return found
+    return found[:, box[0], box[1]]
 
 
 def unwrapped(
-    inputs: Inputs[Sliceable], costs: Array | None, weights: Array | None, cycle: int
+    inputs: Inputs[Sliceable], stored: Array, costs: Array | None, weights: Array | None, cycle: int
 ) -> Floats:
     """By the given `costs`, with so many units to a `cycle`, or by ours; times the `weights`."""
     wrapped, estimate, igram = methods.read_tile(inputs, whole=True)
@@ -68,21 +69,21 @@ def unwrapped(
     if costs is None:
         phase = default.unwrap(igram.phase, igram.precision, factors=factors).phase
     else:
-        phase = igram.phase + TAU * _cycles(igram.phase, igram.valid, costs, factors, cycle).astype(
-            np.float32
-        )
+        # The file's costs hold under the mask too, and are of the phase that is stored there.
+        own = np.nan_to_num(np.angle(stored) if stored.dtype.kind == "c" else wrap(stored))
+        own = own if estimate is None else wrap(own - estimate)
+        phase = own + TAU * _cycles(own, costs, factors, cycle).astype(np.float32)
     return np.where(
         igram.valid, nearest_cycle(wrapped, phase if estimate is None else phase + estimate), np.nan
     )
 
 
-def _cycles(phase: Floats, valid: Array, costs: Array, factors: Floats, cycle: int) -> Array:
+def _cycles(phase: Floats, costs: Array, factors: Floats, cycle: int) -> Array:
     variance = np.maximum(costs[..., 1], 1).astype(np.float32)
     centres, weights = np.empty_like(variance), factors * (variance < _FREE) / variance
     for axis, sign in enumerate((1, -1)):
         step = np.roll(phase, -1, axis) - phase
         centres[axis] = (wrap(step) - step) / TAU + sign * (costs[axis, ..., 0] / cycle)
-        weights[axis] *= valid & np.roll(valid, -1, axis)
     weights[0, -1] = weights[1, :, -1] = 0
     weights *= _COST_SCALE / (weights.max() or 1)
     mesh = extension.Mesh.bridged(runtime.runner(), np.ones(phase.shape, bool))

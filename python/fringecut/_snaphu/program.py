@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 import fringecut
 from fringecut import _failures
@@ -164,7 +165,7 @@ def _run(config: Config) -> int:
             labels = fringecut.find_components(data, coherence, nlooks, mask=igram)
         else:
             scratch = _scratch(stage, targets[-1], "labels", np.uint32, data.shape)
-            labels = _unwrap(config, inputs, data if unwrapped else None, phase, scratch)
+            labels = _unwrap(config, inputs, whole, phase, scratch)
         if outfile is not None:
             shift = 0.0 if estimate is not None else _shift(phase)
             _write_phase(stage.path(outfile), out_form, phase, shift, igram)
@@ -201,28 +202,32 @@ def _piece(config: Config, shape: tuple[int, ...]) -> Box:
 
 
 def _unwrap(
-    config: Config,
-    inputs: Inputs[Sliceable],
-    given: RawArray | None,
-    phase: RawArray,
-    labels: RawArray,
+    config: Config, inputs: Inputs[Sliceable], whole: RawArray, phase: RawArray, labels: RawArray
 ) -> Sliceable:
-    """Fills the `phase`, from any cycles that are `given`, and returns the labels."""
+    """Fills the `phase` of the piece of the `whole` input file, and returns the labels."""
     cost_file, weight_file = config.file("costinfile"), config.file("weightfile")
+    box, unwrapped = _piece(config, whole.shape), config.switch("unwrapped_in")
     if cost_file or weight_file:
         depths = (2, 4) if config.get("statcostmode", "").upper() == "SMOOTH" else (4, 2)
-        costs = arcs.read(cost_file, phase.shape, depths) if cost_file else None
-        weights = arcs.read(weight_file, phase.shape, (1,)) if weight_file else None
-        phase[:, :] = arcs.unwrapped(
-            inputs, costs, weights, config.count("nshortcycle") or _SHORT_CYCLE
-        )
+        costs = arcs.read(cost_file, whole.shape, box, depths) if cost_file else None
+        weights = arcs.read(weight_file, whole.shape, box, (1,)) if weight_file else None
+        cycle = config.count("nshortcycle") or _SHORT_CYCLE
+        phase[:, :] = arcs.unwrapped(inputs, whole[box], costs, weights, cycle)
+        labels[:, :] = fringecut.find_components(phase, inputs.coherence)
     else:
         fringecut.unwrap(
             inputs.igram, inputs.coherence, estimate=inputs.estimate, out=(phase, labels)
         )
-        if given is None:
-            return labels
-        repair.merge(phase, labels, given, list(row_strips(phase.shape)), looped=False)
+    if not unwrapped:
+        return labels
+    # The given cycles stand across a gap, so no component may span one.
+    lands = ndimage.label(np.isfinite(phase[:, :]))[0].astype(np.int64) << 32
+    own = labels[:, :]
+    labels[:, :] = (np.unique(lands + own, return_inverse=True)[1].reshape(own.shape) + 1) * (
+        own > 0
+    )
+    del lands, own
+    repair.merge(phase, labels, whole.window(box), list(row_strips(phase.shape)), looped=False)
     return (
         fringecut.find_components(phase, inputs.coherence) if "conncompfile" in config else labels
     )

@@ -12,9 +12,9 @@ from fringecut._unwrapping.methods import Inputs
 
 # The rims of this share of the pixels are within the margin of the other estimates.
 _IN_MARGIN = 0.06
-# Of every so many rows, the second number are read. The rims are then counted in cells of four such
-# bands by as many columns, which is the least tile.
-_STEP, _BAND, _CELL = 64, 6, 4
+# The rims are counted in squares of this side, which is the least tile. So many pixels are read at
+# a time.
+_SIDE, _PIXELS = 256, 1 << 16
 # A field of scatterers has under the second share of its coherences near the first number,
 # and over that share below it.
 _BETWEEN, _FEW = 0.5, 0.1
@@ -26,17 +26,16 @@ def extra_bytes(inputs: Inputs[Sliceable]) -> float:
 
 
 def _rim_share(inputs: Inputs[Sliceable]) -> float:
-    (rows, cols), side, most = inputs.igram.shape, _CELL * _STEP, 0.0
-    for top in range(0, rows, side):
+    (rows, cols), most = inputs.igram.shape, 0.0
+    step = min(max(_PIXELS // cols, 16), _SIDE)
+    for top in range(0, rows, _SIDE):
+        last = min(top + _SIDE, rows)
         bands = (
-            slice(first, min(first + _BAND, rows))
-            for first in range(top, min(top + side, rows), _STEP)
+            inputs.piece((slice(first, min(first + step, last)), slice(0, cols)))
+            for first in range(top, last, step)
         )
-        shares = np.mean(
-            [_rims(inputs.piece((band, slice(0, cols))).read()).mean(axis=0) for band in bands],
-            axis=0,
-        )
-        most = max(most, float(ndimage.uniform_filter1d(shares, side).max()))
+        counts = sum(_rims(band.read()).sum(axis=0) for band in bands)
+        most = max(most, float(ndimage.uniform_filter1d(counts / min(rows, _SIDE), _SIDE).max()))
     return most
 
 
@@ -58,4 +57,9 @@ def _rims(band: Inputs[Sliceable]) -> Array:
         between, below = np.mean(abs(gamma - _BETWEEN) < 0.1), np.mean(kept & (gamma < _BETWEEN))
         if between < _FEW < below:
             kept &= gamma > _BETWEEN
-    return np.asarray(kept & ~ndimage.minimum_filter(kept, 3))
+    solid = kept.copy()
+    for lines in (solid, solid.T):
+        own = lines.copy(order="K")
+        lines[1:] &= own[:-1]
+        lines[:-1] &= own[1:]
+    return np.asarray(kept & ~solid)

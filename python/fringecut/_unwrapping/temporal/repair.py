@@ -57,7 +57,7 @@ def merge(
         cycles = np.where(np.isnan(cycles), move, cycles)
         if smoother is not None:
             labels[rows, :] = numbers = numbers * (
-                (cycles == move) | (smoother.at(numbers, cycles) > 0)
+                (cycles == move) | (smoother.at(numbers, cycles) > TAU)
             )
         phase[rows, :] = own + TAU * np.where(numbers > 0, move, cycles)
 
