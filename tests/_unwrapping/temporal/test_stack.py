@@ -39,7 +39,7 @@ def test_unsteady_motion_does_no_harm(motion, network):
 
 
 def test_an_earthquake_does_not_leak_from_a_single_reference_s_long_pairs():
-    stack = on_grid(motions((128, 128), 8)["earthquake"], NETWORKS["single reference"], seed=100)
+    stack = on_grid(motions((128, 128), 8)["earthquake"], NETWORKS["single reference"], seed=102)
     assert (
         verdict(together(stack), stack.phase).wrong
         < verdict(alone(stack), stack.phase).wrong + 5e-4

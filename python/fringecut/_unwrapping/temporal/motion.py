@@ -30,6 +30,8 @@ OVERLAP = 8
 _EDGES = 1024
 # From motion against the trend, as in a wet season, to three times the trend.
 _SCALES = np.linspace(-1, 3, 81, dtype=np.float32)
+# No core of a bowl takes this share of a component.
+_LARGE_PART = 0.2
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -117,23 +119,27 @@ class Estimate:
         return cls(velocity, span * (float(_SCALES[best]) if better else 1))
 
 
-def where_it_matters(guided: Unwrapped, alone: Floats) -> Unwrapped:
+def where_it_matters(guided: Unwrapped, alone: Unwrapped) -> Unwrapped:
     """The result about the estimate in the wide patches that it makes no rougher; else the other.
 
     Aliasing takes the whole core of a bowl, and leaves cuts around it. Any other change is more
     often the estimate's own fault, as where it has a rupture that this pair has not.
     """
-    cycles = np.rint((guided.phase - alone) / TAU)
+    cycles = np.rint((guided.phase - alone.phase) / TAU)
     if not (known := np.isfinite(cycles)).any():
         return guided
     cycles -= np.quantile(cycles[known], 0.5, method="lower")
     changed, side = known & (cycles != 0), MODEL.narrowest_patch
     wide = ndimage.maximum_filter(ndimage.minimum_filter(changed | ~known, side) & known, 3 * side)
     patches = ndimage.label(ndimage.maximum_filter(changed, 3))[0]
-    with_it, without = (np.abs(ndimage.laplace(each)) for each in (guided.phase, alone))
+    with_it, without = (np.abs(ndimage.laplace(each)) for each in (guided.phase, alone.phase))
     # A patch that only moves as a whole, such as an island, ties.
     rougher = np.bincount(patches.ravel(), np.nan_to_num(with_it - without).ravel()) > TAU
-    undone = changed & (~wide | rougher[patches])
+    # Nor may the estimate cut in two what the pair by itself holds together.
+    main = alone.components == 1
+    shares = np.bincount(patches[main & changed], minlength=len(rougher)) / max(main.sum(), 1)
+    splits = np.minimum(shares, 1 - shares) > _LARGE_PART
+    undone = changed & (~wide | (rougher | splits)[patches])
     phase = guided.phase - TAU * np.where(undone, cycles, 0).astype(np.float32)
     return Unwrapped(phase, guided.components * ~undone)
 

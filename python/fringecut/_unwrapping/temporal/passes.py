@@ -223,4 +223,4 @@ def _whole(
     if inputs.estimate is None or voted:
         return found
     alone = image.unwrap_whole(settings, replace(inputs, estimate=None).piece(_EVERYWHERE))
-    return motion.where_it_matters(found, alone.phase)
+    return motion.where_it_matters(found, alone)
