@@ -59,12 +59,8 @@ class IfgramStack:
         return cls(path, stacks, np.flatnonzero(keep).tolist())
 
     def in_use(self, values: Lazy) -> Lazy:
-        """Of a stack with all of the file's pairs. Any other array stays as it is."""
-        if (
-            len(values.shape) < 3
-            or values.shape[0] <= max(self.kept)
-            or values.shape[0] == len(self.kept)
-        ):
+        """Of a stack with all of the file's pairs."""
+        if values.shape[0] == len(self.kept):
             return values
         return Stacked([Plane(values, pair) for pair in self.kept], values.shape[-2:])
 

@@ -60,8 +60,8 @@ _TUNING = """
     scndryarcflowmax shadow sigsqcorr sigsqei sigsqlayfactor sigsqshortmin singletilereoptimize
     sloperatiofactor sourcemode specularexp statcostmode threshold tilecostthresh tiledir
     tileedgeweight transmitmode
+    assembleonly bidirlpn debug dumpall dotilemaskfile ksd noassemble nomincangle
 """
-_TUNING += " assembleonly bidirlpn debug dumpall dotilemaskfile ksd noassemble nomincangle"
 # These name files of SNAPHU's inner workings, which are not written.
 DUMPS = """
     costoutfile initfile flowfile eifile rowcostfile colcostfile mstrowcostfile mstcolcostfile

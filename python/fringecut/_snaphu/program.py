@@ -213,7 +213,8 @@ def _unwrap(
         weights = arcs.read(weight_file, whole.shape, box, (1,)) if weight_file else None
         cycle = config.count("nshortcycle") or _SHORT_CYCLE
         phase[:, :] = arcs.unwrapped(inputs, whole[box], costs, weights, cycle)
-        labels[:, :] = fringecut.find_components(phase, inputs.coherence)
+        if unwrapped or "conncompfile" in config:
+            labels[:, :] = fringecut.find_components(phase, inputs.coherence)
     else:
         fringecut.unwrap(
             inputs.igram, inputs.coherence, estimate=inputs.estimate, out=(phase, labels)

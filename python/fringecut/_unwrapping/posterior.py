@@ -31,7 +31,7 @@ from fringecut._unwrapping.parameters import BLOCK, MODEL
 
 # In pixels. The plate is fitted on pieces that fit the cache, and its steps carry almost nothing
 # further than this.
-_OVERLAP = 12
+OVERLAP = 12
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def assessed(
     sizes, pixels = (each.block_sums(BLOCK) for each in (trusted, formula.ones(phase.shape)))
     means = prediction.mean.block_sums(BLOCK) / pixels
     variances = (prediction.variance * trusted).block_sums(BLOCK) / formula.maximum(sizes, 1)
-    formula.store(phase, trusted, sizes, means, variances, overlap=_OVERLAP)
+    formula.store(phase, trusted, sizes, means, variances, overlap=OVERLAP)
     blocks = Blocks(sizes.array, means.array, variances.array)
     return Assessment(phase, _without_cut_rim(trusted.array, phase.array), blocks)
 

@@ -27,8 +27,6 @@ from fringecut._unwrapping.temporal import closure, repair
 from fringecut._unwrapping.temporal.closure import Offsets
 from fringecut._unwrapping.temporal.parameters import MODEL
 
-# In pixels: the reach of the plate.
-OVERLAP = 12
 # Measured peaks, in bytes: for each pair and pixel, and for each pixel besides.
 PAIR_BYTES, PIXEL_BYTES = 40, 60
 
@@ -108,5 +106,5 @@ def _predicted(unwrapped: Floats, inputs: Inputs[Piece]) -> tuple[Floats, Floats
     # Where the plate is unsure, as on a fault, the pixel speaks for itself.
     unsure = (found.variance > UNWRAPPING.overruling_variance) & formula.of(telling)
     mean, variance = formula.where(unsure, phase, found.mean), found.variance
-    formula.store(mean, variance, overlap=OVERLAP)
+    formula.store(mean, variance, overlap=posterior.OVERLAP)
     return mean.array, variance.array

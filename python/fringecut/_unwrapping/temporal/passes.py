@@ -18,7 +18,7 @@ from fringecut._kernels import runtime
 from fringecut._models.network import Network
 from fringecut._models.phase import TAU
 from fringecut._tiles import Tile, part, row_strips, sample_step
-from fringecut._unwrapping import components, image, methods
+from fringecut._unwrapping import components, image, methods, posterior
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import Unwrapped
 from fringecut._unwrapping.temporal import closure, consensus, labels, motion, repair
@@ -51,9 +51,9 @@ class Extras:
 class Passes:
     """`phase` and `labels` hold each pair as it was unwrapped by itself, about the `velocity`.
 
-    `limit` is the memory that is left for the work beside what is `held`, in bytes.
-    The `ground` is the pair whose labels
-    say where the velocity holds together, and `guided` are those that it has served.
+    `limit` is the memory that is left for the work beside what is `held`, in bytes. The `ground` is
+    the pair whose labels say where the velocity holds together, and `guided` are those that it has
+    served.
     """
 
     network: Network
@@ -81,7 +81,7 @@ class Passes:
         self.strips = list(row_strips(self.shape, max(self.limit, 1) // _STRIP_BYTES))
         # Planned now, so that a limit that is too small is refused before any work.
         working = consensus.PAIR_BYTES * len(self.inputs) + consensus.PIXEL_BYTES
-        self.tiles = self._plan(working, consensus.OVERLAP)
+        self.tiles = self._plan(working, posterior.OVERLAP)
 
     def run(self, phase: Writable, numbers: Writable, misclosure: Writable) -> None:
         with runtime.stage(0, _UNWRAPPED):
@@ -118,9 +118,10 @@ class Passes:
             )
 
         settings, voted = self.extras.settings, self.network.looped
-        plain = settings.bytes_per_pixel() + _HELD_BYTES
-        working = max(image.working_bytes(plain, self.inputs[pair], self.limit) for pair in pairs)
-        if math.prod(self.shape) * working <= self.limit:
+        plain, pixels = settings.bytes_per_pixel() + _HELD_BYTES, math.prod(self.shape)
+        # Pairs that need tiles with any mask are not read here: their plan does that.
+        needs = (image.working_bytes(plain, self.inputs[pair], self.limit) for pair in pairs)
+        if pixels * plain <= self.limit and all(pixels * each <= self.limit for each in needs):
             jobs = (
                 partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], voted[p])
                 for p in pairs
