@@ -79,3 +79,65 @@ print(status("VmHWM") - before)
 """
     done = subprocess.run([sys.executable, "-c", script, kind], capture_output=True, check=True)
     assert int(done.stdout) < 6e7
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "nlsar(slcs, mask=mask, radii=[1], **limited)",
+        "estimate_height_slc(slcs[:2], kz[:2], height_range=(0, 50), mask=mask, **limited)",
+        "estimate_height(slcs, 0.8, kz + 0.05, height_range=(0, 300), mask=mask, **limited)",
+    ],
+)
+def test_the_other_calls_keep_within_the_limit(call):
+    script = f"""
+import numpy as np, fringecut
+def status(key):
+    return 1024 * int(open("/proc/self/status").read().split(key + ":")[1].split()[0])
+kz, limited = np.array([0, 0.05, 0.11]), dict(memory_limit=3e7, threads=1)
+whole = fringecut.simulate.images(fringecut.simulate.terrain((256, 256), relief=50), kz, 0.8)
+speckled = np.random.default_rng(0).random((256, 256)) < 0.5
+for side in (40, 256):
+    slcs, mask = whole[:, :side, :side], speckled[:side, :side]
+    open("/proc/self/clear_refs", "w").write("5")
+    before = status("VmRSS")
+    fringecut.{call}
+print(status("VmHWM") - before)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert int(done.stdout) < 3e7
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
+def test_a_failed_allocation_is_an_error_whatever_the_estimate_said():
+    script = """
+import os, resource, numpy as np, fringecut
+from fringecut._execution import memory
+memory.limit = lambda requested: 1 << 50
+rng = np.random.default_rng(0)
+phase, xy = rng.uniform(-1, 1, (3, 300, 300)).astype("f4"), rng.random((90_000, 2))
+costs, slcs = rng.integers(0, 9, (8, 300, 300)), np.exp(1j * phase)
+calls = [
+    lambda: fringecut.unwrap(phase[0], 0.9, mask=phase[1] > 0, solver="cut"),
+    lambda: fringecut.unwrap_points(xy, phase[0].ravel(), 0.9),
+    lambda: fringecut.graphcut.minimize(costs),
+    lambda: fringecut.estimate_height(phase, 0.8, [0.1, 0.2, 0.33], height_range=(-90, 90)),
+    lambda: fringecut.nlsar(slcs, radii=[1]),
+]
+import scipy.spatial, scipy.special
+for call in calls:
+    for room in (5, 12, 20, 30):
+        if not os.fork():
+            used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_AS, (used + (room << 20),) * 2)
+            try:
+                call()
+            except MemoryError as error:
+                os._exit(11 + ("could not be allocated" in str(error)))
+            os._exit(10)
+        print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    # They are done, refused by NumPy, and refused by the core.
+    assert {"12"} <= set(done.stdout.split()) <= {"10", "11", "12"}, done.stderr

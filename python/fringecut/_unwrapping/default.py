@@ -86,7 +86,6 @@ class _Ground:
         fringes = Fringes.of(phase, precision)
         signal = Signal.of(fringes, phase, precision)
         kept, land = signal.pixels(precision), signal.significance.array >= 1
-        _reserve(kept.array)
         mesh = extension.Mesh.bridged(runtime.runner(), kept.array)
         slopes, erratic = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
         edges = costs.grid_edges(
@@ -98,12 +97,6 @@ class _Ground:
     @property
     def lane_sums(self) -> list[Image]:
         return [image for lanes in self.lanes for image in vars(lanes).values()]
-
-
-def _reserve(kept: Flags) -> None:
-    """Raises a MemoryError now if the triangles would not fit. The core could only abort."""
-    rims = min(np.count_nonzero(kept[:, 1:] != kept[:, :-1]), np.count_nonzero(kept))
-    np.empty(RIM_BYTES * int(rims), np.uint8)
 
 
 def _cycles(

@@ -27,7 +27,9 @@ pub fn written(
     shape: [usize; 2],
     write: impl FnOnce(&mut [f32]) -> PyResult<()>,
 ) -> PyResult<Array2<'_, f32>> {
-    let image = PyArray2::zeros(py, shape, false);
+    // NumPy's own function raises a MemoryError, where that of the crate would panic.
+    let image: Array2<f32> =
+        py.import("numpy")?.call_method1("zeros", (shape, "f4"))?.cast_into()?;
     write(image.readwrite().as_slice_mut()?)?;
     Ok(image)
 }

@@ -1,6 +1,7 @@
 //! Whole cycles on a mesh or on any graph. An edge's cost crosses as three 16-bit integers.
 
 use fringecut_core::cycles::{self, EdgeCost, Growth, MeshCosts, Phases, Solver};
+use fringecut_core::memory::{collected, joined, zeros};
 use fringecut_core::{Result, Stop, check_length};
 use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray1};
 use pyo3::prelude::*;
@@ -41,7 +42,7 @@ impl<'py> Epochs<'py> {
                 phases.par_chunks(shape[1].max(1)).zip(weights.par_chunks(shape[1].max(1)));
             let cycles =
                 epochs.map(|(phases, weights)| solve(Phases { phases, weights, growth }, stop));
-            Ok(cycles.collect::<Result<Vec<_>>>()?.concat())
+            Ok(joined(cycles.collect::<Result<_>>()?))
         })?;
         array2(py, cycles, shape)
     }
@@ -61,12 +62,15 @@ impl Mesh {
 
     #[staticmethod]
     fn bridged(py: Python, runner: &Runner, kept: PyReadonlyArray2<bool>) -> PyResult<Self> {
-        let (shape, kept) = (shape_of(&kept), kept.as_slice()?.to_vec());
-        runner.run(py, |stop| cycles::Mesh::bridged(shape, kept, stop)).map(Self)
+        let (shape, kept) = (shape_of(&kept), kept.as_slice()?);
+        runner
+            .run(py, |stop| cycles::Mesh::bridged(shape, collected(kept.iter().copied()), stop))
+            .map(Self)
     }
 
     fn bridges<'py>(&self, py: Python<'py>) -> PyResult<Array2<'py, u32>> {
-        array2(py, self.0.bridges().as_flattened().to_vec(), [self.0.bridges().len(), 2])
+        let ends = run_here(py, || Ok(collected(self.0.bridges().as_flattened().iter().copied())))?;
+        array2(py, ends, [self.0.bridges().len(), 2])
     }
 
     fn unwrap<'py>(
@@ -113,8 +117,10 @@ pub fn gaussian_costs<'py>(
     weights: PyReadonlyArray1<f32>,
 ) -> PyResult<Array1<'py, i16>> {
     let (centres, weights) = (centres.as_slice()?, weights.as_slice()?);
-    let mut costs = vec![EdgeCost::default(); centres.len()];
-    run_here(py, || cycles::gaussian_costs(centres, weights, &mut costs))?;
+    let costs = run_here(py, || {
+        let mut costs = zeros(centres.len());
+        cycles::gaussian_costs(centres, weights, &mut costs).map(|()| costs)
+    })?;
     Ok(bytemuck::cast_vec(costs).into_pyarray(py))
 }
 

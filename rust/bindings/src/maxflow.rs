@@ -1,6 +1,7 @@
 //! Max-flow on arrays of capacities.
 
 use fringecut_core::maxflow::{Capacity, Graph, Network, Wiring};
+use fringecut_core::memory::collected;
 use fringecut_core::{Neighbours, Result, Stop, check_each_or_all, check_length};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
@@ -89,7 +90,7 @@ impl Arrays<'_> {
             (0..self.nodes()).map(|node| i128::from(source.at(node).min(sink.at(node)))).sum();
         Ok((
             direct + graph.solve(stop)?,
-            (0..self.nodes()).map(|node| graph.on_source_side(node)).collect(),
+            collected((0..self.nodes()).map(|node| graph.on_source_side(node))),
         ))
     }
 }

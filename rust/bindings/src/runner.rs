@@ -7,7 +7,8 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use fringecut_core::Stop;
-use pyo3::exceptions::PyRuntimeError;
+use fringecut_core::memory::caught;
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -32,7 +33,9 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
         }
         let builder =
             ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("fringecut-{n}"));
-        let pool = builder.build().map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
+        let pool = builder.build().map_err(|error| {
+            PyMemoryError::new_err(format!("{threads} threads could not be started: {error}"))
+        })?;
         Ok(cached.insert((process, Arc::new(pool))).1.clone())
     })
 }
@@ -42,7 +45,7 @@ pub fn run_here<T: Send>(
     py: Python,
     job: impl FnOnce() -> fringecut_core::Result<T> + Send,
 ) -> PyResult<T> {
-    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(job)));
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| caught(job))));
     outcome.map_err(|panic| errors::from_panic(&*panic))?.map_err(errors::from_core)
 }
 
@@ -71,7 +74,9 @@ impl Runner {
         py.detach(|| {
             pool.in_place_scope(|scope| {
                 let (sender, receiver) = channel();
-                scope.spawn(move |_| _ = sender.send(catch_unwind(AssertUnwindSafe(|| job(stop)))));
+                scope.spawn(move |_| {
+                    _ = sender.send(catch_unwind(AssertUnwindSafe(|| caught(|| job(stop)))))
+                });
                 loop {
                     match receiver.recv_timeout(POLL) {
                         Ok(Ok(outcome)) => return outcome.map_err(errors::from_core),

@@ -7,6 +7,7 @@
 
 use crate::error::{Result, Stop, check_fits, check_length, check_range};
 use crate::forest::Forest;
+use crate::memory::{collected, filled, zeros};
 use crate::neighbours::Neighbours;
 
 /// Nodes and the links between them.
@@ -57,7 +58,7 @@ impl Links<'_> {
         let borders = links.flat_map(|((&[p, q], &up), &down)| {
             [(p, Border { other: q, up, down }), (q, Border { other: p, up: down, down: up })]
         });
-        let mut clusters = Clusters::new(self.sizes.to_vec(), borders);
+        let mut clusters = Clusters::new(collected(self.sizes.iter().copied()), borders);
         // Each round copies the graph, so the first is to take most of the nodes.
         let (mut rounds, mut limit) = (Vec::new(), self.median_size());
         loop {
@@ -70,7 +71,7 @@ impl Links<'_> {
             }
             limit *= 2.0;
         }
-        let last = (0..clusters.sizes.len() as u32).collect();
+        let last = collected(0..clusters.sizes.len() as u32);
         Ok(rounds.into_iter().rfold(last, |later: Vec<u32>, mut numbers| {
             numbers.iter_mut().for_each(|number| *number = later[*number as usize]);
             numbers
@@ -79,7 +80,7 @@ impl Links<'_> {
 
     /// Of the nodes that have a size of one or more.
     fn median_size(&self) -> f32 {
-        let mut sizes: Vec<f32> = self.sizes.iter().copied().filter(|&size| size >= 1.0).collect();
+        let mut sizes = collected(self.sizes.iter().copied().filter(|&size| size >= 1.0));
         match sizes.len() {
             0 => 1.0,
             count => *sizes.select_nth_unstable_by(count / 2, f32::total_cmp).1,
@@ -91,17 +92,17 @@ impl Clusters {
     /// Sorts the borders by their cluster, and adds up those that lead to the same neighbour.
     fn new(sizes: Vec<f32>, all: impl Iterator<Item = (u32, Border)> + Clone) -> Self {
         let between = all.filter(|(own, border)| *own != border.other);
-        let mut starts = vec![0; sizes.len() + 1];
+        let mut starts = zeros::<usize>(sizes.len() + 1);
         between.clone().for_each(|(own, _)| starts[own as usize + 1] += 1);
         (0..sizes.len()).for_each(|own| starts[own + 1] += starts[own]);
         let (mut borders, mut ends) =
-            (vec![Border::default(); starts[sizes.len()]], starts.clone());
+            (filled(starts[sizes.len()], Border::default()), collected(starts.iter().copied()));
         between.for_each(|(own, border)| {
             borders[ends[own as usize]] = border;
             ends[own as usize] += 1;
         });
         // Where the border to each neighbour was last written.
-        let (mut places, mut count) = (vec![usize::MAX; sizes.len()], 0);
+        let (mut places, mut count) = (filled(sizes.len(), usize::MAX), 0);
         for own in 0..sizes.len() {
             for at in std::mem::replace(&mut starts[own], count)..ends[own] {
                 let border = borders[at];
@@ -144,7 +145,7 @@ impl Clusters {
             }
         }
         joined.then(|| {
-            let (mut numbers, mut count) = (vec![0; self.sizes.len()], 0);
+            let (mut numbers, mut count) = (zeros(self.sizes.len()), 0);
             for own in 0..numbers.len() {
                 let root = forest.find(own as u32).0 as usize;
                 numbers[own] = if root == own { count as u32 } else { numbers[root] };
@@ -155,7 +156,7 @@ impl Clusters {
     }
 
     fn contracted(&self, numbers: &[u32], count: usize) -> Self {
-        let mut sizes = vec![0.0; count];
+        let mut sizes = zeros::<f32>(count);
         numbers.iter().zip(&self.sizes).for_each(|(&number, size)| sizes[number as usize] += size);
         let borders = numbers.iter().enumerate().flat_map(|(own, &number)| {
             let renamed = move |old: &Border| Border { other: numbers[old.other as usize], ..*old };

@@ -10,6 +10,7 @@ use multiversion::multiversion;
 use rayon::prelude::*;
 
 use crate::error::{Result, Stop, check_length, check_shape};
+use crate::memory::{Room, zeros};
 use crate::neighbours::Neighbours;
 
 /// Sites that are solved side by side, and that make one task.
@@ -77,7 +78,7 @@ impl<'a> Elimination<'a> {
             let mut mesh = Vec::new();
             for (i, &p) in others.iter().enumerate() {
                 around[p].remove(&centre);
-                mesh.extend((0..i).map(|j| (i, j, link(&mut around, p, others[j]))));
+                mesh.room(i).extend((0..i).map(|j| (i, j, link(&mut around, p, others[j]))));
             }
             stars.push(Star { centre, rays, mesh });
         }
@@ -99,7 +100,10 @@ impl<'a> Elimination<'a> {
         let mut tasks: Vec<Vec<&mut [f32]>> = Vec::new();
         tasks.resize_with(sites.div_ceil(TASK), Vec::new);
         for row in values.chunks_mut(sites.max(1)) {
-            tasks.iter_mut().zip(row.chunks_mut(TASK)).for_each(|(task, part)| task.push(part));
+            tasks
+                .iter_mut()
+                .zip(row.chunks_mut(TASK))
+                .for_each(|(task, part)| task.room(1).push(part));
         }
         tasks.into_par_iter().enumerate().try_for_each(|(task, mut rows)| {
             let mut work = Workspace::new(self);
@@ -135,7 +139,7 @@ impl Workspace {
     fn new(graph: &Elimination) -> Self {
         let (edges, nodes) = (graph.edges.len(), graph.stars.len());
         let [values, weights, total, moment, x, inverse] =
-            [edges, edges, graph.slots, graph.slots, nodes, nodes].map(|n| vec![[0.0; LANES]; n]);
+            [edges, edges, graph.slots, graph.slots, nodes, nodes].map(zeros);
         Self { values, weights, total, moment, x, inverse }
     }
 }

@@ -1,11 +1,13 @@
 //! Disjoint sets whose members keep an integer offset from their root.
 
+use crate::memory::collected;
+
 /// Union-find with offsets. The lowest member of a set is its root.
 pub(crate) struct Forest(Vec<(u32, i32)>);
 
 impl Forest {
     pub fn new(members: usize) -> Self {
-        Self((0..members as u32).map(|member| (member, 0)).collect())
+        Self(collected((0..members as u32).map(|member| (member, 0))))
     }
 
     /// The root of `member`, and the member's value less the root's.
@@ -37,6 +39,6 @@ impl Forest {
 
     /// Every member's value, with each root at zero.
     pub fn values(mut self) -> Vec<i32> {
-        (0..self.0.len() as u32).map(|member| self.find(member).1).collect()
+        collected((0..self.0.len() as u32).map(|member| self.find(member).1))
     }
 }

@@ -2,7 +2,7 @@
 //! the caller brings the model, as costs, weights and tables.
 //!
 //! Solvers share their work among the threads of the current rayon pool, and no result depends on
-//! how many there are.
+//! how many there are. Where memory may run out, call them within [`memory::caught`].
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -16,7 +16,7 @@ pub mod filters;
 mod forest;
 pub mod formula;
 pub mod maxflow;
-mod memory;
+pub mod memory;
 pub mod multilabel;
 mod neighbours;
 pub mod nonlocal;

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::error::{Result, Stop, check_each_or_all, check_index, check_length};
 use crate::fast;
+use crate::memory::zeros;
 use crate::multilabel::Costs;
 
 /// Samples per period. Sample `i` is at phase `2 pi i / BINS`.
@@ -67,7 +68,7 @@ impl<'a> PeriodicSum<'a> {
     /// the `power`, so that a table of derivatives gives the derivative in `x`.
     pub fn evaluate(&self, x: &[f32], power: i32, stop: &Stop) -> Result<Vec<f32>> {
         check_length("x", x.len(), self.sites)?;
-        let mut sums = vec![0.0; self.sites];
+        let mut sums = zeros(self.sites);
         sums.par_chunks_mut(16 * RUN).enumerate().try_for_each(|(task, sums)| {
             for channel in &self.channels {
                 for (run, sums) in (16 * task..).zip(sums.chunks_mut(RUN)) {

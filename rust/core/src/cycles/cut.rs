@@ -14,6 +14,7 @@ use super::cost::{EdgeCost, Growth};
 use crate::error::{Result, Stop, check_length};
 use crate::forest::Forest;
 use crate::maxflow::{Graph, Handle, Network, Wiring};
+use crate::memory::{collected, filled, par_collected};
 use crate::neighbours::Neighbours;
 
 /// The exact minimiser on any graph. The lowest node of each connected part gets zero.
@@ -27,8 +28,8 @@ pub fn minimize_by_cuts(
     Neighbours::List(edges).check(nodes)?;
     check_length("the costs", costs.len(), edges.len())?;
     let mut tree = strongest_tree(nodes, edges, costs, stop)?;
-    let mut cycles: Vec<i32> = (0..nodes as u32).map(|node| tree.find(node).1).collect();
-    let handles = RefCell::new(vec![Handle::default(); edges.len()]);
+    let mut cycles = collected((0..nodes as u32).map(|node| tree.find(node).1));
+    let handles = RefCell::new(filled(edges.len(), Handle::default()));
     let mut graph = Graph::<i64>::default();
     graph.build(&Moves { edges, costs, growth, cycles: &cycles, handles: &handles }, stop)?;
     let handles = handles.into_inner();
@@ -36,7 +37,7 @@ pub fn minimize_by_cuts(
         graph.solve(stop)?;
         let moving =
             |node| if step > 0 { graph.on_source_side(node) } else { graph.on_sink_side(node) };
-        let moves: Vec<i8> = (0..nodes).map(|node| step * i8::from(moving(node))).collect();
+        let moves = collected((0..nodes).map(|node| step * i8::from(moving(node))));
         // Excesses add up to zero: when one side has none left, neither has the other.
         if moves.iter().all(|&step| step == 0) {
             break;
@@ -51,7 +52,7 @@ pub fn minimize_by_cuts(
             }
         });
     }
-    Ok((0..nodes).map(|node| cycles[node] - cycles[tree.find(node as u32).0 as usize]).collect())
+    Ok(collected((0..nodes).map(|node| cycles[node] - cycles[tree.find(node as u32).0 as usize])))
 }
 
 /// Gives the edges that are dearest to break their best difference.
@@ -63,7 +64,7 @@ fn strongest_tree(
 ) -> Result<Forest> {
     let key =
         |(edge, cost): (usize, &EdgeCost)| u64::from(!cost.up.min(cost.down)) << 48 | edge as u64;
-    let mut order: Vec<u64> = costs.par_iter().enumerate().map(key).collect();
+    let mut order = par_collected(costs.par_iter().enumerate().map(key));
     order.par_sort_unstable();
     let mut forest = Forest::new(nodes);
     for key in order {

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::plane::{Edge, Plane, Ring, Site, twin};
 use crate::error::{Error, Result, Stop};
+use crate::memory::{Room, collected, filled, par_collected, reserved};
 
 pub(super) const OUTSIDE: u32 = u32::MAX;
 /// Fewer sites than this stay on one thread.
@@ -38,7 +39,10 @@ pub(super) fn distinct(points: &[[f64; 2]]) -> Result<Vec<Site>> {
         true => Ok(Site { at: at.map(|x| if x.abs() < NEAREST { 0.0 } else { x }), name }),
         false => Err(Error::Coordinate { point: name, at }),
     };
-    let mut sites = (0..).zip(points).map(site).collect::<Result<Vec<_>>>()?;
+    let mut sites = reserved(points.len());
+    for point in (0..).zip(points) {
+        sites.push(site(point)?);
+    }
     sites.par_sort_unstable_by(|a, b| order(a, b, 0).then(a.name.cmp(&b.name)));
     sites.dedup_by_key(|site| site.at);
     Ok(sites)
@@ -49,7 +53,7 @@ pub(super) fn triangulate(mut sites: Vec<Site>, stop: &Stop) -> Result<Delaunay>
     if sites.len() < 2 {
         return Ok(Delaunay::default());
     }
-    let mut rings = vec![Ring::default(); RINGS_PER_SITE * sites.len()];
+    let mut rings = filled(RINGS_PER_SITE * sites.len(), Ring::default());
     let (hull, free) = in_parallel(&mut sites, &mut rings, 0, 0, stop)?;
     Ok(faces(&Plane::new(&mut sites, &mut rings, 0, free), hull))
 }
@@ -72,7 +76,7 @@ fn in_parallel(
     let (count, half) = (sites.len(), sites.len() / 2);
     if count < SERIAL {
         let edges = (RINGS_PER_SITE * first) as Edge..(RINGS_PER_SITE * (first + count)) as Edge;
-        let mut plane = Plane::new(sites, rings, first, edges.step_by(2).rev().collect());
+        let mut plane = Plane::new(sites, rings, first, collected(edges.step_by(2).rev()));
         return Ok((in_series(&mut plane, 0, count, axis), plane.free));
     }
     sites.select_nth_unstable_by(half, |a, b| order(a, b, axis));
@@ -83,7 +87,7 @@ fn in_parallel(
         || in_parallel(high, high_rings, first + half, 1 - axis, stop),
     );
     let ((left, mut free), (right, more)) = (left?, right?);
-    free.extend(more);
+    free.room(more.len()).extend(more);
     let mut plane = Plane::new(sites, rings, first, free);
     Ok((merge(&mut plane, left, right, axis), plane.free))
 }
@@ -168,10 +172,10 @@ fn faces(plane: &Plane, hull: Edge) -> Delaunay {
     const UNSEEN: u32 = OUTSIDE - 1;
     let name = |edge| plane.origin(edge).name;
     // The face on the left of each edge.
-    let mut faces = vec![UNSEEN; RINGS_PER_SITE * plane.sites.len()];
+    let mut faces = filled(RINGS_PER_SITE * plane.sites.len(), UNSEEN);
     plane.free.iter().for_each(|&edge| faces[edge as usize..][..2].fill(OUTSIDE));
     plane.hull(hull).for_each(|edge| faces[twin(edge) as usize] = OUTSIDE);
-    let mut sides = Vec::with_capacity(2 * plane.sites.len());
+    let mut sides = reserved(2 * plane.sites.len());
     for first in 0..faces.len() as Edge {
         if faces[first as usize] == UNSEEN {
             let second = plane.following(first);
@@ -187,7 +191,7 @@ fn faces(plane: &Plane, hull: Edge) -> Delaunay {
     // The hull of a path runs along each of its edges once each way.
     let path = plane.hull(hull).filter(|&edge| sides.is_empty() && edge < twin(edge));
     Delaunay {
-        path: path.map(|edge| [name(edge), name(twin(edge))]).collect(),
-        triangles: sides.par_iter().with_min_len(SERIAL).map(triangle).collect(),
+        path: collected(path.map(|edge| [name(edge), name(twin(edge))])),
+        triangles: par_collected(sides.par_iter().with_min_len(SERIAL).map(triangle)),
     }
 }

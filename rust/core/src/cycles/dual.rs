@@ -9,8 +9,7 @@ use rayon::prelude::*;
 use super::cost::EdgeCost;
 use super::delaunay::OUTSIDE;
 use super::mesh::{DOWN, Mesh, MeshCosts, RIGHTWARD};
-use crate::error::Result;
-use crate::memory::Pages;
+use crate::memory::{Pages, Room, reserved};
 
 pub(super) const UNLINKED: u32 = u32::MAX;
 pub(super) const UNSEEN: i32 = i32::MAX;
@@ -90,12 +89,12 @@ impl Face {
 }
 
 impl Dual {
-    pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Result<Self> {
+    pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Self {
         let [rows, cols] = mesh.shape;
         let stride = cols + 1;
         let squares = (rows + 1) * stride;
         let on_hull = mesh.triangles.iter().flatten().filter(|side| side.across == OUTSIDE).count();
-        let mut faces = Pages::zeroed(squares + mesh.triangles.len() + on_hull)?;
+        let mut faces = Pages::zeroed(squares + mesh.triangles.len() + on_hull);
         faces[..squares].par_chunks_mut(stride).enumerate().for_each(|(row, faces)| {
             let edge = |row: usize, col: usize, axis: usize| match row < rows && col < cols {
                 true => costs.grid[(axis * rows + row) * cols + col],
@@ -112,11 +111,10 @@ impl Dual {
                 *face = square;
             }
         });
-        let adjacency =
-            Adjacency { stride: stride as u32, links: Vec::with_capacity(mesh.triangles.len()) };
+        let adjacency = Adjacency { stride: stride as u32, links: reserved(mesh.triangles.len()) };
         let mut dual = Self { faces, adjacency, squares };
         dual.add_triangles(mesh, costs);
-        Ok(dual)
+        dual
     }
 
     fn add_triangles(&mut self, mesh: &Mesh, costs: &MeshCosts) {
@@ -143,7 +141,7 @@ impl Dual {
                 };
             }
             self.faces[index] = Face { links: self.adjacency.links.len() as u32, ..triangle };
-            self.adjacency.links.push(links);
+            self.adjacency.links.room(1).push(links);
         }
     }
 
@@ -165,7 +163,8 @@ impl Dual {
             return;
         }
         if face.links == UNLINKED {
-            self.adjacency.links.push(self.adjacency.of(square as u32, face));
+            let links = self.adjacency.of(square as u32, face);
+            self.adjacency.links.room(1).push(links);
             face.links = self.adjacency.links.len() as u32 - 1;
         }
         self.adjacency.links[face.links as usize][side] = across;

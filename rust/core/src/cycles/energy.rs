@@ -10,6 +10,7 @@ use super::cut::minimize_by_cuts;
 use super::mesh::{Mesh, MeshCosts};
 use super::solver::Solver;
 use crate::error::{Result, Stop, check_length};
+use crate::memory::par_collected;
 use crate::neighbours::Neighbours;
 
 /// The integer cost of an edge of weight one. Weights are resolved to its inverse.
@@ -31,7 +32,7 @@ impl Phases<'_> {
     pub fn unwrap_mesh(&self, mesh: &Mesh, solver: Solver, stop: &Stop) -> Result<Vec<i32>> {
         self.check(mesh.nodes())?;
         let cost = |edge| mesh.ends(edge).map_or(EdgeCost::default(), |ends| self.cost(ends));
-        let mut costs: Vec<_> = (0..mesh.slots()).into_par_iter().map(cost).collect();
+        let mut costs = par_collected((0..mesh.slots()).into_par_iter().map(cost));
         let (grid, bridges) = costs.split_at_mut(mesh.grid_edges());
         mesh.minimize(MeshCosts { grid, bridges }, &self.growth, solver, stop)
     }
@@ -40,7 +41,7 @@ impl Phases<'_> {
     pub fn unwrap_edges(&self, edges: &[[u32; 2]], stop: &Stop) -> Result<Vec<i32>> {
         self.check(self.phases.len())?;
         Neighbours::List(edges).check(self.phases.len())?;
-        let costs: Vec<_> = edges.par_iter().map(|&ends| self.cost(ends)).collect();
+        let costs = par_collected(edges.par_iter().map(|&ends| self.cost(ends)));
         minimize_by_cuts(self.phases.len(), edges, &costs, &self.growth, stop)
     }
 

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::cost::Growth;
 use super::dual::{Adjacency, Dual, Face, UNLINKED, UNSEEN};
 use crate::error::{Result, Stop, check_fits};
+use crate::memory::{Room, collected, joined};
 
 /// The bands and the budgets only order the work: the energy that is reached is the same for any.
 const BAND_ROWS: usize = 96;
@@ -30,10 +31,10 @@ impl Dual {
             squares.par_chunks_mut(band).enumerate().map(|(index, faces)| (index * band, faces));
         let waiting = bands.chain([(self.squares, triangles)]).map(|(first, faces)| {
             let charged = (first as u32..).zip(&*faces).filter(|(_, face)| face.residue != 0);
-            let charged = charged.map(|(index, _)| index).collect();
+            let charged = collected(charged.map(|(index, _)| index));
             Router::new(faces, first as u32, adjacency, growth, stop).serve(charged, &BAND_BUDGETS)
         });
-        let waiting = waiting.collect::<Result<Vec<_>>>()?.concat();
+        let waiting = joined(waiting.collect::<Result<_>>()?);
         Router::new(&mut self.faces, 0, adjacency, growth, stop).serve(waiting, &GLOBAL_BUDGETS)?;
         Ok(())
     }
@@ -169,13 +170,15 @@ impl<'a> Router<'a> {
                     continue;
                 }
                 if other.distance == UNSEEN {
-                    self.seen.push(other_index);
+                    self.seen.room(1).push(other_index);
                 }
                 (other.distance, other.entry) = (reach, entry as u8);
                 if reach == distance {
-                    self.level.push(other_index);
+                    self.level.room(1).push(other_index);
                 } else {
-                    self.frontier.push(Reverse((reach as u64) << 32 | u64::from(other_index)));
+                    self.frontier
+                        .room(1)
+                        .push(Reverse((reach as u64) << 32 | u64::from(other_index)));
                 }
             }
             while next == self.level.len() && distance < best.2 {

@@ -8,6 +8,7 @@ use super::cost::EdgeCost;
 use super::delaunay::{Delaunay, OUTSIDE, distinct, triangulate};
 use super::plane::Site;
 use crate::error::{Result, Stop, check_fits, check_shape};
+use crate::memory::{Room, collected, joined, par_collected};
 
 /// Edges, faces and the sides of faces must all fit 32 bits.
 const MAX_NODES: u128 = 1 << 28;
@@ -81,8 +82,7 @@ impl Mesh {
             let line = |row: usize| &kept[row * cols..][..cols];
             let (above, own, below) =
                 (line(row.saturating_sub(1)), line(row), line((row + 1).min(rows - 1)));
-            let solid: Vec<bool> =
-                (0..cols).map(|col| above[col] & own[col] & below[col]).collect();
+            let solid = collected((0..cols).map(|col| above[col] & own[col] & below[col]));
             let on_rim = move |&col: &usize| {
                 own[col]
                     & !(solid[col.saturating_sub(1)] & solid[col] & solid[(col + 1).min(cols - 1)])
@@ -92,7 +92,7 @@ impl Mesh {
                 name: (row * cols + col) as u32,
             })
         };
-        let rim: Vec<_> = (0..rows).into_par_iter().flat_map_iter(rim_of_row).collect();
+        let rim = joined(par_collected((0..rows).into_par_iter().map(rim_of_row).map(collected)));
         mesh.kept = kept;
         mesh.attach(triangulate(rim, stop)?);
         Ok(mesh)
@@ -175,8 +175,7 @@ impl Mesh {
             count += 1;
             count - 1
         };
-        let numbers: Vec<u32> =
-            triangles.iter().map(|triangle| renumber(triangle.corners)).collect();
+        let numbers = collected(triangles.iter().map(|triangle| renumber(triangle.corners)));
         for (triangle, &number) in triangles.iter().zip(&numbers).filter(|pair| *pair.1 != OUTSIDE)
         {
             let sides = std::array::from_fn(|side| {
@@ -193,16 +192,16 @@ impl Mesh {
                     }
                 }
                 let edge = self.grid_edge(ends).unwrap_or_else(|| {
-                    self.bridges.push([ends[0].min(ends[1]), ends[0].max(ends[1])]);
+                    self.bridges.room(1).push([ends[0].min(ends[1]), ends[0].max(ends[1])]);
                     (self.slots() - 1) as u32
                 });
                 Side { edge, reversed: ends[0] > ends[1], across }
             });
-            self.triangles.push(sides);
+            self.triangles.room(1).push(sides);
         }
         for [p, q] in path {
             if self.grid_edge([p, q]).is_none() && !self.runs_over_pixels(p.min(q), p.max(q)) {
-                self.bridges.push([p.min(q), p.max(q)]);
+                self.bridges.room(1).push([p.min(q), p.max(q)]);
             }
         }
     }

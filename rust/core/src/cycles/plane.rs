@@ -2,6 +2,8 @@
 //!
 //! Each edge has a direction, and a twin in the other. The edges that leave a site form a ring.
 
+use crate::memory::Room;
+
 use robust::Coord;
 
 /// The number of a directed edge.
@@ -109,7 +111,7 @@ impl<'a> Plane<'a> {
             self.ring_mut(anticlockwise).clockwise = clockwise;
             self.ring_mut(clockwise).anticlockwise = anticlockwise;
         }
-        self.free.push(edge & !1);
+        self.free.room(1).push(edge & !1);
     }
 
     /// Whether the origin of `point` is strictly on the left of an edge.

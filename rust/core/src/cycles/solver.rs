@@ -8,6 +8,7 @@ use super::dual::Dual;
 use super::mesh::{Mesh, MeshCosts};
 use crate::error::{Result, Stop, check_length};
 use crate::forest::Forest;
+use crate::memory::{Room, collected, joined, par_collected, zeros};
 
 /// Which exact solver runs. Both reach the same energy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,11 +32,13 @@ impl Mesh {
         check_length("the costs of the grid", costs.grid.len(), self.grid_edges())?;
         check_length("the costs of the bridges", costs.bridges.len(), self.bridges().len())?;
         if solver == Solver::Cut {
-            let (edges, costs): (Vec<_>, Vec<_>) =
-                (0..self.slots()).filter_map(|edge| Some((self.ends(edge)?, costs[edge]))).unzip();
+            let edges = collected((0..self.slots()).filter_map(|edge| self.ends(edge)));
+            let costs = collected(
+                (0..self.slots()).filter_map(|edge| self.ends(edge).map(|_| costs[edge])),
+            );
             return minimize_by_cuts(self.nodes(), &edges, &costs, growth, stop);
         }
-        let mut dual = Dual::new(self, &costs)?;
+        let mut dual = Dual::new(self, &costs);
         dual.balance(growth, stop)?;
         dual.correct(self, &mut costs);
         Ok(self.integrate(&costs))
@@ -51,13 +54,13 @@ impl Mesh {
             bridges.for_each(|(&[p, q], cost)| forest.join(p, q, cost.best.into()));
             return forest.values();
         }
-        let mut cycles = vec![0; self.nodes()];
+        let mut cycles = zeros::<i32>(self.nodes());
         let sum_row = |(row, cycles): (usize, &mut [i32])| {
             let (kept, costs) = (&self.kept[row * cols..][..cols], &right[row * cols..]);
             let (mut runs, mut col) = (Vec::new(), 0);
             for run in kept.chunk_by(bool::eq) {
                 if run[0] {
-                    runs.push(row * cols + col..row * cols + col + run.len());
+                    runs.room(1).push(row * cols + col..row * cols + col + run.len());
                     let mut sum = 0;
                     for col in col..col + run.len() {
                         cycles[col] = sum;
@@ -68,7 +71,7 @@ impl Mesh {
             }
             runs
         };
-        let runs: Vec<_> = cycles.par_chunks_mut(cols).enumerate().flat_map_iter(sum_row).collect();
+        let runs = joined(par_collected(cycles.par_chunks_mut(cols).enumerate().map(sum_row)));
         let run_of = |pixel: usize| runs.partition_point(|run| run.end <= pixel);
         let mut forest = Forest::new(runs.len());
         let mut join = |(a, p): (usize, usize), (b, q): (usize, usize), cost: EdgeCost| {

@@ -4,6 +4,7 @@ use multiversion::multiversion;
 
 use super::image::Image;
 use crate::error::{Result, check_range, check_shape};
+use crate::memory::{collected, zeros};
 
 /// It keeps a pixel's place between two blocks exact in single precision.
 const MAX_SIDE: usize = 1 << 20;
@@ -33,7 +34,7 @@ impl Image<'_> {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn sum_blocks(image: &Image, side: usize, blocks: usize, output: &mut [f32]) {
-    let mut columns = vec![0.0; blocks * side];
+    let mut columns = zeros::<f32>(blocks * side);
     for (top, sums) in (0..image.rows).step_by(side).zip(output.chunks_mut(blocks.max(1))) {
         columns[..image.cols].copy_from_slice(image.row(top));
         for row in top + 1..image.rows.min(top + side) {
@@ -56,7 +57,7 @@ fn sum_across(columns: &[f32], side: usize, sums: &mut [f32]) {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn interpolate(blocks: &Image, side: usize, cols: usize, output: &mut [f32]) {
-    let columns: Vec<_> = (0..cols).map(|col| Between::centres(col, side, blocks.cols)).collect();
+    let columns = collected((0..cols).map(|col| Between::centres(col, side, blocks.cols)));
     let widen = |row: usize, line: &mut [f32]| {
         let values = blocks.row(row);
         for (value, at) in line.iter_mut().zip(&columns) {
@@ -64,7 +65,7 @@ fn interpolate(blocks: &Image, side: usize, cols: usize, output: &mut [f32]) {
         }
     };
     // The two rows of blocks between which the present row lies, each widened once.
-    let (mut upper, mut lower, mut held) = (vec![0.0; cols], vec![0.0; cols], None);
+    let (mut upper, mut lower, mut held) = (zeros::<f32>(cols), zeros::<f32>(cols), None);
     for (row, line) in output.chunks_mut(cols.max(1)).enumerate() {
         let at = Between::centres(row, side, blocks.rows);
         if held != Some(at.before) {

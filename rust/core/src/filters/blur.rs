@@ -5,6 +5,7 @@ use multiversion::multiversion;
 
 use super::image::Image;
 use crate::error::{Result, check_length, check_range};
+use crate::memory::{collected, zeros};
 
 /// A wider blur is quicker on blocks.
 const MAX_VARIANCE: usize = 8;
@@ -31,15 +32,15 @@ impl Image<'_> {
         let weights = match weights {
             Some(weights) => weights,
             None => {
-                positive = self.values.iter().map(|&value| f32::from(value > 0.0)).collect();
+                positive = collected(self.values.iter().map(|&value| f32::from(value > 0.0)));
                 &positive
             }
         };
         check_length("the weights", weights.len(), self.values.len())?;
-        let products: Vec<f32> = self.values.iter().zip(weights).map(|(v, w)| v * w).collect();
+        let products = collected(self.values.iter().zip(weights).map(|(v, w)| v * w));
         let mut sums = Blur::new(Image { values: &products, ..*self }, variance)?;
         let mut totals = Blur::new(Image { values: weights, ..*self }, variance)?;
-        let mut total = vec![0.0; self.cols];
+        let mut total = zeros(self.cols);
         for (row, line) in self.lines(output)? {
             sums.row(row, line);
             totals.row(row, &mut total);
@@ -67,7 +68,7 @@ impl<'a> Blur<'a> {
         let tap = |distance| (choose(reach - distance) / 2f64.powi(order as i32)) as f32;
         let mut taps: Vec<f32> = (0..=reach).map(tap).collect();
         taps[0] /= 2.0;
-        let (zeros, padded) = (vec![0.0; image.cols], vec![0.0; image.cols + 2 * reach]);
+        let (zeros, padded) = (zeros(image.cols), zeros(image.cols + 2 * reach));
         Ok(Self { image, taps, zeros, padded })
     }
 

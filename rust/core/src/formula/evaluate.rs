@@ -9,6 +9,7 @@ use super::steps::Step;
 use super::tile::{Output, SharedOutput, Tile, in_blocks};
 use crate::error::{Result, Stop, check_index, check_length, check_range};
 use crate::filters::Image;
+use crate::memory::zeros;
 use crate::quadratic::{self, Field, Penalty};
 
 /// A number is spread over this many values, and the images beside it are taken as many at a time.
@@ -165,7 +166,10 @@ impl Workspace {
         let alike = self.free.iter().rposition(|(held, _)| *held == side);
         let mut buffer = alike.map_or_else(Vec::new, |at| self.free.remove(at).1);
         // Tiles differ a little in size, and doubling the buffer for that would waste memory.
-        buffer.reserve_exact(length.saturating_sub(buffer.len()));
+        if buffer.capacity() < length {
+            drop(buffer);
+            return zeros(length);
+        }
         buffer.resize(length, 0.0);
         buffer
     }

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::steps::Source;
 use crate::cycles::{EdgeCost, gaussian_costs};
 use crate::error::{Result, check_range, check_shape};
+use crate::memory::collected;
 
 /// Rows and columns.
 pub(super) type Area = [Range<usize>; 2];
@@ -141,5 +142,5 @@ fn split<'a, T>(
     target: impl Fn(&'a mut [T]) -> Target<'a>,
 ) -> Result<Vec<Mutex<Target<'a>>>> {
     check_shape("an output", image.len(), &shape)?;
-    Ok(image.chunks_mut(shape[1].max(1)).map(|row| Mutex::new(target(row))).collect())
+    Ok(collected(image.chunks_mut(shape[1].max(1)).map(|row| Mutex::new(target(row)))))
 }

@@ -3,6 +3,7 @@
 use super::arc::{Arc, Capacity, SISTER_OPEN};
 use super::search::{Block, Node, Tree};
 use crate::error::{Error, Result, Stop, check_fits};
+use crate::memory::{Room, refill};
 
 /// Receives the links of a [`Network`].
 pub trait Wiring {
@@ -39,7 +40,7 @@ impl<C: Capacity> Graph<C> {
         let (count, most) = (network.nodes(), u128::from(SISTER_OPEN - 1));
         check_fits("the number of nodes", count as u128, most)?;
         self.first_arc.clear();
-        self.first_arc.resize(count + 2, 0);
+        self.first_arc.room(count + 2).resize(count + 2, 0);
         let mut counter = Counter { degree: &mut self.first_arc[2..], arcs: 0 };
         network.wire(&mut counter);
         let arcs = counter.arcs;
@@ -49,8 +50,8 @@ impl<C: Capacity> Graph<C> {
             self.first_arc[node] += self.first_arc[node - 1];
         }
         stop.check()?;
-        crate::memory::refill(&mut self.nodes, count, Node::default());
-        crate::memory::refill(&mut self.arcs, arcs as usize, Arc::default());
+        refill(&mut self.nodes, count, Node::default());
+        refill(&mut self.arcs, arcs as usize, Arc::default());
         stop.check()?;
         let mut filler = Filler { graph: self, fault: None };
         network.wire(&mut filler);

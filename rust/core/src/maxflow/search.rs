@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use super::arc::{Arc, Capacity};
 use crate::error::{Result, Stop};
+use crate::memory::Room;
 
 /// A part of this size, with its arcs, fits the second-level cache.
 const LEAF_NODES: usize = 1 << 13;
@@ -132,7 +133,7 @@ impl<'a, C: Capacity> Block<'a, C> {
                 self.activate(node);
             }
             if lowest < base || highest >= end {
-                self.state.rim.push([node, lowest, highest]);
+                self.state.rim.room(1).push([node, lowest, highest]);
             }
         }
         Ok(())
@@ -156,7 +157,7 @@ impl<'a, C: Capacity> Block<'a, C> {
                 }
             }
             if lowest < base || highest >= end {
-                self.state.rim.push([node, lowest, highest]);
+                self.state.rim.room(1).push([node, lowest, highest]);
             }
         }
         for node in base..end {
@@ -173,7 +174,7 @@ impl<'a, C: Capacity> Block<'a, C> {
         }
     }
 
-    /// Claims the free neighbours of `node`. Resteps an arc from the source tree to the sink tree.
+    /// Claims the free neighbours of `node`. Returns an arc from the source tree to the sink tree.
     #[inline(always)]
     fn grow<const SOURCE: bool>(&mut self, node: u32) -> Option<u32> {
         let Node { tree, stamp, depth, .. } = *self.node(node);
@@ -249,7 +250,7 @@ impl<'a, C: Capacity> Block<'a, C> {
             if left == C::ZERO {
                 // Orphans near the root go first: their subtrees then find a way home.
                 self.node_mut(at).parent = ORPHAN;
-                self.orphans.push_front(at);
+                self.orphans.room(1).push_front(at);
             }
             if node.parent == TERMINAL {
                 return;
@@ -258,7 +259,7 @@ impl<'a, C: Capacity> Block<'a, C> {
         }
     }
 
-    /// Resteps what is left of the arc.
+    /// Returns what is left of the arc.
     #[inline(always)]
     fn push(&mut self, index: u32, amount: C) -> C {
         let there = *self.arc(index);
@@ -310,7 +311,7 @@ impl<'a, C: Capacity> Block<'a, C> {
             };
             if other.parent == orphan {
                 self.node_mut(arc.head).parent = ORPHAN;
-                self.orphans.push_back(arc.head);
+                self.orphans.room(1).push_back(arc.head);
             }
             if arc.open::<SINK>() {
                 self.activate(arc.head);
@@ -358,7 +359,7 @@ impl<'a, C: Capacity> Block<'a, C> {
     #[inline(always)]
     fn activate(&mut self, node: u32) {
         if !std::mem::replace(&mut self.node_mut(node).queued, true) {
-            self.active.push_back(node);
+            self.active.room(1).push_back(node);
         }
     }
 

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::field::Field;
 use super::messages::{LANES, Messages};
 use crate::error::{Result, Stop};
+use crate::memory::par_collected;
 
 /// Ten times the sweeps that choose the labels: the bound converges more slowly than they do.
 const SWEEPS: usize = 40;
@@ -51,9 +52,7 @@ impl Field<'_> {
             }
             Ok(best.into_iter().fold(f64::INFINITY, f64::min))
         };
-        let minima: Vec<f64> =
-            (0..rows + cols).into_par_iter().map(chain).collect::<Result<_>>()?;
-        Ok(minima.iter().sum())
+        par_collected((0..rows + cols).into_par_iter().map(chain)).into_iter().sum()
     }
 }
 

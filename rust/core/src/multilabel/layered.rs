@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::field::{Field, Prior};
 use crate::error::{Result, Stop};
 use crate::maxflow::{Capacity, Graph, Network, Wiring};
+use crate::memory::{Room, par_collected, reserved};
 
 const SITES_PER_TASK: usize = 2048;
 
@@ -62,7 +63,7 @@ impl Mover {
     ) -> Result<()> {
         let gather_task = |(task, labels): (usize, &[u32])| {
             stop.check()?;
-            let (mut counts, mut found) = (Vec::new(), Vec::new());
+            let (mut counts, mut found) = (reserved(labels.len()), Vec::new());
             let (mut proposals, mut costs) = (Vec::new(), Vec::new());
             for (site, &label) in (task * SITES_PER_TASK..).zip(labels) {
                 proposals.clear();
@@ -79,7 +80,7 @@ impl Mover {
                     if proposals.len() > 1 {
                         field.costs.fill(site, run[0] as usize, &mut costs);
                     }
-                    found.extend(
+                    found.room(run.len()).extend(
                         run.iter().zip(&costs).map(|(&label, &cost)| Candidate { label, cost }),
                     );
                 }
@@ -89,7 +90,7 @@ impl Mover {
         let tasks = labels.par_chunks(SITES_PER_TASK).enumerate().map(gather_task);
         let tasks: Vec<_> = tasks.collect::<Result<_>>()?;
         self.starts.clear();
-        self.starts.push(0);
+        self.starts.room(labels.len() + 1).push(0);
         self.candidates.clear();
         for (counts, found) in tasks {
             stop.check()?;
@@ -98,7 +99,7 @@ impl Mover {
                 end += count;
                 end
             }));
-            self.candidates.extend(found);
+            self.candidates.room(found.len()).extend(found);
         }
         Ok(())
     }
@@ -157,7 +158,7 @@ impl Layers<'_> {
             let steps = self.column(site).candidates.windows(2);
             steps.map(|pair| i64::from(pair[0].cost.abs_diff(pair[1].cost))).sum()
         };
-        let mut totals: Vec<i64> = (0..self.sites()).into_par_iter().map(own).collect();
+        let mut totals = par_collected((0..self.sites()).into_par_iter().map(own));
         let span = match self.field.prior {
             Prior::TotalVariation => self.field.costs.labels() as i64,
             Prior::Convex(table) => {

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::field::{Field, Prior};
 use crate::error::{Error, Result, Stop};
+use crate::memory::{collected, filled, zeros};
 use crate::neighbours::Neighbours;
 
 pub(super) const LANES: usize = 16;
@@ -78,7 +79,7 @@ impl Messages {
         let strips =
             strips.map(|strip| Strip::new(field, [rows, cols], strip * LANES, scale, stop));
         let strips: Vec<_> = strips.collect::<Result<_>>()?;
-        let seams = vec![[vec![0; cols * labels], vec![0; cols * labels]]; strips.len()];
+        let seams = collected(strips.iter().map(|_| [cols * labels; 2].map(zeros)));
         Ok(Self { shape: [rows, cols], labels, scale, unit, strips, seams })
     }
 
@@ -130,8 +131,8 @@ impl Messages {
         read: impl Fn(&Step, &mut dyn FnMut(usize, &[T])) + Sync,
     ) -> Result<Vec<T>> {
         let ([rows, cols], labels) = (self.shape, self.labels);
-        let mut output = vec![T::default(); rows * cols * width];
-        let silence = vec![0; cols * labels];
+        let mut output = filled(rows * cols * width, T::default());
+        let silence = zeros(cols * labels);
         for (sweeps_left, parity) in
             (0..sweeps.max(1)).rev().flat_map(|left| [(left, 0), (left, 1)])
         {
@@ -179,10 +180,10 @@ impl Strip {
         let ([rows, cols], labels) = (shape, field.costs.labels());
         let steps = cols + LANES - 1;
         let mut strip = Self {
-            costs: vec![[0; LANES]; steps * labels],
-            left: vec![[0; LANES]; (steps + 1) * labels],
-            above: vec![0; (steps + 1) * labels * LANES + 1],
-            weights: vec![[[0; LANES]; 4]; steps],
+            costs: zeros(steps * labels),
+            left: zeros((steps + 1) * labels),
+            above: zeros((steps + 1) * labels * LANES + 1),
+            weights: zeros(steps),
         };
         let (mut wide, mut narrow) = (vec![0; labels], vec![0; labels]);
         let weight = |exists: bool, edge: usize| match exists {

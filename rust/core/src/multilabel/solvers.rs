@@ -6,9 +6,13 @@ use super::field::Field;
 use super::layered::Mover;
 use super::messages::Messages;
 use crate::error::{Result, Stop, check_range};
+use crate::memory::{Room, collected, filled, zeros};
 
 /// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
+/// A cut takes one and a half rival labels to a site, or else this many. Where more are in doubt, as
+/// in noise, it runs band by band, so that its memory does not depend on the data.
+const MOST_RIVALS_ANYWAY: usize = 1 << 15;
 
 /// How to minimise a [`Field`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,12 +36,12 @@ impl Field<'_> {
     /// and never raise the energy.
     pub fn minimize(&self, solver: Solver, start: Option<&[u32]>, stop: &Stop) -> Result<Vec<u32>> {
         let begin = || match start {
-            Some(labels) => self.check(labels).map(|()| labels.to_vec()),
+            Some(labels) => self.check(labels).map(|()| collected(labels.iter().copied())),
             None => self.cheapest(stop),
         };
         match solver {
             Solver::Fast => self.minimize_from(&mut Messages::new(self, stop)?, stop),
-            Solver::Exact => self.sweep_packets(vec![0; self.costs.sites()], usize::MAX, stop),
+            Solver::Exact => self.sweep_packets(zeros(self.costs.sites()), usize::MAX, stop),
             Solver::Packets(size) => self.sweep_packets(begin()?, size, stop),
             Solver::Icm => self.icm(begin()?, stop),
             Solver::Independent => self.cheapest(stop),
@@ -47,14 +51,28 @@ impl Field<'_> {
     /// [`Solver::Fast`], on messages that the caller goes on to use.
     pub fn minimize_from(&self, messages: &mut Messages, stop: &Stop) -> Result<Vec<u32>> {
         let shortlists = messages.shortlists(stop)?;
-        let mut labels: Vec<u32> = shortlists.iter().map(|list| list[0].into()).collect();
+        let mut labels = collected(shortlists.iter().map(|list| u32::from(list[0])));
         let mut mover = Mover::default();
-        let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
+        let rivals = |site: usize| {
             let list = &shortlists[site];
-            proposals
-                .extend(list[1..].iter().take_while(|&&l| l != list[0]).map(|&l| u32::from(l)));
+            list[1..].iter().take_while(|&&label| label != list[0]).map(|&label| u32::from(label))
         };
-        let mut gain = mover.apply(self, &mut labels, doubted, stop)?;
+        let (mut gain, mut first) = (0, 0);
+        while first < labels.len() {
+            let mut room = MOST_RIVALS_ANYWAY.max(labels.len() * 3 / 2) as isize;
+            let fitting = (first..labels.len()).take_while(|&site| {
+                room -= rivals(site).count() as isize;
+                room >= 0
+            });
+            let band = first..first + fitting.count();
+            let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
+                if band.contains(&site) {
+                    proposals.extend(rivals(site));
+                }
+            };
+            gain += mover.apply(self, &mut labels, doubted, stop)?;
+            first = band.end;
+        }
         let enough = (NEGLIGIBLE_GAIN * self.mean_weight() * labels.len() as f64) as i64;
         // Where the cut found little to mend, the messages had converged.
         while gain > enough {
@@ -69,13 +87,15 @@ impl Field<'_> {
     }
 
     fn cheapest(&self, stop: &Stop) -> Result<Vec<u32>> {
-        let best = |costs: &mut Vec<i32>, site| {
+        let best = |costs: &mut Vec<i32>, (site, best): (usize, &mut u32)| {
             stop.check()?;
             self.costs.fill(site, 0, costs);
-            Ok((0..costs.len()).min_by_key(|&label| costs[label]).unwrap_or(0) as u32)
+            *best = (0..costs.len()).min_by_key(|&label| costs[label]).unwrap_or(0) as u32;
+            Ok(())
         };
-        let sites = (0..self.costs.sites()).into_par_iter();
-        sites.map_init(|| vec![0; self.costs.labels()], best).collect()
+        let mut labels = zeros(self.costs.sites());
+        labels.par_iter_mut().enumerate().try_for_each_init(|| zeros(self.costs.labels()), best)?;
+        Ok(labels)
     }
 
     fn sweep_packets(&self, mut labels: Vec<u32>, size: usize, stop: &Stop) -> Result<Vec<u32>> {
@@ -97,13 +117,13 @@ impl Field<'_> {
     }
 
     fn icm(&self, mut labels: Vec<u32>, stop: &Stop) -> Result<Vec<u32>> {
-        let mut around = vec![Vec::new(); labels.len()];
+        let mut around = filled(labels.len(), Vec::new());
         self.neighbours.for_each(|edge, p, q| {
-            around[p].push((q, self.weight(edge), true));
-            around[q].push((p, self.weight(edge), false));
+            around[p].room(1).push((q, self.weight(edge), true));
+            around[q].room(1).push((p, self.weight(edge), false));
         });
         let mut costs = vec![0; self.costs.labels()];
-        let mut stale = vec![true; labels.len()];
+        let mut stale = filled(labels.len(), true);
         while stale.contains(&true) {
             for site in 0..labels.len() {
                 if !std::mem::take(&mut stale[site]) {

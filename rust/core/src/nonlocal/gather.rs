@@ -8,6 +8,7 @@ use super::compare::Comparer;
 use super::tile::{self, Area, CORE, LANES, Lanes, OVERLAP, Tile, WIDTH, each, lanes};
 use crate::error::{Result, Stop};
 use crate::fast;
+use crate::memory::zeros;
 
 /// Offsets whose weights are held at once. Each serves its opposite too.
 const BATCH: usize = 6;
@@ -53,7 +54,7 @@ impl<'a> Gatherer<'a> {
             comparer: Comparer::new(order),
             samples: Tile::new(planes),
             weights: (0..BATCH).map(|_| Tile::new(patches)).collect(),
-            sums: vec![[0.0; LANES]; patches * CORE[0] * CORE[1] / LANES * (planes + 2)],
+            sums: zeros(patches * CORE[0] * CORE[1] / LANES * (planes + 2)),
             best: Tile::new(order * order + 1),
         }
     }

@@ -11,6 +11,7 @@ mod tile;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result, Stop, check_length, check_range, check_shape};
+use crate::memory::zeros;
 use compare::Comparer;
 use gather::Gatherer;
 use tile::{CORE, OVERLAP, Tile};
@@ -73,7 +74,7 @@ fn by_tiles<W>(
     worker: impl Fn() -> W + Sync + Send,
     work: impl for<'w> Fn(&'w mut W, [usize; 2]) -> Result<&'w Tile> + Sync + Send,
 ) -> Result<Vec<f32>> {
-    let output = std::sync::Mutex::new(vec![0.0; planes * shape[0] * shape[1]]);
+    let output = std::sync::Mutex::new(zeros(planes * shape[0] * shape[1]));
     let corners = (0..shape[0])
         .step_by(CORE[0])
         .flat_map(|row| (0..shape[1]).step_by(CORE[1]).map(move |col| [row, col]));

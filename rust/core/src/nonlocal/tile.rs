@@ -3,6 +3,8 @@
 //! Callers cut large images into tiles of any size. These much smaller ones are the kernel's own:
 //! their rows have a fixed width, which makes every stride in the inner loops a constant.
 
+use crate::memory::zeros;
+
 use std::ops::Range;
 
 pub(super) const OVERLAP: usize = 32;
@@ -43,7 +45,7 @@ pub(super) struct Tile {
 
 impl Tile {
     pub fn new(planes: usize) -> Self {
-        Self { planes, values: vec![0.0; (HEIGHT + 1) * planes * WIDTH] }
+        Self { planes, values: zeros((HEIGHT + 1) * planes * WIDTH) }
     }
 
     #[inline(always)]

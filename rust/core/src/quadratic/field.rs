@@ -5,6 +5,7 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use crate::error::{Result, check_range, check_shape};
+use crate::memory::{collected, zeros};
 
 /// It bounds the zeros that pad each vector.
 const MAX_REACH: usize = 8;
@@ -114,9 +115,8 @@ pub fn differences(shape: [usize; 2], taps: &[Tap], x: &[f32], output: &mut [f32
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub(super) fn descent(field: &Field, x: &[f32]) -> Vec<f32> {
     let data = field.precision.iter().zip(field.targets).zip(x);
-    let mut descent: Vec<f32> =
-        data.map(|((precision, target), x)| precision * (target - x)).collect();
-    let (cols, mut forces) = (field.shape[1], vec![0.0; field.shape[1]]);
+    let mut descent = collected(data.map(|((precision, target), x)| precision * (target - x)));
+    let (cols, mut forces) = (field.shape[1], zeros::<f32>(field.shape[1]));
     for Penalty { taps, weights } in field.penalties {
         for run in placements(taps, field.shape) {
             let forces = &mut forces[..run.len()];

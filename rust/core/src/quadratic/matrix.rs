@@ -3,6 +3,7 @@
 use multiversion::multiversion;
 
 use super::field::{Field, add_scaled, placements, shifts};
+use crate::memory::zeros;
 
 /// Values that are summed together, in four vector registers.
 const RUN: usize = 32;
@@ -25,7 +26,8 @@ impl Matrix {
         let cols = field.shape[1];
         let taps = field.penalties.iter().flat_map(|penalty| shifts(&penalty.taps, cols));
         let margin = taps.map(|(shift, _)| shift).max().unwrap_or(0);
-        let entries = [&vec![0.0; margin], field.precision, &vec![0.0; margin]].concat();
+        let mut entries = zeros(field.precision.len() + 2 * margin);
+        entries[margin..][..field.precision.len()].copy_from_slice(field.precision);
         let mut matrix = Self { margin, diagonals: vec![Diagonal { shift: 0, entries }] };
         add_penalties(&mut matrix, field);
         matrix
@@ -39,7 +41,7 @@ impl Matrix {
     fn diagonal(&mut self, shift: usize) -> &mut [f32] {
         let known = self.diagonals.iter().position(|diagonal| diagonal.shift == shift);
         let index = known.unwrap_or_else(|| {
-            let entries = vec![0.0; self.diagonals[0].entries.len()];
+            let entries = zeros(self.diagonals[0].entries.len());
             self.diagonals.push(Diagonal { shift, entries });
             self.diagonals.len() - 1
         });

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::field::{Field, add_scaled, descent};
 use super::matrix::{Matrix, multiply};
 use crate::error::{Result, Stop};
+use crate::memory::{collected, zeros};
 
 /// Sums are taken over chunks of this fixed size, so they do not depend on the threads.
 const CHUNK: usize = 1 << 12;
@@ -31,10 +32,10 @@ impl Field<'_> {
         };
         let (sites, inside) = (x.len(), matrix.margin..matrix.margin + x.len());
         let inverse = |&entry: &f32| if entry > 1e-20 { 1.0 / entry } else { 0.0 };
-        let scaling: Vec<f32> = matrix.main_diagonal().iter().map(inverse).collect();
-        let mut direction = vec![0.0; sites + 2 * matrix.margin];
+        let scaling = collected(matrix.main_diagonal().iter().map(inverse));
+        let mut direction = zeros::<f32>(sites + 2 * matrix.margin);
         // The change is summed apart from x, whose size would round small steps away.
-        let (mut product, mut change) = (vec![0.0; sites], vec![0.0; sites]);
+        let (mut product, mut change) = (zeros::<f32>(sites), zeros::<f32>(sites));
         let (mut step, mut previous, mut enough) = (0.0, f64::INFINITY, 0.0);
         for iteration in 0..effort.iterations {
             stop.check()?;
