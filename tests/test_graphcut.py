@@ -147,3 +147,12 @@ def test_auto_is_never_much_worse_than_the_exact_cut(weight):
         graphcut.minimize(costs, weight, solver=each).energy for each in ("auto", "exact")
     )
     assert exact * (1 - 1e-5) <= auto < 1.03 * exact
+
+
+@pytest.mark.parametrize("solver", ["icm", "expansion", "lmpm"])
+def test_a_forbidden_start_is_left(solver):
+    costs = np.zeros((2, 3, 3))
+    costs[0], costs[1, 1, 1] = 1e-3, np.inf
+    found = graphcut.minimize(costs, 50, solver=solver, start=np.ones((3, 3), int))
+    assert found.labels[1, 1] == 0
+    assert np.isfinite(found.energy)

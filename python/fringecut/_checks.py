@@ -26,6 +26,9 @@ _COHERENCE_SLACK = 1e-2
 # Up to this share of the values may be further out: fills, or the overshoot of a cubic or sinc
 # interpolation, which stays below the second number.
 _STRAY_SHARE, _OVERSHOOT = 0.01, 1.5
+# No phase, coherence, height or kz has just these values, but GDAL, SRTM and others fill with them.
+# So does netCDF with any value beyond the last number.
+FILLS, HUGE = (-9999, -10000, -99999, -32767, -32768, -(2**31)), 1e30
 
 _WARNED: ContextVar[set[str] | None] = ContextVar("fringecut_warned", default=None)
 
@@ -102,6 +105,14 @@ def real(name: str, value: Sliceable, dtype: type = np.float32) -> Array:
         converted: Array = values.astype(dtype, order="C")
     converted[~(known & np.isfinite(converted))] = np.nan
     return converted
+
+
+def unfilled(name: str, value: Sliceable) -> Floats:
+    """As `real`, and with NaN for the usual fills too."""
+    values = real(name, value)
+    if (np.abs(values) >= -max(FILLS)).any():
+        values[np.isin(values, FILLS) | (np.abs(values) > HUGE)] = np.nan
+    return values
 
 
 def coherence(name: str, value: Sliceable, needed: Flags | None = None) -> Floats:

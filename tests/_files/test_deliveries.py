@@ -253,3 +253,14 @@ def test_our_gamma_header_names_the_centre_and_reads_back():
 )
 def test_names_split_alike_on_every_system(name, file, part):
     assert names.parted(name, {file, "C"}.__contains__) == (file, part)
+
+
+def test_zeros_in_an_estimate_are_named_only_where_they_count(cli):
+    truth, igram, _ = hills((40, 60))
+    estimate = np.where(np.arange(60) < 20, 0, truth + 30).astype("f4")
+    estimate.tofile("model.phs")
+    igram.astype("c8").tofile("whole.int")
+    (igram * (estimate != 0)).astype("c8").tofile("cut.int")
+    flags = "--width 60 --estimate model.phs -o out.tif"
+    assert "model.phs has areas of exact zeros" in cli("unwrap whole.int", flags).err
+    assert cli("unwrap cut.int", flags).err == ""

@@ -143,3 +143,19 @@ def test_a_sample_coherence_serves_as_well_as_the_true_one(nlooks):
         for gamma in (0.5, sample)
     ]
     assert rms(results[1].height - HILL) < 1.1 * rms(results[0].height - HILL)
+
+
+@pytest.mark.parametrize("fill", [-9999.0, 50.0, 0.0])
+def test_what_lies_under_the_mask_changes_nothing(fill):
+    height = mountain((48, 64))
+    kz = KZ[:, None, None] * np.linspace(0.95, 1.05, 64) * np.ones((48, 1))
+    igrams, mask = stack(height, kz), np.indices(height.shape)[1] > 40
+    clean, filled = (
+        fringecut.estimate_height(igrams, 0.7, each, nlooks=2, mask=mask, reference=dem)
+        for each, dem in (
+            (kz, np.where(mask, height, np.nan)),
+            (np.where(mask, kz, fill), np.where(mask, height, -32768)),
+        )
+    )
+    np.testing.assert_array_equal(filled.height, clean.height)
+    assert rms((clean.height - height)[mask]) < 4

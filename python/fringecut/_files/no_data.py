@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array
+from fringecut import _checks
+from fringecut._checks import FILLS, HUGE, Array
 from fringecut._files.arrays import Cleaned, Lazy
 from fringecut._files.raster import Raster
 
-# No phase, coherence or height has just these values, but GDAL, SRTM and others fill with them. So
-# does netCDF with any value beyond the last number.
-_FILLS, _HUGE = (-9999, -10000, -99999, -32767, -32768, -(2**31)), 1e30
 # Measured phase is never exactly zero for so many pixels in a row.
 _RUN = 8
 # The rows that are sampled, and the step from zero, in radians, that no drawing makes.
@@ -22,7 +20,7 @@ _ROWS, _STEP = 24, 0.7
 _BYTE_STEP = 2 * np.pi / 254
 
 
-def cleaned(raster: Raster, role: str, main: bool) -> Lazy:
+def cleaned(raster: Raster, role: str, main: Raster) -> Lazy:
     """The values with NaN for no data, phase in radians, and coherence from 0 to 1.
 
     Zeros around the footprint of the `main` input's phase are no data too.
@@ -42,21 +40,37 @@ def cleaned(raster: Raster, role: str, main: bool) -> Lazy:
         return values
     if role in ("igram", "slc") and values.dtype.kind == "i":
         return values
-    wanted = (role == "igram" or (role == "phase" and main)) and values.dtype.kind == "f"
-    return _WithoutFills(values, wanted and raster.format != "npy" and _has_margin(values))
+    if role not in ("igram", "phase") or values.dtype.kind != "f" or raster.format == "npy":
+        return _WithoutFills(values, False)
+    if role == "igram" or raster is main:
+        return _WithoutFills(values, _has_margin(_sample(values)))
+    # Beside an interferogram, the zeros may be the phase of a DEM at sea level.
+    lines, others = _sample(values), _sample(cleaned(main, "igram", main))
+    if lines.shape == others.shape:
+        lines = np.where(np.isfinite(others) & (others != 0), lines, np.nan)
+    if _has_margin(lines):
+        _checks.warn(
+            f"{raster.files[0]} has areas of exact zeros, which are taken as phase: if they mark "
+            "missing data, leave them out with --mask"
+        )
+    return _WithoutFills(values, False)
 
 
-def _has_margin(phase: Lazy) -> bool:
-    """Whether zeros run along a sample of the rows, in any image, and are no part of a drawing."""
+def _sample(phase: Lazy) -> Array:
+    """Some rows of each image."""
     (rows, cols), planes = phase.shape[-2:], int(np.prod(phase.shape[:-2]))
     chosen = np.unique(np.linspace(0, rows - 1, max(_ROWS // planes, 3)).astype(int)).tolist()
-    lines = np.vstack(
+    return np.vstack(
         [
             phase.read(n, slice(row, row + 1), slice(0, cols))
             for n in range(planes)
             for row in chosen
         ]
     )
+
+
+def _has_margin(lines: Array) -> bool:
+    """Whether zeros run along the lines, and are no part of a drawing."""
     zero = lines == 0
     if not ndimage.binary_erosion(zero, np.ones((1, _RUN))).any():
         return False
@@ -82,13 +96,13 @@ class _WithoutFills(Lazy):
         values = self.source.read(plane, rows, cols).astype(self.dtype, copy=False)
         real, imaginary = values.real, values.imag if self.dtype.kind == "c" else None
         # Most tiles have nothing as low or as high as a fill, which one pass shows.
-        if not self.zeros_too and max(_FILLS) < real.min(initial=0) <= real.max(initial=0) < _HUGE:
+        if not self.zeros_too and max(FILLS) < real.min(initial=0) <= real.max(initial=0) < HUGE:
             return values
-        fills = np.isin(real, _FILLS)
+        fills = np.isin(real, FILLS)
         if imaginary is not None:
             # An image in whole numbers may well have such a real part.
             fills &= (imaginary == real) | (imaginary == 0)
-        fills |= (np.abs(real) > _HUGE) | ((real == 0) & self.zeros_too)
+        fills |= (np.abs(real) > HUGE) | ((real == 0) & self.zeros_too)
         return np.where(fills, self.dtype.type(np.nan), values)
 
 

@@ -235,12 +235,12 @@ class Inputs:
         """The file's values, with NaN for no data and coherence from 0 to 1."""
         raster = self._add(name, role)
         self._check(raster, role)
-        return no_data.cleaned(raster, role, main=raster is self.main)
+        return no_data.cleaned(raster, role, self.main)
 
     def open_dem(self, name: str, every_pixel: bool = False) -> Lazy:
         """Heights over the main input's extent: resampled, if both files tell where they lie."""
         dem, main = self._add(name, "height"), self.main
-        heights = no_data.cleaned(dem, "height", main=False)
+        heights = no_data.cleaned(dem, "height", main)
         if self.check_places and dem.place.is_known and len(heights.shape) == 2:
             if main.place.is_known:
                 if dem.shape != main.shape or main.place.conflicts_with(dem.place, dem.shape):

@@ -136,14 +136,14 @@ def estimate_height(
     gamma = None
     if coherence is not None:
         gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
-    checked_kz, typical = check_kz(kz, stack)
+    masked = None if mask is None else _checks.matching("mask", mask, shape, stack)
+    checked_kz, typical = check_kz(kz, stack, source, masked)
     stated = np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1]))
     looks = [_checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
     if not isinstance(differential, bool | np.bool_):
         raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, stack[0])
     reader = PairReader(typical, np.array(looks), network, bool(differential))
-    masked = None if mask is None else _checks.matching("mask", mask, shape, stack)
     with runtime.running(threads, progress):
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
@@ -200,8 +200,8 @@ def estimate_height_slc(
     source = check_images("slcs", slcs, [3])
     _checks.integer("the number of images in slcs", source.shape[0], 2)
     shape = tuple(source.shape[1:])
-    checked_kz, typical = check_kz(kz, tuple(source.shape))
     masked = None if mask is None else _checks.matching("mask", mask, shape)
+    checked_kz, typical = check_kz(kz, tuple(source.shape), source, masked)
     years = None if times is None else parse_times(times)
     if years is not None and len(years) != len(typical):
         raise ValueError(

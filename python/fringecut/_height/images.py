@@ -16,7 +16,7 @@ import numpy as np
 from fringecut._checks import Array, Doubles, Floats, Sliceable
 from fringecut._height.flattening import flattened
 from fringecut._height.reference import Terrain
-from fringecut._height.stack import Arrays, PairReader, read_kz
+from fringecut._height.stack import Arrays, PairReader, kz_where_valid, read_kz
 from fringecut._height.tile_model import TileModel
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 from fringecut._models.network import Network
@@ -131,11 +131,11 @@ class ImageReader:
 
     def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
         planes, known = read_kz(tile.kz)
-        kz = [each if each.size > 1 else each.ravel() for each in planes]
         samples = self.learnt.read(tile.data, tile.mask)
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)
             samples = Samples(samples.packed * valid, valid)
+        kz = [k if k.size > 1 else k.ravel() for k in kz_where_valid(planes, samples.valid)]
         smoother = None
         if self.method == "ml":
             terms = trace_likelihood(samples, samples.filtered(_BOXCAR), kz)

@@ -64,7 +64,7 @@ class Dem:
         step = math.ceil(math.sqrt(rows * cols) / _OVERVIEW_SIDE)
         strip, parts = step * max(1, _CELLS_AT_ONCE // (step * cols)), []
         for first in range(0, rows, strip):
-            heights = _checks.real("reference", source[first : min(rows, first + strip), :])
+            heights = _checks.unfilled("reference", source[first : min(rows, first + strip), :])
             both = np.array([np.nan_to_num(heights), ~np.isnan(heights)])
             parts.append(filters.block_sums(both, step))
         sums, counts = np.concatenate(parts, axis=1)
@@ -106,7 +106,7 @@ class Dem:
         return grids.spline_of_means(heights, places), known[nearest]
 
     def _bridged(self, cells: Box) -> tuple[Floats, Flags]:
-        heights = _checks.real("reference", cut(self.source, cells))
+        heights = _checks.unfilled("reference", cut(self.source, cells))
         known = ~np.isnan(heights)
         if known.all():
             return heights, known

@@ -113,7 +113,9 @@ class Reader(Protocol):
     def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel: ...
 
 
-def check_kz(kz: object, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
+def check_kz(
+    kz: object, shape: tuple[int, ...], data: Sliceable, mask: Sliceable | None
+) -> tuple[Sliceable, Doubles]:
     """`kz` as (channels,) or (channels, rows, columns), and a typical value for each channel."""
     source = _checks.sliceable("kz", kz)
     given = tuple(source.shape)
@@ -130,16 +132,37 @@ def check_kz(kz: object, shape: tuple[int, ...]) -> tuple[Sliceable, Doubles]:
         values = _checks.real("kz", source)
         source = np.broadcast_to(values[:, None] if len(given) == 2 else values, shape)
     _checks.matching("kz", source, shape[:1], shape)
-    patches = [_checks.real("kz", cut(source, box)) for box in sample_boxes(shape[1:], (32, 32), 8)]
-    known = [
-        row[~np.isnan(row)] for row in np.hstack([patch.reshape(shape[0], -1) for patch in patches])
-    ]
-    return source, np.array([np.median(row) if row.size else 0.0 for row in known], float)
+    samples, used = [], []
+    for box in sample_boxes(shape[1:], (32, 32), 8):
+        patch, (measured, valid) = (
+            _checks.unfilled("kz", cut(source, box)),
+            _checks.load(cut(data, box)),
+        )
+        valid &= (measured != 0) & (True if mask is None else _checks.mask(cut(mask, box)))
+        samples.append(patch.reshape(shape[0], -1))
+        used.append(valid.reshape(shape[0], -1))
+    return source, np.array(list(map(_typical, np.hstack(samples), np.hstack(used))))
+
+
+def _typical(kz: Floats, valid: Flags) -> float:
+    """The median where there is data, or else wherever it is known."""
+    known = ~np.isnan(kz)
+    chosen = kz[known & valid] if (known & valid).any() else kz[known]
+    return float(np.median(chosen)) if chosen.size else 0.0
+
+
+def kz_where_valid(kz: Floats, valid: Flags) -> Floats:
+    """Any value may lie where there is no data. An image of `kz` gets its mean there."""
+    if kz.shape[1:] == (1, 1) or valid.all():
+        return kz
+    valid = np.broadcast_to(valid, kz.shape)
+    sums = kz.sum((1, 2), float, keepdims=True, where=valid)
+    return np.where(valid, kz, (sums / valid.sum((1, 2), keepdims=True).clip(1)).astype(kz.dtype))
 
 
 def read_kz(kz: Sliceable) -> tuple[Floats, Flags]:
     """Each channel's `kz`, as an image or as (1, 1), and where it is known."""
-    values = _checks.real("kz", kz)
+    values = _checks.unfilled("kz", kz)
     values = values[:, None, None] if values.ndim == 1 else values
     return np.nan_to_num(values), ~np.isnan(values)
 
@@ -202,6 +225,7 @@ class PairReader:
             )
             gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
             valid &= ~np.isnan(gamma)
+        kz = kz_where_valid(kz, valid)
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known

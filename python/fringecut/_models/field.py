@@ -86,10 +86,14 @@ class Field:
             self._check_prior()
         level: Array = np.full_like(cheapest, self.costs.sum(axis=1).argmin())
         known, largest, labels = min(self.excess(cheapest), self.excess(level)), np.inf, cheapest
+        if start is not None:
+            # No descent could tell a forbidden label at the start from a dear one.
+            start = start.ravel()
+            allowed = np.isfinite(np.take_along_axis(self.costs, start[None], 0)[0])
+            start = np.where(allowed, start, cheapest)
         # The other solvers descend from their start, and may stop above what is known.
         if solver != "exact":
             known = self.excess(cheapest if start is None else start)
-            known = known if np.isfinite(known) else self.excess(cheapest)
         while True:
             costs, weights = self._capped(known)
             previous, largest = largest, max(costs.max(), weights.max(initial=0))

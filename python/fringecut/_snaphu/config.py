@@ -61,7 +61,7 @@ _TUNING = """
     sloperatiofactor sourcemode specularexp statcostmode threshold tilecostthresh tiledir
     tileedgeweight transmitmode
     assembleonly bidirlpn debug dumpall dotilemaskfile ksd noassemble nomincangle
-"""
+"""  # SNAPHU 2.0.7 refuses the last two, but a release of ours took them.
 # These name files of SNAPHU's inner workings, which are not written.
 DUMPS = """
     costoutfile initfile flowfile eifile rowcostfile colcostfile mstrowcostfile mstcolcostfile

@@ -120,7 +120,7 @@ def read_tile(
     )
     flattened, estimate = wrapped, None
     if inputs.estimate is not None:
-        estimate = _checks.real("estimate", inputs.estimate)
+        estimate = _checks.unfilled("estimate", inputs.estimate)
         valid &= np.abs(estimate) < LARGEST_PHASE
         estimate[~valid] = 0
         flattened = wrap(wrapped - estimate)

@@ -63,7 +63,7 @@ def unwrap_points(
     phase
         (n,) or (epochs, n): complex values, or wrapped phase in radians.
     coherence
-        (n,) or the shape of `phase`, from 0 to 1. An edge weighs the mean of its ends.
+        One value, (n,) or the shape of `phase`, from 0 to 1. An edge weighs the mean of its ends.
     edges
         (m, 2) point numbers. The graph need not be planar.
     method
@@ -100,7 +100,7 @@ def unwrap_points(
     weights = np.ones(count, np.float32)
     if coherence is not None:
         weights = _checks.coherence(
-            "coherence", _checks.matching("coherence", coherence, (count,), shape)
+            "coherence", _checks.matching("coherence", coherence, (count,), shape, ())
         )
     silent = weights == 0
     weights = np.broadcast_to(np.maximum(weights, np.float32(_LEAST_WEIGHT)), wrapped.shape)
