@@ -156,3 +156,16 @@ def test_a_forbidden_start_is_left(solver):
     found = graphcut.minimize(costs, 50, solver=solver, start=np.ones((3, 3), int))
     assert found.labels[1, 1] == 0
     assert np.isfinite(found.energy)
+
+
+@pytest.mark.parametrize("bend", [0.0, 1e-7])
+def test_a_real_prior_beside_a_heavy_edge(bend):
+    costs, weights = np.random.default_rng(0).random((3, 30, 30)), np.full((2, 30, 30), 0.3)
+    costs[0, 5, 5], weights[1, 0, 0] = np.inf, 1e3
+    whole = graphcut.minimize(costs, weights, prior=np.square)
+    real = graphcut.minimize(costs, 2 * weights, prior=lambda d: 0.5 * np.abs(d) ** (2 + bend))
+    assert real.energy == pytest.approx(whole.energy, rel=1e-5)
+
+
+def test_the_energy_does_not_cancel():
+    assert graphcut.minimize([[-1e17, np.inf], [0.3, 0.4]], 4e17).energy == pytest.approx(0.7)

@@ -136,7 +136,7 @@ def minimize(
     if solver == "auto" and (prior is not None or len(shape) != 2):
         solver = "lmpm"
     links = math.prod(edge_shape) / max(1, math.prod(shape))
-    size = 30 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
+    size = 44 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
     way_out = "use solver='lmpm' with a small packet_size, or fewer labels"
     memory.require(size * math.prod(shape), memory.limit(None), f"solver={solver!r}", way_out)
 
@@ -148,8 +148,8 @@ def minimize(
     field = Field.of(volume, strengths, topology, shape, _prior_values(prior, count))
     labels = None if start is None else _start(start, shape, count)
     with runtime.running(threads, progress):
-        labels = field.minimized(solver, min(packet_size, count), labels, prior is None)
-    return Labelling(labels.reshape(shape), field.floor + field.excess(labels))
+        labels = field.from_zero().minimized(solver, min(packet_size, count), labels, prior is None)
+    return Labelling(labels.reshape(shape), field.energy(labels))
 
 
 def _topology(
