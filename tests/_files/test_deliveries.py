@@ -264,3 +264,34 @@ def test_zeros_in_an_estimate_are_named_only_where_they_count(cli):
     flags = "--width 60 --estimate model.phs -o out.tif"
     assert "model.phs has areas of exact zeros" in cli("unwrap whole.int", flags).err
     assert cli("unwrap cut.int", flags).err == ""
+
+
+@pytest.mark.parametrize("gap", [np.s_[:, :3], np.s_[29:49, 21:79]])
+@pytest.mark.parametrize("marked_by", ["zeros", "mask band"])
+def test_narrow_margins_small_patches_and_mask_bands(tmp_path, gap, marked_by):
+    phase, valid = np.angle(hills((600, 100))[1]), np.ones((600, 100), bool)
+    valid[gap], phase[300, 50] = False, 0
+    profile = {"width": 100, "height": 600, "count": 1, "transform": Affine.scale(30, -30)}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", dtype="float32", **profile) as file:
+        file.write(phase * valid if marked_by == "zeros" else phase, 1)
+        if marked_by == "mask band":
+            file.write_mask(valid)
+    read = Inputs(Hints()).open(str(tmp_path / "a.tif"), "igram")
+    np.testing.assert_array_equal(np.isfinite(np.vstack([read[:30, :], read[30:, :]])), valid)
+
+
+@pytest.mark.parametrize("code", [3031, 32733])
+def test_any_reference_system_survives_in_roi_pac_and_gamma(cli, code):
+    profile = {"width": 30, "height": 20, "count": 1, "transform": Affine(30, 0, 5e5, 0, -30, 1e6)}
+    with rasterio.open(
+        "a.tif", "w", "GTiff", dtype="complex64", crs=f"EPSG:{code}", **profile
+    ) as file:
+        file.write(hills((20, 30))[1], 1)
+    for name in ("roipac", "gamma"):
+        cli(f"unwrap a.tif --format {name} -o {name}.unw")
+        inputs = Inputs(Hints())
+        inputs.open(f"{name}.unw", "phase")
+        assert inputs.main.place.epsg() == code
+    for name in ("roipac.unw.vrt", "roipac.unw.conncomp.vrt"):
+        with rasterio.open(name) as file:
+            assert (file.crs.to_epsg(), file.transform) == (code, profile["transform"])

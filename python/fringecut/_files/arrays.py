@@ -120,19 +120,23 @@ def gdal(name: str | Path, mode: str = "r", **profile: object) -> Iterator[raste
 
 @dataclass
 class GdalArray(Lazy):
-    """Bands of a file that rasterio reads."""
+    """Bands of a file that rasterio reads. If it is `masked`, it has a mask band."""
 
     name: str
     bands: Sequence[int]
     dtype: DType
     shape: tuple[int, ...]
+    masked: bool = False
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
         with gdal(self.name) as dataset:
-            band = self.bands[plane]
-            values = np.asarray(
-                dataset.read(band, window=((rows.start, rows.stop), (cols.start, cols.stop)))
-            )
+            band, window = self.bands[plane], ((rows.start, rows.stop), (cols.start, cols.stop))
+            values = np.asarray(dataset.read(band, window=window))
+            if self.masked:
+                # In bytes, zero is no data in a phase and in a mask, and no signal in a coherence.
+                missing = 0 if self.dtype == np.uint8 else np.nan
+                valid = dataset.read_masks(band, window=window) > 0
+                values = np.where(valid, values, self.dtype.type(missing))
             scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
             if (scale, offset) != (1, 0):
                 return np.where(values == dataset.nodata, np.nan, values * scale + offset)

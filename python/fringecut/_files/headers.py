@@ -11,6 +11,8 @@ from fringecut._files.sidecars import CENTRE_KEY, ENVI_TYPES, ISCE_TYPES, RECORD
 _GDAL_TYPES = {"u1": "Byte", "f4": "Float32", "c8": "CFloat32"}
 _NUMPY_TYPES = {"u1": "uint8", "f4": "float32", "c8": "complex64"}
 _UTM = range(32601, 32761)
+# GDAL knows only degrees and UTM in a ROI_PAC header, and takes UTM to be in the north.
+ROI_PAC_SYSTEMS = (4326, *_UTM[:60])
 
 
 def _north_up(place: Place) -> tuple[float, float, float, float] | None:
@@ -111,9 +113,8 @@ def roi_pac(
             fields |= dict.fromkeys(
                 ("x_unit", "y_unit"), "degrees" if 4000 <= code < 5000 else "meters"
             ) | {"epsg": code}
-            # GDAL knows only these two, and takes UTM to be in the north.
             fields.pop("projection", None)
-            if code == 4326 or code in _UTM[:60]:
+            if code in ROI_PAC_SYSTEMS:
                 fields |= {
                     "projection": "LL" if code == 4326 else f"UTM{code % 100}",
                     "datum": "WGS84",
@@ -144,6 +145,8 @@ def gamma(shape: tuple[int, ...], dtype: str, place: Place, units: str, record: 
             )
         )
         fields[CENTRE_KEY] = "centre"
+        if code is not None:
+            fields["EPSG"] = code
         if code is not None and code in _UTM:
             fields |= {"projection_zone": code % 100, "false_northing": 1e7 * (code > 32700)}
     # MintPy takes the type from this key, and skips the first three lines.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,19 +12,23 @@ from fringecut import _checks
 from fringecut._checks import FILLS, HUGE, Array
 from fringecut._files.arrays import Cleaned, Lazy
 from fringecut._files.raster import Raster
+from fringecut._tiles import grown, relative
 
 # Measured phase is never exactly zero for so many pixels in a row.
 _RUN = 8
+# In radians: most second differences of a measured phase are larger, and those of a drawn ramp not.
+_LEAST_NOISE = 1e-2
 # The rows that are sampled, and the step from zero, in radians, that no drawing makes.
 _ROWS, _STEP = 24, 0.7
 # LiCSAR's bytes: 1 to 255 stand for -pi to pi.
 _BYTE_STEP = 2 * np.pi / 254
 
 
-def cleaned(raster: Raster, role: str, main: Raster) -> Lazy:
+def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     """The values with NaN for no data, phase in radians, and coherence from 0 to 1.
 
-    Zeros around the footprint of the `main` input's phase are no data too.
+    Zeros around a footprint are no data too, unless the phase comes beside `extents`: the
+    interferograms and masks of the same job.
     """
     values, nodata, in_bytes = raster.array, raster.nodata, raster.array.dtype == np.uint8
     if role == "igram" and in_bytes:
@@ -34,19 +39,22 @@ def cleaned(raster: Raster, role: str, main: Raster) -> Lazy:
     if scale != 1 or not (nodata is None or np.isnan(nodata)):
         values = Cleaned(values, nodata, scale)
     if (
-        role not in ("igram", "slc", "phase", "coherence", "height", "kz")
+        role not in ("igram", "slc", "phase", "coherence", "height", "kz", "mask")
         or values.dtype.kind in "bu"
+        or (values.dtype.itemsize == 1 and role == "mask")
     ):
         return values
     if role in ("igram", "slc") and values.dtype.kind == "i":
         return values
     if role not in ("igram", "phase") or values.dtype.kind != "f" or raster.format == "npy":
         return _WithoutFills(values, False)
-    if role == "igram" or raster is main:
-        return _WithoutFills(values, _has_margin(_sample(values)))
+    lines = _sample(values)
+    if role == "igram" or not extents:
+        margin, bends = _has_margin(lines), np.abs(np.diff(lines, 2))
+        noisy = np.count_nonzero(bends > _LEAST_NOISE) > np.count_nonzero(np.isfinite(bends)) / 2
+        return _WithoutFills(_WithoutPatches(values) if noisy and not margin else values, margin)
     # Beside an interferogram, the zeros may be the phase of a DEM at sea level.
-    lines, others = _sample(values), _sample(cleaned(main, "igram", main))
-    if lines.shape == others.shape:
+    for others in (_sample(each) for each in extents if each.shape == values.shape):
         lines = np.where(np.isfinite(others) & (others != 0), lines, np.nan)
     if _has_margin(lines):
         _checks.warn(
@@ -104,6 +112,26 @@ class _WithoutFills(Lazy):
             fills &= (imaginary == real) | (imaginary == 0)
         fills |= (np.abs(real) > HUGE) | ((real == 0) & self.zeros_too)
         return np.where(fills, self.dtype.type(np.nan), values)
+
+
+@dataclass
+class _WithoutPatches(Lazy):
+    """Zeros that the sample has missed: a run down or across, at least two pixels wide."""
+
+    source: Lazy
+
+    def __post_init__(self) -> None:
+        self.shape, self.dtype = self.source.shape, self.source.dtype
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        values = self.source.read(plane, rows, cols)
+        if values.all():
+            return values
+        outer = grown((rows, cols), _RUN, self.shape[-2:])
+        zero = self.source.read(plane, *outer) == 0
+        down, across = (ndimage.binary_opening(zero, np.ones(s)) for s in ((_RUN, 2), (2, _RUN)))
+        patches = ndimage.binary_dilation(down | across, iterations=2, mask=zero)
+        return np.where(patches[relative((rows, cols), outer)], self.dtype.type(np.nan), values)
 
 
 @dataclass

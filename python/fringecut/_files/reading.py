@@ -181,9 +181,11 @@ def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) ->
             tuple(gcps),
         )
         dtype = np.dtype(np.float64) if scaled else dtype
-        array: Lazy = GdalArray(name, bands, dtype, shape)
+        masked = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[bands[0] - 1])
+        dtype = np.result_type(dtype, np.float32) if masked and dtype != np.uint8 else dtype
+        array: Lazy = GdalArray(name, bands, dtype, shape, masked)
         if parts:
-            array = Complex(array, GdalArray(name, parts[1], dtype, shape))
+            array = Complex(array, GdalArray(name, parts[1], dtype, shape, masked))
         files = tuple(dict.fromkeys([path, *map(Path, dataset.files)]))
         tags = {key.lower(): value for key, value in dataset.tags().items()}
         return Raster(array, files, "geotiff", place, None if scaled else dataset.nodata, tags=tags)
@@ -221,6 +223,7 @@ class Inputs:
     check_places: bool = True
     rasters: list[Raster] = field(default_factory=list)
     headers: list[Path] = field(default_factory=list)
+    _extents: list[Lazy] = field(default_factory=list)
 
     @property
     def main(self) -> Raster:
@@ -235,12 +238,15 @@ class Inputs:
         """The file's values, with NaN for no data and coherence from 0 to 1."""
         raster = self._add(name, role)
         self._check(raster, role)
-        return no_data.cleaned(raster, role, self.main)
+        values = no_data.cleaned(raster, role, self._extents)
+        if role in ("igram", "mask"):
+            self._extents.append(values)
+        return values
 
     def open_dem(self, name: str, every_pixel: bool = False) -> Lazy:
         """Heights over the main input's extent: resampled, if both files tell where they lie."""
         dem, main = self._add(name, "height"), self.main
-        heights = no_data.cleaned(dem, "height", main)
+        heights = no_data.cleaned(dem, "height", [])
         if self.check_places and dem.place.is_known and len(heights.shape) == 2:
             if main.place.is_known:
                 if dem.shape != main.shape or main.place.conflicts_with(dem.place, dem.shape):

@@ -163,6 +163,8 @@ def _gamma(fields: Fields) -> Layout:
             else None
         )
         crs = _utm(zone, bool(fields.number("false_northing")))
+    if (fields.word("epsg") or "").isdecimal():
+        crs = f"EPSG:{fields.count('epsg')}"
     place = Place.north_up(
         fields.number("corner_lon", "corner_east"),
         fields.number("post_lon", "post_east"),

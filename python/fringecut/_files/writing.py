@@ -33,6 +33,8 @@ _BY_ENDING = {".tif": "geotiff", ".tiff": "geotiff", ".h5": "hdf5", ".hdf5": "hd
 _PROCESSORS = ("isce", "roipac", "gamma")
 # The sidecars of each file. The last holds the record.
 _SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), "raw": (".hdr",)}
+# The reference systems that GDAL finds in a header, and the file that it needs for any other.
+_FOR_GDAL = {"isce": (".aux.xml", (4326,)), "roipac": (".vrt", headers.ROI_PAC_SYSTEMS)}
 _MOST_BYTE_LABELS = 127
 
 
@@ -87,13 +89,16 @@ class Output:
 
     def targets(self) -> list[Path]:
         """The `files`, after those that are only there for GDAL."""
-        extra = [Path(f"{self.file_of(name)}.aux.xml") for name in self.names]
-        return extra * self._needs_gdal_sidecar() + self.files()
+        ending = self._gdal_sidecar()
+        return [
+            Path(f"{self.file_of(name)}{ending}") for name in self.names if ending
+        ] + self.files()
 
-    def _needs_gdal_sidecar(self) -> bool:
-        """GDAL takes an ISCE2 file to be in degrees, unless its own sidecar says otherwise."""
-        place, stale = self.like.place, Path(f"{self.path}.aux.xml").is_file()
-        return self.format == "isce" and place.is_known and (place.epsg() != 4326 or stale)
+    def _gdal_sidecar(self) -> str:
+        """The ending of a file that gives GDAL a reference system which it misses in the header."""
+        ending, found = _FOR_GDAL.get(self.format, ("", ()))
+        place, stale = self.like.place, Path(f"{self.path}{ending}").is_file()
+        return ending if place.is_known and (place.epsg() not in found or stale) else ""
 
     def record(self) -> Json:
         """What a finished output says of itself. It is empty if there is none."""
@@ -246,7 +251,9 @@ class Output:
             texts = [headers.gamma(shape, code, place, layer.units, record)]
         elif self.format == "raw":
             texts = [headers.envi(shape, code, place, layer.units)]
-        if self._needs_gdal_sidecar():
-            Path(f"{path}.aux.xml").write_text(headers.gdal_place(place), "utf-8")
+        if ending := self._gdal_sidecar():
+            text = headers.isce_vrt(path.name, shape, code, bands, place, layer.units)
+            text = text if ending == ".vrt" else headers.gdal_place(place)
+            Path(f"{path}{ending}").write_text(text, "utf-8")
         for ending, text in zip(_SIDECARS.get(self.format, ()), texts, strict=True):
             Path(f"{path}{ending}").write_text(text, "utf-8")
