@@ -29,6 +29,8 @@ _STRAY_SHARE, _OVERSHOOT = 0.01, 1.5
 # No phase, coherence, height or kz has just these values, but GDAL, SRTM and others fill with them.
 # So does netCDF with any value beyond the last number.
 FILLS, HUGE = (-9999, -10000, -99999, -32767, -32768, -(2**31)), 1e30
+# The same holds for these, except in a complex image of whole numbers.
+_HIGH_FILLS = (9999, 32767, 65535)
 
 _WARNED: ContextVar[set[str] | None] = ContextVar("fringecut_warned", default=None)
 
@@ -110,8 +112,8 @@ def real(name: str, value: Sliceable, dtype: type = np.float32) -> Array:
 def unfilled(name: str, value: Sliceable) -> Floats:
     """As `real`, and with NaN for the usual fills too."""
     values = real(name, value)
-    if (np.abs(values) >= -max(FILLS)).any():
-        values[np.isin(values, FILLS) | (np.abs(values) > HUGE)] = np.nan
+    if (np.abs(values) >= min(_HIGH_FILLS)).any():
+        values[np.isin(values, FILLS + _HIGH_FILLS) | (np.abs(values) > HUGE)] = np.nan
     return values
 
 

@@ -85,7 +85,7 @@ print(status("VmHWM") - before)
 @pytest.mark.parametrize(
     "call",
     [
-        "nlsar(slcs, mask=mask, radii=[1], **limited)",
+        "nlsar(slcs, mask=mask, radii=[1], **limited | dict(threads=32))",
         "estimate_height_slc(slcs[:2], kz[:2], height_range=(0, 50), mask=mask, **limited)",
         "estimate_height(slcs, 0.8, kz + 0.05, height_range=(0, 300), mask=mask, **limited)",
     ],
@@ -121,13 +121,14 @@ costs, slcs = rng.integers(0, 9, (8, 300, 300)), np.exp(1j * phase)
 calls = [
     lambda: fringecut.unwrap(phase[0], 0.9, mask=phase[1] > 0, solver="cut"),
     lambda: fringecut.unwrap_points(xy, phase[0].ravel(), 0.9),
-    lambda: fringecut.graphcut.minimize(costs),
+    lambda: fringecut.graphcut.minimize(costs[:2]),
+    lambda: fringecut.graphcut.minimize(costs[:2], solver="icm"),
     lambda: fringecut.estimate_height(phase, 0.8, [0.1, 0.2, 0.33], height_range=(-90, 90)),
     lambda: fringecut.nlsar(slcs, radii=[1]),
 ]
 import scipy.spatial, scipy.special
 for call in calls:
-    for room in (5, 12, 20, 30):
+    for room in (7, 20, 30, 45):
         if not os.fork():
             used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
             resource.setrlimit(resource.RLIMIT_AS, (used + (room << 20),) * 2)

@@ -159,3 +159,12 @@ def test_what_lies_under_the_mask_changes_nothing(fill):
     )
     np.testing.assert_array_equal(filled.height, clean.height)
     assert rms((clean.height - height)[mask]) < 4
+
+
+def test_a_dem_may_hold_anything_under_the_mask():
+    height = mountain((48, 64), relief=150)
+    mask = np.indices(height.shape)[1] > 20
+    found = fringecut.estimate_height(
+        stack(height), 0.7, KZ, nlooks=2, mask=mask, reference=np.where(mask, height, 7000)
+    )
+    assert np.abs(found.height - height)[mask].max() < 20

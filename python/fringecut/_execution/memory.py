@@ -7,15 +7,19 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 from fringecut import _checks
+from fringecut._kernels import runtime
 
 # The host process and the allocator need the rest.
 _SHARE_OF_FREE = 0.7
 _WHERE_UNKNOWN = 4 << 30
+# Measured: the buffers of one thread. All of them may take the second number's share of the limit,
+# which is within the margins of the estimates.
+THREAD_BYTES, _THREADS_SHARE = 5 << 20, 0.15
 _CGROUP_FILES = (
     ("/sys/fs/cgroup", "memory.max", "anon"),
     ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
@@ -26,6 +30,11 @@ def limit(requested: float | str | None) -> int:
     """The limit in bytes: what was asked for, as far as the machine and the process allow."""
     allowed = int(_SHARE_OF_FREE * max(0, min(_headrooms(), default=_WHERE_UNKNOWN)))
     return allowed if requested is None else min(parse(requested), max(allowed, 1))
+
+
+def threads_within(available: int, each: float = THREAD_BYTES) -> AbstractContextManager[None]:
+    """Runs on fewer threads where theirs would be too much memory. That changes no result."""
+    return runtime.running(max(1, min(runtime.threads(), int(_THREADS_SHARE * available / each))))
 
 
 def parse(size: float | str) -> int:

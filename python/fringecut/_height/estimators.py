@@ -23,7 +23,7 @@ from fringecut._height.stack import Arrays, PairReader, Reader, check_kz
 from fringecut._kernels import runtime
 from fringecut._models.network import Network, Times, parse_times
 from fringecut._results import Axes
-from fringecut._speckle.estimator import Estimator, check_images
+from fringecut._speckle.estimator import Estimator, bytes_per_thread, check_images
 
 # NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
 # has looks enough without it, and is the more accurate.
@@ -144,14 +144,15 @@ def estimate_height(
         raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, stack[0])
     reader = PairReader(typical, np.array(looks), network, bool(differential))
-    with runtime.running(threads, progress):
+    limit = memory.limit(memory_limit)
+    with runtime.running(threads, progress), memory.threads_within(limit):
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
             raise ValueError("differential=True needs the DEM that was removed, as reference")
         scene = Scene(
             reader, Arrays(source, gamma, checked_kz, masked), shape, dem, points, options
         )
-        return _estimate(scene, igrams, out, memory_limit, client)
+        return _estimate(scene, igrams, out, limit, client)
 
 
 def estimate_height_slc(
@@ -207,14 +208,19 @@ def estimate_height_slc(
         raise ValueError(
             f"times must have a value for each of {len(typical)} images, not {len(years)}"
         )
-    with runtime.running(threads, progress):
+    few = len(typical) <= _MOST_NONLOCAL or options.has_label_options or options.lower_bound
+    non_local = few and not (options.model.screens or years is not None)
+    limit, each = memory.limit(memory_limit), bytes_per_thread(len(typical)) * non_local
+    with (
+        runtime.running(threads, progress),
+        memory.threads_within(limit, max(each, memory.THREAD_BYTES)),
+    ):
         dem, points = references.parse(reference, shape, options.needs_dem)
         reader: Reader = network_reader(typical, years)
-        few = len(typical) <= _MOST_NONLOCAL or options.has_label_options or options.lower_bound
-        if few and not (options.model.screens or years is not None):
+        if non_local:
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
         scene = Scene(reader, Arrays(source, None, checked_kz, masked), shape, dem, points, options)
-        return _estimate(scene, slcs, out, memory_limit, client)
+        return _estimate(scene, slcs, out, limit, client)
 
 
 def _is_linear(options: Options, reader: Reader) -> bool:
@@ -232,11 +238,11 @@ def _is_linear(options: Options, reader: Reader) -> bool:
 
 
 def _estimate(
-    scene: Scene, data: object, out: object, memory_limit: float | str | None, client: Client | None
+    scene: Scene, data: object, out: object, limit: int, client: Client | None
 ) -> HeightMap:
     tasks.check_client(client)
     options, kz, reader = scene.options, scene.reader.channel_kz, scene.reader.pairs
-    limit, span = memory.limit(memory_limit), options.span(scene.dem is not None)
+    span = options.span(scene.dem is not None)
     if not np.any(kz):
         raise ValueError(f"kz must not be zero in every channel or pair, but it gives {kz}")
     if span is not None and search.is_ambiguous(kz, span.length):

@@ -153,4 +153,5 @@ class ImageReader:
         identity = np.eye(len(kz))[:, 1:]
         signs = np.array([identity[b] - identity[a] for a, b in pairs(len(kz))])
         observed = Likelihood((smoother or terms).channels[: len(kz) - 1])
+        terrain = terrain and terrain.under(samples.valid)
         return TileModel(observed, terms, terrain, self.network, signs, smoother)

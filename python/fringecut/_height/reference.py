@@ -22,6 +22,8 @@ _OVERVIEW_SIDE, _CELLS_AT_ONCE = 256, 1 << 18
 _VOID_REACH = 8
 # A DEM whose cells are this many times as long as wide, in pixels, is not of the image's extent.
 _MOST_STRETCH = 1.5
+# Chosen: ground without data may be this many times as steep as the steepest that has some.
+_STEEPER = 2
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,28 @@ class Terrain:
 
     heights: Floats
     base: Floats
+    blur: float = 0.0
 
     @property
     def known(self) -> Flags:
         return np.asarray(~np.isnan(self.heights))
+
+    def under(self, valid: Flags) -> Terrain:
+        """Where the image has no data, the DEM may hold any value. So that none spills into the
+        base, it may be only so much steeper there than it is elsewhere.
+        """
+        if valid.all() or not (seen := valid & self.known).any():
+            return self
+        own = np.where(seen, self.heights, np.nan)
+        steps = np.abs(np.concatenate([np.diff(own, axis=axis).ravel() for axis in (0, 1)]))
+        steepest = np.nanmax(steps) if np.isfinite(steps).any() else np.ptp(own[seen])
+        distance, nearest = ndimage.distance_transform_edt(~seen, return_indices=True)
+        reach, level = np.float32(_STEEPER * steepest * distance), own[tuple(nearest)]
+        excess = np.nan_to_num(self.heights - np.clip(self.heights, level - reach, level + reach))
+        if not excess.any():
+            return self
+        spilled = ndimage.gaussian_filter(excess, self.blur, mode="nearest")
+        return Terrain(self.heights - excess, self.base - spilled, self.blur)
 
 
 @dataclass(frozen=True)
@@ -86,7 +106,7 @@ class Dem:
         heights, known = self._on_pixels(outer)
         base = ndimage.gaussian_filter(heights, self.blur, mode="nearest")
         inner = relative((rows, cols), outer)
-        return Terrain(np.where(known, heights, np.float32(np.nan))[inner], base[inner])
+        return Terrain(np.where(known, heights, np.float32(np.nan))[inner], base[inner], self.blur)
 
     def _on_pixels(self, box: Box) -> tuple[Floats, Flags]:
         """The heights with their voids bridged, and where they are known."""

@@ -225,7 +225,10 @@ class PairReader:
             )
             gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
             valid &= ~np.isnan(gamma)
-        kz = kz_where_valid(kz, valid)
+        kz, terrain = (
+            kz_where_valid(kz, valid),
+            terrain and terrain.under(np.asarray(valid.any(axis=0))),
+        )
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known
@@ -234,8 +237,9 @@ class PairReader:
         return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
 
     def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
-        likelihood = self.read(tile, terrain).likelihood()
-        return TileModel(likelihood, likelihood, terrain, self.network)
+        pairs = self.read(tile, terrain)
+        likelihood = pairs.likelihood()
+        return TileModel(likelihood, likelihood, pairs.terrain, self.network)
 
 
 def _channels(tile: Arrays[Sliceable], kept: Array) -> Arrays[Sliceable]:

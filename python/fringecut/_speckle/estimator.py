@@ -36,6 +36,11 @@ def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
     return 4 * order**2 * (scales + 7) + 100
 
 
+def bytes_per_thread(order: int) -> int:
+    """The planes of one of the kernel's tiles, of 64 kB each."""
+    return (4 * order * (order + 1) + 40) << 16
+
+
 @dataclass(frozen=True)
 class Estimator:
     """`power` is the scene's typical one, and `area` the pixels to an independent sample."""

@@ -126,7 +126,11 @@ def nlsar(
     sizes = _sizes(radii, patches, scales)
     area = None if training is None else _area(training, shape, sizes.patches[-1])
     tasks.check_client(client)
-    with runtime.running(threads, progress):
+    limit = memory.limit(memory_limit)
+    with (
+        runtime.running(threads, progress),
+        memory.threads_within(limit, estimator.bytes_per_thread(order)),
+    ):
         learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
         if not 1e-30 < learnt.power < 1e30:
             raise ValueError(
@@ -135,7 +139,7 @@ def nlsar(
             )
         working = estimator.bytes_per_pixel(order, len(sizes.scales))
         needs = Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
-        plan = needs.plan(shape, memory.limit(memory_limit), out is None, _TILE_PIXELS)
+        plan = needs.plan(shape, limit, out is None, _TILE_PIXELS)
         wanted = {
             "covariance": ((order, order, *shape), np.complex64),
             "looks": (shape, np.float32),

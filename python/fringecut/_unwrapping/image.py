@@ -113,11 +113,12 @@ def unwrap(
     )
     pixel = None if reference_pixel is None else checked_pixel(reference_pixel, shape)
     tasks.check_client(client)
-    plan = planned(settings, inputs, memory.limit(memory_limit), out is None, client)
+    limit = memory.limit(memory_limit)
+    plan = planned(settings, inputs, limit, out is None, client)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
     if memory_limit is None:
         heap.keep_small_buffers()
-    with runtime.running(threads, progress):
+    with runtime.running(threads, progress), memory.threads_within(limit):
         if len(plan) == 1 and out is None:
             result = unwrap_whole(settings, inputs.piece(plan[0].outer))
         else:

@@ -7,7 +7,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use fringecut_core::Stop;
-use fringecut_core::memory::caught;
+use fringecut_core::memory::{caught, check_room};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -15,6 +15,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::errors;
 
 const POLL: Duration = Duration::from_millis(100);
+/// What the standard library gives a thread.
+const STACK_BYTES: usize = 2 << 20;
 const MAX_THREADS: usize = 1024;
 
 thread_local! {
@@ -31,6 +33,7 @@ fn pool(threads: usize) -> PyResult<Arc<ThreadPool>> {
         if let Some((_, pool)) = cached {
             return Ok(pool.clone());
         }
+        check_room(threads * STACK_BYTES).map_err(errors::from_core)?;
         let builder =
             ThreadPoolBuilder::new().num_threads(threads).thread_name(|n| format!("fringecut-{n}"));
         let pool = builder.build().map_err(|error| {

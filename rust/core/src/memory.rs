@@ -21,8 +21,15 @@ const SPARE: usize = 8 << 20;
 /// A thread looks for the spare bytes whenever it has allocated so many more.
 const CHECK_EVERY: usize = 1 << 20;
 
+/// Fails unless so many bytes could be had, with some to spare.
+pub fn check_room(bytes: usize) -> Result<()> {
+    let bytes = bytes.saturating_add(SPARE);
+    MmapMut::map_anon(bytes).map(drop).map_err(|_| Error::NoMemory { bytes })
+}
+
 /// Runs a job of this crate, and returns [`Error::NoMemory`] if it ran out of memory.
 pub fn caught<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
+    check_room(0)?;
     catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|payload| match payload.downcast() {
         Ok(error) => Err(*error),
         Err(panic) => resume_unwind(panic),
@@ -33,10 +40,12 @@ pub fn caught<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
 fn obtained<T, Buffer, E>(attempt: std::result::Result<Buffer, E>, count: usize) -> Buffer {
     thread_local! { static UNCHECKED: Cell<usize> = const { Cell::new(0) }; }
     let bytes = count.saturating_mul(size_of::<T>());
-    let due = UNCHECKED.get().saturating_add(bytes) >= CHECK_EVERY;
-    UNCHECKED.set(if due { 0 } else { UNCHECKED.get() + bytes });
+    // Short of address space, the C library gives even the smallest buffer a page of its own.
+    let unchecked = UNCHECKED.get().saturating_add(bytes.max(4096));
+    let due = unchecked >= CHECK_EVERY;
+    UNCHECKED.set(if due { 0 } else { unchecked });
     match attempt {
-        Ok(buffer) if !due || MmapMut::map_anon(SPARE).is_ok() => buffer,
+        Ok(buffer) if !due || check_room(0).is_ok() => buffer,
         _ => resume_unwind(Box::new(Error::NoMemory { bytes })),
     }
 }

@@ -182,7 +182,7 @@ class Stack:
         in_memory = size < _SHARE_FOR_WAITING * (limit - held)
         if memory_limit is None:
             heap.keep_small_buffers()
-        with ExitStack() as files, _checks.warning_once():
+        with ExitStack() as files, _checks.warning_once(), memory.threads_within(limit):
             phase, labels, velocity = (
                 files.enter_context(scratch.images((planes, *shape[1:]), dtype, in_memory))
                 for planes, dtype in (

@@ -6,7 +6,7 @@ use super::field::Field;
 use super::layered::Mover;
 use super::messages::Messages;
 use crate::error::{Result, Stop, check_range};
-use crate::memory::{Room, collected, filled, zeros};
+use crate::memory::{collected, filled, zeros};
 
 /// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
@@ -117,11 +117,18 @@ impl Field<'_> {
     }
 
     fn icm(&self, mut labels: Vec<u32>, stop: &Stop) -> Result<Vec<u32>> {
-        let mut around = filled(labels.len(), Vec::new());
+        // Each site's neighbours lie side by side, from its start to the next site's.
+        let mut starts = zeros::<usize>(labels.len() + 1);
+        self.neighbours.for_each(|_, p, q| [p, q].into_iter().for_each(|site| starts[site] += 1));
+        (0..labels.len()).for_each(|site| starts[site + 1] += starts[site]);
+        let mut neighbours = filled(starts[labels.len()], (0, 0, false));
         self.neighbours.for_each(|edge, p, q| {
-            around[p].room(1).push((q, self.weight(edge), true));
-            around[q].room(1).push((p, self.weight(edge), false));
+            for (site, other, leads) in [(p, q, true), (q, p, false)] {
+                starts[site] -= 1;
+                neighbours[starts[site]] = (other, self.weight(edge), leads);
+            }
         });
+        let around = |site: usize| &neighbours[starts[site]..starts[site + 1]];
         let mut costs = vec![0; self.costs.labels()];
         let mut stale = filled(labels.len(), true);
         while stale.contains(&true) {
@@ -137,12 +144,12 @@ impl Field<'_> {
                             if leads { (label, labels[other]) } else { (labels[other], label) };
                         weight * self.penalty(a, b)
                     };
-                    i64::from(costs[label as usize]) + around[site].iter().map(pair).sum::<i64>()
+                    i64::from(costs[label as usize]) + around(site).iter().map(pair).sum::<i64>()
                 };
                 let best = (0..costs.len() as u32).min_by_key(|&label| local(label)).unwrap_or(0);
                 if local(best) < local(labels[site]) {
                     labels[site] = best;
-                    around[site].iter().for_each(|&(other, ..)| stale[other] = true);
+                    around(site).iter().for_each(|&(other, ..)| stale[other] = true);
                 }
             }
         }
