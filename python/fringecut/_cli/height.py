@@ -116,6 +116,21 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 )
 @click.option("--labels", type=int, help="Heights to search.  [default: from kz]")
 @click.option("--packet-size", type=int, default=8, help="For lmpm.")
+@click.option(
+    "--threshold", type=float, help="For tv: larger steps are walls, in radians.  [default: pi/8]"
+)
+@click.option(
+    "--atmosphere-start",
+    type=click.Choice(atmosphere.STARTS),
+    default="auto",
+    help="For offset and affine; zero is the paper's.",
+)
+@click.option(
+    "--atmosphere-step",
+    type=click.Choice(atmosphere.STEPS),
+    default="auto",
+    help="For offset and affine; likelihood is the paper's.",
+)
 @click.option("--lower-bound", is_flag=True, help="Report a bound on the energy.")
 @options.shared(*options.SCALING)
 def height(

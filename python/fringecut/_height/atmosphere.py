@@ -5,7 +5,8 @@ contributions", IEEE Geoscience and Remote Sensing Letters, 2012. The slope maxi
 
     | sum over pixels of weight * exp(i (phase - (kz + slope) * height)) |,
 
-and the offset is the angle of that sum.
+and the offset is the angle of that sum. The paper's own step, its equation (6), instead descends
+to the nearest maximum of the likelihood.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ MODELS = {
     "screen": Model(offsets=True, slopes=True, screens=True),
     "auto": Model(offsets=True, slopes=True, screens=True),
 }
+STARTS, STEPS = ("auto", "zero"), ("auto", "likelihood")
 # The pixels that the fit takes. They give an offset to better than a hundredth of a radian.
 _SAMPLE = 1 << 16
 # The search for a slope bins the heights by this many radians of the largest kz, which loses under
@@ -69,6 +71,11 @@ class Delays:
             channels.append(replace(channel.less(mix @ self.offsets), kz=kz))
         return Likelihood(channels)
 
+    def for_heights(self, scale: float, shift: float, kz: Doubles) -> Delays:
+        """The delays that give the same phases when the heights become ``scale * h + shift``."""
+        rates = (kz + self.slopes) / scale
+        return Delays(np.angle(np.exp(1j * (self.offsets - rates * shift))), rates - kz)
+
     def distance(self, other: Delays, heights: Span) -> float:
         """The largest difference in phase over a range of heights."""
         gap = np.outer(heights, self.slopes - other.slopes) + self.offsets - other.offsets
@@ -84,11 +91,49 @@ def _weights(channel: Channel) -> Array:
     )
 
 
+def _sample(image: Array) -> tuple[Array, ...]:
+    step = sample_step(image.shape, _SAMPLE)
+    return np.unravel_index(np.arange(0, image.size, step), image.shape)
+
+
+def most_likely(likelihood: Likelihood, height: Floats, sloped: bool, start: Delays) -> Delays:
+    """The maximum of each channel's likelihood that lies nearest to `start`."""
+    sample = _sample(height)
+    channels = likelihood.cropped(sample).channels
+    found = [
+        _descended(channel, height[sample], sloped, offset, slope)
+        for channel, offset, slope in zip(channels, start.offsets, start.slopes, strict=True)
+    ]
+    return Delays(*np.array(found).T)
+
+
+def _descended(
+    channel: Channel, heights: Floats, sloped: bool, offset: float, slope: float
+) -> tuple[float, float]:
+    """One channel's offset and slope, from its more coherent pixels."""
+    from scipy import optimize
+
+    if not (coherent := _weights(channel) > 0).any():
+        return offset, slope
+    # Both unknowns are phases: at the mean height, and one deviation of the heights above it.
+    middle, spread = float(heights[coherent].mean()), float(heights[coherent].std()) or np.inf
+    design = np.array([np.ones_like(heights), (heights - middle) / spread * sloped])
+    channel = channel.less(offset + slope * heights)
+
+    def cost(change: Doubles) -> tuple[float, Doubles]:
+        moved = Likelihood([channel.less(change @ design)])
+        slopes = moved.weighted_score(heights, [channel.weight])[coherent]
+        gradient = -design[:, coherent] @ slopes / len(slopes)
+        return float(moved.cost(heights)[coherent].mean(dtype=float)), gradient.astype(float)
+
+    level, tilt = optimize.minimize(cost, np.zeros(2), jac=True, method="L-BFGS-B").x
+    offset += level - tilt / spread * middle
+    return float(np.angle(np.exp(1j * offset))), slope + tilt / spread
+
+
 def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
     """The global peak of each channel's coherent sum: a slope is worth many cycles."""
-    sample = np.unravel_index(
-        np.arange(0, height.size, sample_step(height.shape, _SAMPLE)), height.shape
-    )
+    sample = _sample(height)
     heights, largest_kz = height[sample].astype(float), likelihood.largest_kz()
     offsets, slopes = [], []
     for channel in likelihood.cropped(sample).channels:

@@ -26,10 +26,15 @@ PAPER_THRESHOLD, _EPSILON = math.pi / 8, 0.01
 _MOST_ROUNDS, _STEP_SHARES = 30, (1, 0.5, 0.25, 0.1)
 
 
-def total_variation(likelihood: Likelihood, start: Floats, smoothness: float) -> Floats:
-    """Each step minimises a quadratic bound on the energy, and is shortened until that falls."""
+def total_variation(
+    likelihood: Likelihood, start: Floats, smoothness: float, threshold: float = PAPER_THRESHOLD
+) -> Floats:
+    """Each step minimises a quadratic bound on the energy, and is shortened until that falls.
+
+    The `threshold` is in radians of the largest kz.
+    """
     radian = 1 / likelihood.largest_kz()
-    held = [np.abs(stencils.apply(s, start)) <= PAPER_THRESHOLD * radian for s in stencils.SLOPES]
+    held = [np.abs(stencils.apply(s, start)) <= threshold * radian for s in stencils.SLOPES]
     floor = least_information(likelihood, likelihood.information())
 
     def measure(height: Floats) -> tuple[float, Floats]:

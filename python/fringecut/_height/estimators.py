@@ -51,6 +51,9 @@ def estimate_height(
     labels: int | None = None,
     packet_size: int = 8,
     lower_bound: bool = False,
+    threshold: float | None = None,
+    atmosphere_start: str = "auto",
+    atmosphere_step: str = "auto",
     out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
     client: Client | None = None,
@@ -109,6 +112,12 @@ def estimate_height(
         How many heights to search, by default from `kz`; and how many "lmpm" offers at a time.
     lower_bound
         Whether to compute a bound on the energy, which takes several times as long.
+    threshold
+        For "tv": the step between neighbours beyond which their edge is freed, in radians of the
+        largest `kz`. By default it is the paper's pi/8. About 2 suits noisy data better.
+    atmosphere_start, atmosphere_step
+        For "offset" and "affine": the start "zero" and the step "likelihood" are those of Shabou
+        and Tupin. They need the scene in one piece, and work only where the delays are small.
     out
         Arrays to fill with the height, its deviation and the reliable pixels; with `times`, then
         the velocity and its deviation; and, if wanted, one for the screens.
@@ -127,7 +136,17 @@ def estimate_height(
         network, baseline and time are nearly collinear, or a control point has no signal.
     """
     options = Options(
-        height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound
+        height_range,
+        atmosphere,
+        solver,
+        smoothness,
+        refinement,
+        labels,
+        packet_size,
+        lower_bound,
+        threshold,
+        atmosphere_start,
+        atmosphere_step,
     )
     source = _checks.sliceable("igrams", igrams, ndim=(2, 3))
     _checks.not_empty("igrams", source)
@@ -171,6 +190,9 @@ def estimate_height_slc(
     labels: int | None = None,
     packet_size: int = 8,
     lower_bound: bool = False,
+    threshold: float | None = None,
+    atmosphere_start: str = "auto",
+    atmosphere_step: str = "auto",
     out: tuple[Writable, ...] | None = None,
     memory_limit: float | str | None = None,
     client: Client | None = None,
@@ -196,7 +218,17 @@ def estimate_height_slc(
         _checks.choice(f"solver, with method {method!r},", solver, ("auto", SLC_METHODS[method]))
         solver, refinement = SLC_METHODS[method], None if refinement == "auto" else refinement
     options = Options(
-        height_range, atmosphere, solver, smoothness, refinement, labels, packet_size, lower_bound
+        height_range,
+        atmosphere,
+        solver,
+        smoothness,
+        refinement,
+        labels,
+        packet_size,
+        lower_bound,
+        threshold,
+        atmosphere_start,
+        atmosphere_step,
     )
     source = check_images("slcs", slcs, [3])
     _checks.integer("the number of images in slcs", source.shape[0], 2)
@@ -249,6 +281,8 @@ def _estimate(
         advice.ambiguous_range(span.length, search.joint_ambiguity(kz, span.length))
     advice.network(reader.network, reader.channel_kz)
     solve = linear.estimate if _is_linear(options, scene.reader) else labelled.estimate
+    if solve is linear.estimate and options.has_loop_options:
+        raise ValueError("atmosphere_start and atmosphere_step do not apply with times")
     if solve is labelled.estimate and scene.points is not None and not options.atmosphere:
         advice.idle_points()
     planes = reader.network.images if reader.from_images else len(reader.channel_kz)

@@ -3,6 +3,9 @@
 Each channel has the phase ``(kz + slope) * height + offset`` (Shabou and Tupin). Given the delays,
 `search` finds the height. Given the height, `atmosphere` finds the delays. The data fix neither the
 scale nor the datum of the height, so `scale_datum` ties both in every round.
+
+The paper starts from no delays, and its step neither searches the slopes nor ties anything. Both
+can be chosen. The height is then tied once, at the end.
 """
 
 from __future__ import annotations
@@ -53,19 +56,26 @@ class Problem:
     sloped: bool
     span: Span
     points: Doubles | None
+    from_zero: bool = False
+    by_likelihood: bool = False
 
     def solve(self, search: Search, weighted: Callable[[Delays], Search]) -> Joint:
         observed = self.model.observed
-        delays = self._first_delays(search)
+        delays = Delays(*np.zeros((2, len(observed.channels))))
+        if not self.from_zero:
+            delays = self._first_delays(search)
         search, energies = weighted(delays), []
         for done in range(MOST_ROUNDS):
             with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
                 solution = self.model.solve(search, delays)
             energies.append(solution.energy)
-            refitted = atmosphere.fit(observed, solution.height, self.sloped)
+            if self.by_likelihood:
+                refitted = atmosphere.most_likely(observed, solution.height, self.sloped, delays)
+            else:
+                refitted = self._fit(solution.height)
             tie = self.tie(solution.height, solution.reliable, refitted.slopes)
             height = tie.apply(solution.height)
-            previous, delays = delays, self._fit(height)
+            previous, delays = delays, refitted if self.by_likelihood else self._fit(height)
             # Over the heights that occur, blunders aside.
             low, high = np.quantile(height[solution.valid], [0.01, 0.99])
             # A DEM has put the heights near their place. Otherwise the tie may move them out of
@@ -75,11 +85,17 @@ class Problem:
             )
             if moved < SETTLED:
                 break
+        if self.by_likelihood:
+            delays = delays.for_heights(tie.scale, tie.shift, self._kz)
         solution = replace(solution, height=height, std=solution.std * np.float32(tie.scale))
         return Joint(delays, search, solution, tuple(energies), tie.free)
 
+    @property
+    def _kz(self) -> Doubles:
+        return np.array([channel.typical_kz() for channel in self.model.observed.channels])
+
     def tie(self, height: Floats, trusted: Flags, slopes: Doubles) -> scale_datum.ScaleAndDatum:
-        kz = np.array([channel.typical_kz() for channel in self.model.observed.channels])
+        kz = self._kz
         scale = scale_datum.smallest_slopes(kz, slopes) if self.sloped else None
         tied = (
             None
@@ -97,7 +113,7 @@ class Problem:
     def _first_delays(self, search: Search) -> Delays:
         """From one unwrapped channel, or else the DEM or level ground, whichever leads lower.
 
-        Alternating from zero delays, as the paper does, ends far from the truth.
+        Alternating from zero delays, as the paper does, can end far from the truth.
         """
         observed, base = self.model.observed, self.model.base
         height, trusted = _unwrapped_height(observed)

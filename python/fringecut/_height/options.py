@@ -9,7 +9,7 @@ import numpy as np
 
 from fringecut import _checks
 from fringecut._checks import Doubles
-from fringecut._height import atmosphere, discrete, search, smoothness
+from fringecut._height import atmosphere, descent, discrete, search, smoothness
 from fringecut._height.atmosphere import Model
 from fringecut._height.discrete import Span
 from fringecut._height.search import Search
@@ -32,6 +32,9 @@ class Options:
     labels: int | None
     packet_size: int
     lower_bound: bool
+    threshold: float | None = None
+    atmosphere_start: str = "auto"
+    atmosphere_step: str = "auto"
 
     def __post_init__(self) -> None:
         _checks.choice("atmosphere", self.atmosphere, atmosphere.MODELS)
@@ -44,6 +47,17 @@ class Options:
         if self.labels is not None:
             _checks.integer("labels", self.labels, 2, discrete.MAX_LABELS)
         _checks.integer("packet_size", self.packet_size, 1)
+        if self.threshold is not None:
+            _checks.number("threshold", self.threshold, 0)
+            if self.refinement != "tv":
+                raise ValueError(f"threshold applies to refinement 'tv', not {self.refinement!r}")
+        _checks.choice("atmosphere_start", self.atmosphere_start, atmosphere.STARTS)
+        _checks.choice("atmosphere_step", self.atmosphere_step, atmosphere.STEPS)
+        if self.has_loop_options and self.atmosphere not in ("offset", "affine"):
+            raise ValueError(
+                "atmosphere_start and atmosphere_step apply to atmosphere 'offset' or 'affine', "
+                f"not {self.atmosphere!r}"
+            )
 
     @property
     def model(self) -> Model:
@@ -54,10 +68,15 @@ class Options:
         return self.height_range is None or self.atmosphere == "screen"
 
     @property
+    def has_loop_options(self) -> bool:
+        """Whether the caller has said how height and atmosphere are to alternate."""
+        return (self.atmosphere_start, self.atmosphere_step) != ("auto", "auto")
+
+    @property
     def has_label_options(self) -> bool:
         """Whether the caller has said how the labels are to be found or refined."""
         defaults = (self.solver, self.smoothness, self.refinement) == ("auto",) * 3
-        return not defaults or self.labels is not None
+        return not defaults or self.labels is not None or self.has_loop_options
 
     def span(self, has_dem: bool) -> Span | None:
         """The range to search, or None where the search follows the DEM."""
@@ -89,6 +108,7 @@ class Options:
             refinement=self.refinement,
             lower_bound=bool(self.lower_bound),
             cross_validated=self.smoothness == "auto" and self.solver != "ml",
+            threshold=descent.PAPER_THRESHOLD if self.threshold is None else float(self.threshold),
         )
 
     def weighted(self, unweighted: Search, patches: Callable[[], Sequence[Likelihood]]) -> Search:

@@ -76,6 +76,7 @@ class Search:
     refinement: str | None
     lower_bound: bool
     cross_validated: bool
+    threshold: float = descent.PAPER_THRESHOLD
 
     def on_labels(self, likelihood: Likelihood, base: Floats | None) -> Likelihood:
         """The likelihood of the labels. Among equally good ambiguities, it prefers the DEM's."""
@@ -156,7 +157,9 @@ class Search:
             if self.refinement == "auto":
                 return _Stages(found, jumps, refinement.thin_plate(likelihood, height, jumps))
             if self.refinement == "tv":
-                height = descent.total_variation(likelihood, height, self.smoothness)
+                height = descent.total_variation(
+                    likelihood, height, self.smoothness, self.threshold
+                )
         return _Stages(found, jumps, refinement.Refined(height, np.zeros_like(height)))
 
     def _label(
