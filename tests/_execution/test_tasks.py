@@ -1,11 +1,13 @@
 import os
 import signal
+from functools import partialmethod
 
 import dask.array
 import distributed
 import h5py
 import numpy as np
 import pytest
+import zarr
 from moving import hops, motions, on_grid, together
 
 import fringecut
@@ -26,25 +28,56 @@ def client():
         yield client
 
 
-def test_workers_read_their_own_tiles_and_one_may_die(client, tmp_path):
-    _, igram, coherence = hills((700, 700), water=0.2)
+def test_workers_read_and_write_their_own_tiles_and_one_may_die(client, tmp_path, monkeypatch):
+    truth, igram, coherence = hills((700, 700), water=0.2)
     np.save(tmp_path / "igram.npy", igram)
     with h5py.File(tmp_path / "coherence.h5", "w") as file:
         file["coherence"] = coherence
     victims = list(client.run(os.getpid).values())[:1]
 
     def progress(done):
-        if done > 0.3 and victims:
+        if done > 0.91 and victims:
             os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
+    # The chunks lie across the seams of the tiles.
+    phase = zarr.create_array(
+        tmp_path / "phase.zarr", shape=igram.shape, chunks=(90, 333), dtype="f4"
+    )
+    labels = np.lib.format.open_memmap(tmp_path / "labels.npy", "w+", "u4", igram.shape)
+    written = []
+    for kind in (zarr.Array, np.memmap):
+        spy = partialmethod(_spy, kind.__setitem__, written)
+        monkeypatch.setattr(kind, "__setitem__", spy, raising=False)
+    options = {"memory_limit": "12MB", "reference_pixel": np.argwhere(truth > 0)[-1]}
     with h5py.File(tmp_path / "coherence.h5", "r") as file:
         inputs = np.load(tmp_path / "igram.npy", "r"), file["coherence"], 8
-        remote = fringecut.unwrap(*inputs, memory_limit="12MB", client=client, progress=progress)
+        fringecut.unwrap(*inputs, out=(phase, labels), client=client, progress=progress, **options)
     assert not victims
-    local = fringecut.unwrap(igram, coherence, 8, memory_limit="12MB")
-    np.testing.assert_array_equal(remote.phase, local.phase)
-    np.testing.assert_array_equal(remote.components, local.components)
+    assert sum(written) < 1000
+    local = np.empty(igram.shape, "f4"), np.empty(igram.shape, "u4")
+    fringecut.unwrap(igram, coherence, 8, out=local, **options)
+    np.testing.assert_array_equal(phase[:], local[0])
+    np.testing.assert_array_equal(labels, local[1])
+    assert abs(local[0][tuple(options["reference_pixel"])]) <= np.pi
     client.wait_for_workers(2)
+
+
+def _spy(array, setitem, sizes, key, values):
+    sizes.append(np.size(values))
+    setitem(array, key, values)
+
+
+def test_a_worker_that_sees_another_file_sends_its_tiles_back(client, tmp_path):
+    slcs = simulate.images(mountain((160, 200)), [0, 0.01], 0.7)
+    covariance = np.lib.format.open_memmap(tmp_path / "c.npy", "w+", "c8", (2, 2, 160, 200))
+    looks = np.lib.format.open_memmap(tmp_path / "looks.npy", "w+", "f4", (160, 200))
+    np.save(tmp_path / "other.npy", np.zeros((160, 200), "f4"))
+    (tmp_path / "other.npy").replace(tmp_path / "looks.npy")
+    fringecut.nlsar(slcs, radii=[3], memory_limit="4MB", out=(covariance, looks), client=client)
+    expected = fringecut.nlsar(slcs, radii=[3])
+    np.testing.assert_allclose(covariance, expected.covariance, 1e-4, 1e-5)
+    np.testing.assert_allclose(looks, expected.looks, 1e-3)
+    assert not np.load(tmp_path / "looks.npy").any()
 
 
 def test_a_stack_on_a_cluster_is_the_same(client, tmp_path):

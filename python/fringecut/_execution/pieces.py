@@ -5,12 +5,16 @@ from __future__ import annotations
 import mmap
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from fringecut._checks import Array, Sliceable, Writable
 from fringecut._tiles import Box
+
+# The stores of zarr 2 and 3 that keep each chunk apart.
+_SHARED_STORES = ("DirectoryStore", "FSStore", "LocalStore", "FsspecStore", "ObjectStore")
 
 
 def cut(source: Sliceable, box: Box) -> Sliceable:
@@ -75,6 +79,40 @@ def _on_worker(source: Any) -> object:
         return _Reopened(_open_dataset, (source.file.filename, source.name))
     stored_zarr = library.startswith("zarr") and "Memory" not in type(source.store).__name__
     return source if stored_zarr or getattr(source, "opens_anywhere", None) is True else None
+
+
+def writable_on_worker(array: Any) -> Writable | None:
+    """What can be sent to a worker, and written there while others write other chunks."""
+    if isinstance(array, np.memmap):
+        whole = isinstance(array.base, mmap.mmap) and array.flags.c_contiguous
+        if not (whole and array.filename and array.mode in ("r+", "w+")):
+            return None
+        return _FlatFile(str(array.filename), array.offset, array.shape, array.dtype)
+    if type(array).__module__.startswith("zarr"):
+        return array if type(array.store).__name__ in _SHARED_STORES else None
+    return array if getattr(array, "opens_anywhere", None) is True else None
+
+
+@dataclass(frozen=True)
+class _FlatFile:
+    """The file of a memory map. Mapped on two hosts, a page that two tiles share would lose one."""
+
+    path: str
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[key])
+
+    def __setitem__(self, key: tuple[slice, ...], values: Array) -> None:
+        *leading, cols = (range(side)[span] for side, span in zip(self.shape, key, strict=True))
+        lines = np.ascontiguousarray(values, self.dtype).reshape(-1, len(cols))
+        firsts = np.ravel_multi_index(np.ix_(*leading, cols[:1]), self.shape).ravel().tolist()
+        with Path(self.path).open("r+b") as file:
+            for first, line in zip(firsts, lines, strict=True):
+                file.seek(self.offset + first * self.dtype.itemsize)
+                file.write(line.data)
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
@@ -21,7 +23,9 @@ _POLL_SECONDS = 0.2
 class Client(Protocol):
     """What is used of a `dask.distributed.Client`, which is not imported until one is given."""
 
-    def submit(self, task: Callable[[], object], /, *, pure: bool, key: str) -> Any: ...
+    def submit(
+        self, task: Callable[..., object], /, *after: Any, pure: bool, key: str, priority: int
+    ) -> Any: ...
 
     def nthreads(self) -> Mapping[str, int]: ...
 
@@ -43,25 +47,52 @@ def run(
     if count is None:
         tasks = list(tasks)
         count = len(tasks)
-    waiting = iter(tasks)
-    if client is None:
-        for index, task in enumerate(waiting):
-            with runtime.stage(index / count, (index + 1) / count):
-                result = task()
-            yield result
-            del result
+    if client is not None:
+        yield from results((submit(client, task) for task in tasks), client, count)
         return
-    ahead = 2 * max(1, sum(client.nthreads().values()))
-    futures: deque[Future[Result]] = deque()
+    for index, task in enumerate(tasks):
+        with runtime.stage(index / count, (index + 1) / count):
+            found = task()
+        yield found
+        del found
+
+
+def ahead(client: Client) -> int:
+    """So many tasks are under way at a time, so that no worker waits for its next."""
+    return 2 * max(1, sum(client.nthreads().values()))
+
+
+def submit(client: Client, task: Callable[..., Result], *after: Future[Any]) -> Future[Result]:
+    """Starts a task on the results of those that it comes `after`. Such a task goes first."""
+    key = f"fringecut-{uuid.uuid4().hex}"
+    future = client.submit(_Sealed(task), *after, pure=False, key=key, priority=int(bool(after)))
+    return cast("Future[Result]", future)
+
+
+def result(future: Future[Result]) -> Result:
+    """Waits for it, and meanwhile lets the caller cancel."""
+    import distributed
+
+    while not future.done():  # type: ignore[no-untyped-call]
+        with suppress(distributed.TimeoutError):
+            distributed.wait(future, timeout=_POLL_SECONDS)  # type: ignore[no-untyped-call]
+        runtime.report(0)
+    return future.result()
+
+
+def results(futures: Iterator[Future[Result]], client: Client, count: int) -> Iterator[Result]:
+    """In order. The futures are asked for, and so started, only a few ahead."""
+    most = ahead(client)
+    started: deque[Future[Result]] = deque()
     try:
         for index in range(count):
-            for task in islice(waiting, ahead - len(futures)):
-                futures.append(client.submit(_Sealed(task), pure=False, key=_key()))
-            while not _finished(futures[0]):
-                runtime.report(index / count)
-            yield futures.popleft().result()
+            started.extend(islice(futures, most - len(started)))
+            runtime.report(index / count)
+            found = result(started[0])
+            started.popleft()
+            yield found
     finally:
-        client.cancel(list(futures))
+        client.cancel(list(started))
 
 
 def on_threads(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[Result]:
@@ -73,35 +104,19 @@ def on_threads(tasks: Iterable[Callable[[], Result]], workers: int) -> Iterator[
     try:
         futures = deque(pool.submit(_Sealed(task)) for task in islice(waiting, workers))
         while futures:
-            result = futures.popleft().result()
+            found = futures.popleft().result()
             futures.extend(pool.submit(_Sealed(task)) for task in islice(waiting, 1))
-            yield cast(Result, result)
+            yield cast(Result, found)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _key() -> str:
-    import uuid
-
-    return f"fringecut-{uuid.uuid4().hex}"
-
-
-def _finished(future: Future[Result]) -> bool:
-    import distributed
-
-    try:
-        distributed.wait(future, timeout=_POLL_SECONDS)  # type: ignore[no-untyped-call]
-    except distributed.TimeoutError:
-        return False
-    return True
 
 
 class _Sealed:
     """Hides a task's arguments from Dask, and gives it one thread: the worker runs one per slot."""
 
-    def __init__(self, task: Callable[[], object]) -> None:
+    def __init__(self, task: Callable[..., object]) -> None:
         self.task = task
 
-    def __call__(self) -> object:
+    def __call__(self, *arguments: object) -> object:
         with runtime.running(threads=1):
-            return self.task()
+            return self.task(*arguments)

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from fringecut import _tiles
-from fringecut._checks import Array
 from fringecut._execution import tasks
+from fringecut._execution.delivery import Images, Job
 from fringecut._execution.tasks import Client
 from fringecut._height import (
     advice,
@@ -59,9 +59,8 @@ _SHRINK = 0.7
 
 @dataclass(frozen=True)
 class _Solved:
-    """The images of a tile's core, and its sums."""
+    """The sums over a tile."""
 
-    images: dict[str, Array]
     energy: float
     bound: float
     misfit: misfit.Misfit
@@ -74,10 +73,9 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
     energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), _PLANNING + (1 - _PLANNING) / len(plan)
     with layers.opened(not scene.contradicted) as results:
         with runtime.stage(_PLANNING, share):
-            search, found, solved = (_in_tiles if plan[1:] else _whole)(scene, search, plan, client)
+            search, found, jobs = (_in_tiles if plan[1:] else _whole)(scene, search, plan)
         with runtime.stage(share, 1):
-            for done, tile in zip(solved, plan, strict=True):
-                results.write(tile.core, done.images)
+            for done in results.written(jobs, plan, client if plan[1:] else None):
                 energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
     largest_kz = np.abs(scene.reader.channel_kz).max()
@@ -97,9 +95,9 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
 
 
 def _whole(
-    scene: Scene, search: Search, plan: list[Tile], client: Client | None
-) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
-    """The search with its weight, the delays if there are any, and the solved tile."""
+    scene: Scene, search: Search, plan: list[Tile]
+) -> tuple[Search, joint.Joint | None, list[Job[_Solved]]]:
+    """The search with its weight, any delays, and the rest of the work on the tile."""
     box = plan[0].outer
     model = scene.tile(box).model()
     found = _with_delays(scene, model, search)
@@ -107,15 +105,15 @@ def _whole(
         return (
             found.search,
             found,
-            [_finished(model, found.search, found.delays, found.solution, box)],
+            [partial(_finished, model, found.search, found.delays, found.solution, box)],
         )
     search = _weighted(scene, search, model, None)
-    return search, None, [_finished(model, search, None, model.solve(search, None), box)]
+    return search, None, [partial(_finished, model, search, None, model.solve(search, None), box)]
 
 
 def _in_tiles(
-    scene: Scene, search: Search, plan: list[Tile], client: Client | None
-) -> tuple[Search, joint.Joint | None, Iterable[_Solved]]:
+    scene: Scene, search: Search, plan: list[Tile]
+) -> tuple[Search, joint.Joint | None, list[Job[_Solved]]]:
     """As `_whole`, but the tiles are solved only as they are asked for."""
     _log.info("estimating height in %d tiles", len(plan))
     found = None
@@ -124,8 +122,10 @@ def _in_tiles(
     search, delays = (
         (found.search, found.delays) if found else (_weighted(scene, search, None, None), None)
     )
-    jobs = [partial(_solve, scene.tile(w.outer), search, delays, w.inner) for w in plan]
-    return search, found, tasks.run(jobs, client)
+    jobs: list[Job[_Solved]] = [
+        partial(_solve, scene.tile(w.outer), search, delays, w.inner) for w in plan
+    ]
+    return search, found, jobs
 
 
 def _departure(scene: Scene, layers: Layers, client: Client | None) -> Span:
@@ -173,7 +173,9 @@ def _plan(scene: Scene, search: Search, layers: Layers, client: Client | None) -
     )
     # Tiles would each pick their own ambiguity, and a named solver is asked for as it is.
     unanchored = search.ambiguous and scene.dem is None
-    whole = unanchored or (search.solver != "auto" and client is None)
+    whole = (
+        unanchored or scene.options.has_loop_options or (search.solver != "auto" and client is None)
+    )
     job = f"solver={search.solver!r} with {count} labels on"
     plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _TILE_PIXELS)
     if len(plan) > 1 and unanchored:
@@ -181,6 +183,11 @@ def _plan(scene: Scene, search: Search, layers: Layers, client: Client | None) -
             f"an ambiguous height_range is solved in one piece, which needs about "
             f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit, narrow the "
             "range, or give a reference DEM"
+        )
+    if len(plan) > 1 and scene.options.has_loop_options:
+        raise MemoryError(
+            "atmosphere_start and atmosphere_step need the scene in one piece, which takes about "
+            f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit"
         )
     return plan
 
@@ -207,7 +214,12 @@ def _with_delays(scene: Scene, model: TileModel, search: Search) -> joint.Joint 
         model.terms.shape == scene.shape,
     )
     problem = joint.Problem(
-        model, scene.options.model.slopes, span, scene.points if whole else None
+        model,
+        scene.options.model.slopes,
+        span,
+        scene.points if whole else None,
+        from_zero=scene.options.atmosphere_start == "zero",
+        by_likelihood=scene.options.atmosphere_step == "likelihood",
     )
     with runtime.stage(0, 1 if whole else 0.5):
         found = problem.solve(search, partial(_weighted, scene, search, model))
@@ -234,14 +246,16 @@ def _reported(scene: Scene, found: joint.Joint) -> Atmosphere:
     return Atmosphere(offsets, slopes, None, found.energies)
 
 
-def _solve(inputs: SceneTile, search: Search, delays: Delays | None, core: Box) -> _Solved:
+def _solve(
+    inputs: SceneTile, search: Search, delays: Delays | None, core: Box
+) -> tuple[Images, _Solved]:
     model = inputs.model()
     return _finished(model, search, delays, model.solve(search, delays), core)
 
 
 def _finished(
     model: TileModel, search: Search, delays: Delays | None, solution: Solution, core: Box
-) -> _Solved:
+) -> tuple[Images, _Solved]:
     likelihood, reach = model.corrected(model.terms, delays), float(np.ptp(search.labels))
     solution, left = misfit.with_delay_errors(
         solution, likelihood, model.network, model.base, reach
@@ -249,4 +263,4 @@ def _finished(
     images = outputs.cores(
         core, solution.valid, solution.reliable, height=solution.height, std=solution.std
     )
-    return _Solved(images, solution.energy, solution.lower_bound or 0.0, left)
+    return images, _Solved(solution.energy, solution.lower_bound or 0.0, left)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from fringecut import _tiles
 from fringecut._checks import Array, Flags, Floats, Writable
-from fringecut._execution import budget, scratch
+from fringecut._execution import budget, delivery, scratch
 from fringecut._execution.budget import Budget
+from fringecut._execution.delivery import Images, Job, Summary
+from fringecut._execution.tasks import Client
 from fringecut._tiles import Box, Tile
 
 # Screens that would take more than this share of the memory limit go to the disk.
@@ -28,10 +31,13 @@ class Outputs:
     images: dict[str, Writable | scratch.SpilledStack]
     consistent: bool
 
-    def write(self, box: Box, parts: dict[str, Array]) -> None:
-        parts = parts | {"reliable": parts["reliable"] & self.consistent}
-        for name, image in self.images.items():
-            image[(*[slice(None)] * (len(image.shape) - 2), *box)] = parts[name]
+    def written(
+        self, jobs: Iterable[Job[Summary]], plan: Sequence[Tile], client: Client | None
+    ) -> Iterator[Summary]:
+        """Runs a job for each tile, and writes its images."""
+        if not self.consistent:
+            jobs = (partial(_unreliable, job) for job in jobs)
+        return delivery.written(jobs, plan, self.images, client)
 
     def finished(self, name: str) -> Array:
         """The caller's own arrays come back as they are, whatever their type."""
@@ -40,6 +46,11 @@ class Outputs:
 
     def optional(self, name: str) -> Array | None:
         return self.finished(name) if name in self.images else None
+
+
+def _unreliable(job: Job[Summary]) -> tuple[Images, Summary]:
+    images, summary = job()
+    return {**images, "reliable": np.zeros_like(images["reliable"])}, summary
 
 
 @dataclass(frozen=True)

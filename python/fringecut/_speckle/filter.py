@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fringecut import _checks, _tiles
 from fringecut._checks import Array, Floats, Sliceable, Writable
-from fringecut._execution import budget, memory, tasks
+from fringecut._execution import budget, delivery, memory, tasks
 from fringecut._execution.budget import Budget
 from fringecut._execution.pieces import Piece
 from fringecut._execution.tasks import Client
@@ -156,21 +156,19 @@ def nlsar(
             )
             for w in plan
         ]
-        for answer, tile in zip(tasks.run(jobs, client), plan, strict=True):
-            covariance[(slice(None), slice(None), *tile.core)], looks[tile.core] = answer
+        list(delivery.written(jobs, plan, {"covariance": covariance, "looks": looks}, client))
     return Covariance(covariance, looks, Axes.of(slcs))
 
 
 def _filter(
     learnt: estimator.Estimator, tile: Tile, data: Piece, mask: Piece | None
-) -> tuple[Array, Array]:
+) -> tuple[delivery.Images, None]:
     estimate, looks = learnt.estimate(
         learnt.read(data.read(), None if mask is None else mask.read())
     )
     core = samples.Samples(_tiles.part(estimate.packed, tile.inner), estimate.valid[tile.inner])
-    return core.unpacked() * np.float32(learnt.power), np.where(
-        core.valid, looks[tile.inner], np.float32(np.nan)
-    )
+    looks = np.where(core.valid, looks[tile.inner], np.float32(np.nan))
+    return {"covariance": core.unpacked() * np.float32(learnt.power), "looks": looks}, None
 
 
 def _sizes(radii: Sequence[int], patches: Sequence[int], scales: Sequence[int]) -> estimator.Sizes:

@@ -120,13 +120,11 @@ def unwrap(
         heap.keep_small_buffers()
     with runtime.running(threads, progress), memory.threads_within(limit):
         if len(plan) == 1 and out is None:
-            result = unwrap_whole(settings, inputs.piece(plan[0].outer))
+            result = unwrap_whole(settings, inputs.piece(plan[0].outer), pixel)
         else:
             # The caller's own arrays come back as they are, whatever their type.
             result = Unwrapped(*cast("tuple[Array, Array]", budget.outputs(out, wanted)))
-            unwrap_into((result.phase, result.components), settings, inputs, plan, client)
-        if pixel is not None:
-            _shift_to_reference(result.phase, pixel, plan)
+            unwrap_into((result.phase, result.components), settings, inputs, plan, client, pixel)
     return replace(result, _axes=Axes.of(igram))
 
 
@@ -177,13 +175,16 @@ def planned(
     most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
     # What could not fit with any mask is refused before the inputs are looked at.
     needs.plan(shape, limit, in_memory, most)
-    needs = replace(needs, working=working_bytes(needs.working, inputs, limit))
+    held = math.prod(shape) * _RESULT_BYTES if in_memory and math.prod(shape) > most else 0
+    needs = replace(needs, working=working_bytes(needs.working, inputs, limit - held, most))
     return _tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
 
 
-def working_bytes(plain: float, inputs: Inputs[Sliceable], limit: int) -> float:
-    """For each pixel. The inputs are looked at only if the worst mask would not fit."""
-    fits = math.prod(inputs.igram.shape) * (plain + default.RIM_BYTES) <= limit
+def working_bytes(
+    plain: float, inputs: Inputs[Sliceable], limit: int, most: float = math.inf
+) -> float:
+    """For each pixel of a tile. The inputs are looked at only if the worst mask would not fit."""
+    fits = min(math.prod(inputs.igram.shape), most) * (plain + default.RIM_BYTES) <= limit
     return plain if fits else plain + rims.extra_bytes(inputs)
 
 
@@ -193,21 +194,29 @@ def unwrap_into(
     inputs: Inputs[Sliceable],
     plan: Sequence[Tile],
     client: Client | None,
+    reference: tuple[int, int] | None = None,
 ) -> None:
     """Fills `out` with the phase and the components."""
     phase, labels = out
     if len(plan) == 1:
-        phase[:, :], labels[:, :] = unwrap_whole(settings, inputs.piece(plan[0].outer))
+        phase[:, :], labels[:, :] = unwrap_whole(settings, inputs.piece(plan[0].outer), reference)
         return
     _log.info("unwrapping in %d tiles", len(plan))
-    solve = partial(stitching.solve_tile, settings, tuple(phase.shape))
+    solve = partial(stitching.solve_tile, settings, tuple(phase.shape), reference)
     jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
-    stitching.join(plan, tasks.run(jobs, client), phase, labels)
+    stitching.join(plan, jobs, phase, labels, client)
 
 
-def unwrap_whole(settings: methods.Settings, inputs: Inputs[Piece]) -> Unwrapped:
+def unwrap_whole(
+    settings: methods.Settings, inputs: Inputs[Piece], reference: tuple[int, int] | None = None
+) -> Unwrapped:
     answer = methods.unwrap_tile(settings, inputs.read(), whole=True)
-    return Unwrapped(answer.phase, answer.graph.components(answer.trusted))
+    found = Unwrapped(answer.phase, answer.graph.components(answer.trusted))
+    if reference is not None:
+        if np.isnan(value := found.phase[reference]):
+            raise ValueError(f"reference_pixel must have data, but {reference} has none")
+        found.phase[...] -= TAU * np.rint(value / TAU)
+    return found
 
 
 def _single(image: object) -> object:
@@ -257,11 +266,3 @@ def checked_pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, in
         _checks.integer("reference_pixel's row", pixel[0], 0, shape[0] - 1),
         _checks.integer("reference_pixel's column", pixel[1], 0, shape[1] - 1),
     )
-
-
-def _shift_to_reference(phase: Writable, pixel: tuple[int, int], plan: list[Tile]) -> None:
-    value = np.asarray(phase[pixel[0] : pixel[0] + 1, pixel[1] : pixel[1] + 1]).item()
-    if np.isnan(value):
-        raise ValueError(f"reference_pixel must have data, but {pixel} has none")
-    for tile in plan:
-        phase[tile.core] = phase[tile.core] - TAU * np.float32(round(value / TAU))

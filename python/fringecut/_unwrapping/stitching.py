@@ -15,11 +15,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from fringecut._checks import Array, Flags, Floats, Writable
+from fringecut._execution.delivery import Draft, Images, Job
 from fringecut._execution.pieces import Piece
+from fringecut._execution.tasks import Client
 from fringecut._kernels import extension, graphs, runtime
 from fringecut._models.phase import TAU
 from fringecut._tiles import Box, Tile, grown, in_blocks, relative
@@ -60,14 +64,13 @@ class Strip:
 
 @dataclass(frozen=True)
 class SolvedTile:
-    """A tile's answer in its core, with what the join needs. Its regions are numbered from 1.
+    """What the join needs of a tile. Its regions are numbered from 1.
 
-    `labels` is 0 at untrusted pixels, and `sizes` counts each region's trusted pixels. The `sample`
-    is of what the estimate leaves.
+    `land` is its part of the scene's map of trusted blocks, and `sizes` counts each region's
+    trusted pixels. The median of the `sample` is to lie near zero.
     """
 
-    phase: Floats
-    labels: Array
+    land: Flags
     sizes: Array
     offsets: Array
     shores: Array
@@ -76,9 +79,16 @@ class SolvedTile:
 
 
 def solve_tile(
-    settings: methods.Settings, shape: Sequence[int], tile: Tile, inputs: methods.Inputs[Piece]
-) -> SolvedTile:
-    """The tile must begin on a border of the blocks."""
+    settings: methods.Settings,
+    shape: Sequence[int],
+    reference: tuple[int, int] | None,
+    tile: Tile,
+    inputs: methods.Inputs[Piece],
+) -> tuple[Images, SolvedTile]:
+    """The core's phase and regions, which are 0 at untrusted pixels, and what the join needs.
+
+    The tile must begin on a border of the blocks.
+    """
 
     def own_blocks(box: Box) -> Box:
         return in_blocks(relative(box, tile.outer), BLOCK)
@@ -101,35 +111,53 @@ def solve_tile(
     ]
     sizes = np.bincount(labels.ravel(), minlength=cells.labels.max() + 1)
     sizes[0] = 0
-    return SolvedTile(
-        phase=phase,
-        labels=labels,
+    top, left = (-span.start % _MAP_STEP // BLOCK for span in tile.core)
+    land = (regions.of_blocks(labels) > 0)[top :: _MAP_STEP // BLOCK, left :: _MAP_STEP // BLOCK]
+    if reference is None:
+        residual = answer.residual[tile.inner]
+        known = np.flatnonzero(np.isfinite(residual))[:: math.prod(shape) // _MEDIAN_SAMPLE + 1]
+        sample = _sample(residual, *np.divmod(known, phase.shape[1]), nearest)
+    else:
+        sample = _at_reference(phase, reference, tile.core, nearest)
+    return {"phase": phase, "labels": labels}, SolvedTile(
+        land=land,
         sizes=sizes,
         offsets=np.concatenate([cells.offsets, nearest.bridges()]),
         shores=regions.shores(graph, core, nearest, (tile.core[0].start, tile.core[1].start)),
         strips=strips,
-        sample=_sample(answer.residual[tile.inner], nearest, math.prod(shape)),
+        sample=sample,
     )
 
 
 def join(
-    plan: Sequence[Tile], answers: Iterable[SolvedTile], phase: Writable, labels: Writable
+    plan: Sequence[Tile],
+    jobs: Iterable[Job[SolvedTile]],
+    phase: Writable,
+    labels: Writable,
+    client: Client | None,
 ) -> None:
-    """Writes the tiles' answers, then corrects their cycles and components in a second pass."""
+    """Solves the tiles, then corrects their cycles and components in a second pass."""
     graph = _RegionGraph(np.zeros([side // _MAP_STEP + 1 for side in phase.shape], bool))
+    draft = Draft(plan, {"phase": phase, "labels": labels}, client)
     with runtime.stage(0, _SOLVING):
-        for solved, tile in zip(answers, plan, strict=True):
-            phase[tile.core], labels[tile.core] = solved.phase, solved.labels
+        for solved, tile in zip(draft.solved(jobs), plan, strict=True):
             graph.add(solved, tile.core)
     cycles, numbers = graph.solved(math.prod(phase.shape))
-    for done, (tile, first) in enumerate(zip(plan, graph.firsts, strict=False)):
-        own = np.asarray(labels[tile.core], np.uint32)
-        blocks = regions.of_blocks(own)
-        moves = TAU * cycles[NearestRegions.of(blocks).region + first]
-        found = components.apart(numbers[blocks + first] * (blocks > 0))
-        phase[tile.core] = phase[tile.core] + components.on_pixels(moves, own.shape)
-        labels[tile.core] = components.on_pixels(found, own.shape) * (own > 0)
-        runtime.report(_SOLVING + (1 - _SOLVING) * done / len(plan))
+    with runtime.stage(_SOLVING, 1):
+        spans = (slice(*ends) for ends in pairwise(graph.firsts))
+        draft.finish(partial(_corrected, cycles[own], numbers[own]) for own in spans)
+
+
+def _corrected(cycles: Floats, numbers: Array, images: Images) -> Images:
+    """A tile's images, when each of its regions has moved and has joined a component."""
+    own = np.asarray(images["labels"], np.uint32)
+    blocks = regions.of_blocks(own)
+    moves = TAU * cycles[NearestRegions.of(blocks).region]
+    found = components.apart(numbers[blocks] * (blocks > 0))
+    return {
+        "phase": images["phase"] + components.on_pixels(moves, own.shape),
+        "labels": components.on_pixels(found, own.shape) * (own > 0),
+    }
 
 
 @dataclass
@@ -165,9 +193,7 @@ class _RegionGraph:
         self.offsets.append(solved.offsets)
         self.shores.append(solved.shores)
         self.samples.append(solved.sample)
-        top, left = (-span.start % _MAP_STEP // BLOCK for span in core)
-        step, trusted = _MAP_STEP // BLOCK, regions.of_blocks(solved.labels) > 0
-        self.land[in_blocks(core, _MAP_STEP)] = trusted[top::step, left::step]
+        self.land[in_blocks(core, _MAP_STEP)] = solved.land
 
     def solved(self, pixels: int) -> tuple[Floats, Array]:
         """The cycles to add to each region, and the number of the component that it joins."""
@@ -188,11 +214,22 @@ class _RegionGraph:
         return cycles.astype(np.float32), numbers
 
 
-def _sample(phase: Floats, nearest: NearestRegions, scene_pixels: int) -> Array:
-    """A list of `_SAMPLE`: the tile's share of the pixels that give the scene's median."""
-    rows, cols = np.divmod(
-        np.flatnonzero(np.isfinite(phase))[:: scene_pixels // _MEDIAN_SAMPLE + 1], phase.shape[1]
+def _at_reference(
+    phase: Floats, pixel: tuple[int, int], core: Box, nearest: NearestRegions
+) -> Array:
+    """A sample of that pixel alone, which is empty in the other tiles."""
+    rows, cols = (
+        np.flatnonzero(np.arange(span.start, span.stop) == at)
+        for span, at in zip(core, pixel, strict=True)
     )
+    sample = _sample(phase, rows[: len(cols)], cols[: len(rows)], nearest)
+    if np.isnan(sample["phase"]).any():
+        raise ValueError(f"reference_pixel must have data, but {pixel} has none")
+    return sample
+
+
+def _sample(phase: Floats, rows: Array, cols: Array, nearest: NearestRegions) -> Array:
+    """A list of `_SAMPLE`, for these pixels of the core."""
     sample = np.empty(len(rows), _SAMPLE)
     sample["region"], sample["phase"] = (
         nearest.region[rows // BLOCK, cols // BLOCK],

@@ -115,14 +115,6 @@ def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> Fir
     )
 
 
-@dataclass(frozen=True)
-class SecondPass:
-    """The images of the tile's core, and its labelling if it was labelled again."""
-
-    images: dict[str, Array]
-    labelling: Labelling | None
-
-
 def second(
     inputs: SceneTile,
     tile: Tile,
@@ -131,8 +123,9 @@ def second(
     cycles: bytes,
     shifts: Doubles,
     paths: Doubles,
-) -> SecondPass:
-    """Adds the fine bands to the scene's large scales.
+) -> tuple[dict[str, Array], Labelling | None]:
+    """Adds the fine bands to the scene's large scales. It gives the images of the tile's core, and
+    its labelling if it was labelled again.
 
     `shifts` bring the tile's cycles onto the scene's. `paths` make the reported screens.
     """
@@ -192,7 +185,7 @@ def second(
     )
     if screens is not None:
         images["screens"] = screens[(..., *tile.inner)]
-    return SecondPass(images, labelling)
+    return images, labelling
 
 
 def _each(values: Doubles) -> Floats:

@@ -108,9 +108,8 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
             for index, tile in enumerate(plan)
         )
         with runtime.stage(0.7, 1):
-            for index, done in enumerate(tasks.run(jobs, client, len(plan))):
-                results.write(plan[index].core, done.images)
-                labellings[index] = done.labelling or labellings[index]
+            for index, again in enumerate(results.written(jobs, plan, client)):
+                labellings[index] = again or labellings[index]
         found = Labelling.joined(labellings)
         atmosphere = None
         if scene.options.atmosphere:
