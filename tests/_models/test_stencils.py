@@ -57,3 +57,16 @@ def test_one_step_is_enough_where_no_pixel_depends_on_another():
     precision, targets = np.random.default_rng(0).uniform(0.1, 2, (2, 5, 7))
     found = stencils.smooth(0 * targets, precision, targets, [], 1)
     np.testing.assert_allclose(found, targets, rtol=1e-5)
+
+
+def test_weighted_integration_is_least_squares():
+    rng, shape = np.random.default_rng(0), (6, 7)
+    slopes, weights = rng.normal(size=(2, *shape)), rng.uniform(0.1, 1, (2, *shape))
+    units = np.eye(42).reshape(42, *shape)
+    design = np.array([[stencils.apply(s, unit) for s in stencils.SLOPES] for unit in units])
+    roots = np.sqrt(weights).ravel()
+    best = np.linalg.lstsq((design.reshape(42, -1) * roots).T, roots * slopes.ravel(), rcond=1e-6)[
+        0
+    ]
+    found = stencils.integrated_with(slopes, weights, np.zeros(shape, "f4"), 30)
+    np.testing.assert_allclose(found.ravel(), best, atol=2e-3)

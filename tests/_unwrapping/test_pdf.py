@@ -3,9 +3,9 @@ import pytest
 
 import fringecut
 from fringecut import simulate
-from fringecut._unwrapping import pdf
+from fringecut._unwrapping import pdf, pdf_start
 from fringecut._unwrapping.noise import Interferogram
-from support import cycle_error, rms
+from support import cycle_error, hills, rms, wrong_cycles
 
 Y, X = np.indices((96, 96))
 CLIFF = np.abs(X - 47.5) < 2
@@ -60,4 +60,11 @@ def exact(truth):
 @pytest.mark.parametrize("offset", [1, 2])
 def test_the_paper_s_start_is_exact_without_noise(offset):
     truth = offset + np.sin(X / 14) + 0.25 * (Y - Y.mean())
-    assert np.abs(cycle_error(pdf.relax_from_wrapped(exact(truth)), truth)).max() < 0.05
+    assert np.abs(cycle_error(pdf_start.relax_from_wrapped(exact(truth)), truth)).max() < 0.05
+
+
+@pytest.mark.parametrize("scene", [{"slope": 1.2, "gamma": 0.6}, {"gamma": 0.45}, {"water": 0.3}])
+def test_the_paper_s_start_unwraps_among_residues(scene):
+    truth, igram, coherence = hills((128, 160), nlooks=5, **scene)
+    found = fringecut.unwrap(igram, coherence, 5, method="pdf", start="wrapped").phase
+    assert wrong_cycles(found[truth > 0], truth[truth > 0]) < 0.003

@@ -59,9 +59,45 @@ def integrated(slopes: Sequence[Floats]) -> Floats:
 
     Ghiglia and Romero, Journal of the Optical Society of America A 11(1), 1994.
     """
-    divergence = sum(transpose(s, slope) for s, slope in zip(SLOPES, slopes, strict=True))
-    down, across = (2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in slopes[0].shape)
-    eigenvalues = down[:, None] + across
+    return _poisson(_divergence(slopes))
+
+
+def integrated_with(
+    slopes: Sequence[Floats], weights: Sequence[Floats], start: Floats, steps: int
+) -> Floats:
+    """Likewise under weights, by conjugate gradients that the plain solution preconditions."""
+    # An edge without weight keeps a little, so that the surface goes on across gaps.
+    weights = [weight + np.float32(1e-4 * weight.mean()) for weight in weights]
+
+    def force(misfits: Iterable[Floats]) -> Floats:
+        return _divergence([w * misfit for w, misfit in zip(weights, misfits, strict=True)])
+
+    surface, direction, previous = start.copy(), np.zeros_like(start), np.inf
+    residual = force(slope - apply(s, start) for s, slope in zip(SLOPES, slopes, strict=True))
+    for _ in range(steps):
+        guess = _poisson(residual)
+        size = float(np.sum(residual * guess, dtype=float))
+        direction = guess + size / previous * direction
+        product = force(apply(stencil, direction) for stencil in SLOPES)
+        if min(size, curvature := float(np.sum(direction * product, dtype=float))) < 1e-12:
+            break
+        surface += size / curvature * direction
+        residual -= size / curvature * product
+        previous = size
+        runtime.report(0)
+    return surface
+
+
+def _divergence(slopes: Sequence[Floats]) -> Floats:
+    down, right = (transpose(s, slope) for s, slope in zip(SLOPES, slopes, strict=True))
+    return down + right
+
+
+def _poisson(divergence: Floats) -> Floats:
+    down, across = (
+        np.float32(2 - 2 * np.cos(np.pi * np.arange(side) / side)) for side in divergence.shape
+    )
+    eigenvalues = np.add.outer(down, across)
     eigenvalues[0, 0] = np.inf
     return np.asarray(fft.idctn(fft.dctn(divergence) / eigenvalues), np.float32)
 

@@ -18,7 +18,7 @@ from fringecut._execution.pieces import Piece
 from fringecut._kernels import runtime
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
 from fringecut._tiles import Box, sample_step
-from fringecut._unwrapping import default, fills, pdf, sparse
+from fringecut._unwrapping import default, fills, pdf, pdf_start, sparse
 from fringecut._unwrapping.default import Solution
 from fringecut._unwrapping.goldstein import goldstein
 from fringecut._unwrapping.links import BlockGraph
@@ -180,8 +180,7 @@ def _named(settings: Settings, igram: Interferogram) -> Solution:
     if settings.method == "pdf":
         if settings.start == "unwrapped":
             return default.unwrap(igram.phase, igram.precision, settings.solver)
-        phase = nearest_cycle(igram.phase, pdf.relax_from_wrapped(igram))
-        return default.assessed(phase, igram.precision)
+        return default.assessed(pdf_start.relax_from_wrapped(igram), igram.precision)
     delaunay, kept = settings.method == "sparse", igram.valid
     if delaunay or settings.threshold is not None:
         threshold = "auto" if settings.threshold is None else settings.threshold

@@ -7,8 +7,10 @@ With z = g + 2 pi f the estimate, d a difference of neighbours in z, and s^2 the
 energy is the sum of
 
 - the potential (9), ``d^2 exp(-d^2 / (4 s^2))``, or the plain ``d^2`` of (8);
-- the data term of (5), ``wrap(z - g)^2`` at each valid pixel, or its relaxation in (6), the same of
-  the differences of z - g.
+- the data term of (5), ``wrap(z - g)^2`` at each valid pixel.
+
+That energy has a minimum for every way of giving the pixels whole cycles. The descent starts from
+the default unwrapper's, or from those that `pdf_start` finds by the paper's relaxation (6).
 """
 
 from __future__ import annotations
@@ -32,30 +34,10 @@ _SMOOTHNESS, _GAP_SHARE = 4.0, 0.05
 # In pixels, and fitted likewise: the Gaussian deviation of the window of the local slope. In each
 # of its rounds, differences count for less beyond so many of their deviations from it.
 _SLOPE_WINDOW, _SLOPE_ROUNDS, _JUMP_DEVIATIONS = 4, 3, 4
-# Conjugate gradients: the most steps, and the tolerances of denoising and of the paper's start. The
-# start has to carry the phase across the whole image, in so many rounds.
-_ITERATIONS, _TOLERANCE, _START_TOLERANCE, _START_ROUNDS = 60, 1e-3, 1e-4, 3
+# Conjugate gradients: the most steps, and the tolerance.
+_ITERATIONS, _TOLERANCE = 60, 1e-3
 # An edge that has let go keeps this share of its weight, so that the system stays definite.
 _LET_GO = 1e-4
-
-
-def relax_from_wrapped(igram: Interferogram) -> Floats:
-    """The paper's start, z = 0, descended on the data term of (6)."""
-    estimate = np.zeros_like(igram.phase)
-    links = [_both(stencil, igram.valid) for stencil in stencils.SLOPES]
-    precision = np.full_like(estimate, 1e-7)
-    for _ in range(_START_ROUNDS):
-        descent = np.zeros_like(estimate)
-        for stencil, linked in zip(stencils.SLOPES, links, strict=True):
-            misfit = wrap(stencils.apply(stencil, igram.phase - estimate))
-            descent += stencils.transpose(stencil, linked * misfit)
-        penalties = map(Penalty, stencils.SLOPES, links)
-        steps = 4 * max(estimate.shape)
-        estimate += stencils.smooth(
-            0 * estimate, precision, descent / precision, penalties, steps, _START_TOLERANCE
-        )
-    # Differences leave one constant free: the paper's q.
-    return estimate + float(np.angle(np.exp(1j * (igram.phase - estimate))[igram.valid].sum()))
 
 
 def denoise(igram: Interferogram, start: Floats, *, weighted: bool = True) -> Floats:
