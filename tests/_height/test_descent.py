@@ -1,8 +1,10 @@
 import numpy as np
 from scipy import optimize
 
+import fringecut
+from fringecut import simulate
 from fringecut._height import descent
-from support import likelihood_of
+from support import likelihood_of, stack
 
 
 def test_the_descent_reaches_scipy_s_minimum_with_the_high_steps_freed():
@@ -23,3 +25,15 @@ def test_the_descent_reaches_scipy_s_minimum_with_the_high_steps_freed():
     )
     found = descent.total_variation(terms, start, smoothness)
     assert energy(found) < least.fun + 0.05
+
+
+def test_a_threshold_above_the_noise_brings_the_gain_back():
+    truth, kz = simulate.town((80, 120), block=40, tallest=14), np.array([5, 6.33, 7.66, 9]) / 9
+    options = {"height_range": (-1, 15), "labels": 64, "refinement": "tv"}
+    igrams = stack(truth, kz, 0.6, 1)
+    paper, wide = (
+        np.quantile(np.abs(found.height - truth), 0.9)
+        for threshold in (None, 2)
+        for found in [fringecut.estimate_height(igrams, 0.6, kz, threshold=threshold, **options)]
+    )
+    assert wide < 0.7 * paper

@@ -4,7 +4,8 @@ from scipy import ndimage
 
 import fringecut
 from fringecut import simulate
-from support import KZ, mountain, rms, stack, wrap
+from fringecut._height import atmosphere
+from support import KZ, likelihood_of, mountain, rms, stack, wrap
 
 HEIGHT = 300 + mountain((160, 160), 500)
 OFFSETS, SLOPES = np.array([2.9, -1.7, 0.6, -3.0]), np.array([0.005, -0.012, 0.015, -0.008])
@@ -83,3 +84,46 @@ def test_images_have_an_atmosphere_too():
     )
     assert rms(result.height - height) < 3
     np.testing.assert_allclose(result.atmosphere.slopes, np.r_[0, SLOPES[:3]], atol=3e-3)
+
+
+def test_the_paper_s_step_finds_the_nearest_maximum():
+    height, offsets, slopes = mountain(), np.array([0.4, -1, 2, 0]), np.array([2, -1, 0, 1]) * 2e-3
+    delay = offsets[:, None, None] + np.multiply.outer(slopes, height)
+    likelihood = likelihood_of(np.angle(stack(height, delay=delay)))
+    zero, far = (atmosphere.Delays(np.zeros(4), np.full(4, slope)) for slope in (0, 0.1))
+    found = atmosphere.most_likely(likelihood, height.astype("f4"), True, zero)
+    np.testing.assert_allclose(found.offsets, offsets, atol=0.06)
+    np.testing.assert_allclose(found.slopes, slopes, atol=4e-4)
+    stuck = atmosphere.most_likely(likelihood, height.astype("f4"), True, far)
+    assert np.abs(stuck.slopes - slopes).min() > 0.02
+
+
+@pytest.mark.parametrize("step", ["auto", "likelihood"])
+def test_the_paper_s_start_serves_under_small_delays(step):
+    height, offsets = mountain(), np.array([0.3, -0.3, 0.2, -0.4])
+    found = fringecut.estimate_height(
+        stack(height, delay=offsets[:, None, None]),
+        0.7,
+        KZ,
+        nlooks=2,
+        height_range=(-30, 280),
+        reference=height[::4, ::4],
+        atmosphere="offset",
+        atmosphere_start="zero",
+        atmosphere_step=step,
+    )
+    assert np.std(found.height - height) < 2.5
+    datum = KZ * np.mean(found.height - height)
+    np.testing.assert_allclose(found.atmosphere.offsets + datum, offsets, atol=0.1)
+
+
+def test_a_loop_that_stalls_says_so():
+    height = mountain()
+    igrams = stack(height, delay=np.multiply.outer([0.02, -0.03, 0.03, -0.04], height))
+    options = {"atmosphere_start": "zero", "atmosphere_step": "likelihood", "reference": height}
+    with pytest.warns(UserWarning) as caught:
+        found = fringecut.estimate_height(
+            igrams, 0.7, KZ, nlooks=2, height_range=(-30, 280), atmosphere="affine", **options
+        )
+    assert any("stalled" in str(each.message) for each in caught)
+    assert np.abs(found.height - height)[found.reliable].max(initial=0) < 30

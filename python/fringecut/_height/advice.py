@@ -141,3 +141,12 @@ def idle_points() -> None:
 
 def empty_dem() -> None:
     warn("reference is a DEM without any height, and is not used")
+
+
+def stalled_loop(share: float) -> None:
+    # Water and other noise differ between any two runs, and seldom cover this much.
+    if share > 0.2:
+        warn(
+            f"atmosphere_start and atmosphere_step led to other heights than their defaults do at "
+            f"{share:.0%} of the pixels, which are not reliable: the loop has stalled"
+        )

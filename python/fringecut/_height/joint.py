@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._checks import Doubles, Flags, Floats
-from fringecut._height import atmosphere, discrete, refinement, scale_datum
+from fringecut._height import advice, atmosphere, discrete, refinement, scale_datum
 from fringecut._height.atmosphere import Delays
 from fringecut._height.discrete import Span
 from fringecut._height.search import Search, Solution
@@ -60,6 +60,21 @@ class Problem:
     by_likelihood: bool = False
 
     def solve(self, search: Search, weighted: Callable[[Delays], Search]) -> Joint:
+        """The paper's loop can end on wrong lobes that fit well. So its heights are reliable only
+        where the default loop finds them too.
+        """
+        if not (self.from_zero or self.by_likelihood):
+            return self._alternated(search, weighted)
+        with runtime.stage(0, 0.7):
+            found = self._alternated(search, weighted)
+        with runtime.stage(0.7, 1):
+            usual = replace(self, from_zero=False, by_likelihood=False).solve(search, weighted)
+        own, gap = found.solution, found.solution.height - usual.solution.height
+        agree = np.abs(gap) * np.abs(self._kz).max() < np.pi
+        advice.stalled_loop(float(np.mean(~agree[own.valid])))
+        return replace(found, solution=replace(own, reliable=own.reliable & agree))
+
+    def _alternated(self, search: Search, weighted: Callable[[Delays], Search]) -> Joint:
         observed = self.model.observed
         delays = Delays(*np.zeros((2, len(observed.channels))))
         if not self.from_zero:
