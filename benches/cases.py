@@ -1,16 +1,20 @@
-"""The simulated scenes of the benchmarks."""
+"""The scenes of the benchmarks: ideal, as a processor would deliver them, and measured."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import processing
+from scipy import ndimage
 
 import fringecut
 from fringecut import simulate
 
 TAU = 2 * np.pi
+DATA = Path(__file__).parents[2] / "shared" / "data"
 ERS_KZ = fringecut.vertical_wavenumber([15, 29, 52, 97, 112, 151], 0.0566, 850e3, 23)
 GHZ_KZ = np.array([5, 6.33, 7.66, 9]) / 9
 
@@ -25,12 +29,14 @@ class Pair:
     truth: Any
     signal: Any
 
-    def cycles(self, phase: Any) -> Any:
-        cycles = np.rint((phase - self.truth)[self.signal] / TAU)
-        return cycles - np.nanmedian(cycles)
-
     def wrong(self, phase: Any) -> float:
-        return float(100 * np.mean(self.cycles(phase) != 0))
+        return wrong_cycles((phase - self.truth)[self.signal])
+
+
+def wrong_cycles(errors: Any) -> float:
+    """The percentage that is off the commonest cycle, or missing."""
+    cycles = np.rint(errors[np.isfinite(errors)] / TAU).astype(int)
+    return float(100 * (1 - np.bincount(cycles - cycles.min()).max() / errors.size))
 
 
 def _pair(truth: Any, gamma: Any, nlooks: float, seed: int) -> Pair:
@@ -72,7 +78,78 @@ def noisy(share: float, side: int = 1024) -> Pair:
     return _pair(_sloped(side, 0.15, 0), gamma, 10, 0)
 
 
-PAIRS = {"islands": fractal, "rough": rough, "fields": fields, "fault": fault}
+def _volcano(seed: int, side: int = 512) -> tuple[Any, Any]:
+    """The phase of a gullied cone with a crater, and a coherence that forest lowers on its foot."""
+    radius = np.hypot(*np.indices((side, side)) / side - 0.5)
+    cone = np.exp(-4 * radius) - 0.25 * np.exp(-((radius / 0.04) ** 2))
+    truth = 190 * cone + _sloped(side, 1.3, seed, dimension=2.3) * cone**0.5
+    forest = np.clip(0.35 + 1.1 * cone, 0, 0.9)
+    return truth, forest * simulate.terrain_coherence(truth - truth.min() + 1, 1.0, land=1)
+
+
+def _delta(seed: int, side: int = 512) -> tuple[Any, Any]:
+    """Sinking polders between winding channels, under weather."""
+    plain = simulate.terrain((side, side), dimension=2.0, seed=seed + 7)
+    land = np.abs(np.sin(3 * TAU * plain / plain.max())) > 0.25
+    sinking = ndimage.gaussian_filter(np.where(plain < np.median(plain), -25.0, 0), 25)
+    crops = ndimage.zoom(
+        np.random.default_rng(seed).uniform(0.3, 0.8, (32, 32)), side / 32, order=0
+    )
+    return sinking + _sloped(side, 0.2, seed, dimension=2.3), crops * land
+
+
+def _glacier(seed: int, side: int = 512) -> tuple[Any, Any]:
+    """An ice stream that starts from rest, and whose margins shear until they alias."""
+    y, x = np.indices((side, side)) / side
+    across = (x - 0.5 - 0.08 * np.sin(7 * y + seed)) / 0.25
+    truth = 75 * y**2 * np.clip(1 - across**4, 0, None) + _sloped(side, 0.1, seed)
+    return truth, simulate.terrain_coherence(truth - truth.min() + 1, 1.5, land=0.7)
+
+
+def _processed(truth: Any, gamma: Any, looks: tuple[int, int], seed: int) -> Pair:
+    igram, coherence = processing.multilooked(truth, gamma, looks, seed)
+    return Pair(igram, coherence, float(np.prod(looks)), truth, gamma >= 0.25)
+
+
+def _filtered(pair: Pair) -> Pair:
+    return Pair(*processing.filtered(pair.igram), pair.nlooks, pair.truth, pair.signal)
+
+
+def _geocoded(pair: Pair) -> Pair:
+    igram, coherence, truth, signal = map(
+        processing.geocoded, (pair.igram, pair.coherence, pair.truth, pair.signal)
+    )
+    return Pair(igram, coherence, pair.nlooks, truth, signal)
+
+
+def _in_measured_noise(igram: Any, truth: Any, nlooks: float) -> Pair:
+    """Pixels count as signal where the noise is steady over a wide window."""
+    noise = processing.noise_of(igram[: len(truth), : len(truth)])
+    signal = ndimage.gaussian_filter(np.cos(np.angle(noise)), 4) > 0.3
+    igram = (noise * np.exp(1j * truth)).astype("c8")
+    return Pair(igram, processing.steadiness(igram), nlooks, truth, signal)
+
+
+def _houston(seed: int) -> Pair:
+    igram = np.fromfile(DATA / "houston/20180115_20180304.int", "<c8").reshape(600, 600)
+    return _in_measured_noise(igram, _delta(seed)[0], 4)
+
+
+def _town(seed: int) -> Pair:
+    first, second = (np.load(DATA / "slc-pair" / name) for name in ("master.npy", "slave.npy"))
+    return _in_measured_noise(first * second.conj(), 0.4 * _volcano(seed)[0], 1)
+
+
+PAIRS = {
+    "volcano": lambda seed: _pair(*_volcano(seed), 12, seed),
+    "glacier": lambda seed: _pair(*_glacier(seed), 6, seed),
+    "fault": fault,
+    "volcano, multilooked": lambda seed: _processed(*_volcano(seed), (3, 5), seed),
+    "delta, filtered": lambda seed: _filtered(_processed(*_delta(seed), (2, 4), seed)),
+    "delta, geocoded": lambda seed: _geocoded(_processed(*_delta(seed), (2, 6), seed)),
+}
+if DATA.is_dir():
+    PAIRS |= {"Houston's noise": _houston, "a town's single looks": _town}
 
 
 @dataclass(frozen=True)
@@ -110,8 +187,8 @@ def highland() -> Stack:
     return stack(simulate.terrain((200, 400), relief=19.1, dimension=1.8), GHZ_KZ, 0.6, 1)
 
 
-def mountains(shape: tuple[int, int] = (400, 400), delay: Any = 0) -> Stack:
-    return stack(simulate.terrain(shape, relief=1000, dimension=1.8), ERS_KZ, 0.7, 2, delay)
+def mountains(shape: tuple[int, int] = (400, 400), delay: Any = 0, relief: float = 1000) -> Stack:
+    return stack(simulate.terrain(shape, relief=relief, dimension=1.8), ERS_KZ, 0.7, 2, delay)
 
 
 def hill_town() -> Stack:

@@ -19,29 +19,22 @@ _PATIENCE = 25
 
 
 def unwrap() -> None:
-    scenes = {name: [make(seed) for seed in (0, 1)] for name, make in cases.PAIRS.items()}
-    rows = []
-    for solver, (module, call) in peers.UNWRAPPERS.items():
-        row, runs = [solver], []
-        for pairs in scenes.values():
-            found = []
-            for pair in pairs:
-                # A solver that has run out of time once is not asked again.
-                runs.append(isolated(module, call, pair, limit=_PATIENCE) if all(runs) else None)
-                found += [(pair.wrong(runs[-1].value), runs[-1].seconds)] if runs[-1] else []
-            row.append("{:.3f}%, {:.2f} s".format(*np.mean(found, axis=0)) if found else "")
-        peak = max((run.peak for run in runs if run), default=0) / 512**2
-        rows.append(
-            [
-                *row,
-                "not measured"
-                if solver == "SNAPHU"
-                else f"{peak:.0f}"
-                if all(runs)
-                else f"stopped after {_PATIENCE} s",
-            ]
-        )
-    publish("unwrap", ["wrong cycles, time", *scenes, "bytes a pixel"], rows)
+    accuracy, speed = [], []
+    for name, make in cases.PAIRS.items():
+        pair, best, fastest = make(0), [], []
+        for module, settings in peers.UNWRAPPERS.values():
+            runs = {
+                key: isolated(module, call, pair, limit=_PATIENCE) for key, call in settings.items()
+            }
+            found = [(pair.wrong(run.value), run.seconds, key) for key, run in runs.items() if run]
+            wrong, seconds, key = min(found)
+            best.append(f"{wrong:.3f}%" + f" ({key}; {seconds:.1f} s)" * bool(key))
+            fastest.append(min(seconds for _, seconds, _ in found))
+        own, *others = fastest
+        accuracy.append([name, *best])
+        speed.append([name, f"{own:.2f} s", *(f"{s:.2f} s, {s / own:.1f} x" for s in others)])
+    publish("unwrap", ["wrong cycles", *peers.UNWRAPPERS], accuracy)
+    publish("unwrap speed", ["time", *peers.UNWRAPPERS], speed)
 
 
 def points() -> None:
@@ -55,9 +48,8 @@ def points() -> None:
         if run is None:
             rows.append([solver, f"stopped after {_PATIENCE} s", ""])
             continue
-        cycles = np.rint((np.array(run.value) - truth) / cases.TAU)
-        wrong = np.mean(cycles != np.nanmedian(cycles, axis=1, keepdims=True))
-        rows.append([solver, f"{run.seconds:.2f} s", f"{wrong:.2%}"])
+        wrong = np.mean(list(map(cases.wrong_cycles, np.array(run.value) - truth)))
+        rows.append([solver, f"{run.seconds:.2f} s", f"{wrong:.2f}%"])
     publish("points", ["", "time", "wrong cycles"], rows)
 
 
@@ -117,24 +109,24 @@ def height() -> None:
         ("town (rad)", cases.town()),
         ("highland (rad)", cases.highland()),
         ("dense town on a hill (m)", cases.hill_town()),
+        ("mountains (m)", cases.mountains((160, 240))),
     ):
         own = isolated("fringecut", peers.height_fringecut, stack)
-        exact = isolated("maxflow", peers.height_pymaxflow, stack, own.value[1])
-        for solver, run in (("fringecut", own), ("exact cut in PyMaxflow", exact)):
-            gross, rest = cases.height_errors(run.value[0], stack.truth, stack.kz)
-            rows.append(
-                [
-                    name,
-                    solver,
-                    f"{gross:.3f}%",
-                    f"{rest:.3f}",
-                    f"{run.seconds:.2f} s",
-                    f"{run.peak / 1e6:.0f} MB",
-                ]
-            )
-    publish(
-        "height", ["scene", "solver", "gross errors", "RMSE of the rest", "time", "memory"], rows
-    )
+        labels, weight = own.value.labels, own.value.smoothness
+        exact = isolated("maxflow", peers.height_pymaxflow, stack, labels, weight)
+        # Our exact solver finds that cut's minimum, and hands it to the same refinement.
+        for solver, run, plain, refined in (
+            ("fringecut", own, stack.estimate(refinement=None).height, own.value.height),
+            ("exact cut", exact, exact.value, stack.estimate(solver="exact").height),
+        ):
+            errors = [
+                "{:.3f}%, {:.3f}".format(*cases.height_errors(each, stack.truth, stack.kz))
+                for each in (plain, refined)
+            ]
+            ratio = f", {run.seconds / own.seconds:.0f} x" * (run is exact)
+            costs = [f"{run.seconds:.2f} s{ratio}", f"{run.peak / 1e6:.0f} MB"]
+            rows.append([name, len(labels), solver, *errors, *costs])
+    publish("height", ["scene", "labels", "solver", "unrefined", "refined", "time", "memory"], rows)
 
 
 def nlsar() -> None:

@@ -13,9 +13,14 @@ from scipy import ndimage
 import cases
 import fringecut
 from fringecut import simulate
+from fringecut._models.phase import nearest_cycle
 from fringecut._unwrapping import pdf as pdf_method
-from fringecut._unwrapping.observation import Observation
+from fringecut._unwrapping.noise import Interferogram
 from harness import DOCS, publish, run_chosen, timed
+
+# Table I of Shabou and Tupin.
+_OFFSETS = np.array([-1.22, 1.41, -0.65, -1.53, 0.02, 0.02])
+_SLOPES = np.array([0, 0.01, 0, -0.01, -0.01, -0.02])
 
 
 def _rms(error: Any) -> float:
@@ -28,6 +33,7 @@ def mixed() -> None:
         ("town", cases.town(), 8, ("0.218, 16.0 M, 729 s", "0.084, 0.64 M, 205 s")),
         ("highland", cases.highland(), 16, ("0.185, 12.0 M, 1094 s", "0.180, 0.96 M, 267 s")),
     ):
+        moves = {"solver": "lmpm", "labels": 64, "packet_size": packet, "refinement": "tv"}
         for method, options, layers, theirs in (
             (
                 "exact cut, 200 labels",
@@ -35,12 +41,9 @@ def mixed() -> None:
                 199,
                 published[0],
             ),
-            (
-                f"mixed, 64 labels, m = {packet}",
-                {"solver": "lmpm", "labels": 64, "packet_size": packet, "refinement": "tv"},
-                packet,
-                published[1],
-            ),
+            (f"mixed, m = {packet}, threshold pi/8", moves, packet, published[1]),
+            ("the same, threshold 1 rad", moves | {"threshold": 1}, packet, ""),
+            ("the same, threshold 2 rad", moves | {"threshold": 2}, packet, ""),
             ("default", {}, 0, ""),
         ):
             result, seconds = timed(
@@ -91,9 +94,7 @@ def nonlocal_tv() -> None:
 
 def atmosphere() -> None:
     truth, rng = cases.mountains().truth, np.random.default_rng(0)
-    # The paper's Table I.
-    offsets, slopes = [-1.22, 1.41, -0.65, -1.53, 0.02, 0.02], [0, 0.01, 0, -0.01, -0.01, -0.02]
-    affine = np.multiply.outer(slopes, truth) + np.reshape(offsets, (6, 1, 1))
+    affine = np.multiply.outer(_SLOPES, truth) + _OFFSETS[:, None, None]
     screens = np.array([simulate.terrain(truth.shape, dimension=2.2, seed=n + 1) for n in range(6)])
     dem = ndimage.gaussian_filter(truth, 2, mode="nearest") + rng.normal(0, 10, truth.shape)
     rows = []
@@ -116,6 +117,35 @@ def atmosphere() -> None:
     publish(
         "atmosphere", ["true atmosphere", "no correction", "`offset`", "`affine`", "`screen`"], rows
     )
+
+
+def atmosphere_loop() -> None:
+    shape = (200, 200)
+    truth, rng = cases.mountains(shape, relief=600).truth, np.random.default_rng(0)
+    dem = ndimage.gaussian_filter(truth, 2, mode="nearest") + rng.normal(0, 10, shape)
+    anywhere = rng.uniform(-np.pi, np.pi, 6)
+    loops = [(start, step) for start in ("zero", "auto") for step in ("likelihood", "auto")]
+    rows = []
+    for name, offsets, slopes in (
+        ("a tenth of the paper's", _OFFSETS / 10, _SLOPES / 10),
+        ("the paper's offsets, no slopes", _OFFSETS, 0 * _SLOPES),
+        ("the paper's offsets, a third of its slopes", _OFFSETS, _SLOPES / 3),
+        ("the paper's", _OFFSETS, _SLOPES),
+        ("offsets anywhere in the cycle, no slopes", anywhere, 0 * _SLOPES),
+        ("offsets anywhere, the paper's slopes", anywhere, _SLOPES),
+    ):
+        delay = np.multiply.outer(slopes, truth) + offsets[:, None, None]
+        stack, row = cases.mountains(shape, delay, relief=600), [name]
+        for start, step in loops:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)
+                found = stack.estimate(
+                    atmosphere="affine", reference=dem, atmosphere_start=start, atmosphere_step=step
+                )
+            row.append(f"{_rms(found.height - truth):.1f} m, {found.reliable.mean():.0%}")
+        rows.append(row)
+    headings = [f"start `{start}`, step `{step}`" for start, step in loops]
+    publish("atmosphere loop", ["true delays", *headings], rows)
 
 
 _UNWRAPPERS = {
@@ -176,7 +206,7 @@ def pdf() -> None:
     truth = 0.25 * y + 2 * np.sin(x / 14) + 2.6 * (x >= 64)
     hole, cliff = (np.abs(y - 50) < 7) & (np.abs(x - 48) < 12), np.abs(x - 63.5) < 2
     igram, _ = simulate.interferogram(truth, 0.85, 6)
-    seen = Observation.of(np.angle(igram), ~hole, np.full(hole.shape, 0.85), 6.0, None)
+    seen = Interferogram.of(np.angle(igram), ~hole, np.full(hole.shape, 0.85), 6.0)
 
     def unwrap(**options: Any) -> Any:
         return fringecut.unwrap(igram, 0.85, 6, mask=~hole, **options).phase
@@ -199,5 +229,24 @@ def pdf() -> None:
     publish("pdf", ["RMS error (rad)", "valid pixels", "in a gap", "at a step of 2.6 rad"], rows)
 
 
+def pdf_cycles() -> None:
+    starts = ({}, {"method": "pdf"}, {"method": "pdf", "start": "wrapped"})
+    rows = []
+    for name, make in cases.PAIRS.items():
+        pair, row = make(0), [name]
+        for options in starts:
+            found, seconds = timed(
+                fringecut.unwrap, pair.igram, pair.coherence, pair.nlooks, **options
+            )
+            row.append(
+                f"{pair.wrong(nearest_cycle(np.angle(pair.igram), found.phase)):.3f}%, {seconds:.1f} s"
+            )
+        rows.append(row)
+    headings = ["wrong cycles, time", "default", "PDF-weighted", "from the paper's start"]
+    publish("pdf cycles", headings, rows)
+
+
 if __name__ == "__main__":
-    run_chosen([mixed, nonlocal_tv, atmosphere, sparse, pdf], sys.argv[1:])
+    run_chosen(
+        [mixed, nonlocal_tv, atmosphere, atmosphere_loop, sparse, pdf, pdf_cycles], sys.argv[1:]
+    )

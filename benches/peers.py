@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,29 +12,39 @@ from cases import Pair, Stack
 from fringecut._models.phase_density import log_density
 
 
-def unwrap(module: Any, pair: Pair) -> Any:
-    return next(iter(module.unwrap(pair.igram, pair.coherence, float(pair.nlooks))))
-
-
-def unwrap_filtered(whirlwind: Any, pair: Pair) -> Any:
-    return whirlwind.unwrap(pair.igram, pair.coherence, float(pair.nlooks), goldstein_alpha=0.7)[0]
+def unwrap(module: Any, pair: Pair, **options: Any) -> Any:
+    """Zeros around a footprint are masked, which SNAPHU needs to be told."""
+    mask = None if pair.igram.all() else pair.igram != 0
+    found = module.unwrap(pair.igram, pair.coherence, float(pair.nlooks), mask=mask, **options)
+    return next(iter(found))
 
 
 def unwrap_skimage(restoration: Any, pair: Pair) -> Any:
-    return restoration.unwrap_phase(np.angle(pair.igram))
+    return restoration.unwrap_phase(np.ma.array(np.angle(pair.igram), mask=pair.igram == 0)).data
 
 
-def unwrap_kamui(kamui: Any, pair: Pair) -> Any:
-    return kamui.unwrap_dimensional(np.angle(pair.igram).astype(float), weights=pair.coherence)
-
-
+# Each solver's module, and its documented settings.
 UNWRAPPERS = {
-    "fringecut": ("fringecut", unwrap),
-    "SNAPHU": ("snaphu", unwrap),
-    "whirlwind": ("whirlwind", unwrap),
-    "whirlwind, Goldstein": ("whirlwind", unwrap_filtered),
-    "scikit-image": ("skimage.restoration", unwrap_skimage),
-    "kamui": ("kamui", unwrap_kamui),
+    "fringecut": ("fringecut", {"": unwrap}),
+    "SNAPHU": (
+        "snaphu",
+        {
+            f"{cost}, {init}": partial(unwrap, cost=cost, init=init)
+            for cost in ("smooth", "defo")
+            for init in ("mst", "mcf")
+        },
+    ),
+    "whirlwind": (
+        "whirlwind",
+        {
+            "default": unwrap,
+            "Goldstein": partial(unwrap, goldstein_alpha=0.7),
+            "gaps": partial(unwrap, connect_gaps=True),
+            "interpolate": partial(unwrap, interpolate=True, interp_cutoff=0.45),
+            "downsample": partial(unwrap, downsample=2),
+        },
+    ),
+    "scikit-image": ("skimage.restoration", {"": unwrap_skimage}),
 }
 
 
@@ -125,14 +136,12 @@ def label_costs(stack: Stack, labels: Any) -> Any:
     return costs
 
 
-def height_fringecut(_: Any, stack: Stack) -> tuple[Any, float]:
-    result = stack.estimate()
-    return result.height, result.smoothness
+def height_fringecut(_: Any, stack: Stack) -> Any:
+    return stack.estimate()
 
 
-def height_pymaxflow(maxflow: Any, stack: Stack, weight: float) -> tuple[Any, float]:
-    """Ishikawa's exact cut over 128 labels."""
-    labels = np.linspace(*stack.span, 128)
+def height_pymaxflow(maxflow: Any, stack: Stack, labels: Any, weight: float) -> Any:
+    """Ishikawa's exact cut."""
     steps = np.rint(256 * np.diff(label_costs(stack, labels))).astype(int)
     graph = maxflow.Graph[int](steps.size, 3 * steps.size)
     nodes = graph.add_grid_nodes(steps.shape)
@@ -148,4 +157,4 @@ def height_pymaxflow(maxflow: Any, stack: Stack, weight: float) -> tuple[Any, fl
         )
     graph.add_grid_tedges(nodes, np.maximum(-steps, 0), np.maximum(steps, 0))
     graph.maxflow()
-    return labels[np.count_nonzero(~graph.get_grid_segments(nodes), axis=2)], weight
+    return labels[np.count_nonzero(~graph.get_grid_segments(nodes), axis=2)]

@@ -1,4 +1,4 @@
-"""Growth, noise, a full frame and a large stack: `python benches/scale.py [JOB ...]`."""
+"""Growth, noise, a full frame, a cluster and a large stack: `python benches/scale.py [JOB ...]`."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import dask
+import distributed
 import h5py
 import numpy as np
+import zarr
 
 import campaigns
 import cases
@@ -82,6 +86,55 @@ def frame() -> None:
     )
 
 
+def _as_caller(module: Any, address: str, folder: Path, job: str) -> tuple[float, float]:
+    """The processor time of this process, and that of the workers."""
+    data = np.load(folder / "data.npy", "r")
+    kinds = ("f4", "u4") if job == "unwrap" else ("f4", "f4", "?")
+    out = tuple(
+        zarr.create_array(folder / f"{n}.zarr", shape=data.shape[-2:], dtype=kind, overwrite=True)
+        for n, kind in enumerate(kinds)
+    )
+    with distributed.Client(address) as client:
+        theirs, own = sum(client.run(time.process_time).values()), time.process_time()
+        if job == "unwrap":
+            module.unwrap(data, np.load(folder / "coherence.npy", "r"), 10, out=out, client=client)
+        else:
+            options = {"height_range": (-60, 1060), "nlooks": 2, "out": out, "client": client}
+            module.estimate_height(data, 0.7, cases.ERS_KZ, **options)
+        return time.process_time() - own, sum(client.run(time.process_time).values()) - theirs
+
+
+def cluster() -> None:
+    pair, channels = cases.fields(0, 2000, 0.6, 10), cases.mountains((448, 448))
+    # Dask's own setting has glibc return every large array to the system at once.
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    rows = []
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as local,
+        tempfile.TemporaryDirectory() as name,
+    ):
+        np.save(Path(name, "coherence.npy"), _mirrored(pair.coherence, 10_000))
+        for job, data, side in (
+            ("unwrap", pair.igram, 10_000),
+            ("estimate_height", channels.igrams, 3000),
+        ):
+            np.save(Path(name, "data.npy"), _mirrored(data, side))
+            own, theirs = isolated(
+                "fringecut", _as_caller, local.scheduler_address, Path(name), job
+            ).value
+            rows.append(
+                [
+                    f"`{job}`",
+                    f"{side**2 / 1e6:.0f}",
+                    f"{theirs:.0f} s",
+                    f"{own:.2f} s",
+                    f"{own / (own + theirs):.1%}",
+                ]
+            )
+    publish("cluster", ["from files to zarr", "megapixels", "workers", "caller", "its share"], rows)
+
+
 def _from_disk(module: Any, folder: Path, options: dict[str, Any]) -> int:
     """Gives the peak memory of the whole process. Memory maps would count toward it."""
     with h5py.File(folder / "in.h5") as inputs, h5py.File(folder / "out.h5", "w") as outputs:
@@ -146,4 +199,4 @@ def stack(small: int = 640, large: int = 2000, tight: str = "100MB") -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([growth, noise, frame, stack], sys.argv[1:])
+    run_chosen([growth, noise, frame, cluster, stack], sys.argv[1:])
