@@ -25,6 +25,7 @@ from fringecut._kernels import filters
 from fringecut._kernels.filters import blurred, local_mean, wide_mean
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.network import Network
+from fringecut._models.phase import wrap
 
 # The side of the blocks in which errors are averaged, and the Gaussian variance, in blocks, of a
 # wide mean. That holds 4 pi times as many blocks.
@@ -80,7 +81,7 @@ class _Residuals:
         halves, support = _block_errors(likelihood, height)
         shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
         good = support.sum(axis=0) * filters.block_means(used, _BLOCK)
-        narrow, wide = (_unexplained(each, support, kz) for each in (halves, _widened(halves)))
+        narrow, wide = (_unexplained(filters.phase_of(each), support, kz) for each in (halves, _widened(halves)))
         level = _mean(narrow, good)
         return cls(
             local=local_mean(narrow, _WIDE, support.sum(axis=0)),
@@ -138,7 +139,8 @@ def with_delay_errors(
 def _has_fringes(likelihood: Likelihood) -> bool:
     """Whether neighbours have alike phase in some channel. If not, the fault is no atmosphere."""
     steps = (np.diff(c.phase[:: len(c.phase) // _SAMPLE_ROWS + 1]) for c in likelihood.channels)
-    return any(abs(np.exp(1j * step).mean()) > _LEAST_RATE_COHERENCE for step in steps)
+    lengths = (math.hypot(np.cos(step).mean(), np.sin(step).mean()) for step in steps)
+    return any(length > _LEAST_RATE_COHERENCE for length in lengths)
 
 
 def _height_variance_gain(kz: Doubles, shares: Doubles, network: Network) -> float:
@@ -178,17 +180,17 @@ def _lag_one_covariance(likelihood: Likelihood, height: Floats, used: Flags, kz:
     """The mean square residual that pixels share with the next one down, on some of the rows."""
     tops = np.arange(0, len(height) - 1, len(height) // _SAMPLE_ROWS + 1)
     rows = [likelihood.cropped(tops + step) for step in (0, 1)]
-    phasors = [
-        [np.exp(1j * (c.phase - c.kz * height[tops + step])) for c in row.channels]
+    errors = [
+        [wrap(c.phase - c.kz * height[tops + step]) for c in row.channels]
         for step, row in enumerate(rows)
     ]
     support = np.array([channel.bounded_information() for channel in rows[0].channels])
-    return _mean(_unexplained(np.array(phasors), support, kz), support.sum(axis=0) * used[tops])
+    return _mean(_unexplained(np.array(errors), support, kz), support.sum(axis=0) * used[tops])
 
 
-def _unexplained(halves: Array, support: Floats, kz: Doubles) -> Floats:
+def _unexplained(errors: Floats, support: Floats, kz: Doubles) -> Floats:
     """The mean over the channels of the product of two halves' errors that no height explains."""
-    along, errors = kz.astype(np.float32)[:, None, None], np.angle(halves)
+    along = kz.astype(np.float32)[:, None, None]
     fitted = np.sum(support * along * errors, axis=1, keepdims=True)
     errors -= along * fitted / (np.sum(support * along**2, axis=0) + np.float32(1e-20))
     total = support.sum(axis=0) + np.float32(1e-20)

@@ -31,15 +31,13 @@ _TINY = 1e-3
 
 def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]:
     """Some pixels with signal, as one row."""
-    index = np.unravel_index(
-        np.arange(0, height.size, sample_step(height.shape, _SAMPLE)), height.shape
-    )
+    pixels = np.arange(0, height.size, sample_step(height.shape, _SAMPLE))[None]
     # A pixel nearby tells whether there is signal, without selecting for low noise. It is two
     # columns away, since next neighbours share their noise.
-    beside = (index[0][None], np.maximum(index[1] - 2, 0)[None])
-    good = likelihood.cropped(beside).agreement(height[beside])[0] > MODEL.noise_agreement
-    row = tuple(axis[good if good.any() else slice(None)][None] for axis in index)
-    return likelihood.cropped(row), height[row]
+    beside = pixels - np.minimum(pixels % height.shape[1], 2)
+    good = likelihood.at(beside).agreement(height.take(beside))[0] > MODEL.noise_agreement
+    pixels = pixels[:, good] if good.any() else pixels
+    return likelihood.at(pixels), height.take(pixels)
 
 
 def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
@@ -54,7 +52,7 @@ def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
 
 
 def _variance_ratio(channel: Channel, height: Floats) -> float:
-    stated = channel.tables.mean_cosine[channel.coherence_bins]
+    stated = channel.tables.mean_cosine.take(channel.coherence_bins)
     weights = stated * (channel.coherence_bins > 1)
     if weights.sum() < _FEWEST_PIXELS:
         return 1.0

@@ -44,8 +44,9 @@ def cross_validated(sample: Likelihood, labels: Doubles) -> float:
     largest_kz = sample.largest_kz()
     tried = largest_kz * MODEL.least_smoothness * 2.0 ** np.arange(MODEL.smoothness_doublings + 1)
     heights = discrete.rough_labels(sample.without(held_out), labels, tried)
-    probe = sample.cropped(held_out)
-    losses = np.array([probe.cost(_from_neighbours(h)[held_out]).sum(dtype=float) for h in heights])
+    probe = sample.at(pixels := np.flatnonzero(held_out))
+    guesses = (_from_neighbours(height).take(pixels) for height in heights)
+    losses = np.array([probe.cost(guess).sum(dtype=float) for guess in guesses])
     if np.ptp(losses) == 0:
         return MODEL.usual_smoothness * largest_kz
     # The minimum of a parabola through the best three.

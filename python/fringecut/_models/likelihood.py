@@ -130,7 +130,7 @@ class Channel:
         """The Fisher information on the phase."""
         if self.expected is not None:
             return self.expected
-        return np.asarray(self.tables.information[self.coherence_bins])
+        return self.tables.information.take(self.coherence_bins)
 
     def bounded_information(self) -> Floats:
         """A weight under which no pixel counts for more than a good one does."""
@@ -157,6 +157,10 @@ class Channel:
 
     def cropped(self, index: Index) -> Channel:
         return self.joined([], lambda images: np.ascontiguousarray(images[0][index]))
+
+    def at(self, pixels: Array) -> Channel:
+        """At these places of the flattened image, which is much faster than `cropped`."""
+        return self.joined([], lambda images: images[0].take(pixels))
 
     def noisier(self, factor: float) -> Channel:
         """With this many times the phase variance: by other looks, and below one by other rows."""
@@ -254,7 +258,7 @@ class Likelihood:
         """The mean of `log_ratio` at the true height."""
         return np.asarray(
             sum(
-                c.tables.mean_log_ratio[c.coherence_bins] if c.expected is None else c.expected
+                c.tables.mean_log_ratio.take(c.coherence_bins) if c.expected is None else c.expected
                 for c in self.channels
             )
         )
@@ -283,6 +287,9 @@ class Likelihood:
 
     def cropped(self, index: Index) -> Likelihood:
         return Likelihood([channel.cropped(index) for channel in self.channels])
+
+    def at(self, pixels: Array) -> Likelihood:
+        return Likelihood([channel.at(pixels) for channel in self.channels])
 
     def without(self, pixels: Flags) -> Likelihood:
         return Likelihood(

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::field::{Field, Prior};
 use crate::error::{Error, Result, Stop};
-use crate::memory::{collected, filled, zeros};
+use crate::memory::{Pages, collected, filled, zeros};
 use crate::neighbours::Neighbours;
 
 pub(super) const LANES: usize = 16;
@@ -34,19 +34,20 @@ pub struct Messages {
     pub(super) scale: f64,
     /// The mean edge weight, in message units.
     unit: f64,
-    strips: Vec<Strip>,
+    /// The vectors of each [`Strip`], one strip after the other.
+    vectors: Pages<Lanes>,
     /// What each strip last told the strip above and the strip below, by column and label.
     seams: Vec<[Vec<i16>; 2]>,
 }
 
 /// Vectors by step and label. An edge holds one message, the last that crossed it.
-struct Strip {
-    costs: Vec<Lanes>,
-    left: Vec<Lanes>,
+struct Strip<'a> {
+    costs: &'a mut [Lanes],
+    left: &'a mut [Lanes],
     /// Flat, so that the edges below a step are the next step's, one lane on.
-    above: Vec<i16>,
+    above: &'a mut [i16],
     /// Weights of the edges to the left, right, above and below, by step.
-    weights: Vec<[Lanes; 4]>,
+    weights: &'a mut [[Lanes; 4]],
 }
 
 /// The beliefs of one step, and the two horizontal messages within them.
@@ -55,6 +56,9 @@ pub(super) struct Step<'a> {
     pub left: &'a [Lanes],
     pub right: &'a [Lanes],
 }
+
+/// Sees each step of a sweep, by its number.
+type Observer<'a> = &'a mut dyn FnMut(usize, &Step);
 
 /// One sweep's settings.
 #[derive(Clone, Copy)]
@@ -75,12 +79,13 @@ impl Messages {
         // An edge weight in message units: as fine as keeps a jump over half the labels in range.
         let unit = (6_000.0 / labels as f64).clamp(16.0, 64.0);
         let scale = unit / field.mean_weight().max(1.0);
-        let strips = (0..rows.div_ceil(LANES)).into_par_iter();
-        let strips =
-            strips.map(|strip| Strip::new(field, [rows, cols], strip * LANES, scale, stop));
-        let strips: Vec<_> = strips.collect::<Result<_>>()?;
-        let seams = collected(strips.iter().map(|_| [cols * labels; 2].map(zeros)));
-        Ok(Self { shape: [rows, cols], labels, scale, unit, strips, seams })
+        let strips = rows.div_ceil(LANES);
+        let mut vectors = Pages::zeroed(strips * Strip::length(cols, labels));
+        Strip::all(&mut vectors, cols, labels).enumerate().try_for_each(|(index, mut strip)| {
+            strip.load(field, [rows, cols], index * LANES, scale, stop)
+        })?;
+        let seams = collected((0..strips).map(|_| [cols * labels; 2].map(zeros)));
+        Ok(Self { shape: [rows, cols], labels, scale, unit, vectors, seams })
     }
 
     /// Each site's most believed label after `sweeps` more sweeps. The edge weights are multiplied
@@ -142,26 +147,24 @@ impl Messages {
             }
             let heard =
                 |index: usize, side: usize| told.get(index).map_or(&silence, |seam| &seam[side]);
-            let strips = self
-                .strips
-                .par_iter_mut()
+            let strips = Strip::all(&mut self.vectors, cols, labels)
                 .zip(output.par_chunks_mut((LANES * cols * width).max(1)));
             strips.skip(parity).step_by(2).zip(telling).enumerate().try_for_each(
-                |(index, ((strip, output), [upward, downward]))| {
+                |(index, ((mut strip, output), [upward, downward]))| {
                     let heard =
                         [&heard((index + parity).wrapping_sub(1), 1)[..], heard(index + parity, 0)];
-                    sweep(strip, labels, pass, true, heard, downward, stop, &mut |_, _| {})?;
-                    sweep(strip, labels, pass, false, heard, upward, stop, &mut |at, step| {
-                        if sweeps_left == 0 {
-                            read(step, &mut |lane, values| {
-                                let col = at.wrapping_sub(lane);
-                                if col < cols && lane * cols * width < output.len() {
-                                    output[(lane * cols + col) * width..][..width]
-                                        .copy_from_slice(values);
-                                }
-                            });
-                        }
-                    })
+                    sweep::<true>(&mut strip, pass, heard, downward, stop, None)?;
+                    let mut observe = |at: usize, step: &Step| {
+                        read(step, &mut |lane, values| {
+                            let col = at.wrapping_sub(lane);
+                            if col < cols && lane * cols * width < output.len() {
+                                output[(lane * cols + col) * width..][..width]
+                                    .copy_from_slice(values);
+                            }
+                        });
+                    };
+                    let observe: Option<Observer> = (sweeps_left == 0).then_some(&mut observe);
+                    sweep::<false>(&mut strip, pass, heard, upward, stop, observe)
                 },
             )?;
         }
@@ -169,22 +172,40 @@ impl Messages {
     }
 }
 
-impl Strip {
-    fn new(
+impl<'a> Strip<'a> {
+    /// In vectors. The edges have one step more than the pixels.
+    fn length(cols: usize, labels: usize) -> usize {
+        (cols + LANES - 1) * (3 * labels + 4) + 2 * labels + 1
+    }
+
+    fn all(
+        vectors: &'a mut [Lanes],
+        cols: usize,
+        labels: usize,
+    ) -> impl IndexedParallelIterator<Item = Self> {
+        let steps = cols + LANES - 1;
+        vectors.par_chunks_mut(Self::length(cols, labels)).map(move |vectors| {
+            let (costs, rest) = vectors.split_at_mut(steps * labels);
+            let (left, rest) = rest.split_at_mut((steps + 1) * labels);
+            let (weights, above) = rest.split_at_mut(4 * steps);
+            Self {
+                costs,
+                left,
+                above: above.as_flattened_mut(),
+                weights: weights.as_chunks_mut().0,
+            }
+        })
+    }
+
+    fn load(
+        &mut self,
         field: &Field,
         shape: [usize; 2],
         first_row: usize,
         scale: f64,
         stop: &Stop,
-    ) -> Result<Self> {
-        let ([rows, cols], labels) = (shape, field.costs.labels());
-        let steps = cols + LANES - 1;
-        let mut strip = Self {
-            costs: zeros(steps * labels),
-            left: zeros((steps + 1) * labels),
-            above: zeros((steps + 1) * labels * LANES + 1),
-            weights: zeros(steps),
-        };
+    ) -> Result<()> {
+        let ([rows, cols], labels, steps) = (shape, field.costs.labels(), self.weights.len());
         let (mut wide, mut narrow) = (vec![0; labels], vec![0; labels]);
         let weight = |exists: bool, edge: usize| match exists {
             true => (field.weight(edge) as f64 * scale + 0.5).min(MAX_MESSAGE.into()) as i16,
@@ -200,7 +221,7 @@ impl Strip {
                 let site = row * cols + col;
                 field.costs.fill(site, 0, &mut wide);
                 rescale(&wide, scale as f32, &mut narrow);
-                for (lanes, &cost) in strip.costs[step * labels..].iter_mut().zip(&narrow) {
+                for (lanes, &cost) in self.costs[step * labels..].iter_mut().zip(&narrow) {
                     lanes[lane] = cost;
                 }
                 let sides = [
@@ -209,10 +230,10 @@ impl Strip {
                     weight(row > 0, site.wrapping_sub(cols)),
                     weight(row + 1 < rows, site),
                 ];
-                (0..4).for_each(|side| strip.weights[step][side][lane] = sides[side]);
+                (0..4).for_each(|side| self.weights[step][side][lane] = sides[side]);
             }
         }
-        Ok(strip)
+        Ok(())
     }
 }
 
@@ -230,51 +251,65 @@ fn zip(a: Lanes, b: Lanes, f: impl Fn(i16, i16) -> i16) -> Lanes {
     std::array::from_fn(|lane| f(a[lane], b[lane]))
 }
 
-/// One pass over a strip: down and to the right if `forward`, else back.
+/// One pass over a strip: down and to the right if `FORWARD`, else back.
+///
+/// A pixel replaces the message that came over an edge by its reply: a distance transform of half
+/// its belief less that message. Both of its replies share one loop up the labels and one down.
 #[multiversion(targets("x86_64+avx2+fma"))]
-#[allow(clippy::too_many_arguments)]
-fn sweep(
+fn sweep<const FORWARD: bool>(
     strip: &mut Strip,
-    labels: usize,
     pass: Pass,
-    forward: bool,
     heard: [&[i16]; 2],
     tell: &mut [i16],
     stop: &Stop,
-    observe: &mut dyn FnMut(usize, &Step),
+    mut observe: Option<Observer>,
 ) -> Result<()> {
-    let steps = strip.weights.len();
-    let mut beliefs = vec![[0; LANES]; labels];
+    let (steps, labels) = (strip.weights.len(), strip.costs.len() / strip.weights.len());
+    let (mut beliefs, silence) = (zeros::<Lanes>(labels), zeros::<i16>(labels));
     for done in 0..steps {
         stop.check()?;
-        let at = if forward { done } else { steps - 1 - done };
-        let (left, right) = strip.left[at * labels..][..2 * labels].split_at_mut(labels);
+        let at = if FORWARD { done } else { steps - 1 - done };
+        let (left, right) = strip.left[at * labels..].split_at_mut(labels);
         let (above, below) = strip.above[at * labels * LANES..].split_at_mut(labels * LANES);
-        let above = above.as_chunks_mut::<LANES>().0;
-        let below = below[1..=labels * LANES].as_chunks_mut::<LANES>().0;
+        let above = &mut above.as_chunks_mut::<LANES>().0[..labels];
+        let below = &mut below[1..].as_chunks_mut::<LANES>().0[..labels];
+        let (right, costs) = (&mut right[..labels], &strip.costs[at * labels..][..labels]);
         // The first lane's upper edge and the last lane's lower edge are seams.
         let seam = |col: usize| col.wrapping_mul(labels)..col.wrapping_add(1).wrapping_mul(labels);
         let (top, bottom) = (seam(at), seam(at.wrapping_sub(LANES - 1)));
-        listen(above, 0, heard[0].get(top.clone()));
-        listen(below, LANES - 1, heard[1].get(bottom.clone()));
+        let from_top = &heard[0].get(top.clone()).unwrap_or(&silence)[..labels];
+        let from_bottom = &heard[1].get(bottom.clone()).unwrap_or(&silence)[..labels];
 
-        let costs = &strip.costs[at * labels..][..labels];
-        for label in 0..labels {
-            let across = zip(left[label], right[label], i16::wrapping_add);
-            let along = zip(above[label], below[label], i16::wrapping_add);
-            beliefs[label] =
-                zip(zip(across, along, i16::wrapping_add), costs[label], i16::wrapping_add);
+        if let Some(observe) = &mut observe {
+            for (label, belief) in beliefs[..labels].iter_mut().enumerate() {
+                let upper = with_lane::<0>(above[label], from_top[label]);
+                let lower = with_lane::<{ LANES - 1 }>(below[label], from_bottom[label]);
+                *belief = sum([costs[label], left[label], right[label], upper, lower]);
+            }
+            observe(at, &Step { beliefs: &beliefs, left, right });
         }
-        observe(at, &Step { beliefs: &beliefs, left, right });
 
-        let weights = |side: usize| {
-            let scaled = |weight: i16| (f32::from(weight) * pass.gain).min(MAX_MESSAGE.into());
-            strip.weights[at][side].map(|weight| crate::fast::round(scaled(weight)) as i16)
-        };
-        let (across, along, lane, columns) =
-            if forward { (right, below, LANES - 1, bottom) } else { (left, above, 0, top) };
-        send(&beliefs, across, weights(usize::from(forward)), pass.ceiling);
-        send(&beliefs, along, weights(2 + usize::from(forward)), pass.ceiling);
+        let [mut sideways, mut vertical] =
+            [0, 2].map(|side| Reply::new(strip.weights[at][side + usize::from(FORWARD)], pass));
+        let (across, along, behind) =
+            if FORWARD { (right, below, [&*left, above]) } else { (left, above, [&*right, below]) };
+        for label in 0..labels {
+            let (upper, lower) = if FORWARD {
+                (behind[1][label], along[label])
+            } else {
+                (along[label], behind[1][label])
+            };
+            let upper = with_lane::<0>(upper, from_top[label]);
+            let lower = with_lane::<{ LANES - 1 }>(lower, from_bottom[label]);
+            let belief = sum([costs[label], behind[0][label], across[label], upper, lower]);
+            across[label] = sideways.up(belief, across[label]);
+            along[label] = vertical.up(belief, if FORWARD { lower } else { upper });
+        }
+        for label in (0..labels).rev() {
+            across[label] = sideways.down(across[label]);
+            along[label] = vertical.down(along[label]);
+        }
+        let (lane, columns) = if FORWARD { (LANES - 1, bottom) } else { (0, top) };
         if let Some(seam) = tell.get_mut(columns) {
             seam.iter_mut().zip(along).for_each(|(told, message)| *told = message[lane]);
         }
@@ -283,29 +318,48 @@ fn sweep(
 }
 
 #[inline(always)]
-fn listen(edge: &mut [Lanes], lane: usize, seam: Option<&[i16]>) {
-    match seam {
-        Some(seam) => edge.iter_mut().zip(seam).for_each(|(message, &heard)| message[lane] = heard),
-        None => edge.iter_mut().for_each(|message| message[lane] = 0),
-    }
+fn sum(terms: [Lanes; 5]) -> Lanes {
+    let add = |a, b| zip(a, b, i16::wrapping_add);
+    add(add(add(terms[0], terms[1]), terms[2]), add(terms[3], terms[4]))
 }
 
-/// Replaces the message that came over an edge by the reply: a distance transform of half the
-/// belief less that message.
 #[inline(always)]
-fn send(beliefs: &[Lanes], edge: &mut [Lanes], weight: Lanes, ceiling: i16) {
-    let far = [i16::MAX - 2 * MAX_MESSAGE; LANES];
-    let (mut reach, mut least) = (far, far);
-    for (message, &belief) in edge.iter_mut().zip(beliefs) {
-        let own = zip(belief, *message, |belief, heard| (belief >> 1).wrapping_sub(heard));
-        reach = zip(zip(reach, weight, i16::wrapping_add), own, i16::min);
-        least = zip(least, own, i16::min);
-        *message = reach;
+fn with_lane<const LANE: usize>(values: Lanes, value: i16) -> Lanes {
+    let mask: Lanes = std::array::from_fn(|lane| -i16::from(lane == LANE));
+    zip(values, mask, |own, mask| (own & !mask) | (value & mask))
+}
+
+/// The state of a distance transform, which runs `up` the labels and then `down`.
+struct Reply {
+    weight: Lanes,
+    ceiling: i16,
+    from_below: Lanes,
+    from_above: Lanes,
+    least: Lanes,
+}
+
+impl Reply {
+    #[inline(always)]
+    fn new(weights: Lanes, Pass { gain, ceiling }: Pass) -> Self {
+        let scaled = |weight: i16| (f32::from(weight) * gain).min(MAX_MESSAGE.into());
+        let weight = zip(weights, weights, |weight, _| crate::fast::round(scaled(weight)) as i16);
+        let far = [i16::MAX - 2 * MAX_MESSAGE; LANES];
+        Self { weight, ceiling, from_below: far, from_above: far, least: far }
     }
-    reach = far;
-    for message in edge.iter_mut().rev() {
-        reach = zip(zip(reach, weight, i16::wrapping_add), *message, i16::min);
-        *message = zip(reach, least, |reach, least| reach.wrapping_sub(least).min(ceiling));
+
+    #[inline(always)]
+    fn up(&mut self, belief: Lanes, heard: Lanes) -> Lanes {
+        let own = zip(belief, heard, |belief, heard| (belief >> 1).wrapping_sub(heard));
+        self.from_below = zip(zip(self.from_below, self.weight, i16::wrapping_add), own, i16::min);
+        self.least = zip(self.least, own, i16::min);
+        self.from_below
+    }
+
+    #[inline(always)]
+    fn down(&mut self, reach: Lanes) -> Lanes {
+        self.from_above =
+            zip(zip(self.from_above, self.weight, i16::wrapping_add), reach, i16::min);
+        zip(self.from_above, self.least, |reach, least| reach.wrapping_sub(least).min(self.ceiling))
     }
 }
 

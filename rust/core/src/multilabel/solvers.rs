@@ -10,6 +10,9 @@ use crate::memory::{collected, filled, zeros};
 
 /// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
+/// If the cut over the doubtful labels gains less than this share, the messages had converged.
+/// Measured: further moves then gain under a tenth as much again.
+const CONVERGED_GAIN: f64 = 0.025;
 /// A cut takes one and a half rival labels to a site, or else this many. Where more are in doubt, as
 /// in noise, it runs band by band, so that its memory does not depend on the data.
 const MOST_RIVALS_ANYWAY: usize = 1 << 15;
@@ -73,9 +76,11 @@ impl Field<'_> {
             gain += mover.apply(self, &mut labels, doubted, stop)?;
             first = band.end;
         }
-        let enough = (NEGLIGIBLE_GAIN * self.mean_weight() * labels.len() as f64) as i64;
-        // Where the cut found little to mend, the messages had converged.
-        while gain > enough {
+        let unit = self.mean_weight() * labels.len() as f64;
+        if gain as f64 <= CONVERGED_GAIN * unit {
+            return Ok(labels);
+        }
+        while gain as f64 > NEGLIGIBLE_GAIN * unit {
             gain = 0;
             for step in [1, -1] {
                 let shifted =
