@@ -59,6 +59,14 @@ class Campaign:
         (images, rows, columns) of unwrapped radians: offset, ramp, stratification and turbulence.
     slcs
         (images, rows, columns): the first look of each image, with a mean power of 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import simulate
+    >>> stack = simulate.campaign(np.zeros((8, 8)), [0, 0.25, -0.5])
+    >>> stack.pairs.tolist(), stack.kz.tolist()
+    ([[0, 1], [0, 2], [1, 2]], [-0.25, 0.5, 0.75])
     """
 
     __module__ = "fringecut.simulate"

@@ -21,6 +21,16 @@ class TimeSeries:
         As in `Campaign`.
     phase
         (pairs, rows, columns): the absolute phase of motion and weather, without the noise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import simulate
+    >>> motion = np.array([0, 10.0])[:, None, None] * np.ones((8, 8))
+    >>> stack = simulate.time_series(motion, [0, 0.1], coherence=0.99)
+    >>> noise = np.angle(stack.igrams * np.exp(-1j * stack.phase))
+    >>> bool(np.abs(noise).max() < 0.5)
+    True
     """
 
     __module__ = "fringecut.simulate"
@@ -48,7 +58,7 @@ def time_series(
     Parameters
     ----------
     motion
-        (images, rows, columns): the ground's displacement at each image, in radians.
+        (images, rows, columns): the ground's displacement at each image, in radians. NaN gives NaN.
     times, pairs, coherence, nlooks, turbulence, seed
         As for `campaign`.
 
@@ -59,13 +69,16 @@ def time_series(
 
     Raises
     ------
-    ValueError, TypeError, MemoryError
-        As `campaign` does.
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+    MemoryError
+        If the result would not fit in memory.
 
     Examples
     --------
+    >>> import numpy as np
     >>> from fringecut import simulate
-    >>> times = numpy.arange(4) * 12 / 365.25
+    >>> times = np.arange(4) * 12 / 365.25
     >>> motion = times[:, None, None] * simulate.terrain((50, 60), relief=200)
     >>> simulate.time_series(motion, times).igrams.shape
     (5, 50, 60)

@@ -44,7 +44,53 @@ def unwrap(
     unw: Writable | None = None,
     conncomp: Writable | None = None,
 ) -> tuple[Array, Array]:
-    """`snaphu.unwrap`: returns the phase and the components, in `unw` and `conncomp` if given."""
+    """Unwraps an interferogram, with the signature and the conventions of `snaphu.unwrap`.
+
+    Parameters
+    ----------
+    igram
+        (rows, columns): a complex interferogram, or wrapped phase in radians. NaN is no data.
+    corr
+        The coherence, from 0 to 1.
+    nlooks
+        The equivalent number of looks. The noise is measured on the phase, so it may be rough.
+    cost, init
+        "smooth", "defo" or "topo", and "mcf" or "mst". They are checked, and have no effect.
+    mask
+        True or nonzero where the data is valid.
+    min_conncomp_frac
+        Components with less than this share of the image, from 0 to 1, become 0.
+    phase_grad_window, ntiles, tile_overlap, nproc, tile_cost_thresh, min_region_size
+        They have no effect. Tiles and threads follow from the free memory and the processors.
+    single_tile_reoptimize, regrow_conncomps, scratchdir, delete_scratch
+        They have no effect.
+    unw, conncomp
+        An array of floats to fill with the phase, and one of integers for the components.
+
+    Returns
+    -------
+    unw : numpy.ndarray
+        The absolute phase in radians. It is exactly 0 where there was no data, and nowhere else.
+    conncomp : numpy.ndarray
+        The components: 1 is the largest, and 0 is not to be trusted.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+    MemoryError
+        If the result does not fit in memory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import compat
+    >>> igram = np.exp(0.5j * np.indices((20, 30))[1])  # Half a radian a column.
+    >>> igram[0, 0] = np.nan
+    >>> unw, conncomp = compat.unwrap(igram, np.full(igram.shape, 0.9), nlooks=8)
+    >>> round(float(unw[5, 20] - unw[5, 0]), 3), float(unw[0, 0]), int(conncomp[0, 0])
+    (10.0, 0.0, 0)
+    """
     _checks.choice("cost", cost, ("smooth", "defo", "topo"))
     _checks.choice("init", init, ("mcf", "mst"))
     _checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
@@ -71,7 +117,43 @@ def grow_conncomps(
     delete_scratch: bool = True,
     conncomp: Writable | None = None,
 ) -> Array:
-    """`snaphu.grow_conncomps`: returns the components, in `conncomp` if given."""
+    """Finds the components of an unwrapped phase, with the signature of `snaphu.grow_conncomps`.
+
+    Parameters
+    ----------
+    unw
+        (rows, columns) of unwrapped radians. NaN is no data.
+    corr, nlooks, mask, min_conncomp_frac
+        As for `compat.unwrap`.
+    cost, scratchdir, delete_scratch
+        They have no effect.
+    mag
+        The interferogram's magnitude. It serves only as a mask: pixels where it is 0 are left out.
+    conncomp
+        An array of integers to fill with the components.
+
+    Returns
+    -------
+    numpy.ndarray
+        The components: 1 is the largest, and 0 has no data or is not to be trusted.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+    MemoryError
+        If the result does not fit in memory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import compat
+    >>> unw = 0.5 * np.indices((40, 60))[1]
+    >>> unw[:, 40:] += 2 * np.pi  # An unwrapping error.
+    >>> conncomp = compat.grow_conncomps(unw, np.full(unw.shape, 0.9), nlooks=8)
+    >>> int(conncomp[20, 10]), int(conncomp[20, 55])
+    (1, 2)
+    """
     _checks.choice("cost", cost, ("smooth", "defo", "topo"))
     _checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
     shape = tuple(_checks.sliceable("unw", unw, ndim=[2]).shape)
@@ -88,7 +170,38 @@ def grow_conncomps(
 def tophu_callback(
     igram: _Input, coherence: _Input, nlooks: float, scratchdir: object = None
 ) -> tuple[Array, Array]:
-    """An `unwrap_func` for `tophu.multiscale_unwrap`."""
+    """Unwraps one tile, as the `unwrap_func` of `tophu.multiscale_unwrap`.
+
+    Parameters
+    ----------
+    igram, coherence, nlooks
+        As `igram`, `corr` and `nlooks` of `compat.unwrap`.
+    scratchdir
+        It has no effect, since no files are written.
+
+    Returns
+    -------
+    unw : numpy.ndarray
+        The absolute phase in radians; 0 where there was no data.
+    conncomp : numpy.ndarray
+        The components, without those that have under 1% of the tile.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+    MemoryError
+        If the result does not fit in memory.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import compat
+    >>> igram = np.exp(0.5j * np.indices((20, 30))[1])  # Half a radian a column.
+    >>> unw, conncomp = compat.tophu_callback(igram, np.full(igram.shape, 0.9), 8)
+    >>> round(float(unw[5, 20] - unw[5, 0]), 3)
+    10.0
+    """
     return unwrap(igram, coherence, nlooks)
 
 

@@ -29,7 +29,23 @@ __all__ = ["Cut", "Labelling", "max_flow", "minimize"]
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A maximum flow, and the smallest source side of a minimum cut."""
+    """The result of `max_flow`.
+
+    Attributes
+    ----------
+    flow
+        The value of the maximum flow, which is also the capacity of a minimum cut.
+    source_side
+        True for the nodes on the source's side of the cut, in the shape of `source`. Where several
+        cuts are minimal, this is the smallest such side.
+
+    Examples
+    --------
+    >>> from fringecut import graphcut
+    >>> cut = graphcut.max_flow([4, 0], [0, 9], [3], edges=[[0, 1]])
+    >>> cut.flow, cut.source_side.tolist()
+    (3, [True, False])
+    """
 
     flow: int
     source_side: NDArray[np.bool_]
@@ -37,7 +53,22 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """A label for each site, and their energy."""
+    """The result of `minimize`.
+
+    Attributes
+    ----------
+    labels
+        The label of each site, counted from 0, in the shape of one label's costs.
+    energy
+        The sum of the costs and of the weighted prior under these labels, in the unit of the costs.
+
+    Examples
+    --------
+    >>> from fringecut import graphcut
+    >>> best = graphcut.minimize([[0, 5], [5, 0]], 2)  # Each of two sites prefers another label.
+    >>> best.labels.tolist(), best.energy
+    ([0, 1], 2.0)
+    """
 
     labels: NDArray[np.uint32]
     energy: float
@@ -69,6 +100,27 @@ def max_flow(
         (m, 2) node numbers. By default the nodes form a grid.
     threads, progress
         As for `fringecut.unwrap`.
+
+    Returns
+    -------
+    Cut
+        The value of the flow, and the nodes on the source's side of a minimum cut.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, or a capacity is not an integer.
+    MemoryError
+        If the graph does not fit in memory.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> from fringecut import graphcut
+    >>> cut = graphcut.max_flow([9, 0, 0], [0, 0, 9], [5, 2], edges=[[0, 1], [1, 2]])
+    >>> cut.flow, cut.source_side.tolist()  # The chain breaks at its weaker edge.
+    (2, [True, True, False])
     """
     shape = np.shape(source)
     topology, edge_shape = _topology("source", shape, edges)
@@ -110,7 +162,8 @@ def minimize(
     Parameters
     ----------
     costs
-        (labels, *grid), or (labels, n) with `edges`. +Inf forbids a label.
+        (labels, *grid), or (labels, n) with `edges`. +Inf forbids a label, and NaN is refused.
+        There may be up to 65,536 labels.
     weights
         A non-negative weight for each edge, or one for all.
     edges
@@ -122,10 +175,36 @@ def minimize(
         packets of `packet_size` labels, and "expansion" single labels, until none helps. "icm" is
         iterated conditional modes, and "ml" each site's cheapest label. "auto" is message passing
         finished by cuts, for the default prior on a 2-D grid; elsewhere it is "lmpm".
+    packet_size
+        How many labels "lmpm" offers to each site at a time.
     start
         The labels at which "lmpm", "expansion" and "icm" begin. By default, the cheapest.
     threads, progress
         As for `fringecut.unwrap`.
+
+    Returns
+    -------
+    Labelling
+        The labels and their energy. Only "exact" is sure to reach the minimum.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if `prior` is not convex, or if a
+        site has no label of finite cost.
+    MemoryError
+        If the solver's graph does not fit in memory.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import graphcut
+    >>> noisy = np.array([0, 0, 2, 0, 0, 3, 3, 3])
+    >>> costs = np.abs(np.arange(4)[:, None] - noisy)
+    >>> graphcut.minimize(costs, 0.8).labels.tolist()  # The spike goes, and the step stays.
+    [0, 0, 0, 0, 0, 3, 3, 3]
     """
     _checks.choice("solver", solver, labelling.SOLVERS)
     packet_size = _checks.integer("packet_size", packet_size, 1)

@@ -34,10 +34,38 @@ def terrain(
     water: float = 0.0,
     seed: Seed = 0,
 ) -> Doubles:
-    """Fractal heights from 0 to `relief`.
+    """Simulates fractal terrain.
 
-    The fractal `dimension` runs from 2 (smooth) to 3 (rough); down to 1, the land is smoother than
-    any fractal. The lowest share `water` of it is flooded, at height exactly 0.
+    Parameters
+    ----------
+    shape
+        (rows, columns).
+    relief
+        The highest height, in any unit. The lowest is 0.
+    dimension
+        The fractal dimension, from 2 (smooth) to 3 (rough). Down to 1, the land is smoother than
+        any fractal.
+    water
+        The share of the scene, from 0 to 1, that is flooded. Water has a height of exactly 0.
+    seed
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    numpy.ndarray
+        Heights from 0 to `relief`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+
+    Examples
+    --------
+    >>> from fringecut import simulate
+    >>> height = simulate.terrain((40, 50), relief=300, water=0.25)
+    >>> round(float(height.max())), float((height == 0).mean())
+    (300, 0.25)
     """
     rows, cols = _shape(shape)
     exponent = _checks.number("dimension", dimension, 1, 3) - 4
@@ -52,9 +80,37 @@ def terrain(
 
 
 def terrain_coherence(height: ArrayLike, kz: ArrayLike, *, land: float = 0.85) -> Floats:
-    """The coherence of `terrain`: none on water, and falling from `land` with the fringe rate.
+    """Gives terrain a true coherence: none on water, and less on steep slopes.
 
-    It reaches zero at one cycle a pixel, the critical baseline. Several `kz` give a channel each.
+    It falls linearly with the fringe rate, and reaches zero at one cycle a pixel, which is the
+    critical baseline.
+
+    Parameters
+    ----------
+    height
+        (rows, columns), as from `terrain`. Heights of 0 or less, and NaN, are water.
+    kz
+        Radians per unit of height: one value, or one for each channel.
+    land
+        The coherence of level land, from 0 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Coherence from 0 to `land`: an image, or (channels, rows, columns) for several `kz`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import simulate
+    >>> slope = np.indices((3, 4))[1]  # The first column is water.
+    >>> simulate.terrain_coherence(slope, np.pi, land=1)[0].tolist()  # Half a cycle a pixel.
+    [0.0, 0.5, 0.5, 0.5]
     """
     height = np.asarray(height, float)
     rate = np.multiply.outer(np.abs(kz), np.hypot(*np.gradient(height)))
@@ -70,9 +126,38 @@ def town(
     ground: ArrayLike = 0.0,
     seed: Seed = 0,
 ) -> Doubles:
-    """A building with a flat or sloping roof on most plots of `block` pixels a side.
+    """Simulates a town: a building with a flat or sloping roof on nine plots in ten.
 
-    Roofs are 0.3 to 1 times `tallest` above the highest `ground` under them.
+    Parameters
+    ----------
+    shape
+        (rows, columns).
+    block
+        The side of a plot in pixels, at least 6.
+    tallest
+        Roofs are 0.3 to 1 times this far above the highest ground under them.
+    ground
+        The height of the ground, in the same unit: a number or an image.
+    seed
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    numpy.ndarray
+        The height of the ground and the roofs.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+
+    Examples
+    --------
+    >>> from fringecut import simulate
+    >>> height = simulate.town((40, 40), block=20, tallest=30)
+    >>> roofs = height[height > 0]
+    >>> bool(9 <= roofs.min() <= roofs.max() <= 30)
+    True
     """
     rng, shape = np.random.default_rng(seed), _shape(shape)
     block, tallest = _checks.integer("block", block, 6), _checks.number("tallest", tallest, 0)
@@ -91,10 +176,41 @@ def town(
 def interferogram(
     phase: ArrayLike, coherence: ArrayLike, nlooks: float = 1, *, seed: Seed = 0
 ) -> tuple[NDArray[np.complex64], Floats]:
-    """A multilook interferogram of unit-power images, and its sample coherence.
+    """Simulates a multilook interferogram of two images of unit power.
 
-    `phase` and the true `coherence` broadcast, so a stack takes one call. One look has a sample
-    coherence of 1 everywhere.
+    `phase` and `coherence` broadcast, so a stack of independent channels takes one call.
+
+    Parameters
+    ----------
+    phase
+        The true absolute phase in radians. NaN gives NaN in the interferogram.
+    coherence
+        The true coherence, from 0 to 1.
+    nlooks
+        The number of independent looks, at least 1. It need not be whole.
+    seed
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    igram : numpy.ndarray
+        The complex interferogram.
+    coherence : numpy.ndarray
+        Each pixel's sample coherence over its own looks. It is biased upward, and is 1 everywhere
+        for one look.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import simulate
+    >>> igram, sample = simulate.interferogram(np.full((100, 100), 1.0), 0.7, nlooks=16)
+    >>> round(float(np.angle(igram.mean())), 1), round(float(sample.mean()), 1)
+    (1.0, 0.7)
     """
     rng, nlooks = np.random.default_rng(seed), _checks.number("nlooks", nlooks, 1)
     true_phase, gamma = np.broadcast_arrays(np.asarray(phase), _gamma(coherence))
@@ -116,7 +232,40 @@ def images(
     reflectivity: ArrayLike = 1.0,
     seed: Seed = 0,
 ) -> NDArray[np.complex64]:
-    """Single-look images, one for each `kz`. Every pair has the same `coherence` at a pixel."""
+    """Simulates single-look images, of which image a has the phase ``kz[a] * height``.
+
+    Parameters
+    ----------
+    height
+        (rows, columns), in any unit. NaN gives NaN.
+    kz
+        Signed radians per unit of height, for each image.
+    coherence
+        The true coherence of every pair, from 0 to 1: a number or an image.
+    reflectivity
+        The mean power: a number or an image.
+    seed
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    numpy.ndarray
+        (images, rows, columns) of complex speckle, which is independent from pixel to pixel.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import simulate
+    >>> a, b = simulate.images(np.full((100, 100), 10.0), [0.1, 0], 0.8)
+    >>> mean = np.mean(a * b.conj())
+    >>> round(float(np.angle(mean)), 1), round(float(abs(mean)), 1)
+    (1.0, 0.8)
+    """
     rng, gamma = np.random.default_rng(seed), _gamma(coherence)
     phase = np.multiply.outer(np.asarray(kz, float), np.asarray(height, float))
     shared, own = _speckle(rng, phase.shape[1:]), _speckle(rng, phase.shape)

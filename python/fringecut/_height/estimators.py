@@ -78,10 +78,11 @@ def estimate_height(
     kz
         Signed radians per unit of height: (channels,), (channels, columns) or a whole stack.
     height_range
-        The lowest and highest height. Leave it out to search around the reference DEM.
+        The lowest and highest height, in the unit that `kz` is per. Leave it out to search around
+        the reference DEM.
     nlooks
-        The equivalent number of looks, for all channels or for each. The noise is measured as well,
-        so a rough value will do.
+        The equivalent number of looks, at least 1, for all channels or for each. The noise is
+        measured as well, so a rough value will do.
     mask
         True where the data is valid: one image or a stack.
     pairs
@@ -99,7 +100,8 @@ def estimate_height(
         departure from the DEM, and clear `reliable` where they could have led to a wrong lobe.
     reference
         A DEM over the same extent at any resolution, or control points as rows of (row, column,
-        height). Under an atmosphere it fixes scale and datum, and a DEM holds the large scales.
+        height). Under an atmosphere it fixes scale and datum, and a DEM holds the large scales. An
+        array of three columns is taken for control points, unless it has the image's shape.
     solver
         "auto", or one of `fringecut.graphcut.minimize`: "exact", "lmpm", "expansion", "icm", "ml".
     smoothness
@@ -128,12 +130,36 @@ def estimate_height(
     -------
     HeightMap
         The height, its standard deviation and where that holds, and with `times` the velocity.
+        Height and deviation are NaN where no channel has data.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if every `kz` is zero, if there is
+        neither a `height_range` nor a DEM, or if an option does not apply to the chosen model.
+    MemoryError
+        If the job does not fit within the memory limit, and cannot be cut into tiles that do.
+    Cancelled
+        If `progress` returns False.
 
     Warns
     -----
     UserWarning
         Where the phases show an atmosphere that was not asked for, `kz` contradicts the DEM or the
         network, baseline and time are nearly collinear, or a control point has no signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.terrain((32, 32), relief=100, dimension=1.5)
+    >>> kz = np.array([0.04, -0.09, 0.15])
+    >>> igrams, _ = simulate.interferogram(kz[:, None, None] * truth, 0.8, nlooks=8)
+    >>> result = fringecut.estimate_height(igrams, 0.8, kz, height_range=(-10, 110), nlooks=8)
+    >>> error = result.height - truth
+    >>> bool(np.sqrt(np.mean(error**2)) < 1)  # In metres, as kz is in radians per metre.
+    True
     """
     options = Options(
         height_range,
@@ -201,17 +227,61 @@ def estimate_height_slc(
 ) -> HeightMap:
     """Estimates height from single-look images, of which image a has the phase ``kz[a] * height``.
 
-    The other arguments are those of `estimate_height`.
+    Two or three images go through NL-SAR, unless `times` or screens are asked for. So do more, if
+    a method or a solver is named. Otherwise the images are formed into a network of pairs.
 
     Parameters
     ----------
     slcs
-        Two to 32 complex images, (images, rows, columns). A pixel must have data in all.
+        Two to 32 complex images, (images, rows, columns). A pixel that is NaN, Inf, zero or masked
+        in any of them is no data.
+    kz
+        Signed radians per unit of height, for each image: (images,), (images, columns) or a whole
+        stack. Only the differences between images matter.
+    mask
+        (rows, columns): True where the data is valid.
     method
         "auto" is the most accurate. The estimators of Deledalle and others are "ml" (each pixel's
         own likelihood), "nl-ml" (its non-local likelihood), and "nl-icm" and "nl-cut" (that plus
         total variation, by ICM or by the exact cut). They bring their own solver, and are not
         refined unless `refinement` is "tv".
+    height_range, times, atmosphere, reference, solver, smoothness, refinement, labels
+        As for `estimate_height`.
+    packet_size, lower_bound, threshold, atmosphere_start, atmosphere_step, out
+        As for `estimate_height`.
+    memory_limit, client, threads, progress
+        As for `unwrap`.
+
+    Returns
+    -------
+    HeightMap
+        As from `estimate_height`. The atmosphere is that of each image, relative to the first.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if every `kz` is zero, if there is
+        neither a `height_range` nor a DEM, or if an option does not apply to the chosen model.
+    MemoryError
+        If the job does not fit within the memory limit, and cannot be cut into tiles that do.
+    Cancelled
+        If `progress` returns False.
+
+    Warns
+    -----
+    UserWarning
+        As `estimate_height` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.town((32, 32), block=32, tallest=20)
+    >>> slcs = simulate.images(truth, [0, 0.15, 0.35], 0.9)
+    >>> result = fringecut.estimate_height_slc(slcs, [0, 0.15, 0.35], height_range=(-5, 30))
+    >>> bool(np.median(np.abs(result.height - truth)) < 0.5)
+    True
     """
     _checks.choice("method", method, SLC_METHODS)
     if method != "auto":

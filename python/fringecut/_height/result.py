@@ -16,21 +16,37 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Atmosphere:
-    """Channel c has the phase ``(kz[c] + slopes[c]) * height + offsets[c] + screens[c]``.
+    """The delays that were estimated together with the height.
 
-    With `times`, it also has the velocity times its span.
-
-    For images, the first has no atmosphere, and the others' is relative to it.
+    Channel c has the phase ``(kz[c] + slopes[c]) * height + offsets[c] + screens[c]``. With
+    `times`, it also has the velocity times its span. For images, the first has no atmosphere, and
+    that of the others is relative to it.
 
     Attributes
     ----------
     offsets, slopes
-        In radians, and in radians per unit of height.
+        One for each channel: in radians, and in radians per unit of height.
     screens
         (channels, rows, columns) of wrapped radians for the models "auto" and "screen": the
         orbital ramp plus the turbulence. Otherwise None.
     energies
-        The energy of the labels after each round.
+        The energy of the labels, in nats, after each round.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.terrain((32, 32), relief=100, dimension=1.5)
+    >>> kz = np.array([0.04, -0.09, 0.15])
+    >>> offsets = np.array([1.0, -2.0, 0.5])
+    >>> phase = kz[:, None, None] * truth + offsets[:, None, None]
+    >>> igrams, _ = simulate.interferogram(phase, 0.9, nlooks=16)
+    >>> found = fringecut.estimate_height(
+    ...     igrams, 0.9, kz, nlooks=16, atmosphere="offset", reference=truth
+    ... )
+    >>> np.allclose(found.atmosphere.offsets, offsets, atol=0.05)
+    True
     """
 
     __module__ = "fringecut"
@@ -52,7 +68,7 @@ class HeightMap:
         the noise and the atmosphere that is left in the height, but nothing in `undetermined`.
     reliable
         True where `std` holds. False where there is no signal, where the phase disagrees with the
-        model, and at the doubtful pixels of a wall.
+        model, and at pixels beside a jump in height that could lie on either side of it.
     atmosphere
         What was estimated, or None.
     undetermined
@@ -70,7 +86,20 @@ class HeightMap:
         The weight of the total variation, in nats per unit of height.
     velocity, velocity_std
         The steady rate of the phase and its standard deviation, in radians a year, relative to the
-        scene's median. None without `times`.
+        scene's median. NaN where there was no data, and None without `times`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.terrain((32, 32), relief=100, dimension=1.5)
+    >>> kz = np.array([0.04, -0.09, 0.15])
+    >>> igrams, _ = simulate.interferogram(kz[:, None, None] * truth, 0.8, nlooks=8)
+    >>> result = fringecut.estimate_height(igrams, 0.8, kz, height_range=(-10, 110), nlooks=8)
+    >>> within = np.abs(result.height - truth) < 2 * result.std
+    >>> bool(within[result.reliable].mean() > 0.9), result.undetermined
+    (True, ())
     """
 
     __module__ = "fringecut"
@@ -89,7 +118,27 @@ class HeightMap:
     velocity_std: NDArray[np.float32] | None = None
 
     def to_xarray(self) -> xarray.Dataset:
-        """The images, with the input's coordinates if it had any."""
+        """Converts the result to xarray, with the input's coordinates if it had any.
+
+        Returns
+        -------
+        xarray.Dataset
+            `height`, `std` and `reliable`, and with `times` also `velocity` and `velocity_std`.
+
+        Raises
+        ------
+        ImportError
+            If xarray is not installed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> igram = np.full((16, 16), np.exp(1.2j))
+        >>> result = fringecut.estimate_height(igram, 0.9, 0.1, height_range=(0, 30))
+        >>> list(result.to_xarray())
+        ['height', 'std', 'reliable']
+        """
         names = ("height", "std", "reliable", "velocity", "velocity_std")
         images = {name: getattr(self, name) for name in names}
         return self._axes.dataset(**{k: image for k, image in images.items() if image is not None})

@@ -17,7 +17,20 @@ Progress = Callable[[float], object]
 
 
 class Cancelled(Exception):
-    """The progress callback returned False."""
+    """Raised when the `progress` callback of a call returns False.
+
+    The call stops, and arrays that were given as `out` may be partly filled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> try:
+    ...     fringecut.unwrap(np.ones((20, 30), complex), progress=lambda share: False)
+    ... except fringecut.Cancelled as error:
+    ...     print(error)
+    the progress callback cancelled the call
+    """
 
     __module__ = "fringecut"
 

@@ -30,7 +30,9 @@ _TILE_PIXELS = 640**2
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """A covariance estimate. Everything is NaN where there was no data.
+    """The covariance of D images at each pixel, from `nlsar`.
+
+    Everything is NaN where there was no data.
 
     Attributes
     ----------
@@ -38,6 +40,16 @@ class Covariance:
         (D, D, rows, columns); entry [a, b] is the mean of ``a * conj(b)``.
     looks
         The equivalent number of looks of each pixel's estimate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> slcs = simulate.images(np.full((32, 32), 10.0), [0.1, 0], 0.8, reflectivity=4)
+    >>> estimate = fringecut.nlsar(slcs, radii=[5], patches=[5], scales=[1])
+    >>> estimate.covariance.shape, bool(np.median(estimate.looks) > 10)
+    ((2, 2, 32, 32), True)
     """
 
     __module__ = "fringecut"
@@ -48,28 +60,108 @@ class Covariance:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        """The images (a, b), a < b, of each entry of `phase` and `coherence`."""
+        """The images that each plane of `phase` and `coherence` belongs to.
+
+        Returns
+        -------
+        list
+            The pairs (a, b) of image numbers, with a < b.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> matrix = np.array([[4, 3j], [-3j, 4]], np.complex64).reshape(2, 2, 1, 1)
+        >>> estimate = fringecut.Covariance(matrix, looks=np.ones((1, 1), np.float32))
+        >>> estimate.pairs
+        [(0, 1)]
+        """
         return samples.pairs(self.covariance.shape[0])
 
     @cached_property
     def phase(self) -> NDArray[np.float32]:
-        """(pairs, rows, columns), in radians."""
+        """The wrapped phase of ``a * conj(b)`` for each of `pairs`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (pairs, rows, columns) of radians from -pi to pi; NaN where there was no data.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> matrix = np.array([[4, 3j], [-3j, 4]], np.complex64).reshape(2, 2, 1, 1)
+        >>> estimate = fringecut.Covariance(matrix, looks=np.ones((1, 1), np.float32))
+        >>> round(estimate.phase.item(), 3)
+        1.571
+        """
         return self._by_pair([np.angle(self.covariance[a, b]) for a, b in self.pairs])
 
     @cached_property
     def coherence(self) -> NDArray[np.float32]:
-        """(pairs, rows, columns), from 0 to 1."""
+        """The coherence of each of `pairs`.
+
+        Returns
+        -------
+        numpy.ndarray
+            (pairs, rows, columns), from 0 to 1; NaN where there was no data.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> matrix = np.array([[4, 3j], [-3j, 4]], np.complex64).reshape(2, 2, 1, 1)
+        >>> estimate = fringecut.Covariance(matrix, looks=np.ones((1, 1), np.float32))
+        >>> estimate.coherence.item()
+        0.75
+        """
         roots = np.sqrt(self._powers())
         ratios = [np.abs(self.covariance[a, b]) / roots[a] / roots[b] for a, b in self.pairs]
         return np.minimum(self._by_pair(ratios), 1)
 
     @cached_property
     def reflectivity(self) -> NDArray[np.float32]:
-        """The mean power of the images."""
+        """The mean power of the images.
+
+        Returns
+        -------
+        numpy.ndarray
+            (rows, columns), in the square of the images' unit; NaN where there was no data.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> matrix = np.array([[4, 3j], [-3j, 4]], np.complex64).reshape(2, 2, 1, 1)
+        >>> estimate = fringecut.Covariance(matrix, looks=np.ones((1, 1), np.float32))
+        >>> estimate.reflectivity.item()
+        4.0
+        """
         return np.asarray(self._powers().mean(axis=0))
 
     def to_xarray(self) -> xarray.Dataset:
-        """Phase, coherence, reflectivity and looks, with the input's coordinates if it had any."""
+        """Converts the result to xarray, with the input's coordinates if it had any.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables `phase`, `coherence`, `reflectivity` and `looks`.
+
+        Raises
+        ------
+        ImportError
+            If xarray is not installed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> matrix = np.array([[4, 3j], [-3j, 4]], np.complex64).reshape(2, 2, 1, 1)
+        >>> estimate = fringecut.Covariance(matrix, looks=np.ones((1, 1), np.float32))
+        >>> estimate.to_xarray().coherence.dims
+        ('pair', 'y', 'x')
+        """
         names = ("phase", "coherence", "reflectivity", "looks")
         return self._axes.dataset(**{name: getattr(self, name) for name in names})
 
@@ -105,18 +197,45 @@ def nlsar(
         Complex images (D, rows, columns), one image, or covariances (D, D, rows, columns). A pixel
         that is NaN, Inf, zero or masked in any of them is no data.
     nlooks
-        The number of looks of the covariances.
+        The number of looks of the covariances. It must be 1 for images.
     mask
         True where the data is valid.
     training
         A homogeneous area, such as ``np.s_[100:180, 40:120]``, on which to learn the weights. By
         default they are learnt on simulated speckle with the image's correlation.
     radii, patches, scales
-        The search radii, odd patch sides and pre-filter scales among which each pixel chooses.
+        The search radii (1 to 24), odd patch sides (1 to 25) and pre-filter scales (1 to 8), in
+        pixels, among which each pixel chooses. The defaults are those of Deledalle and others.
     out
         Arrays to fill with the covariance and the looks.
     memory_limit, client, threads, progress
         As for `unwrap`.
+
+    Returns
+    -------
+    Covariance
+        The covariance and the looks of each pixel, and from them phase, coherence and reflectivity.
+        All are NaN where there was no data.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, or if there are over 32 images.
+    MemoryError
+        If the result, or the smallest tile, does not fit within the memory limit.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> slcs = simulate.images(np.zeros((32, 32)), [0, 0], 0.8)  # The true phase is zero.
+    >>> estimate = fringecut.nlsar(slcs, radii=[5], patches=[5], scales=[1])
+    >>> single_look = np.angle(slcs[0] * slcs[1].conj())
+    >>> bool(estimate.phase.std() < single_look.std() / 4)
+    True
     """
     source = estimator.check_images("slcs", slcs, (2, 3, 4))
     shape, order = tuple(source.shape[-2:]), source.shape[0] if len(source.shape) > 2 else 1

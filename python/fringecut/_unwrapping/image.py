@@ -63,10 +63,11 @@ def unwrap(
     Parameters
     ----------
     igram
-        A complex interferogram, or wrapped phase in radians.
+        (rows, columns): a complex interferogram, or wrapped phase in radians. It may be an array
+        on disk, such as a memory map or an h5py dataset.
     coherence
-        From 0 to 1, or 0 to 255 in uint8. Estimated from the phase if not given. A pixel of
-        coherence 0 follows its surroundings, and gets component 0.
+        An image or one value, from 0 to 1, or 0 to 255 in uint8. It is estimated from the phase if
+        not given. A pixel of coherence 0 follows its surroundings, and gets component 0.
     nlooks
         The equivalent number of looks, for the image or for each pixel. Its level is measured from
         the phase, so it matters only to "pdf" and where it differs from pixel to pixel.
@@ -89,13 +90,13 @@ def unwrap(
         For "sparse" and "grid": the least coherence of a pixel in the graph, or "auto" for the
         valley of the histogram. By default "sparse" takes "auto" and "grid" keeps every pixel.
     exponent
-        For "sparse" and "grid": p of the L^p potential, at least 1.
+        For "sparse" and "grid": p of the L^p potential, from 1 to 16.
     start
         For "pdf": "unwrapped" starts from the result of "auto", "wrapped" from zero as published.
     out
         Arrays to fill with the phase and the components, such as h5py or zarr datasets.
     memory_limit
-        Bytes, or a text such as "2GB". A larger job is done in tiles. By default, most of what
+        Bytes, or a text such as "2GB". A larger job is done in tiles. By default, 70% of what
         the machine or the container has free.
     client
         A `dask.distributed.Client` that runs the tiles.
@@ -103,6 +104,39 @@ def unwrap(
         How many to use; by default, one for each processor. The result does not depend on it.
     progress
         Called with the share of the work that is done. Returning False raises `Cancelled`.
+
+    Returns
+    -------
+    Unwrapped
+        The absolute phase in radians and the components, both of the input's shape. It unpacks as
+        that pair. Only pixels of the same component, other than 0, can safely be compared.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if an option does not apply to the
+        method, or if `reference_pixel` has no data.
+    MemoryError
+        If the result, or the smallest tile, does not fit within the memory limit.
+    Cancelled
+        If `progress` returns False.
+
+    Warns
+    -----
+    UserWarning
+        If the mask keeps no pixel, or a few coherences lie outside 0 to 1 and are clipped.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.terrain((64, 64), relief=20, dimension=1.5)  # About three fringes.
+    >>> igram, coherence = simulate.interferogram(truth, 0.8, nlooks=8)
+    >>> phase, components = fringecut.unwrap(igram, coherence, nlooks=8)
+    >>> cycles = np.rint((phase - truth) / (2 * np.pi))
+    >>> len(np.unique(cycles[components == 1]))  # One constant separates it from the truth.
+    1
     """
     settings = methods.Settings(method, solver, threshold, exponent, start, goldstein)
     source = _checks.sliceable("igram", _single(igram), ndim=[2])
@@ -137,9 +171,43 @@ def find_components(
     threads: int | None = None,
     progress: runtime.Progress | None = None,
 ) -> NDArray[np.uint32]:
-    """The components of a phase, in radians, that was unwrapped elsewhere.
+    """Finds the components of a phase that was unwrapped elsewhere.
 
-    The other arguments and the numbering are those of `unwrap`. The image must fit in memory.
+    The phase is not changed. The image is not cut into tiles, so it must fit in memory.
+
+    Parameters
+    ----------
+    phase
+        (rows, columns) of unwrapped radians. NaN, Inf and masked values are no data.
+    coherence, nlooks, mask, threads, progress
+        As for `unwrap`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A component number for each pixel. 1 is the largest component, and 0 marks the pixels that
+        have no data or are not to be trusted.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range.
+    MemoryError
+        If the image does not fit in memory.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> from fringecut import simulate
+    >>> truth = simulate.terrain((64, 64), relief=10, dimension=1.5)
+    >>> phase = truth + np.random.default_rng(0).normal(0, 0.2, truth.shape)
+    >>> phase[:, 40:] += 2 * np.pi  # An unwrapping error.
+    >>> components = fringecut.find_components(phase, 0.8)
+    >>> int(components[30, 10]), int(components[30, 55])
+    (1, 2)
     """
     source = _checks.sliceable("phase", phase, ndim=[2])
     _checks.not_empty("phase", source)

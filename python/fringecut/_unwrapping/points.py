@@ -59,11 +59,12 @@ def unwrap_points(
     Parameters
     ----------
     xy
-        (n, 2) coordinates.
+        (n, 2) coordinates, both in the same unit. A point with a NaN coordinate has no data.
     phase
         (n,) or (epochs, n): complex values, or wrapped phase in radians.
     coherence
         One value, (n,) or the shape of `phase`, from 0 to 1. An edge weighs the mean of its ends.
+        By default all points count alike.
     edges
         (m, 2) point numbers. The graph need not be planar.
     method
@@ -72,13 +73,38 @@ def unwrap_points(
     solver
         "flow" needs the triangulation; "cut" takes any graph. "auto" is the flow where it applies.
     exponent
-        For "sparse": p, at least 1.
+        For "sparse": p, from 1 to 16.
     pairs, times
         As for `unwrap_stack`. With `times`, a velocity is fitted along each edge.
     kz
         For each pair, in radians per unit of height. With it, a height error is fitted too.
     threads, progress
         As for `unwrap`.
+
+    Returns
+    -------
+    Unwrapped
+        The absolute phase in radians and the components, both in the shape of `phase`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if `times` or `kz` comes without
+        `pairs`, or if `edges` comes with the solver "flow".
+    MemoryError
+        If the points do not fit in memory. They are not cut into tiles.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> xy = np.random.default_rng(0).uniform(0, 100, (500, 2))
+    >>> truth = 0.15 * xy[:, 0]
+    >>> phase, components = fringecut.unwrap_points(xy, np.exp(1j * truth), 0.9)
+    >>> bool(np.ptp((phase - truth)[components == 1]) < 1e-4)
+    True
     """
     _checks.choice("method", method, ("auto", "sparse"))
     _checks.choice("solver", solver, SOLVERS)

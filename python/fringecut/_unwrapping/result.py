@@ -18,15 +18,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Unwrapped:
-    """Absolute phase and its components. It unpacks as that pair.
+    """Absolute phase and its components, from `unwrap` or `unwrap_points`. It unpacks as that pair.
 
     Attributes
     ----------
     phase
-        Radians; NaN where there was no data.
+        Radians, in the shape of the input; NaN where there was no data.
     components
-        Pixels with the same number were unwrapped consistently with each other; 1 is the largest.
-        0 marks those that are not to be trusted.
+        Pixels with the same number are held to differ by the right number of cycles. Between two
+        components the cycles are only a best guess. 1 is the largest component, and 0 marks the
+        pixels that have no data or are not to be trusted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> igram = np.exp(0.5j * np.indices((20, 30))[1])  # Half a radian a column.
+    >>> result = fringecut.unwrap(igram)
+    >>> round(float(result.phase[0, 20] - result.phase[0, 0]), 3)
+    10.0
+    >>> phase, components = result
     """
 
     __module__ = "fringecut"
@@ -39,7 +50,26 @@ class Unwrapped:
         return iter((self.phase, self.components))
 
     def to_xarray(self) -> xarray.Dataset:
-        """Both arrays, with the input's coordinates if it had any."""
+        """Converts the result to xarray, with the input's coordinates if it had any.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables `phase` and `components`.
+
+        Raises
+        ------
+        ImportError
+            If xarray is not installed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> igram = np.exp(0.5j * np.indices((20, 30))[1])  # Half a radian a column.
+        >>> fringecut.unwrap(igram).to_xarray().phase.dims
+        ('y', 'x')
+        """
         return self._axes.dataset(phase=self.phase, components=self.components)
 
 
@@ -56,6 +86,18 @@ class UnwrappedStack:
         `Unwrapped`.
     misclosure
         (rows, columns): how many triplets of pairs add up to more than half a cycle at each pixel.
+        It is 0 where the pairs agree, and in a network without triplets.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> ramp = 0.3 * np.indices((20, 30))[1]
+    >>> igrams = np.exp(1j * np.array([ramp, ramp, 2 * ramp]))
+    >>> result = fringecut.unwrap_stack(igrams, pairs=[(0, 1), (1, 2), (0, 2)])
+    >>> first, second, across = result.phase
+    >>> bool(np.abs(first + second - across).max() < 1e-4), int(result.misclosure.max())
+    (True, 0)
     """
 
     __module__ = "fringecut"
@@ -69,7 +111,28 @@ class UnwrappedStack:
         return iter((self.phase, self.components))
 
     def to_xarray(self) -> xarray.Dataset:
-        """All three arrays, with the input's coordinates if it had any."""
+        """Converts the result to xarray, with the input's coordinates if it had any.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables `phase`, `components` and `misclosure`.
+
+        Raises
+        ------
+        ImportError
+            If xarray is not installed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fringecut
+        >>> ramp = 0.3 * np.indices((20, 30))[1]
+        >>> igrams = np.exp(1j * np.array([ramp, ramp, 2 * ramp]))
+        >>> result = fringecut.unwrap_stack(igrams, pairs=[(0, 1), (1, 2), (0, 2)])
+        >>> result.to_xarray().phase.dims
+        ('pair', 'y', 'x')
+        """
         return self._axes.dataset(
             phase=self.phase, components=self.components, misclosure=self.misclosure
         )

@@ -64,7 +64,7 @@ def unwrap_stack(
     ----------
     igrams
         (pairs, rows, columns): complex interferograms, or wrapped phase in radians. Each pair may
-        lack pixels of its own.
+        lack pixels of its own: NaN, Inf, complex zero and masked values give NaN and component 0.
     coherence, nlooks
         As for `unwrap`: a number or an image, for all pairs or for each.
     pairs
@@ -85,7 +85,7 @@ def unwrap_stack(
     Returns
     -------
     UnwrappedStack
-        The phase and the components, which it unpacks as, and the misclosure.
+        The phase in radians and the components, which it unpacks as, and the misclosure.
 
     Raises
     ------
@@ -93,12 +93,20 @@ def unwrap_stack(
         If an argument has the wrong shape, type or range, or if a pair is given twice.
     MemoryError
         If the limit is too small for the result, or for the smallest tile.
+    Cancelled
+        If `progress` returns False.
+
+    Warns
+    -----
+    UserWarning
+        If the pairs do not close, as when a ramp was taken off each by itself.
 
     Examples
     --------
+    >>> import numpy as np
     >>> import fringecut
     >>> from fringecut import simulate
-    >>> stack = simulate.campaign(numpy.zeros((64, 64)), [0] * 4, [0, 0.1, 0.2, 0.3])
+    >>> stack = simulate.campaign(np.zeros((64, 64)), [0] * 4, [0, 0.1, 0.2, 0.3])
     >>> found = fringecut.unwrap_stack(stack.igrams, stack.coherence, pairs=stack.pairs)
     >>> found.phase.shape, int(found.misclosure.max())
     ((5, 64, 64), 0)
