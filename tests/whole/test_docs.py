@@ -1,27 +1,30 @@
-"""Every example in the manual runs."""
+"""Every example in the manual runs, and its tables of defaults are those of the code."""
 
+import dataclasses
+import inspect
+import math
 import re
-import shlex
-from pathlib import Path
+from importlib import import_module
 
 import pytest
 
+import fringecut
+import manual
 from fringecut import simulate
-from fringecut._cli import program
-from fringecut._snaphu import program as snaphu_program
+from manual import FENCE, ROOT
 
-ROOT = Path(__file__).parents[2]
-FENCE = re.compile(r"^```(python|sh|csv)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [
     page
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if FENCE.search(page.read_text("utf-8"))
 ]
-PROGRAMS = {"fringecut": program.run, "fringecut-snaphu": snaphu_program.run}
+DEFAULTS = re.findall(
+    r"<!-- defaults of (\S+) -->\n\n(?:\|.*\n){2}((?:\|.*\n)+)",
+    (ROOT / "docs/methods.md").read_text("utf-8"),
+)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, folder, monkeypatch):
+def write_inputs():
     height = simulate.terrain((64, 96), relief=50)
     for name, kz in (("pair", 0.05), ("other", -0.12)):
         igram, coherence = simulate.interferogram(kz * height, 0.8, 8)
@@ -29,16 +32,51 @@ def test_examples_run(page, folder, monkeypatch):
         coherence.tofile(f"{name}.cor")
     for name, image in zip("ab", simulate.images(height, [0, 0.05], 0.8), strict=True):
         image.tofile(f"{name}.slc")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, folder, monkeypatch):
+    # A walk-through starts in an empty folder, as its reader does.
+    if not page.name.startswith("walk-"):
+        write_inputs()
     if page.name == "snaphu.md":
         snaphu = pytest.importorskip("snaphu")
         for name in ("unwrap", "grow_conncomps"):
             monkeypatch.setattr(snaphu, name, getattr(snaphu, name))
-    names = {}
-    for language, text in FENCE.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(text, names)
-        elif language == "csv":
-            Path("stack.csv").write_text(text)
+    manual.run(page)
+
+
+def test_every_model_has_a_table_of_defaults():
+    package = ROOT / "python/fringecut"
+    files = {path.relative_to(package).with_suffix("") for path in package.rglob("parameters.py")}
+    assert {".".join(path.parts) for path in files} <= {module for module, _ in DEFAULTS}
+
+
+@pytest.mark.parametrize(("module", "table"), DEFAULTS, ids=[module for module, _ in DEFAULTS])
+def test_defaults_and_their_sources_are_those_of_the_code(module, table):
+    for row in table.splitlines():
+        name, shown, _, source = (cell.strip(" `") for cell in row.strip("|").split("|"))
+        if module.endswith("parameters"):
+            parameters = import_module(f"fringecut.{module}")
+            value = getattr(parameters.MODEL, name)
+            comment = re.search(
+                rf"((?: +#.*\n)+)(?: +\w+:.*\n)*? +{name}:", inspect.getsource(parameters)
+            )
+            assert re.match(r"Derived|Cited|Chosen|Fitted", source)[0] in comment[1], name
         else:
-            for command, *arguments in map(shlex.split, text.splitlines()):
-                assert PROGRAMS[command](arguments) == 0
+            path, constant = name.rsplit(".", 1)
+            value = getattr(import_module(f"fringecut.{path}"), constant)
+        if dataclasses.is_dataclass(value):
+            value = dataclasses.astuple(value)
+        assert eval(shown.replace("±", ","), {"pi": math.pi}) == pytest.approx(value), name
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: fringecut\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.M)
+    assert sorted(listed) == sorted(set(fringecut.__all__) - {"__version__"})
+
+
+def test_the_readme_links_to_every_page_and_to_nothing_missing():
+    links = re.findall(r"\]\((?!http)([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert all((ROOT / link).exists() for link in links)
+    assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links)
