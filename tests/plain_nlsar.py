@@ -32,8 +32,11 @@ def half_ring(inner, outer):
     return [(y, x) for y, x in square if inner * (inner + 1) < y * y + x * x <= outer * (outer + 1)]
 
 
-def estimate(learnt, samples):
-    """The packed estimate and its equivalent number of samples."""
+def estimate(learnt, samples, rounded=False):
+    """The packed estimate and its equivalent number of samples.
+
+    The kernel's dissimilarities are `rounded` to 128 steps in a bin of its coarsest table.
+    """
     order, shape, level = len(samples.packed), samples.valid.shape, kernel.coherence_level(samples)
     own = samples.packed.reshape(-1, *shape)
     planes = np.concatenate([own, samples.powers() ** 2])
@@ -56,6 +59,10 @@ def estimate(learnt, samples):
                     / 2
                 )
                 pixel = np.where(both, pixel, np.float32(1))
+                if rounded:
+                    units = 128 * bins_per_unit.min()
+                    # The thousandth of a step sends ties upward.
+                    pixel = (np.rint(pixel.astype(float) * units) + 1e-3) / units
                 for k, side in enumerate(learnt.patches):
                     patch = ndimage.uniform_filter(pixel, side, mode="constant", cval=1) * side**2
                     weight = (

@@ -17,20 +17,30 @@ def correlated(slcs):
     return smooth / np.sqrt(np.mean(np.abs(smooth) ** 2))
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4, 8])
-def test_the_kernel_matches_plain_numpy(order):
-    town = simulate.town((56, 70), block=24)
+@pytest.mark.parametrize(
+    ("order", "rows", "sizes"),
+    [
+        *((order, 56, Sizes((1, 2, 4), (3, 7), (1, 2))) for order in (1, 2, 3, 4, 8)),
+        (2, 131, Sizes((3,), (1, 3, 5, 9, 13, 25), (2,))),
+        (1, 40, Sizes((2, 23), (3,), (1,))),
+    ],
+)
+def test_the_kernel_matches_plain_numpy(order, rows, sizes):
+    town = simulate.town((rows, 70), block=24)
     slcs = simulate.images(town, np.arange(order) / 20, 0.6, reflectivity=1 + town / 10)
     slcs[:, 20:23, 60:66] = np.nan
-    learnt = Estimator.learn(slcs, None, sizes=Sizes((1, 2, 4), (3, 7), (1, 2)))
+    learnt = Estimator.learn(slcs, None, sizes=sizes)
     samples = learnt.read(slcs, None)
     (found, looks), (expected, count) = (
         learnt.estimate(samples),
-        plain_nlsar.estimate(learnt, samples),
+        plain_nlsar.estimate(learnt, samples, rounded=True),
     )
     # Rounding may tip a weight into the next bin, or a tie to another candidate.
     assert np.mean(np.abs(found.packed - expected) < 5e-3) > 0.995
     assert np.mean(np.abs(1 + (looks - 1) * learnt.area - count) < 0.02 * count) > 0.995
+    # That rounding is nothing beside the speckle that is left.
+    exact = plain_nlsar.estimate(learnt, samples)[0]
+    assert np.mean(np.abs(found.packed - exact)) < 2e-3 * np.mean(np.abs(exact))
 
 
 @pytest.mark.parametrize("gamma", [0.1, 0.6, 0.95])

@@ -37,8 +37,8 @@ def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
 
 
 def bytes_per_thread(order: int) -> int:
-    """The planes of one of the kernel's tiles, of 64 kB each."""
-    return (4 * order * (order + 1) + 40) << 16
+    """The planes of one of the kernel's tiles, and their sums."""
+    return 450_000 * order * (order + 1) + 1_200_000
 
 
 @dataclass(frozen=True)

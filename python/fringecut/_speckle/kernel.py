@@ -111,7 +111,8 @@ def _dissimilarities(
 def _table(sums: Array) -> tuple[float, Doubles]:
     """Bins per unit of dissimilarity, and the weight in each."""
     ordered = np.sort(sums)
-    per_unit = (extension.KERNEL_BINS - 2) / max(float(ordered[-1]), 1e-6)
+    # With a power of two, the extension finds a bin by a shift.
+    per_unit = 2 ** np.floor(np.log2((extension.KERNEL_BINS - 2) / max(float(ordered[-1]), 1e-6)))
     share = np.searchsorted(ordered, np.arange(extension.KERNEL_BINS) / per_unit) / len(ordered)
     quantile = 2 * special.gammaincinv(_DEGREES_OF_FREEDOM / 2, np.maximum(share, 1 / len(ordered)))
     return per_unit, np.exp(-_SHARPNESS * np.abs(quantile / _DEGREES_OF_FREEDOM - 1))

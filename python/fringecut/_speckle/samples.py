@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import ndimage
 
 from fringecut import _checks
 from fringecut._checks import Array, Flags, Floats, Sliceable
@@ -63,14 +62,11 @@ class Samples:
         if len(taps) == 1:
             return self
 
-        def blur(planes: Array) -> Array:
-            across = ndimage.correlate1d(planes, taps, -1, mode="constant")
-            return np.asarray(ndimage.correlate1d(across, taps, -2, mode="constant"))
-
-        total = blur(self.valid.astype(np.float32))
-        return Samples(
-            blur(self.packed) * (self.valid / np.where(self.valid, total, 1)), self.valid
-        )
+        total = _correlated(self.valid, taps)
+        scale, means = self.valid / np.where(self.valid, total, 1), np.empty_like(self.packed)
+        for entry in np.ndindex(self.packed.shape[:2]):
+            np.multiply(_correlated(self.packed[entry], taps), scale, out=means[entry])
+        return Samples(means, self.valid)
 
     def entry(self, a: int, b: int) -> Array:
         """``C[a, b]`` for a < b."""
@@ -89,6 +85,18 @@ class Samples:
             matrices[b, a] = matrices[a, b].conj()
         matrices[:, :, ~self.valid] = complex(np.nan, np.nan)
         return matrices
+
+
+def _correlated(image: Array, taps: Array) -> Floats:
+    """By symmetric taps down and across, with zeros outside. SciPy's filter is slower."""
+    half, result = len(taps) // 2, np.asarray(image, np.float32)
+    for _ in range(2):
+        source, result = result.T, result.T * np.float32(taps[half])
+        for lag in range(1, half + 1):
+            shifted = source * np.float32(taps[half + lag])
+            result[lag:] += shifted[:-lag]
+            result[:-lag] += shifted[lag:]
+    return result
 
 
 def typical_power(patches: list[Sliceable]) -> float:

@@ -1,246 +1,168 @@
-//! From the dissimilarity of pixels to the weights of patches.
+//! The dissimilarity of two matrices: `2 ln det((A + B) / 2) - ln det A - ln det B`, times the mean
+//! of their gains.
 
 use multiversion::multiversion;
 
-use super::tile::{Area, CORE, LANES, Lanes, OVERLAP, Tile, WIDTH, each, lanes};
-use super::{KERNEL_BINS, PreEstimate};
+use super::PreEstimate;
+use super::tile::{Aligned, Place, RUN, Tile, WIDTH, each, run};
 use crate::fast;
+
+/// Up to this order a determinant has a short closed form, which stays in range.
+const CLOSED_FORM: usize = 3;
+
+type Run = [f32; RUN];
 
 pub(super) struct Comparer {
     order: usize,
-    /// The matrices, the inverse of each pivot of their factorisation, and the gain.
+    /// The matrices, the gain, and `1 / sqrt(det 2A)`: whole, or else a factor for each pivot.
     pre_estimate: Tile,
-    dissimilarities: Tile,
+    /// Room for a matrix that is being factorised.
+    matrix: Aligned,
+}
+
+/// Of a Hermitian matrix whose entries are given.
+#[inline(always)]
+fn determinant<const ORDER: usize>(entry: impl Fn(usize, usize) -> f32) -> f32 {
+    let a = entry(0, 0);
+    if ORDER == 1 {
+        return a;
+    }
+    let (b, re, im) = (entry(1, 1), entry(0, 1), entry(1, 0));
+    let minor = a * b - (re * re + im * im);
+    if ORDER == 2 {
+        return minor;
+    }
+    let (c, [p, q], [x, y]) = (entry(2, 2), [entry(0, 2), entry(2, 0)], [entry(1, 2), entry(2, 1)]);
+    let cycle = (re * x - im * y) * p + (re * y + im * x) * q;
+    let sides = a * (x * x + y * y) + b * (p * p + q * q);
+    (minor * c - sides) + (cycle + cycle)
 }
 
 /// Eliminates a Hermitian matrix in place, leaving its pivots on the diagonal.
 #[inline(always)]
-fn factorise(order: usize, matrix: &mut [Lanes]) {
+fn factorise(order: usize, matrix: &mut [Run]) {
     for k in 0..order {
         let pivot = matrix[k * order + k];
-        let inverse = each(|lane| 1.0 / fast::clamp(pivot[lane], 1e-30, 1e30));
+        let inverse: Run = each(|lane| 1.0 / fast::clamp(pivot[lane], 1e-30, 1e30));
         for a in k + 1..order {
             let (re, im) = (matrix[k * order + a], matrix[a * order + k]);
-            let (x, y) = (each(|l| re[l] * inverse[l]), each(|l| im[l] * inverse[l]));
-            matrix[a * order + a] =
-                each(|l| matrix[a * order + a][l] - x[l] * re[l] - y[l] * im[l]);
+            let (x, y): (Run, Run) = (each(|l| re[l] * inverse[l]), each(|l| im[l] * inverse[l]));
+            let own = matrix[a * order + a];
+            matrix[a * order + a] = each(|l| own[l] - x[l] * re[l] - y[l] * im[l]);
             for b in a + 1..order {
                 let (re, im) = (matrix[k * order + b], matrix[b * order + k]);
-                matrix[a * order + b] =
-                    each(|l| matrix[a * order + b][l] - x[l] * re[l] - y[l] * im[l]);
-                matrix[b * order + a] =
-                    each(|l| matrix[b * order + a][l] - x[l] * im[l] + y[l] * re[l]);
+                let (upper, lower) = (matrix[a * order + b], matrix[b * order + a]);
+                matrix[a * order + b] = each(|l| upper[l] - x[l] * re[l] - y[l] * im[l]);
+                matrix[b * order + a] = each(|l| lower[l] - x[l] * im[l] + y[l] * re[l]);
             }
         }
     }
 }
 
 impl Comparer {
-    pub fn new(order: usize) -> Self {
-        Self {
-            order,
-            pre_estimate: Tile::new(order * order + order + 1),
-            dissimilarities: Tile::new(1),
+    pub fn new(order: usize, height: usize, reach: usize) -> Self {
+        let factors = if order <= CLOSED_FORM { 1 } else { order };
+        let pre_estimate = Tile::new(order * order + 1 + factors, height, reach);
+        Self { order, pre_estimate, matrix: Aligned::new::<Run>(order * order) }
+    }
+
+    pub fn load(&mut self, pre_estimate: &PreEstimate, place: Place) {
+        self.pre_estimate.load(0, pre_estimate.matrices, place);
+        self.pre_estimate.load(self.order * self.order, pre_estimate.gains, place);
+        for row in self.pre_estimate.rows_mut(place) {
+            normalise(self.order, row, self.matrix.get_mut());
         }
     }
 
-    pub fn load(&mut self, pre_estimate: &PreEstimate, shape: [usize; 2], corner: [usize; 2]) {
-        let (order, entries) = (self.order, self.order * self.order);
-        self.pre_estimate.load(0, pre_estimate.matrices, shape, corner);
-        self.pre_estimate.load(entries + order, pre_estimate.gains, shape, corner);
-        let mut matrix = vec![[0.0; LANES]; entries];
-        for (row, col) in (0..CORE[0] + 2 * OVERLAP)
-            .flat_map(|row| (0..WIDTH).step_by(LANES).map(move |col| (row, col)))
-        {
-            let place = self.pre_estimate.tail_mut(row, 0, col);
-            matrix
-                .iter_mut()
-                .enumerate()
-                .for_each(|(entry, value)| *value = lanes(place, entry * WIDTH));
-            factorise(order, &mut matrix);
-            for k in 0..order {
-                // The half makes the pivots of a sum those of a mean.
-                let inverse =
-                    matrix[k * order + k].map(|pivot| 0.5 / fast::clamp(pivot, 1e-30, 1e30));
-                place[(entries + k) * WIDTH..][..LANES].copy_from_slice(&inverse);
-            }
-        }
+    /// The gains of a row, from this column on. They are zero without data.
+    #[inline(always)]
+    pub fn gains(&self, row: isize, col: isize) -> &[f32] {
+        &self.pre_estimate.tail(row, col)[self.order * self.order * WIDTH..]
     }
 
-    /// The dissimilarity of each pixel of `area` to the one at `offset` from it.
-    pub fn compare(&mut self, offset: [isize; 2], area: &Area) -> &Tile {
-        compare(self, offset, area);
-        &self.dissimilarities
-    }
-
-    /// Writes the weight between each pixel of `area` and the one at `offset`, a plane per patch.
-    pub fn weigh(
-        &mut self,
-        pre_estimate: &PreEstimate,
-        patches: &[usize],
-        offset: [isize; 2],
-        area: &Area,
-        weights: &mut Tile,
-    ) {
-        let margin = patches[patches.len() - 1] / 2;
-        compare(self, offset, &area.clone().map(|span| span.start - margin..span.end + margin));
-        weigh(self, pre_estimate, patches, offset, area, weights);
+    /// Writes the dissimilarity of each pixel from `[row, col]` on to the one at `offset` from it,
+    /// in whole runs. It is one where either has no data.
+    pub fn compare(&mut self, [row, col]: [isize; 2], offset: [isize; 2], output: &mut [f32]) {
+        let own = self.pre_estimate.tail(row, col);
+        let other = self.pre_estimate.tail(row + offset[0], col + offset[1]);
+        compare(self.order, own, other, self.matrix.get_mut(), output);
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn compare(comparer: &mut Comparer, offset: [isize; 2], area: &Area) {
-    // With the order a constant, the matrix stays in registers.
-    match comparer.order {
-        1 => compare_in(comparer, 1, &mut [[0.0; LANES]; 1], offset, area),
-        2 => compare_in(comparer, 2, &mut [[0.0; LANES]; 4], offset, area),
-        3 => compare_in(comparer, 3, &mut [[0.0; LANES]; 9], offset, area),
-        4 => compare_in(comparer, 4, &mut [[0.0; LANES]; 16], offset, area),
-        order => compare_in(comparer, order, &mut vec![[0.0; LANES]; order * order], offset, area),
+fn normalise(order: usize, row: &mut [f32], matrix: &mut [Run]) {
+    let (entries, factors) = row.split_at_mut((order * order + 1) * WIDTH);
+    let factor = |value: f32| 1.0 / fast::clamp(value, f32::MIN_POSITIVE, f32::MAX).sqrt();
+    if order <= CLOSED_FORM {
+        for (col, own) in factors.iter_mut().enumerate() {
+            let entry = |a: usize, b: usize| entries[(a * order + b) * WIDTH + col];
+            let found = match order {
+                1 => determinant::<1>(entry),
+                2 => determinant::<2>(entry),
+                _ => determinant::<3>(entry),
+            };
+            *own = factor((1 << order) as f32 * found);
+        }
+        return;
     }
-}
-
-#[inline(always)]
-fn compare_in(
-    comparer: &mut Comparer,
-    order: usize,
-    sum: &mut [Lanes],
-    [down, right]: [isize; 2],
-    area: &Area,
-) {
-    let (entries, span) = (order * order, (order * order + order) * WIDTH + LANES);
-    for row in area[0].clone() {
-        for col in area[1].clone().step_by(LANES) {
-            let own = &comparer.pre_estimate.tail(row, 0, col)[..span];
-            let other = &comparer.pre_estimate.tail(
-                row.wrapping_add_signed(down),
-                0,
-                col.wrapping_add_signed(right),
-            )[..span];
-            let both = |plane: usize| (lanes(own, plane * WIDTH), lanes(other, plane * WIDTH));
-            for (entry, sum) in sum.iter_mut().enumerate() {
-                let (a, b) = both(entry);
-                *sum = each(|l| a[l] + b[l]);
-            }
-            factorise(order, sum);
-            // Ratios of pivots stay in range where determinants would not.
-            let mut ratio = [1.0; LANES];
-            for k in 0..order {
-                let ((a, b), pivot) = (both(entries + k), sum[k * order + k]);
-                ratio = each(|l| ratio[l] * (pivot[l] * a[l]) * (pivot[l] * b[l]));
-            }
-            let (a, b) = both(entries + order);
-            let values = each(|l| {
-                let value = 0.5 * (a[l] + b[l]) * fast::ln(fast::clamp(ratio[l], 1.0, 1e30));
-                if a[l] * b[l] > 0.0 { value } else { 1.0 }
-            });
-            comparer.dissimilarities.tail_mut(row, 0, col)[..LANES].copy_from_slice(&values);
+    for col in (0..WIDTH).step_by(RUN) {
+        (0..order * order).for_each(|entry| matrix[entry] = run(entries, entry * WIDTH + col));
+        factorise(order, matrix);
+        for k in 0..order {
+            let found: Run = each(|l| factor(2.0 * matrix[k * (order + 1)][l]));
+            factors[k * WIDTH + col..][..RUN].copy_from_slice(&found);
         }
     }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn weigh(
-    comparer: &Comparer,
-    pre_estimate: &PreEstimate,
-    patches: &[usize],
-    [down, right]: [isize; 2],
-    area: &Area,
-    weights: &mut Tile,
-) {
-    let (first, width) = (area[1].start, area[1].len().next_multiple_of(LANES));
-    let (gain, margin) = (comparer.pre_estimate.planes - 1, patches[patches.len() - 1] / 2);
-    let span = (width + 2 * margin).next_multiple_of(LANES);
-    let line = |row: usize| &comparer.dissimilarities.tail(row, 0, first - margin)[..span];
-    // The sums of all patches are stored before any is read at a shift, which would stall.
-    let mut columns = vec![[0.0; WIDTH]; patches.len()];
-    let (mut bins, mut spare) = (vec![[0; WIDTH]; patches.len()], [0.0; WIDTH]);
-    for row in area[0].clone() {
-        // One running sum down the columns serves every size of patch.
-        let mut reached = 0;
-        for (patch, side) in patches.iter().enumerate() {
-            let (done, rest) = columns.split_at_mut(patch);
-            let (sums, mut inner) =
-                (&mut rest[0][..span], done.last().map_or(line(row), |sums| &sums[..span]));
-            if reached + 1 != side / 2 {
-                spare[..span].copy_from_slice(inner);
-                for half in reached + 1..side / 2 {
-                    let rows = line(row - half).iter().zip(line(row + half));
-                    spare
-                        .iter_mut()
-                        .zip(rows)
-                        .for_each(|(sum, (above, below))| *sum += above + below);
-                }
-                inner = &spare[..span];
-            }
-            reached = side / 2;
-            let (above, below, rim) =
-                (line(row - reached), line(row + reached), f32::from(reached > 0));
-            for col in (0..span).step_by(LANES) {
-                let [inner, above, below] =
-                    [lanes(inner, col), lanes(above, col), lanes(below, col)];
-                sums[col..col + LANES]
-                    .copy_from_slice(&each(|l| inner[l] + rim * (above[l] + below[l])));
-            }
-        }
-        let own = &comparer.pre_estimate.tail(row, gain, first)[..width];
-        let other = comparer.pre_estimate.tail(
-            row.wrapping_add_signed(down),
-            gain,
-            first.wrapping_add_signed(right),
-        );
-        let complete =
-            own.iter().zip(other).fold(true, |all, (own, other)| all & (own * other > 0.0));
-        for (((columns, bins), &side), kernel) in
-            columns.iter().zip(&mut bins).zip(patches).zip(&pre_estimate.kernels)
-        {
-            let (columns, bins) = (&columns[margin - side / 2..], &mut bins[..width]);
-            let scale = kernel.bins_per_unit;
-            // With the side a constant, the sum across is unrolled.
-            match side {
-                3 => to_bins(columns, 3, scale, bins),
-                5 => to_bins(columns, 5, scale, bins),
-                7 => to_bins(columns, 7, scale, bins),
-                9 => to_bins(columns, 9, scale, bins),
-                11 => to_bins(columns, 11, scale, bins),
-                _ => to_bins(columns, side, scale, bins),
-            }
-        }
-        for (plane, (bins, kernel)) in bins.iter().zip(&pre_estimate.kernels).enumerate() {
-            let output = &mut weights.tail_mut(row, plane, first)[..width];
-            look_up(kernel.weights, bins, output);
-            if !complete {
-                for ((weight, own), other) in output.iter_mut().zip(own).zip(other) {
-                    *weight *= f32::from(own * other > 0.0);
-                }
-            }
-        }
+fn compare(order: usize, own: &[f32], other: &[f32], matrix: &mut [Run], output: &mut [f32]) {
+    match order {
+        1 => closed_ratios::<1>(own, other, output),
+        2 => closed_ratios::<2>(own, other, output),
+        3 => closed_ratios::<3>(own, other, output),
+        _ => pivot_ratios(order, own, other, matrix, output),
+    }
+    // In a loop of their own, the logarithms do not wait for the determinants.
+    let gains = own[order * order * WIDTH..].iter().zip(&other[order * order * WIDTH..]);
+    for (value, (a, b)) in output.iter_mut().zip(gains) {
+        let dissimilarity = (a + b) * fast::ln(fast::clamp(*value, 1.0, 1e30));
+        *value = if a * b > 0.0 { dissimilarity } else { 1.0 };
     }
 }
 
+/// `det((A + B) / 2) / sqrt(det A det B)`.
 #[inline(always)]
-fn to_bins(columns: &[f32], side: usize, scale: f32, bins: &mut [i32]) {
-    for (vector, bins) in bins.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let taps = &columns[vector * LANES..][..side - 1 + LANES];
-        let mut sum = lanes(taps, 0);
-        for tap in 1..side {
-            let values = lanes(taps, tap);
-            sum = each(|l| sum[l] + values[l]);
-        }
-        for (bin, sum) in bins.iter_mut().zip(sum) {
-            *bin = fast::round(fast::clamp(sum * scale, 0.0, (KERNEL_BINS - 1) as f32));
-        }
+fn closed_ratios<const ORDER: usize>(own: &[f32], other: &[f32], ratios: &mut [f32]) {
+    let (factor, count) = ((ORDER * ORDER + 1) * WIDTH, ratios.len().min(WIDTH));
+    // With all lengths known, the loop has no checks and is vectorised.
+    let (own, other) = (&own[..factor + WIDTH], &other[..factor + WIDTH]);
+    for col in 0..count {
+        let sum = determinant::<ORDER>(|a, b| {
+            let at = (a * ORDER + b) * WIDTH + col;
+            own[at] + other[at]
+        });
+        ratios[col] = sum * own[factor + col] * other[factor + col];
     }
 }
 
-/// Kept out of the vectorised code: plain loads beat assembling a vector lane by lane.
-#[inline(never)]
-fn look_up(table: &[f32; KERNEL_BINS], bins: &[i32], weights: &mut [f32]) {
-    for (weights, bins) in
-        weights.as_chunks_mut::<LANES>().0.iter_mut().zip(bins.as_chunks::<LANES>().0)
-    {
-        for (weight, &bin) in weights.iter_mut().zip(bins) {
-            *weight = table[bin as usize % KERNEL_BINS];
+/// The same from ratios of pivots, which stay in range where determinants would not.
+#[inline(always)]
+fn pivot_ratios(order: usize, own: &[f32], other: &[f32], sum: &mut [Run], ratios: &mut [f32]) {
+    for (index, ratio) in ratios.as_chunks_mut::<RUN>().0.iter_mut().enumerate() {
+        let both = |plane: usize| -> (Run, Run) {
+            (run(own, plane * WIDTH + index * RUN), run(other, plane * WIDTH + index * RUN))
+        };
+        for (entry, sum) in sum[..order * order].iter_mut().enumerate() {
+            let (a, b) = both(entry);
+            *sum = each(|l| a[l] + b[l]);
         }
+        factorise(order, sum);
+        let mut product = [1.0; RUN];
+        for k in 0..order {
+            let ((a, b), pivot) = (both(order * order + 1 + k), sum[k * (order + 1)]);
+            product = each(|l| product[l] * (pivot[l] * a[l] * b[l]));
+        }
+        *ratio = product;
     }
 }

@@ -1,29 +1,39 @@
 //! Weighted sums, ring by ring, and the choice among them.
+//!
+//! A batch of offsets runs down a tile together. A row's weights are then used while they are still
+//! in cache, and its sums are fetched once for the whole batch.
 
 use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
 use super::Search;
 use super::compare::Comparer;
-use super::tile::{self, Area, CORE, LANES, Lanes, OVERLAP, Tile, WIDTH, each, lanes};
+use super::tile::{Aligned, LANES, Lanes, Place, Tile, WIDTH, each, run};
+use super::weigh::{SPAN, Scratch, Tables, Weigher};
 use crate::error::{Result, Stop};
 use crate::fast;
-use crate::memory::zeros;
 
-/// Offsets whose weights are held at once. Each serves its opposite too.
-const BATCH: usize = 6;
-/// Planes that are summed together, in registers.
-const GROUP: usize = 12;
+/// The most offsets of a batch. Each serves its opposite too.
+const BATCH: usize = 9;
+/// So many sizes of patch are summed at once, two planes at a time, which fills the registers.
+const GROUP: usize = 5;
+/// The vectors of a row that take their turns at a pair of planes, while its samples are in cache.
+const CHUNK: usize = 4;
+
+/// A vector for each size of patch in a group.
+type Group = [Lanes; GROUP];
 
 pub(super) struct Gatherer<'a> {
     search: &'a Search<'a>,
     comparer: Comparer,
-    /// The matrices, then the squares of their diagonals, in whole groups.
+    weighers: Vec<Weigher>,
+    scratch: Scratch,
+    /// The matrices, then the squares of their diagonals.
     samples: Tile,
-    weights: Vec<Tile>,
-    /// By vector of the core and patch: the sum of each plane, of the weights, and of their
-    /// squares.
-    sums: Vec<Lanes>,
+    /// By row, group and vector: the sum of each plane, of the weights, and of their squares.
+    sums: Aligned,
+    /// The weights of a few vectors, by vector and term.
+    weights: Aligned,
     /// The best estimate so far, then its equivalent number of samples.
     best: Tile,
 }
@@ -40,125 +50,167 @@ fn ring(inner: usize, outer: usize) -> Vec<[isize; 2]> {
         .collect()
 }
 
-/// The row and column of each vector of the core.
-fn vectors() -> impl Iterator<Item = (usize, usize)> {
-    (0..CORE[0] * CORE[1]).step_by(LANES).map(|at| (OVERLAP + at / CORE[1], OVERLAP + at % CORE[1]))
-}
-
 impl<'a> Gatherer<'a> {
     pub fn new(search: &'a Search) -> Self {
-        let (order, patches) = (search.order, search.patches.len());
-        let planes = (order * order + order).next_multiple_of(GROUP);
+        let Search { order, patches, radii, .. } = *search;
+        let (side, radius) = (patches[patches.len() - 1], radii[radii.len() - 1]);
+        let ([height, width], groups) =
+            (Place::largest(search.shape), patches.len().div_ceil(GROUP));
+        let planes = order * order + order;
         Self {
             search,
-            comparer: Comparer::new(order),
-            samples: Tile::new(planes),
-            weights: (0..BATCH).map(|_| Tile::new(patches)).collect(),
-            sums: zeros(patches * CORE[0] * CORE[1] / LANES * (planes + 2)),
-            best: Tile::new(order * order + 1),
+            comparer: Comparer::new(order, height, radius + side / 2),
+            weighers: (0..BATCH).map(|_| Weigher::new(groups * GROUP, side, radius)).collect(),
+            scratch: Scratch::new(patches.len()),
+            samples: Tile::new(planes, height, radius),
+            sums: Aligned::new::<Group>(height * groups * width / LANES * (planes + 2)),
+            weights: Aligned::new::<Group>(CHUNK * 2 * BATCH),
+            best: Tile::new(order * order + 1, height, 0),
         }
     }
 
-    pub fn run(&mut self, corner: [usize; 2], stop: &Stop) -> Result<&Tile> {
+    pub fn run(&mut self, place: Place, stop: &Stop) -> Result<&Tile> {
         let search = self.search;
-        self.load(corner);
+        self.load(place);
         for pre_estimate in &search.pre_estimates {
-            self.comparer.load(pre_estimate, search.shape, corner);
-            self.start_sums();
+            let tables = Tables::new(&pre_estimate.kernels, search.patches);
+            self.comparer.load(pre_estimate, place);
             for (&inner, &outer) in [0].iter().chain(search.radii).zip(search.radii) {
-                for offsets in ring(inner, outer).chunks(BATCH) {
+                let offsets = ring(inner, outer);
+                let batches = offsets.chunks(offsets.len().div_ceil(offsets.len().div_ceil(BATCH)));
+                let last = batches.len() - 1;
+                for (index, batch) in batches.enumerate() {
                     stop.check()?;
-                    for (&offset, weights) in offsets.iter().zip(&mut self.weights) {
-                        self.comparer.weigh(
-                            pre_estimate,
-                            search.patches,
-                            offset,
-                            &both_ways(offset),
-                            weights,
-                        );
-                    }
-                    accumulate(self, offsets);
+                    self.add(batch, &tables, place.size, inner == 0 && index == 0, index == last);
                 }
-                choose(self);
             }
         }
         Ok(&self.best)
     }
 
-    fn load(&mut self, corner: [usize; 2]) {
+    fn load(&mut self, place: Place) {
         let (order, entries) = (self.search.order, self.search.order.pow(2));
-        self.samples.load(0, self.search.samples, self.search.shape, corner);
-        for row in self.samples.values.chunks_mut(self.samples.planes * WIDTH) {
+        self.samples.load(0, self.search.samples, place);
+        for row in self.samples.rows_mut(place) {
             for (k, col) in (0..order).flat_map(|k| (0..WIDTH).map(move |col| (k, col))) {
                 row[(entries + k) * WIDTH + col] = row[k * (order + 1) * WIDTH + col].powi(2);
             }
         }
-        self.best.values.fill(0.0);
+        self.best.rows_mut(place).for_each(|row| row.fill(0.0));
     }
 
-    /// Each pixel counts for itself with weight one.
-    fn start_sums(&mut self) {
-        let planes = self.samples.planes;
-        let places =
-            vectors().flat_map(|place| std::iter::repeat_n(place, self.search.patches.len()));
-        for (sums, (row, col)) in self.sums.chunks_mut(planes + 2).zip(places) {
-            for (plane, sum) in sums.iter_mut().enumerate() {
-                *sum = if plane < planes {
-                    lanes(self.samples.tail(row, plane, col), 0)
-                } else {
-                    [1.0; LANES]
-                };
+    /// Adds a batch to the sums. It may be the `first` of a scale, or complete a `disc`.
+    fn add(
+        &mut self,
+        offsets: &[[isize; 2]],
+        tables: &Tables,
+        size: [usize; 2],
+        first: bool,
+        disc: bool,
+    ) {
+        let weighers = &mut self.weighers[..offsets.len()];
+        weighers
+            .iter_mut()
+            .zip(offsets)
+            .for_each(|(weigher, &offset)| weigher.aim(offset, size[1]));
+        let (planes, patches) = (self.samples.planes, self.search.patches.len());
+        let line = size[1].div_ceil(LANES) * (planes + 2);
+        let mut lines = self.sums.get_mut::<Group>().chunks_mut(line);
+        for row in -offsets[offsets.len() - 1][0]..size[0] as isize {
+            for weigher in weighers.iter_mut().filter(|weigher| row >= -weigher.offset[0]) {
+                weigher.advance(row, &mut self.comparer, tables, &mut self.scratch);
+            }
+            for (patch, sums) in (0..patches).step_by(GROUP).filter(|_| row >= 0).zip(&mut lines) {
+                let own = self.samples.tail(row, 0);
+                let mut terms = [Term { weights: &[], samples: &[] }; 2 * BATCH];
+                for (terms, weigher) in terms.chunks_mut(2).zip(&*weighers) {
+                    let [down, right] = weigher.offset;
+                    let term = |weights: &'_ [f32]| patch * SPAN..weights.len();
+                    let (ahead, behind) =
+                        (weigher.weights(row, 0), weigher.weights(row - down, -right));
+                    terms[0] = Term {
+                        weights: &ahead[term(ahead)],
+                        samples: self.samples.tail(row + down, right),
+                    };
+                    terms[1] = Term {
+                        weights: &behind[term(behind)],
+                        samples: self.samples.tail(row - down, -right),
+                    };
+                }
+                if first {
+                    start(sums, planes, own);
+                }
+                accumulate(sums, planes, &terms[..2 * offsets.len()], self.weights.get_mut());
+                if disc {
+                    choose(
+                        self.search,
+                        sums,
+                        GROUP.min(patches - patch),
+                        own,
+                        self.best.tail_mut(row, 0),
+                    );
+                }
             }
         }
     }
 }
 
-/// The core, and the pixels that reach the core by `offset`.
-fn both_ways(offset: [isize; 2]) -> Area {
-    let core = tile::core();
-    [0, 1].map(|axis| {
-        core[axis].start - offset[axis].max(0) as usize
-            ..core[axis].end + (-offset[axis]).max(0) as usize
-    })
+/// What one offset adds to a row: its weights, and the samples that lie at that offset.
+#[derive(Clone, Copy)]
+struct Term<'a> {
+    weights: &'a [f32],
+    samples: &'a [f32],
+}
+
+/// Each pixel counts for itself with weight one.
+fn start(sums: &mut [Group], planes: usize, own: &[f32]) {
+    for (col, sums) in (0..).step_by(LANES).zip(sums.chunks_mut(planes + 2)) {
+        for (plane, sum) in sums.iter_mut().enumerate() {
+            *sum =
+                [if plane < planes { run(own, plane * WIDTH + col) } else { [1.0; LANES] }; GROUP];
+        }
+    }
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn accumulate(gatherer: &mut Gatherer, offsets: &[[isize; 2]]) {
+fn accumulate(sums: &mut [Group], planes: usize, terms: &[Term], weights: &mut [Group]) {
     const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    let (samples, planes, patches) =
-        (&gatherer.samples, gatherer.samples.planes, gatherer.search.patches.len());
-    let terms = 2 * offsets.len();
-    let (mut places, mut weights) = (vec![0; terms], vec![[0.0; LANES]; patches * terms]);
-    for (sums, (row, col)) in gatherer.sums.chunks_mut(patches * (planes + 2)).zip(vectors()) {
-        for (index, (&[down, right], tile)) in offsets.iter().zip(&gatherer.weights).enumerate() {
-            let (back_row, back_col) = (row - down as usize, col.wrapping_add_signed(-right));
-            places[2 * index] = samples.at(row + down as usize, 0, col.wrapping_add_signed(right));
-            places[2 * index + 1] = samples.at(back_row, 0, back_col);
-            let (ahead, behind) = (tile.tail(row, 0, col), tile.tail(back_row, 0, back_col));
-            for patch in 0..patches {
-                let pair = [lanes(ahead, patch * WIDTH), lanes(behind, patch * WIDTH)];
-                weights[patch * terms + 2 * index..][..2].copy_from_slice(&pair);
+    for (first, sums) in (0..).step_by(CHUNK * LANES).zip(sums.chunks_mut(CHUNK * (planes + 2))) {
+        for ((col, sums), weights) in (first..)
+            .step_by(LANES)
+            .zip(sums.chunks_mut(planes + 2))
+            .zip(weights.chunks_mut(terms.len()))
+        {
+            let (mut totals, mut squares) = (sums[planes], sums[planes + 1]);
+            for (weights, term) in weights.iter_mut().zip(terms) {
+                let row = &term.weights[col..col + (GROUP - 1) * SPAN + LANES];
+                for patch in 0..GROUP {
+                    let weight = run(row, patch * SPAN);
+                    totals[patch] = each(|l| totals[patch][l] + weight[l]);
+                    squares[patch] = add_product::<FUSED>(squares[patch], weight, weight);
+                    weights[patch] = weight;
+                }
             }
+            (sums[planes], sums[planes + 1]) = (totals, squares);
         }
-        for (sums, weights) in sums.chunks_mut(planes + 2).zip(weights.chunks(terms)) {
-            let (mut total, mut squares) = (sums[planes], sums[planes + 1]);
-            for (group, sums) in sums[..planes].as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-                let (mut held, values) = (*sums, &samples.values[group * GROUP * WIDTH..]);
-                let (mut these, mut their_squares) = (total, squares);
-                for (&place, &weight) in places.iter().zip(weights) {
-                    let values = &values[place..place + (GROUP - 1) * WIDTH + LANES];
-                    for (plane, held) in held.iter_mut().enumerate() {
-                        *held = add_product::<FUSED>(*held, weight, lanes(values, plane * WIDTH));
+        for plane in (0..planes).step_by(2) {
+            for ((col, sums), weights) in (first..)
+                .step_by(LANES)
+                .zip(sums.chunks_mut(planes + 2))
+                .zip(weights.chunks(terms.len()))
+            {
+                let (mut first, mut second, at) =
+                    (sums[plane], sums[plane + 1], plane * WIDTH + col);
+                for (weights, term) in weights.iter().zip(terms) {
+                    let values = &term.samples[at..at + WIDTH + LANES];
+                    let (a, b) = (run(values, 0), run(values, WIDTH));
+                    for patch in 0..GROUP {
+                        first[patch] = add_product::<FUSED>(first[patch], weights[patch], a);
+                        second[patch] = add_product::<FUSED>(second[patch], weights[patch], b);
                     }
-                    these = each(|l| these[l] + weight[l]);
-                    their_squares = add_product::<FUSED>(their_squares, weight, weight);
                 }
-                *sums = held;
-                if group == 0 {
-                    (total, squares) = (these, their_squares);
-                }
+                (sums[plane], sums[plane + 1]) = (first, second);
             }
-            (sums[planes], sums[planes + 1]) = (total, squares);
         }
     }
 }
@@ -168,47 +220,57 @@ fn add_product<const FUSED: bool>(sum: Lanes, a: Lanes, b: Lanes) -> Lanes {
     each(|l| if FUSED { a[l].mul_add(b[l], sum[l]) } else { sum[l] + a[l] * b[l] })
 }
 
-/// Mixes the pixel's own matrix back in where the samples vary more than noise does, and keeps the
-/// estimate if it rests on more samples than the best so far.
+/// Mixes the pixel's `own` matrix back in where the samples vary more than noise does, and keeps
+/// the estimate if it rests on more samples than the `best` so far.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn choose(gatherer: &mut Gatherer) {
-    let Search { order, looks, patches, .. } = *gatherer.search;
-    let (planes, entries) = (gatherer.samples.planes, order * order);
-    for (by_patch, (row, col)) in gatherer.sums.chunks(patches.len() * (planes + 2)).zip(vectors())
-    {
-        for sums in by_patch.chunks(planes + 2) {
-            let (total, squares) = (sums[planes], sums[planes + 1]);
-            let inverse = each(|l| 1.0 / total[l]);
-            let mut own = [0.0; LANES];
-            for k in 0..order {
-                own = each(|l| {
-                    let power = (sums[k * (order + 1)][l] * inverse[l]).powi(2);
-                    let variance =
-                        fast::clamp(sums[entries + k][l] * inverse[l] - power, 1e-37, 1e37);
-                    fast::clamp(1.0 - power / (looks * variance), own[l], 1.0)
+fn choose(search: &Search, sums: &[Group], patches: usize, own: &[f32], best: &mut [f32]) {
+    let (order, looks, entries) = (search.order, search.looks, search.order.pow(2));
+    for (col, sums) in (0..).step_by(LANES).zip(sums.chunks(entries + order + 2)) {
+        let (own, best) = (&own[col..], &mut best[col..]);
+        // The factors of each patch's sums and of the pixel's own matrix, where that patch wins.
+        let (mut record, mut winner): (Lanes, _) = (run(best, entries * WIDTH), [-1.0; LANES]);
+        let (mut of_sums, mut of_own) = ([0.0; LANES], [0.0; LANES]);
+        for patch in 0..patches {
+            let (total, squares) = (sums[entries + order][patch], sums[entries + order + 1][patch]);
+            let (inverse, mut share): (Lanes, _) = (each(|l| 1.0 / total[l]), [0.0; LANES]);
+            for k in (0..order).map(std::hint::black_box) {
+                let (first, second) = (sums[k * (order + 1)][patch], sums[entries + k][patch]);
+                let own: Lanes = each(|l| {
+                    let power = (first[l] * inverse[l]).powi(2);
+                    let variance = fast::clamp(second[l] * inverse[l] - power, 1e-37, 1e37);
+                    1.0 - power / (looks * variance)
                 });
+                share = each(|l| if own[l] > share[l] { own[l] } else { share[l] });
             }
-            let count = each(|l| {
-                let rest = 1.0 - own[l];
-                1.0 / (rest * rest * squares[l] * inverse[l] * inverse[l]
-                    + own[l] * (own[l] + 2.0 * rest * inverse[l]))
+            let rest: Lanes = each(|l| (1.0 - share[l]) * inverse[l]);
+            let count: Lanes = each(|l| {
+                1.0 / (rest[l] * rest[l] * squares[l] + share[l] * (share[l] + 2.0 * rest[l]))
             });
-            let (best, sample) =
-                (gatherer.best.tail_mut(row, 0, col), gatherer.samples.tail(row, 0, col));
-            let record = lanes(best, entries * WIDTH);
-            if (0..LANES).fold(false, |any, l| any | (count[l] > record[l])) {
-                for (plane, sum) in sums[..=entries].iter().enumerate() {
-                    let (old, sample) = (lanes(best, plane * WIDTH), lanes(sample, plane * WIDTH));
-                    let new = if plane == entries {
-                        count
-                    } else {
-                        each(|l| (1.0 - own[l]) * sum[l] * inverse[l] + own[l] * sample[l])
-                    };
-                    best[plane * WIDTH..][..LANES].copy_from_slice(&each(|l| {
-                        if count[l] > record[l] { new[l] } else { old[l] }
-                    }));
-                }
-            }
+            let kept = |new: Lanes, old: Lanes| {
+                each(|l| if count[l] > record[l] { new[l] } else { old[l] })
+            };
+            (winner, of_sums, of_own) =
+                (kept([patch as f32; LANES], winner), kept(rest, of_sums), kept(share, of_own));
+            record = kept(count, record);
         }
+        if winner.iter().fold(true, |none, &patch| none & (patch < 0.0)) {
+            continue;
+        }
+        let factor = |patch: f32, value: Lanes| -> Lanes {
+            each(|l| if winner[l] == patch { value[l] } else { 0.0 })
+        };
+        let (of_old, mut of_patch) = (factor(-1.0, [1.0; LANES]), [[0.0; LANES]; GROUP]);
+        (0..GROUP).for_each(|patch| of_patch[patch] = factor(patch as f32, of_sums));
+        for (plane, sums) in sums[..entries].iter().enumerate() {
+            // Or the compiler would spread the planes over the lanes.
+            let plane = std::hint::black_box(plane);
+            let (old, own): (Lanes, Lanes) = (run(best, plane * WIDTH), run(own, plane * WIDTH));
+            let mut new: Lanes = each(|l| of_old[l] * old[l] + of_own[l] * own[l]);
+            for (factor, sum) in of_patch.iter().zip(sums) {
+                new = each(|l| new[l] + factor[l] * sum[l]);
+            }
+            best[plane * WIDTH..][..LANES].copy_from_slice(&new);
+        }
+        best[entries * WIDTH..][..LANES].copy_from_slice(&record);
     }
 }

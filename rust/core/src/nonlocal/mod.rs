@@ -7,6 +7,7 @@
 mod compare;
 mod gather;
 mod tile;
+mod weigh;
 
 use rayon::prelude::*;
 
@@ -14,19 +15,19 @@ use crate::error::{Error, Result, Stop, check_length, check_range, check_shape};
 use crate::memory::zeros;
 use compare::Comparer;
 use gather::Gatherer;
-use tile::{CORE, OVERLAP, Tile};
+use tile::{Place, RUN, Tile};
 
 /// The largest order of matrix.
 pub const MAX_ORDER: usize = 32;
 /// The largest search radius plus half the largest patch.
-pub const MAX_REACH: usize = OVERLAP - 8;
-/// Entries in a table of weights. Larger dissimilarities read the last.
-pub const KERNEL_BINS: usize = 256;
+pub const MAX_REACH: usize = 24;
+/// Entries in a table of weights. The last is for all larger dissimilarities, and counts as zero.
+pub const KERNEL_BINS: usize = 512;
 
 /// The weight that a patch's summed dissimilarity gives.
 #[derive(Debug, Clone, Copy)]
 pub struct Kernel<'a> {
-    /// Bins per unit of dissimilarity.
+    /// Bins per unit of dissimilarity. Unless it is a power of two, the weights are resampled.
     pub bins_per_unit: f32,
     /// The weight in each bin.
     pub weights: &'a [f32; KERNEL_BINS],
@@ -67,24 +68,17 @@ fn check_image(shape: [usize; 2], order: usize, matrices: &[f32]) -> Result<()> 
     check_shape("the matrices", matrices.len(), &[order, order, shape[0], shape[1]])
 }
 
-/// Runs `work` on the tile at each corner, and assembles the `planes` that it returns.
+/// Runs `work` on each tile, and assembles the `planes` that it returns.
 fn by_tiles<W>(
     shape: [usize; 2],
     planes: usize,
     worker: impl Fn() -> W + Sync + Send,
-    work: impl for<'w> Fn(&'w mut W, [usize; 2]) -> Result<&'w Tile> + Sync + Send,
+    work: impl for<'w> Fn(&'w mut W, Place) -> Result<&'w Tile> + Sync + Send,
 ) -> Result<Vec<f32>> {
     let output = std::sync::Mutex::new(zeros(planes * shape[0] * shape[1]));
-    let corners = (0..shape[0])
-        .step_by(CORE[0])
-        .flat_map(|row| (0..shape[1]).step_by(CORE[1]).map(move |col| [row, col]));
-    corners.par_bridge().try_for_each_init(worker, |worker, corner| {
-        let tile = work(worker, corner)?;
-        tile.store(
-            &mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()),
-            shape,
-            corner,
-        );
+    Place::all(shape).par_bridge().try_for_each_init(worker, |worker, place| {
+        let tile = work(worker, place)?;
+        tile.store(&mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()), place);
         Ok(())
     })?;
     Ok(output.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()))
@@ -115,7 +109,7 @@ impl Search<'_> {
             self.shape,
             self.order.pow(2) + 1,
             || Gatherer::new(self),
-            |gatherer, corner| gatherer.run(corner, stop),
+            |gatherer, place| gatherer.run(place, stop),
         )
     }
 }
@@ -132,14 +126,15 @@ pub fn dissimilarities(
     check_image(shape, order, pre_estimate.matrices)?;
     check_image(shape, 1, pre_estimate.gains)?;
     check_range("the offset", offset[0].max(offset[1]), 0..=MAX_REACH)?;
-    by_tiles(
-        shape,
-        1,
-        || Comparer::new(order),
-        |comparer, corner| {
-            stop.check()?;
-            comparer.load(pre_estimate, shape, corner);
-            Ok(comparer.compare(offset.map(|part| part as isize), &tile::core()))
-        },
-    )
+    let (height, reach) = (Place::largest(shape)[0], offset[0]);
+    let worker = || (Comparer::new(order, height, reach), Tile::new(1, height, 0));
+    by_tiles(shape, 1, worker, |(comparer, found), place| {
+        stop.check()?;
+        comparer.load(pre_estimate, place);
+        for row in 0..place.size[0] as isize {
+            let line = &mut found.tail_mut(row, 0)[..place.size[1].next_multiple_of(RUN)];
+            comparer.compare([row, 0], offset.map(|part| part as isize), line);
+        }
+        Ok(&*found)
+    })
 }
