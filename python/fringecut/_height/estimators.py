@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fringecut import _checks
 from fringecut._checks import Sliceable, Writable
-from fringecut._execution import memory, tasks
+from fringecut._execution import heap, memory, tasks
 from fringecut._execution.tasks import Client
 from fringecut._height import advice, dem_check, labelled, search
 from fringecut._height import reference as references
@@ -189,7 +189,7 @@ def estimate_height(
         raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, stack[0])
     reader = PairReader(typical, np.array(looks), network, bool(differential))
-    limit = memory.limit(memory_limit)
+    limit = _limit(memory_limit)
     with runtime.running(threads, progress), memory.threads_within(limit):
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
@@ -312,7 +312,7 @@ def estimate_height_slc(
         )
     few = len(typical) <= _MOST_NONLOCAL or options.has_label_options or options.lower_bound
     non_local = few and not (options.model.screens or years is not None)
-    limit, each = memory.limit(memory_limit), bytes_per_thread(len(typical)) * non_local
+    limit, each = _limit(memory_limit), bytes_per_thread(len(typical)) * non_local
     with (
         runtime.running(threads, progress),
         memory.threads_within(limit, max(each, memory.THREAD_BYTES)),
@@ -323,6 +323,12 @@ def estimate_height_slc(
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
         scene = Scene(reader, Arrays(source, None, checked_kz, masked), shape, dem, points, options)
         return _estimate(scene, slcs, out, limit, client)
+
+
+def _limit(requested: float | str | None) -> int:
+    if requested is None:
+        heap.keep_small_buffers()
+    return memory.limit(requested)
 
 
 def _is_linear(options: Options, reader: Reader) -> bool:

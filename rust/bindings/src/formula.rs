@@ -49,7 +49,7 @@ impl Operation<'_> {
             ("block sums", &[of]) => Step::BlockSums { of, side: *size },
             ("enlarge", &[of]) => Step::Enlarge { of },
             ("smooth", &[start, precision, targets, ref weights @ ..]) => {
-                let effort = Effort { iterations: *size, tolerance: *number };
+                let effort = Effort { iterations: *size, tolerance: *number, shared: false };
                 let (stencils, weights) = (stencils.collect(), weights.to_vec());
                 Step::Smooth { start, precision, targets, stencils, weights, effort }
             }

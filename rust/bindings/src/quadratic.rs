@@ -56,5 +56,5 @@ pub fn minimize_quadratic(
     let (precision, targets) = (precision.as_slice()?, targets.as_slice()?);
     let (field, x) =
         (Field { shape, precision, targets, penalties: &penalties }, x.as_slice_mut()?);
-    runner.run(py, |stop| field.minimize(x, Effort { iterations, tolerance }, stop))
+    runner.run(py, |stop| field.minimize(x, Effort { iterations, tolerance, shared: true }, stop))
 }

@@ -76,7 +76,7 @@ fn kernels(criterion: &mut Criterion) {
     });
     let penalties = &[Penalty { taps: taps.to_vec(), weights: &ones }];
     let field = quadratic::Field { shape: SHAPE, precision: &ones, targets: &image, penalties };
-    let effort = Effort { iterations: 20, tolerance: 0.0 };
+    let effort = Effort { iterations: 20, tolerance: 0.0, shared: true };
     criterion.bench_function("quadratic", |run| {
         run.iter(|| field.minimize(&mut image.clone(), effort, &stop))
     });

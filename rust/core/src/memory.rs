@@ -133,6 +133,37 @@ pub(crate) fn refill<T: Copy + Send + Sync>(buffer: &mut Vec<T>, count: usize, v
     buffer.par_extend(rayon::iter::repeat_n(value, count).with_min_len(1 << 15));
 }
 
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([u8; 64]);
+
+/// Values that begin on a line of the cache, so that no vector at a multiple of its size straddles
+/// two lines.
+pub(crate) struct Aligned<T>(Vec<CacheLine>, usize, PhantomData<T>);
+
+impl<T: Pod> Aligned<T> {
+    pub fn zeroed(count: usize) -> Self {
+        let bytes = count.saturating_mul(size_of::<T>());
+        Self(zeros(bytes.div_ceil(size_of::<CacheLine>())), bytes, PhantomData)
+    }
+}
+
+impl<T: Pod> Deref for Aligned<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        bytemuck::cast_slice(&bytemuck::cast_slice::<_, u8>(&self.0)[..self.1])
+    }
+}
+
+impl<T: Pod> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        bytemuck::cast_slice_mut(&mut bytemuck::cast_slice_mut::<_, u8>(&mut self.0)[..self.1])
+    }
+}
+
 /// Zeroed values in pages of their own. Linux is asked for huge ones, which are touched 512 times
 /// less often, and searched with fewer misses of the address cache.
 pub(crate) struct Pages<T>(MmapMut, PhantomData<T>);

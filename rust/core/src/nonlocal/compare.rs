@@ -4,8 +4,9 @@
 use multiversion::multiversion;
 
 use super::PreEstimate;
-use super::tile::{Aligned, Place, RUN, Tile, WIDTH, each, run};
+use super::tile::{Place, RUN, Tile, WIDTH, each, run};
 use crate::fast;
+use crate::memory::Aligned;
 
 /// Up to this order a determinant has a short closed form, which stays in range.
 const CLOSED_FORM: usize = 3;
@@ -17,7 +18,7 @@ pub(super) struct Comparer {
     /// The matrices, the gain, and `1 / sqrt(det 2A)`: whole, or else a factor for each pivot.
     pre_estimate: Tile,
     /// Room for a matrix that is being factorised.
-    matrix: Aligned,
+    matrix: Aligned<Run>,
 }
 
 /// Of a Hermitian matrix whose entries are given.
@@ -63,14 +64,14 @@ impl Comparer {
     pub fn new(order: usize, height: usize, reach: usize) -> Self {
         let factors = if order <= CLOSED_FORM { 1 } else { order };
         let pre_estimate = Tile::new(order * order + 1 + factors, height, reach);
-        Self { order, pre_estimate, matrix: Aligned::new::<Run>(order * order) }
+        Self { order, pre_estimate, matrix: Aligned::zeroed(order * order) }
     }
 
     pub fn load(&mut self, pre_estimate: &PreEstimate, place: Place) {
         self.pre_estimate.load(0, pre_estimate.matrices, place);
         self.pre_estimate.load(self.order * self.order, pre_estimate.gains, place);
         for row in self.pre_estimate.rows_mut(place) {
-            normalise(self.order, row, self.matrix.get_mut());
+            normalise(self.order, row, &mut self.matrix);
         }
     }
 
@@ -85,7 +86,7 @@ impl Comparer {
     pub fn compare(&mut self, [row, col]: [isize; 2], offset: [isize; 2], output: &mut [f32]) {
         let own = self.pre_estimate.tail(row, col);
         let other = self.pre_estimate.tail(row + offset[0], col + offset[1]);
-        compare(self.order, own, other, self.matrix.get_mut(), output);
+        compare(self.order, own, other, &mut self.matrix, output);
     }
 }
 

@@ -8,10 +8,11 @@ use multiversion::target::target_cfg_f;
 
 use super::Search;
 use super::compare::Comparer;
-use super::tile::{Aligned, LANES, Lanes, Place, Tile, WIDTH, each, run};
+use super::tile::{LANES, Lanes, Place, Tile, WIDTH, each, run};
 use super::weigh::{SPAN, Scratch, Tables, Weigher};
 use crate::error::{Result, Stop};
 use crate::fast;
+use crate::memory::Aligned;
 
 /// The most offsets of a batch. Each serves its opposite too.
 const BATCH: usize = 9;
@@ -31,9 +32,9 @@ pub(super) struct Gatherer<'a> {
     /// The matrices, then the squares of their diagonals.
     samples: Tile,
     /// By row, group and vector: the sum of each plane, of the weights, and of their squares.
-    sums: Aligned,
+    sums: Aligned<Group>,
     /// The weights of a few vectors, by vector and term.
-    weights: Aligned,
+    weights: Aligned<Group>,
     /// The best estimate so far, then its equivalent number of samples.
     best: Tile,
 }
@@ -63,8 +64,8 @@ impl<'a> Gatherer<'a> {
             weighers: (0..BATCH).map(|_| Weigher::new(groups * GROUP, side, radius)).collect(),
             scratch: Scratch::new(patches.len()),
             samples: Tile::new(planes, height, radius),
-            sums: Aligned::new::<Group>(height * groups * width / LANES * (planes + 2)),
-            weights: Aligned::new::<Group>(CHUNK * 2 * BATCH),
+            sums: Aligned::zeroed(height * groups * width / LANES * (planes + 2)),
+            weights: Aligned::zeroed(CHUNK * 2 * BATCH),
             best: Tile::new(order * order + 1, height, 0),
         }
     }
@@ -115,7 +116,7 @@ impl<'a> Gatherer<'a> {
             .for_each(|(weigher, &offset)| weigher.aim(offset, size[1]));
         let (planes, patches) = (self.samples.planes, self.search.patches.len());
         let line = size[1].div_ceil(LANES) * (planes + 2);
-        let mut lines = self.sums.get_mut::<Group>().chunks_mut(line);
+        let mut lines = self.sums.chunks_mut(line);
         for row in -offsets[offsets.len() - 1][0]..size[0] as isize {
             for weigher in weighers.iter_mut().filter(|weigher| row >= -weigher.offset[0]) {
                 weigher.advance(row, &mut self.comparer, tables, &mut self.scratch);
@@ -140,7 +141,7 @@ impl<'a> Gatherer<'a> {
                 if first {
                     start(sums, planes, own);
                 }
-                accumulate(sums, planes, &terms[..2 * offsets.len()], self.weights.get_mut());
+                accumulate(sums, planes, &terms[..2 * offsets.len()], &mut self.weights);
                 if disc {
                     choose(
                         self.search,
@@ -230,8 +231,8 @@ fn choose(search: &Search, sums: &[Group], patches: usize, own: &[f32], best: &m
         // The factors of each patch's sums and of the pixel's own matrix, where that patch wins.
         let (mut record, mut winner): (Lanes, _) = (run(best, entries * WIDTH), [-1.0; LANES]);
         let (mut of_sums, mut of_own) = ([0.0; LANES], [0.0; LANES]);
-        for patch in 0..patches {
-            let (total, squares) = (sums[entries + order][patch], sums[entries + order + 1][patch]);
+        let moments = sums[entries + order].iter().zip(&sums[entries + order + 1]);
+        for (patch, (total, squares)) in moments.enumerate().take(patches) {
             let (inverse, mut share): (Lanes, _) = (each(|l| 1.0 / total[l]), [0.0; LANES]);
             for k in (0..order).map(std::hint::black_box) {
                 let (first, second) = (sums[k * (order + 1)][patch], sums[entries + k][patch]);

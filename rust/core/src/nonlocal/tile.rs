@@ -3,9 +3,7 @@
 //! Callers cut large images into tiles of any size. These much smaller ones are the kernel's own:
 //! their rows have a fixed width, which makes every stride in the inner loops a constant.
 
-use bytemuck::{Pod, Zeroable};
-
-use crate::memory::zeros;
+use crate::memory::Aligned;
 
 /// The most rows and columns that a tile answers for.
 pub(super) const CORE: [usize; 2] = [128, 64];
@@ -34,30 +32,6 @@ pub(super) fn each<T: Copy + Default, const N: usize>(f: impl Fn(usize) -> T) ->
         *value = f(lane);
     }
     lanes
-}
-
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct CacheLine([u8; 64]);
-
-/// Zeroed memory that begins on a line of the cache, so that no aligned vector straddles two.
-pub(super) struct Aligned(Vec<CacheLine>);
-
-impl Aligned {
-    pub fn new<T>(count: usize) -> Self {
-        // A whole number of values of any type that was asked for.
-        Self(zeros((count.next_multiple_of(64) * size_of::<T>()).div_ceil(64)))
-    }
-
-    #[inline(always)]
-    pub fn get<T: Pod>(&self) -> &[T] {
-        bytemuck::cast_slice(&self.0)
-    }
-
-    #[inline(always)]
-    pub fn get_mut<T: Pod>(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
 }
 
 /// The part of an image of this `shape` that a tile answers for.
@@ -94,13 +68,13 @@ pub(super) struct Tile {
     pub planes: usize,
     /// The rows above the core, and below it.
     reach: usize,
-    values: Aligned,
+    values: Aligned<f32>,
 }
 
 impl Tile {
     pub fn new(planes: usize, height: usize, reach: usize) -> Self {
         // The row beyond lets a slice of all planes begin at any column.
-        let values = Aligned::new::<f32>((height + 2 * reach + 1) * planes * WIDTH);
+        let values = Aligned::zeroed((height + 2 * reach + 1) * planes * WIDTH);
         Self { planes, reach, values }
     }
 
@@ -112,18 +86,18 @@ impl Tile {
     /// Everything from this place on: plane `p` of it lies `p * WIDTH` further.
     #[inline(always)]
     pub fn tail(&self, row: isize, col: isize) -> &[f32] {
-        &self.values.get()[self.at(row, col)..]
+        &self.values[self.at(row, col)..]
     }
 
     #[inline(always)]
     pub fn tail_mut(&mut self, row: isize, col: isize) -> &mut [f32] {
         let at = self.at(row, col);
-        &mut self.values.get_mut()[at..]
+        &mut self.values[at..]
     }
 
     /// The planes of each row in turn, from the topmost.
     pub fn rows_mut(&mut self, place: Place) -> impl Iterator<Item = &mut [f32]> {
-        self.values.get_mut().chunks_mut(self.planes * WIDTH).take(place.size[0] + 2 * self.reach)
+        self.values.chunks_mut(self.planes * WIDTH).take(place.size[0] + 2 * self.reach)
     }
 
     /// Fills the planes from `first` on with those of the image; zero outside it.

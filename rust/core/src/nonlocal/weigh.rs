@@ -5,10 +5,10 @@
 use multiversion::multiversion;
 
 use super::compare::Comparer;
-use super::tile::{Aligned, CORE, RUN, WIDTH};
+use super::tile::{CORE, RUN, WIDTH};
 use super::{KERNEL_BINS, Kernel};
 use crate::fast;
-use crate::memory::zeros;
+use crate::memory::{Aligned, zeros};
 
 /// The room for a row of weights: the core, and the pixels beside it that reach it.
 pub(super) const SPAN: usize = CORE[1] + 32;
@@ -60,30 +60,27 @@ pub(super) struct Weigher {
     width: usize,
     /// The floats from one row's weights to the next.
     stride: usize,
-    dissimilarities: Aligned,
-    weights: Aligned,
+    dissimilarities: Aligned<[u16; WIDTH]>,
+    weights: Aligned<f32>,
 }
 
 /// Rows that each weigher uses in turn.
 pub(super) struct Scratch {
-    floats: Aligned,
-    columns: Aligned,
+    floats: Aligned<f32>,
+    columns: Aligned<[u16; WIDTH]>,
 }
 
 impl Scratch {
     pub fn new(patches: usize) -> Self {
-        Self {
-            floats: Aligned::new::<f32>(WIDTH),
-            columns: Aligned::new::<u16>((patches + 1) * WIDTH),
-        }
+        Self { floats: Aligned::zeroed(WIDTH), columns: Aligned::zeroed(patches + 1) }
     }
 }
 
 impl Weigher {
     /// With room for `planes` sizes of patch up to this `side`, at offsets up to this `radius`.
     pub fn new(planes: usize, side: usize, radius: usize) -> Self {
-        let (dissimilarities, stride) = (Aligned::new::<u16>(side * WIDTH), planes * SPAN);
-        let weights = Aligned::new::<f32>((radius + 2) * stride);
+        let (dissimilarities, stride) = (Aligned::zeroed(side), planes * SPAN);
+        let weights = Aligned::zeroed((radius + 2) * stride);
         Self { offset: [0; 2], first: 0, width: 0, stride, dissimilarities, weights }
     }
 
@@ -99,7 +96,7 @@ impl Weigher {
 
     /// The weights from this pixel on. Each size of patch lies [`SPAN`] after the one before.
     pub fn weights(&self, row: isize, col: isize) -> &[f32] {
-        &self.weights.get()[self.slot(row) + (col - self.first) as usize..]
+        &self.weights[self.slot(row) + (col - self.first) as usize..]
     }
 
     /// Weighs the next row. The first is the one from which the offset reaches the core.
@@ -114,21 +111,22 @@ impl Weigher {
         let slot_of = |row: isize| row.rem_euclid(2 * margin + 1) as usize;
         let span = (self.width + 2 * margin as usize).next_multiple_of(RUN);
         for ahead in if row == -down { row - margin } else { row + margin }..=row + margin {
-            let floats = &mut scratch.floats.get_mut()[..span];
+            let floats = &mut scratch.floats[..span];
             comparer.compare([ahead, self.first - margin], self.offset, floats);
-            quantise(
-                floats,
-                tables.units,
-                &mut self.dissimilarities.get_mut()[slot_of(ahead) * WIDTH..],
-            );
+            quantise(floats, tables.units, &mut self.dissimilarities[slot_of(ahead)]);
         }
-        let lines = self.dissimilarities.get::<u16>().as_chunks::<WIDTH>().0;
-        let columns = scratch.columns.get_mut::<u16>().as_chunks_mut::<WIDTH>().0;
-        sum_columns(&lines[..=2 * margin as usize], slot_of(row), tables, columns);
+        let columns = &mut scratch.columns;
+        sum_columns(&self.dissimilarities, slot_of(row), tables, columns);
         let gains =
             [comparer.gains(row, self.first), comparer.gains(row + down, self.first + right)];
         let slot = self.slot(row);
-        sum_across(columns, gains, tables, self.width, &mut self.weights.get_mut()[slot..]);
+        sum_across(
+            columns,
+            gains,
+            tables,
+            self.width,
+            bytemuck::cast_slice_mut(&mut self.weights[slot..]),
+        );
     }
 }
 

@@ -10,23 +10,28 @@ use crate::memory::{collected, zeros};
 
 /// Sums are taken over chunks of this fixed size, so they do not depend on the threads.
 const CHUNK: usize = 1 << 12;
-/// A thread takes at least this many chunks. So a tile, which has a thread already, is not shared.
-const LEAST_CHUNKS: usize = 8;
+/// With fewer chunks, a thread would spend its time on being woken.
+const LEAST_CHUNKS: usize = 3;
 
-/// When to stop.
+/// When to stop, and on how many threads.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
     /// After this many steps,
     pub iterations: usize,
     /// or once the residual has shrunk to this share of what it was.
     pub tolerance: f32,
+    /// Whether all threads take part. A tile that has a thread already is not shared.
+    pub shared: bool,
 }
 
 impl Field<'_> {
     /// Moves `x` toward the minimum of the energy.
     pub fn minimize(&self, x: &mut [f32], effort: Effort, stop: &Stop) -> Result<()> {
         self.check(x)?;
-        let (matrix, mut residual) = match x.len() < 2 * LEAST_CHUNKS * CHUNK {
+        // One run of chunks to a thread, so that each keeps its part of the matrix in its cache.
+        let (chunks, threads) = (x.len().div_ceil(CHUNK), rayon::current_num_threads());
+        let least = (chunks / if effort.shared { threads } else { 1 }).max(LEAST_CHUNKS);
+        let (matrix, mut residual) = match chunks < 2 * least {
             true => (Matrix::new(self), descent(self, x)),
             false => rayon::join(|| Matrix::new(self), || descent(self, x)),
         };
@@ -39,9 +44,12 @@ impl Field<'_> {
         let (mut step, mut previous, mut enough) = (0.0, f64::INFINITY, 0.0);
         for iteration in 0..effort.iterations {
             stop.check()?;
-            let size = sum(residual.par_chunks_mut(CHUNK).enumerate().map(|(chunk, residual)| {
-                shrink(residual, step, &product[chunk * CHUNK..], &scaling[chunk * CHUNK..])
-            }));
+            let size = sum(
+                least,
+                residual.par_chunks_mut(CHUNK).enumerate().map(|(chunk, residual)| {
+                    shrink(residual, step, &product[chunk * CHUNK..], &scaling[chunk * CHUNK..])
+                }),
+            );
             if iteration == 0 {
                 enough = size * f64::from(effort.tolerance).powi(2);
             }
@@ -51,17 +59,17 @@ impl Field<'_> {
             let carry = (size / previous) as f32;
             let pairs =
                 direction[inside.clone()].par_chunks_mut(CHUNK).zip(change.par_chunks_mut(CHUNK));
-            pairs.with_min_len(LEAST_CHUNKS).enumerate().for_each(
-                |(chunk, (direction, change))| {
-                    let (residual, scaling) =
-                        (&residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
-                    advance(direction, change, step, carry, residual, scaling);
-                },
+            pairs.with_min_len(least).enumerate().for_each(|(chunk, (direction, change))| {
+                let (residual, scaling) = (&residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
+                advance(direction, change, step, carry, residual, scaling);
+            });
+            let curvature = sum(
+                least,
+                product.par_chunks_mut(CHUNK).enumerate().map(|(chunk, part)| {
+                    multiply(&matrix, &direction, chunk * CHUNK, part);
+                    inner_product(part, &direction[inside.start + chunk * CHUNK..][..part.len()])
+                }),
             );
-            let curvature = sum(product.par_chunks_mut(CHUNK).enumerate().map(|(chunk, part)| {
-                multiply(&matrix, &direction, chunk * CHUNK, part);
-                inner_product(part, &direction[inside.start + chunk * CHUNK..][..part.len()])
-            }));
             step = if curvature > 0.0 { (size / curvature) as f32 } else { 0.0 };
             previous = size;
         }
@@ -72,8 +80,8 @@ impl Field<'_> {
     }
 }
 
-fn sum(parts: impl IndexedParallelIterator<Item = f32>) -> f64 {
-    parts.with_min_len(LEAST_CHUNKS).collect::<Vec<_>>().into_iter().map(f64::from).sum()
+fn sum(least: usize, parts: impl IndexedParallelIterator<Item = f32>) -> f64 {
+    parts.with_min_len(least).collect::<Vec<_>>().into_iter().map(f64::from).sum()
 }
 
 /// Takes a step off the residual, and returns its scaled square.
