@@ -24,6 +24,8 @@ _MUCH_DOUBT = 0.5
 LEAST_DEM_FACTOR = 0.4
 # Delays with height and a DEM's errors move that share by up to this much.
 FACTOR_NOISE = 0.3
+# A wrong sign, even with a wrong count of antennas, gives no factor below this.
+_MOST_OPPOSED = -3
 
 
 def ambiguous_range(length: float, ambiguity: float) -> None:
@@ -102,6 +104,11 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
         way_out = (
             "give differential=True if the DEM's phase was removed, or check kz and the DEM's "
             "place, orientation and units"
+        )
+    elif factor < _MOST_OPPOSED:
+        finding = "the unwrapped pairs do not follow the reference DEM"
+        way_out = (
+            "check kz, and whether the DEM is too coarse for the walls and cliffs that it holds"
         )
     else:
         finding = f"the phase follows the reference DEM as if kz were {factor:.2g} times as large"

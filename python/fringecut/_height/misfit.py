@@ -81,7 +81,9 @@ class _Residuals:
         halves, support = _block_errors(likelihood, height)
         shares = support.mean(axis=(1, 2), dtype=float) + 1e-9
         good = support.sum(axis=0) * filters.block_means(used, _BLOCK)
-        narrow, wide = (_unexplained(filters.phase_of(each), support, kz) for each in (halves, _widened(halves)))
+        narrow, wide = (
+            _unexplained(filters.phase_of(each), support, kz) for each in (halves, _widened(halves))
+        )
         level = _mean(narrow, good)
         return cls(
             local=local_mean(narrow, _WIDE, support.sum(axis=0)),

@@ -87,10 +87,11 @@ def least_information(data: Data, information: Floats) -> float:
 
 def thin_plate(data: Data, start: Floats, walls: Walls, rough: bool = False) -> Refined:
     """A `rough` plate has fewer rounds, and serves where only the lobe has to be right."""
-    own, prior = data.information(), _Prior(walls)
+    own = data.information()
     floor = least_information(data, own)
     information = formula.of(filters.blurred(own + floor, _INFORMATION_WINDOW))
     typical = formula.of(filters.wide_mean(information.array))
+    prior = _Prior(walls, typical)
     stiffness, height, noise = MODEL.first_stiffness * typical, start, 1.0
     rounds = MODEL.rough_plate_rounds if rough else MODEL.plate_rounds
     for done in range(rounds):
@@ -105,7 +106,9 @@ def thin_plate(data: Data, start: Floats, walls: Walls, rough: bool = False) -> 
             )
         formula.store(stiffness)
         tolerance = _TOLERANCE if done or rough else _FIRST_TOLERANCE
-        targets, penalties = height + score / curvature, prior.penalties(stiffness, typical)
+        # The rounds between only learn the stiffness, for which half the matrix will do.
+        penalties = prior.penalties(stiffness, plain=0 < done < rounds - 1)
+        targets = height + score / curvature
         height = stencils.smooth(height, curvature, targets, penalties, ITERATIONS, tolerance)
         runtime.report((done + 1) / rounds)
     # The posterior variance is the leverage over the information. Scores beyond the stated noise
@@ -139,31 +142,31 @@ def _noise(score: Floats, information: Floats, leverage: Image, floor: float) ->
 class _Prior:
     """The plate's differences, each of which is left out where it would cross a wall."""
 
-    def __init__(self, walls: Walls) -> None:
+    def __init__(self, walls: Walls, typical: Image) -> None:
         second, third = unbroken(walls)
         self.unbroken = [formula.of(flags) for flags in second]
         self._third = [formula.of(flags) for flags in third]
-        self._first = [formula.of(~wall) for wall in walls]
         # The mixed difference spans a square, and so is broken beside any wall.
         *_, square = second
         self._square = formula.of(square)
         broken = filters.blurred(~square, MODEL.exposure_window)
-        self._membrane = formula.of(np.minimum(broken, MODEL.membrane))
+        membrane = typical * formula.of(np.minimum(broken, MODEL.membrane))
+        self._first, self._typical = [membrane * formula.of(~wall) for wall in walls], typical
 
-    def penalties(self, stiffness: Image, typical: Image) -> list[Penalty]:
-        ratio = stiffness / typical
-        curved = 1 / (1 + (ratio / MODEL.curved_stiffness) ** 2)
-        second = stiffness * (1 - MODEL.curved_share * curved)
-        # A plate of stiffness s reaches s^(1/4) pixels, and third differences as far at s^(3/2).
-        third = MODEL.third_order_gain * stiffness * formula.sqrt(ratio) * curved
-        weights = [second * flags for flags in self.unbroken]
-        weights += [third * flags for flags in self._third]
-        weights += [typical * self._membrane * flags for flags in self._first]
-        formula.store(*weights)
-        differences = stencils.THIN_PLATE + stencils.THIRD_ORDER + stencils.SLOPES
-        return [
-            Penalty(*term) for term in zip(differences, (w.array for w in weights), strict=True)
-        ]
+    def penalties(self, stiffness: Image, plain: bool) -> list[Penalty]:
+        """A `plain` plate has no third differences."""
+        weights = dict(zip(stencils.SLOPES, self._first, strict=True))
+        if not plain:
+            ratio = stiffness / self._typical
+            curved = 1 / (1 + (ratio / MODEL.curved_stiffness) ** 2)
+            # At stiffness s a plate reaches s^(1/4) pixels, as third differences do at s^(3/2).
+            third = MODEL.third_order_gain * stiffness * formula.sqrt(ratio) * curved
+            weights.update(zip(stencils.THIRD_ORDER, (third * x for x in self._third), strict=True))
+            stiffness = stiffness * (1 - MODEL.curved_share * curved)
+        second = (stiffness * flags for flags in self.unbroken)
+        weights.update(zip(stencils.THIN_PLATE, second, strict=True))
+        formula.store(*weights.values())
+        return [Penalty(stencil, weight.array) for stencil, weight in weights.items()]
 
     def exposure(self) -> Image:
         """Beside a wall or the border a pixel has fewer neighbours, and so more variance."""

@@ -17,7 +17,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -225,13 +226,24 @@ def edge_costs(
 
 
 def _pointwise(function: str, *values: Image | float, flags: bool = False) -> Image:
-    images = [value for value in values if isinstance(value, Image)]
-    operands = [
-        value if isinstance(value, Image) else Image(Operation("number", number=value), [], ())
-        for value in values
-    ]
-    reach = max(image.reach for image in images)
-    return Image(Operation(function), operands, images[0].shape, images[0].side, reach, flags)
+    # A model has a thousand of these steps, so this is written for speed.
+    operands, reach, like = [], 0, None
+    for value in values:
+        if isinstance(value, Image):
+            like, reach = value if like is None else like, max(reach, value.reach)
+            operands.append(value)
+        else:
+            operands.append(_number(float(value)))
+    assert like is not None
+    return Image(_function(function), operands, like.shape, like.side, reach, flags)
+
+
+@lru_cache(maxsize=256)
+def _number(value: float) -> Image:
+    return Image(Operation("number", number=value), [], ())
+
+
+_function = cache(Operation)
 
 
 @dataclass(frozen=True)
@@ -290,7 +302,8 @@ def _in_order(last: Sequence[Image]) -> list[Image]:
     """These images and all that they are made from, in the order in which they were written."""
     found, waiting = set(last), list(last)
     while waiting:
-        fresh = set(waiting.pop().operands) - found
-        found |= fresh
-        waiting += fresh
-    return sorted(found, key=lambda image: image.serial)
+        for image in waiting.pop().operands:
+            if image not in found:
+                found.add(image)
+                waiting.append(image)
+    return sorted(found, key=attrgetter("serial"))

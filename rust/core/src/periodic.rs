@@ -132,32 +132,63 @@ impl Costs for Sampled<'_> {
     }
 
     fn fill(&self, site: usize, first: usize, costs: &mut [i32]) {
-        // The sums are floats, held in the bits of the integers that they become.
-        costs.fill(0);
-        for channel in &self.sum.channels {
-            let (rate, weight) = (f64::from(at(channel.rates, site)), at(channel.weights, site));
-            let row = &channel.table[usize::from(channel.rows[site])];
-            let stride = fixed(-rate * self.step);
-            let mut phase = fixed(f64::from(channel.phases[site]) - rate * self.first)
-                .wrapping_add(1 << (BIN_SHIFT - 1))
-                .wrapping_add(stride.wrapping_mul(first as u32));
-            let mut next = || {
-                let value = row[(phase >> BIN_SHIFT) as usize];
-                phase = phase.wrapping_add(stride);
-                value
-            };
-            let add = |cost: &mut i32, value: f32| {
-                *cost = (f32::from_bits(*cost as u32) + weight * value).to_bits() as i32;
-            };
-            let (quads, rest) = costs.as_chunks_mut::<4>();
-            for quad in quads {
-                let values = [next(), next(), next(), next()];
-                (0..4).for_each(|lane| add(&mut quad[lane], values[lane]));
-            }
-            rest.iter_mut().for_each(|cost| add(cost, next()));
+        match self.sum.channels.iter().all(|channel| channel.weights == [1.0]) {
+            true => self.add_up::<false>(site, first, costs),
+            false => self.add_up::<true>(site, first, costs),
         }
         for cost in costs {
             *cost = fast::round(fast::clamp(f32::from_bits(*cost as u32), -4e6, 4e6));
         }
+    }
+}
+
+/// Walks along one channel's table at a site, from label to label.
+#[derive(Clone, Copy)]
+struct Walk<'a> {
+    row: &'a [f32; BINS],
+    weight: f32,
+    phase: u32,
+    stride: u32,
+}
+
+impl<'a> Sampled<'a> {
+    #[inline(always)]
+    fn walk(&self, channel: &Channel<'a>, site: usize, first: usize) -> Walk<'a> {
+        let rate = f64::from(at(channel.rates, site));
+        let stride = fixed(-rate * self.step);
+        let phase = fixed(f64::from(channel.phases[site]) - rate * self.first)
+            .wrapping_add(1 << (BIN_SHIFT - 1))
+            .wrapping_add(stride.wrapping_mul(first as u32));
+        let row = &channel.table[usize::from(channel.rows[site])];
+        Walk { row, weight: at(channel.weights, site), phase, stride }
+    }
+
+    /// The sums are floats, held in the bits of the integers that they become.
+    #[inline(always)]
+    fn add_up<const WEIGHTED: bool>(&self, site: usize, first: usize, sums: &mut [i32]) {
+        let walk = |index: usize| self.walk(&self.sum.channels[index], site, first);
+        sums.fill(0);
+        // Three channels at a time keep their state in registers.
+        let count = self.sum.channels.len();
+        for next in (0..count).step_by(3) {
+            match count - next {
+                1 => add_walks::<1, WEIGHTED>([walk(next)], sums),
+                2 => add_walks::<2, WEIGHTED>([walk(next), walk(next + 1)], sums),
+                _ => add_walks::<3, WEIGHTED>([walk(next), walk(next + 1), walk(next + 2)], sums),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_walks<const N: usize, const WEIGHTED: bool>(mut walks: [Walk; N], sums: &mut [i32]) {
+    for bits in sums {
+        let mut sum = f32::from_bits(*bits as u32);
+        for Walk { row, weight, phase, stride } in &mut walks {
+            let value = row[(*phase >> BIN_SHIFT) as usize];
+            sum += if WEIGHTED { *weight * value } else { value };
+            *phase = phase.wrapping_add(*stride);
+        }
+        *bits = sum.to_bits() as i32;
     }
 }

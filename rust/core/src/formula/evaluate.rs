@@ -164,14 +164,13 @@ struct Workspace {
 impl Workspace {
     fn buffer(&mut self, side: usize, length: usize) -> Vec<f32> {
         let alike = self.free.iter().rposition(|(held, _)| *held == side);
-        let mut buffer = alike.map_or_else(Vec::new, |at| self.free.remove(at).1);
-        // Tiles differ a little in size, and doubling the buffer for that would waste memory.
-        if buffer.capacity() < length {
-            drop(buffer);
-            return zeros(length);
+        match alike.map(|at| self.free.remove(at).1) {
+            Some(mut buffer) if buffer.capacity() >= length => {
+                buffer.resize(length, 0.0);
+                buffer
+            }
+            _ => zeros(length),
         }
-        buffer.resize(length, 0.0);
-        buffer
     }
 
     fn free(&mut self, step: usize, side: usize) {

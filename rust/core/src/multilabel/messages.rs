@@ -266,6 +266,9 @@ fn sweep<const FORWARD: bool>(
 ) -> Result<()> {
     let (steps, labels) = (strip.weights.len(), strip.costs.len() / strip.weights.len());
     let (mut beliefs, silence) = (zeros::<Lanes>(labels), zeros::<i16>(labels));
+    // If it saw these masks, the compiler would take the vectors apart.
+    let mask = |at: usize| std::array::from_fn(|lane| -i16::from(lane == at));
+    let [first_lane, last_lane] = std::hint::black_box([mask(0), mask(LANES - 1)]);
     for done in 0..steps {
         stop.check()?;
         let at = if FORWARD { done } else { steps - 1 - done };
@@ -282,9 +285,9 @@ fn sweep<const FORWARD: bool>(
 
         if let Some(observe) = &mut observe {
             for (label, belief) in beliefs[..labels].iter_mut().enumerate() {
-                let upper = with_lane::<0>(above[label], from_top[label]);
-                let lower = with_lane::<{ LANES - 1 }>(below[label], from_bottom[label]);
-                *belief = sum([costs[label], left[label], right[label], upper, lower]);
+                let upper = with_lane(&first_lane, &above[label], from_top[label]);
+                let lower = with_lane(&last_lane, &below[label], from_bottom[label]);
+                *belief = sum([&costs[label], &left[label], &right[label], &upper, &lower]);
             }
             observe(at, &Step { beliefs: &beliefs, left, right });
         }
@@ -293,17 +296,14 @@ fn sweep<const FORWARD: bool>(
             [0, 2].map(|side| Reply::new(strip.weights[at][side + usize::from(FORWARD)], pass));
         let (across, along, behind) =
             if FORWARD { (right, below, [&*left, above]) } else { (left, above, [&*right, below]) };
+        let seams = if FORWARD { [from_bottom, from_top] } else { [from_top, from_bottom] };
+        let masks = if FORWARD { [&last_lane, &first_lane] } else { [&first_lane, &last_lane] };
         for label in 0..labels {
-            let (upper, lower) = if FORWARD {
-                (behind[1][label], along[label])
-            } else {
-                (along[label], behind[1][label])
-            };
-            let upper = with_lane::<0>(upper, from_top[label]);
-            let lower = with_lane::<{ LANES - 1 }>(lower, from_bottom[label]);
-            let belief = sum([costs[label], behind[0][label], across[label], upper, lower]);
+            let ahead = with_lane(masks[0], &along[label], seams[0][label]);
+            let back = with_lane(masks[1], &behind[1][label], seams[1][label]);
+            let belief = sum([&costs[label], &behind[0][label], &across[label], &ahead, &back]);
             across[label] = sideways.up(belief, across[label]);
-            along[label] = vertical.up(belief, if FORWARD { lower } else { upper });
+            along[label] = vertical.up(belief, ahead);
         }
         for label in (0..labels).rev() {
             across[label] = sideways.down(across[label]);
@@ -318,15 +318,17 @@ fn sweep<const FORWARD: bool>(
 }
 
 #[inline(always)]
-fn sum(terms: [Lanes; 5]) -> Lanes {
-    let add = |a, b| zip(a, b, i16::wrapping_add);
-    add(add(add(terms[0], terms[1]), terms[2]), add(terms[3], terms[4]))
+fn sum(terms: [&Lanes; 5]) -> Lanes {
+    let mut sums = [0i16; LANES];
+    for term in terms {
+        sums.iter_mut().zip(term).for_each(|(sum, &term)| *sum = sum.wrapping_add(term));
+    }
+    sums
 }
 
 #[inline(always)]
-fn with_lane<const LANE: usize>(values: Lanes, value: i16) -> Lanes {
-    let mask: Lanes = std::array::from_fn(|lane| -i16::from(lane == LANE));
-    zip(values, mask, |own, mask| (own & !mask) | (value & mask))
+fn with_lane(mask: &Lanes, values: &Lanes, value: i16) -> Lanes {
+    std::array::from_fn(|lane| (values[lane] & !mask[lane]) | (value & mask[lane]))
 }
 
 /// The state of a distance transform, which runs `up` the labels and then `down`.
