@@ -238,9 +238,8 @@ def pdf_cycles() -> None:
             found, seconds = timed(
                 fringecut.unwrap, pair.igram, pair.coherence, pair.nlooks, **options
             )
-            row.append(
-                f"{pair.wrong(nearest_cycle(np.angle(pair.igram), found.phase)):.3f}%, {seconds:.1f} s"
-            )
+            wrong = pair.wrong(nearest_cycle(np.angle(pair.igram), found.phase))
+            row.append(f"{wrong:.3f}%, {seconds:.1f} s")
         rows.append(row)
     headings = ["wrong cycles, time", "default", "PDF-weighted", "from the paper's start"]
     publish("pdf cycles", headings, rows)

@@ -19,7 +19,7 @@ def test_the_residual_tells_the_variance_of_the_height_as_in_random_draws():
 def test_the_residual_is_that_of_least_squares():
     errors = np.random.default_rng(0).uniform(-1, 1, (4, 3, 5))
     residual = np.linalg.lstsq(KZ[:, None], errors.reshape(4, -1), rcond=None)[1]
-    found = misfit._unexplained(np.exp(1j * np.array([errors, errors])), 1 + 0 * errors, KZ)
+    found = misfit._unexplained(np.array([errors, errors]), 1 + 0 * errors, KZ)
     np.testing.assert_allclose(found.ravel(), residual / 4, rtol=1e-4)
 
 

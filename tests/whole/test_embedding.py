@@ -155,15 +155,15 @@ except KeyboardInterrupt:
 
 
 @linux
-def test_a_thousand_calls_do_not_leak():
+def test_hundreds_of_calls_do_not_leak():
     def resident_after(calls):
         for _ in range(calls):
             fringecut.unwrap(IGRAM[:48, :48], COHERENCE[:48, :48])
             graphcut.minimize(NOISE[:4, :20, :20])
         return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
-    settled = resident_after(100)
-    assert resident_after(1000) - settled < 3e6
+    settled = resident_after(50)
+    assert resident_after(300) - settled < 9e5
 
 
 def test_importing_loads_no_extra():

@@ -1,8 +1,8 @@
 """Unwrapping by the PDF-weighted MRF alone, from the paper's start z = 0.
 
-With g the wrapped phase, the relaxed energy (6) of Elmzoughi and others ties each difference of z to
-that of g. Plain least squares on it spread every residue over the image, and so flatten all slopes.
-The paper's own remedy is to weigh a difference by the probability of its size. Here that is
+With g the wrapped phase, the relaxed energy (6) of Elmzoughi and others ties each difference of z
+to that of g. Plain least squares on it spread every residue over the image, and so flatten all
+slopes. The paper's own remedy is to weigh a difference by the probability of its size. Here that is
 
     sum over edges of  w V(z_q - z_p - t),    V(d) = ln(1 + d^2 / e^2),
 
