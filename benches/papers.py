@@ -33,48 +33,24 @@ def mixed() -> None:
         ("town", cases.town(), 8, ("0.218, 16.0 M, 729 s", "0.084, 0.64 M, 205 s")),
         ("highland", cases.highland(), 16, ("0.185, 12.0 M, 1094 s", "0.180, 0.96 M, 267 s")),
     ):
+        exact = {"solver": "exact", "labels": 200, "refinement": None}
         moves = {"solver": "lmpm", "labels": 64, "packet_size": packet, "refinement": "tv"}
-        for method, options, layers, theirs in (
-            (
-                "exact cut, 200 labels",
-                {"solver": "exact", "labels": 200, "refinement": None},
-                199,
-                published[0],
-            ),
-            (f"mixed, m = {packet}, threshold pi/8", moves, packet, published[1]),
-            ("the same, threshold 1 rad", moves | {"threshold": 1}, packet, ""),
-            ("the same, threshold 2 rad", moves | {"threshold": 2}, packet, ""),
-            ("default", {}, 0, ""),
+        for method, weight, options, layers, theirs in (
+            ("exact cut", "lcurve", exact, 199, ""),
+            ("mixed, pi/8", "lcurve", moves, packet, ""),
+            ("mixed, 2 rad", "lcurve", moves | {"threshold": 2}, packet, ""),
+            ("exact cut", 1.5, exact, 199, published[0]),
+            ("mixed, pi/8", 1.5, moves, packet, published[1]),
+            ("mixed, 2 rad", 1.5, moves | {"threshold": 2}, packet, ""),
+            ("default", "auto", {}, 0, ""),
         ):
-            result, seconds = timed(
-                stack.estimate, smoothness="lcurve" if options else "auto", **options
-            )
-            rest = cases.height_errors(result.height, stack.truth, stack.kz)[1]
+            result, seconds = timed(stack.estimate, smoothness=weight, **options)
+            gross, rest = cases.height_errors(result.height, stack.truth, stack.kz)
             nodes = f"{layers * stack.truth.size / 1e6:.2f} M" if layers else ""
-            rows.append(
-                [
-                    name,
-                    method,
-                    f"{_rms(result.height - stack.truth):.3f}",
-                    f"{rest:.3f}",
-                    nodes,
-                    f"{seconds:.1f} s",
-                    theirs,
-                ]
-            )
-    publish(
-        "mixed",
-        [
-            "scene",
-            "method",
-            "RMSE (rad)",
-            "without gross errors",
-            "nodes",
-            "time",
-            "paper: RMSE, nodes, time",
-        ],
-        rows,
-    )
+            found = [f"{gross:.2f}%", f"{rest:.3f}", nodes, f"{seconds:.1f} s"]
+            rows.append([name, method, weight, *found, theirs])
+    figures = ["gross errors", "RMSE of the rest (rad)", "nodes", "time"]
+    publish("mixed", ["scene", "method", "weight", *figures, "paper: RMSE, nodes, time"], rows)
 
 
 def nonlocal_tv() -> None:
@@ -142,7 +118,8 @@ def atmosphere_loop() -> None:
                 found = stack.estimate(
                     atmosphere="affine", reference=dem, atmosphere_start=start, atmosphere_step=step
                 )
-            row.append(f"{_rms(found.height - truth):.1f} m, {found.reliable.mean():.0%}")
+            wrong = np.abs(found.height - truth) > np.pi / stack.kz.max()
+            row.append(f"{wrong.mean():.1%} ({np.mean(wrong & found.reliable):.1%})")
         rows.append(row)
     headings = [f"start `{start}`, step `{step}`" for start, step in loops]
     publish("atmosphere loop", ["true delays", *headings], rows)

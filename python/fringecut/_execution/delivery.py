@@ -7,8 +7,10 @@ again when a worker dies.
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise, product
@@ -48,7 +50,7 @@ def written(
             del images
             yield summary
         return
-    writers = [_Writer(name, array, plan, client) for name, array in outputs.items()]
+    writers = _writers(outputs, plan, client)
     for index, (held, summary) in enumerate(_held(jobs, client, len(plan))):
         for writer in writers:
             writer.add(index, held)
@@ -83,7 +85,7 @@ class Draft:
                 _write(self.outputs, tile.core, change(images))
                 runtime.report(index / count)
             return
-        writers = [_Writer(name, array, self.plan, client) for name, array in self.outputs.items()]
+        writers = _writers(self.outputs, self.plan, client)
         for index, change in enumerate(changes):
             final = tasks.submit(client, partial(_changed, change), self._futures.popleft())
             for writer in writers:
@@ -121,42 +123,85 @@ def _write(outputs: Mapping[str, Writable], box: Box, images: Images) -> None:
         array[_key(array, box)] = images[name]
 
 
-class _Writer:
-    """Has the workers write one output, in regions of which no two share a chunk.
+@dataclass(frozen=True)
+class _Shared:
+    """An output as a worker has it.
 
-    A path may mean another disk on a worker. So the first corner gets a random pattern, and is
-    written last. A worker that does not find the pattern sends its region here instead.
+    A path may mean another disk there. So the caller puts a random `pattern` into the first corner,
+    which is written last, and a worker that does not find it leaves the array alone.
     """
 
-    def __init__(self, name: str, array: Writable, plan: Sequence[Tile], client: Client) -> None:
-        self.name, self.array, self.client = name, array, client
+    array: Writable
+    pattern: Array
+
+    @classmethod
+    def of(cls, array: Writable, first: Box) -> _Shared | None:
+        if (remote := pieces.writable_on_worker(array)) is None:
+            return None
+        sides = [min(_PATTERN_SIDE, span.stop) for span in first]
+        shared = cls(remote, np.random.default_rng().random((*array.shape[:-2], *sides)) < 0.5)
+        array[shared.corner] = shared.pattern.astype(array.dtype)
+        if isinstance(array, np.memmap):
+            array.flush()
+        return shared
+
+    @property
+    def corner(self) -> tuple[slice, ...]:
+        return tuple(slice(0, side) for side in self.pattern.shape)
+
+    def took(self, region: Box, image: Array) -> bool:
+        # After an error the caller tries again, and reports it if it is one there too.
+        with suppress(OSError, ValueError):
+            if np.array_equal(self.array[self.corner], self.pattern):
+                self.array[_key(self.array, region)] = image
+                return True
+        return False
+
+
+def _writers(
+    outputs: Mapping[str, Writable], plan: Sequence[Tile], client: Client
+) -> list[_Writer]:
+    """One for the outputs of each shape of chunk."""
+    alike: dict[tuple[int, ...], dict[str, Writable]] = {}
+    for name, array in outputs.items():
+        chunk = getattr(array, "shards", None) or getattr(array, "chunks", None)
+        chunk = chunk if pieces.writable_on_worker(array) is not None else None
+        alike.setdefault(tuple(chunk or (1, 1))[-2:], {})[name] = array
+    return [_Writer(own, chunk, plan, client) for chunk, own in alike.items()]
+
+
+class _Writer:
+    """Has the workers write regions of which no two share a chunk. What they cannot, comes here."""
+
+    def __init__(
+        self,
+        outputs: Mapping[str, Writable],
+        chunk: Sequence[int],
+        plan: Sequence[Tile],
+        client: Client,
+    ) -> None:
+        self.outputs, self.client = outputs, client
         self.cores = [tile.core for tile in plan]
-        self.shared = pieces.writable_on_worker(array)
-        chunk = self.shared and (getattr(array, "shards", None) or getattr(array, "chunks", None))
-        self.regions = _regions(self.cores, (chunk or (1, 1))[-2:])
-        # The tiles that each region is still waiting for, and the parts that it has.
-        self.missing = [
-            {index for index, core in enumerate(self.cores) if _common(core, region)}
-            for region in self.regions
-        ]
+        self.regions = _regions(self.cores, chunk)
+        self.shared = {name: _Shared.of(each, self.regions[0]) for name, each in outputs.items()}
+        # The pixels that each region is still waiting for, and the parts that it has.
+        self.missing = list(map(_area, self.regions))
+        self.bounds = np.array([[(span.start, span.stop) for span in box] for box in self.regions])
         self.parts: list[list[Future[Any]]] = [[] for _ in self.regions]
-        self.writing: deque[tuple[Box, Future[Array | None]]] = deque()
+        self.writing: deque[tuple[Box, Future[Images]]] = deque()
         self.ahead = tasks.ahead(client)
-        sides = [min(_PATTERN_SIDE, span.stop) for span in self.regions[0]]
-        self.pattern = np.random.default_rng().integers(2, size=(*array.shape[:-2], *sides)) > 0
-        if self.shared:
-            array[_corner(self.pattern)] = self.pattern.astype(array.dtype)
-            getattr(array, "flush", bool)()
 
     def add(self, index: int, result: Future[Any]) -> None:
         core = self.cores[index]
-        for number, missing in enumerate(self.missing):
-            if index in missing and (box := _common(core, self.regions[number])):
-                missing.remove(index)
-                crop = partial(_cropped, self.name, relative(box, core), box)
-                self.parts[number].append(tasks.submit(self.client, crop, result))
-                if not missing and number > 0:
-                    self._start(number)
+        starts = np.maximum(self.bounds[..., 0], [span.start for span in core])
+        stops = np.minimum(self.bounds[..., 1], [span.stop for span in core])
+        for number in np.flatnonzero((starts < stops).all(axis=1)).tolist():
+            rows, cols = map(slice, starts[number].tolist(), stops[number].tolist())
+            crop = partial(_cropped, list(self.outputs), core, (rows, cols))
+            self.parts[number].append(tasks.submit(self.client, crop, result))
+            self.missing[number] -= _area((rows, cols))
+            if not self.missing[number] and number > 0:
+                self._start(number)
         self._wait(self.ahead)
 
     def finish(self) -> None:
@@ -166,14 +211,14 @@ class _Writer:
 
     def _start(self, number: int) -> None:
         region, parts, self.parts[number] = self.regions[number], self.parts[number], []
-        store = partial(_stored, self.shared, self.pattern, region)
+        store = partial(_stored, self.shared, region)
         self.writing.append((region, tasks.submit(self.client, store, *parts)))
 
     def _wait(self, most: int) -> None:
         while len(self.writing) > most:
             region, future = self.writing.popleft()
-            if (image := tasks.result(future)) is not None:
-                self.array[_key(self.array, region)] = image
+            left = tasks.result(future)
+            _write({name: self.outputs[name] for name in left}, region, left)
 
 
 def _regions(cores: Sequence[Box], chunk: Sequence[int]) -> list[Box]:
@@ -186,36 +231,26 @@ def _regions(cores: Sequence[Box], chunk: Sequence[int]) -> list[Box]:
     return list(product(spans[0], spans[1]))
 
 
-def _common(first: Box, second: Box) -> Box | None:
-    rows, cols = (
-        slice(max(a.start, b.start), min(a.stop, b.stop))
-        for a, b in zip(first, second, strict=True)
-    )
-    return (rows, cols) if rows.start < rows.stop and cols.start < cols.stop else None
+def _area(box: Box) -> int:
+    return int(math.prod(span.stop - span.start for span in box))
 
 
-def _corner(pattern: Array) -> tuple[slice, ...]:
-    return tuple(slice(0, side) for side in pattern.shape)
-
-
-def _cropped(name: str, inside: Box, box: Box, result: tuple[Images]) -> tuple[Box, Array]:
-    return box, part(result[0][name], inside)
+def _cropped(
+    names: Sequence[str], core: Box, box: Box, result: tuple[Images]
+) -> tuple[Box, Images]:
+    return box, {name: part(result[0][name], relative(box, core)) for name in names}
 
 
 def _stored(
-    array: Writable | None, pattern: Array, region: Box, *parts: tuple[Box, Array]
-) -> Array | None:
-    """Writes a region from its parts, or returns it if this worker cannot."""
-    image = parts[0][1]
-    if parts[1:]:
-        image = np.empty((*image.shape[:-2], *(s.stop - s.start for s in region)), image.dtype)
-        for box, values in parts:
-            part(image, relative(box, region))[...] = values
-    try:
-        if array is not None and np.array_equal(array[_corner(pattern)], pattern):
-            array[_key(array, region)] = image
-            return None
-    except (OSError, ValueError):
-        # The caller tries again, and reports the error if it is one there too.
-        pass
-    return image
+    outputs: Mapping[str, _Shared | None], region: Box, *parts: tuple[Box, Images]
+) -> Images:
+    """Writes a region from its parts, and returns the images that this worker cannot write."""
+    left, sides = {}, [span.stop - span.start for span in region]
+    for name, shared in outputs.items():
+        like = parts[0][1][name]
+        image = np.empty((*like.shape[:-2], *sides), like.dtype)
+        for box, images in parts:
+            part(image, relative(box, region))[...] = images[name]
+        if shared is None or not shared.took(region, image):
+            left[name] = image
+    return left

@@ -6,8 +6,8 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import islice
+from threading import Event
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from fringecut._kernels import runtime
@@ -71,12 +71,11 @@ def submit(client: Client, task: Callable[..., Result], *after: Future[Any]) -> 
 
 def result(future: Future[Result]) -> Result:
     """Waits for it, and meanwhile lets the caller cancel."""
-    import distributed
-
-    while not future.done():  # type: ignore[no-untyped-call]
-        with suppress(distributed.TimeoutError):
-            distributed.wait(future, timeout=_POLL_SECONDS)  # type: ignore[no-untyped-call]
-        runtime.report(0)
+    if not future.done():  # type: ignore[no-untyped-call]
+        done = Event()
+        future.add_done_callback(lambda _: done.set())  # type: ignore[no-untyped-call]
+        while not done.wait(_POLL_SECONDS):
+            runtime.report(0)
     return future.result()
 
 
