@@ -128,3 +128,35 @@ def test_a_batch_on_a_scheduler(client, tmp_path):
         == 0
     )
     assert wrong_cycles(np.load(tmp_path / "out/2.unw.npy"), hills(seed=2)[0]) < 1e-3
+
+
+def test_nothing_is_written_after_a_cancelled_call(client, tmp_path):
+    _, igram, coherence = hills((400, 420))
+    out = [np.memmap(tmp_path / kind, kind, "w+", shape=igram.shape) for kind in ("f4", "u4")]
+    with pytest.raises(fringecut.Cancelled):
+        fringecut.unwrap(
+            igram,
+            coherence,
+            out=out,
+            client=client,
+            memory_limit="9MB",
+            progress=lambda s: s < 0.95,
+        )
+    assert not out[0][:8, :8].any()
+    out[0][:] = 7
+    while any(client.processing().values()):
+        pass
+    assert (out[0] == 7).all()
+
+
+def test_only_a_lone_tile_may_be_written_over_its_input(client, tmp_path):
+    slcs = simulate.images(mountain((160, 200)), [0], 0.7)
+    stored = np.memmap(tmp_path / "c", "c8", "w+", shape=(1, 1, 160, 200))
+    stored[:] = np.abs(slcs) ** 2
+    again = np.memmap(tmp_path / "c", "c8", "r", shape=stored.shape)
+    options = {"radii": [2], "out": (stored, np.empty((160, 200), "f4")), "client": client}
+    with pytest.raises(ValueError, match="out must not be one of the inputs"):
+        fringecut.nlsar(again, memory_limit="2MB", **options)
+    expected = fringecut.nlsar(again, radii=[2]).covariance
+    fringecut.nlsar(again, **options)
+    np.testing.assert_array_equal(stored, expected)

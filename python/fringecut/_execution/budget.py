@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+import mmap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fringecut import _checks, _tiles
 from fringecut._checks import Writable
 from fringecut._execution import memory
+from fringecut._execution.pieces import Plane
 from fringecut._tiles import Tile
 
 # What one task of a cluster takes on, unless the memory limit says less.
@@ -58,3 +61,31 @@ def outputs(out: object, wanted: Mapping[str, tuple[tuple[int, ...], type]]) -> 
             raise TypeError(f"out's {name} must be an array of {np.dtype(dtype)}, not {found}")
         _checks.matching(f"out's {name}", array, shape)
     return list(out)
+
+
+def check_apart(outputs: Iterable[object], inputs: Sequence[object]) -> None:
+    """For a job that reads an input again after it has begun to write, as overlapping tiles do."""
+    if any(_same(array, source) for array in outputs for source in inputs):
+        raise ValueError("out must not be one of the inputs, which are read more than once")
+
+
+def _same(array: Any, source: Any) -> bool:
+    source = source.stack if isinstance(source, Plane) else source
+    if isinstance(array, np.ndarray) and isinstance(source, np.ndarray):
+        if np.shares_memory(array, source):
+            return True
+    return array is source or (_address(array) is not None and _address(array) == _address(source))
+
+
+def _address(array: Any) -> object:
+    """Where a whole memory map, an HDF5 dataset or a zarr array on disk is stored."""
+    library = type(array).__module__
+    if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap) and array.filename:
+        return str(array.filename), array.offset
+    if library.startswith("h5py"):
+        return array.id
+    return (
+        str(array.store_path)
+        if library.startswith("zarr") and hasattr(array, "store_path")
+        else None
+    )

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise, product
@@ -35,6 +35,8 @@ Job = Callable[[], tuple[Images, Summary]]
 
 # The side of the corner that gets a random pattern. By chance it matches once in 2^64 times.
 _PATTERN_SIDE = 8
+# In seconds: after a failure, a write that takes longer than this has lost its worker.
+_PATIENCE = 30
 
 
 def written(
@@ -50,13 +52,14 @@ def written(
             del images
             yield summary
         return
-    writers = _writers(outputs, plan, client)
-    for index, (held, summary) in enumerate(_held(jobs, client, len(plan))):
-        for writer in writers:
-            writer.add(index, held)
-        yield summary
-    for writer in writers:
-        writer.finish()
+    with ExitStack() as writing:
+        for index, (held, summary) in enumerate(_held(jobs, client, len(plan))):
+            if index == 0:
+                # Only now, since a lone tile may be written over its own input.
+                writers = writing.enter_context(_writers(outputs, plan, client))
+            for writer in writers:
+                writer.add(index, held)
+            yield summary
 
 
 @dataclass
@@ -85,14 +88,12 @@ class Draft:
                 _write(self.outputs, tile.core, change(images))
                 runtime.report(index / count)
             return
-        writers = _writers(self.outputs, self.plan, client)
-        for index, change in enumerate(changes):
-            final = tasks.submit(client, partial(_changed, change), self._futures.popleft())
-            for writer in writers:
-                writer.add(index, final)
-            runtime.report(index / count)
-        for writer in writers:
-            writer.finish()
+        with _writers(self.outputs, self.plan, client) as writers:
+            for index, change in enumerate(changes):
+                final = tasks.submit(client, partial(_changed, change), self._futures.popleft())
+                for writer in writers:
+                    writer.add(index, final)
+                runtime.report(index / count)
 
 
 def _held(
@@ -135,10 +136,10 @@ class _Shared:
     pattern: Array
 
     @classmethod
-    def of(cls, array: Writable, first: Box) -> _Shared | None:
+    def of(cls, array: Writable, corner: Box) -> _Shared | None:
         if (remote := pieces.writable_on_worker(array)) is None:
             return None
-        sides = [min(_PATTERN_SIDE, span.stop) for span in first]
+        sides = [span.stop for span in corner]
         shared = cls(remote, np.random.default_rng().random((*array.shape[:-2], *sides)) < 0.5)
         array[shared.corner] = shared.pattern.astype(array.dtype)
         if isinstance(array, np.memmap):
@@ -158,16 +159,25 @@ class _Shared:
         return False
 
 
+@contextmanager
 def _writers(
     outputs: Mapping[str, Writable], plan: Sequence[Tile], client: Client
-) -> list[_Writer]:
-    """One for the outputs of each shape of chunk."""
+) -> Iterator[list[_Writer]]:
+    """One for the outputs of each shape of chunk. However this ends, nothing is written after."""
     alike: dict[tuple[int, ...], dict[str, Writable]] = {}
     for name, array in outputs.items():
         chunk = getattr(array, "shards", None) or getattr(array, "chunks", None)
         chunk = chunk if pieces.writable_on_worker(array) is not None else None
         alike.setdefault(tuple(chunk or (1, 1))[-2:], {})[name] = array
-    return [_Writer(own, chunk, plan, client) for chunk, own in alike.items()]
+    writers = [_Writer(own, chunk, plan, client) for chunk, own in alike.items()]
+    try:
+        yield writers
+        for writer in writers:
+            writer.finish()
+    except BaseException:
+        for writer in writers:
+            writer.abandon()
+        raise
 
 
 class _Writer:
@@ -183,7 +193,13 @@ class _Writer:
         self.outputs, self.client = outputs, client
         self.cores = [tile.core for tile in plan]
         self.regions = _regions(self.cores, chunk)
-        self.shared = {name: _Shared.of(each, self.regions[0]) for name, each in outputs.items()}
+        rows, cols = (slice(0, min(_PATTERN_SIDE, span.stop)) for span in self.regions[0])
+        self.corner, self.covered = (rows, cols), dict[str, Array]()
+        for name, array in outputs.items():
+            # A new file may have nothing to read yet.
+            with suppress(OSError, ValueError):
+                self.covered[name] = np.array(array[_key(array, self.corner)])
+        self.shared = {name: _Shared.of(each, self.corner) for name, each in outputs.items()}
         # The pixels that each region is still waiting for, and the parts that it has.
         self.missing = list(map(_area, self.regions))
         self.bounds = np.array([[(span.start, span.stop) for span in box] for box in self.regions])
@@ -209,6 +225,17 @@ class _Writer:
         self._start(0)
         self._wait(0)
 
+    def abandon(self) -> None:
+        """Lets the writes that are under way end, and takes the pattern out again."""
+        for _, future in self.writing:
+            try:
+                future.result(timeout=_PATIENCE)
+            # The error that led here is the one to report.
+            except Exception:
+                break
+        with suppress(OSError, ValueError):
+            _write({name: self.outputs[name] for name in self.covered}, self.corner, self.covered)
+
     def _start(self, number: int) -> None:
         region, parts, self.parts[number] = self.regions[number], self.parts[number], []
         store = partial(_stored, self.shared, region)
@@ -216,8 +243,8 @@ class _Writer:
 
     def _wait(self, most: int) -> None:
         while len(self.writing) > most:
-            region, future = self.writing.popleft()
-            left = tasks.result(future)
+            left = tasks.result(self.writing[0][1])
+            region, _ = self.writing.popleft()
             _write({name: self.outputs[name] for name in left}, region, left)
 
 

@@ -363,5 +363,6 @@ def _estimate(
         advice.idle_points()
     planes = reader.network.images if reader.from_images else len(reader.channel_kz)
     moving = reader.network.times is not None
-    layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit)
+    inputs = [*vars(scene.arrays).values(), scene.dem and scene.dem.source]
+    layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit, inputs)
     return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.of(data))

@@ -30,11 +30,14 @@ class Outputs:
 
     images: dict[str, Writable | scratch.SpilledStack]
     consistent: bool
+    inputs: Sequence[object]
 
     def written(
         self, jobs: Iterable[Job[Summary]], plan: Sequence[Tile], client: Client | None
     ) -> Iterator[Summary]:
         """Runs a job for each tile, and writes its images."""
+        if plan[1:]:
+            budget.check_apart(self.images.values(), self.inputs)
         if not self.consistent:
             jobs = (partial(_unreliable, job) for job in jobs)
         return delivery.written(jobs, plan, self.images, client)
@@ -62,6 +65,7 @@ class Layers:
     screens: int
     out: object
     limit: int
+    inputs: Sequence[object] = ()
 
     def _wanted(self) -> dict[str, tuple[tuple[int, ...], type]]:
         kinds: dict[str, type] = {"height": np.float32, "std": np.float32, "reliable": np.bool_}
@@ -108,7 +112,7 @@ class Layers:
             elif self.screens and not self._screens_given:
                 file = files.enter_context(tempfile.TemporaryFile())
                 images["screens"] = scratch.SpilledStack(file, stack)
-            yield Outputs(images, consistent)
+            yield Outputs(images, consistent, self.inputs)
 
 
 def cores(box: Box, valid: Flags, reliable: Flags, **images: Floats) -> dict[str, Array]:

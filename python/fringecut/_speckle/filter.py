@@ -265,6 +265,8 @@ def nlsar(
         }
         # The caller's own arrays come back as they are, whatever their type.
         covariance, looks = cast("list[Array]", budget.outputs(out, wanted))
+        if plan[1:]:
+            budget.check_apart((covariance, looks), (source, masked))
         jobs = [
             partial(
                 _filter,

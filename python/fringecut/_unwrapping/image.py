@@ -269,6 +269,7 @@ def unwrap_into(
     if len(plan) == 1:
         phase[:, :], labels[:, :] = unwrap_whole(settings, inputs.piece(plan[0].outer), reference)
         return
+    budget.check_apart(out, list(vars(inputs).values()))
     _log.info("unwrapping in %d tiles", len(plan))
     solve = partial(stitching.solve_tile, settings, tuple(phase.shape), reference)
     jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]

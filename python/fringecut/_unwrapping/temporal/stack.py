@@ -183,10 +183,7 @@ class Stack:
         }
         # The caller's own arrays come back as they are, whatever their type.
         arrays = cast("list[Array]", budget.outputs(out, wanted))
-        if any(
-            _overlaps(array, source) for array in arrays for source in vars(self.inputs[0]).values()
-        ):
-            raise ValueError("out must not be one of the inputs, which are read more than once")
+        budget.check_apart(arrays, list(vars(self.inputs[0]).values()))
         in_memory = size < _SHARE_FOR_WAITING * (limit - held)
         if memory_limit is None:
             heap.keep_small_buffers()
@@ -212,13 +209,6 @@ class Stack:
                 extras,
             ).run(*arrays)
         return arrays
-
-
-def _overlaps(array: object, source: object) -> bool:
-    source = source.stack if isinstance(source, Plane) else source
-    if isinstance(array, np.ndarray) and isinstance(source, np.ndarray):
-        return bool(np.shares_memory(array, source))
-    return array is source
 
 
 def _each_pair(
