@@ -71,9 +71,9 @@ def check_apart(outputs: Iterable[object], inputs: Sequence[object]) -> None:
 
 def _same(array: Any, source: Any) -> bool:
     source = source.stack if isinstance(source, Plane) else source
-    if isinstance(array, np.ndarray) and isinstance(source, np.ndarray):
-        if np.shares_memory(array, source):
-            return True
+    loaded = isinstance(array, np.ndarray) and isinstance(source, np.ndarray)
+    if loaded and np.shares_memory(array, source):
+        return True
     return array is source or (_address(array) is not None and _address(array) == _address(source))
 
 
