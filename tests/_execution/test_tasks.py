@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 from functools import partialmethod
 
 import dask.array
@@ -40,8 +41,8 @@ def test_workers_read_and_write_their_own_tiles_and_one_may_die(client, tmp_path
             os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     # The chunks lie across the seams of the tiles.
-    phase = zarr.create_array(
-        tmp_path / "phase.zarr", shape=igram.shape, chunks=(90, 333), dtype="f4"
+    phase = zarr.open(
+        str(tmp_path / "phase.zarr"), mode="w", shape=igram.shape, chunks=(90, 333), dtype="f4"
     )
     labels = np.lib.format.open_memmap(tmp_path / "labels.npy", "w+", "u4", igram.shape)
     written = []
@@ -145,7 +146,7 @@ def test_nothing_is_written_after_a_cancelled_call(client, tmp_path):
     assert not out[0][:8, :8].any()
     out[0][:] = 7
     while any(client.processing().values()):
-        pass
+        time.sleep(0.05)
     assert (out[0] == 7).all()
 
 
