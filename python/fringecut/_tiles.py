@@ -28,6 +28,10 @@ class Tile:
         return relative(self.core, self.outer)
 
 
+def area(box: Box) -> int:
+    return int(math.prod(span.stop - span.start for span in box))
+
+
 def relative(box: Box, within: Box) -> Box:
     rows, cols = (
         slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, within, strict=True)
@@ -106,6 +110,11 @@ def row_strips(shape: Sequence[int], most_pixels: int = _STRIP_PIXELS) -> Iterat
     """The rows of an image a few at a time, in the order in which files hold them."""
     step = max(1, min(most_pixels, _STRIP_PIXELS) // shape[-1])
     return (slice(first, min(shape[-2], first + step)) for first in range(0, shape[-2], step))
+
+
+def box_index(shape: Sequence[int], box: Box) -> tuple[slice, ...]:
+    """The index of a box of the last two axes, for arrays in files that take no ellipsis."""
+    return (*[slice(None)] * (len(shape) - 2), *box)
 
 
 def part(images: Array, box: Box) -> Array:

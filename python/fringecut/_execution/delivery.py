@@ -7,7 +7,6 @@ again when a worker dies.
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,7 +22,7 @@ from fringecut._checks import Array, Writable
 from fringecut._execution import pieces, tasks
 from fringecut._execution.tasks import Client
 from fringecut._kernels import runtime
-from fringecut._tiles import Box, Tile, part, relative
+from fringecut._tiles import Box, Tile, area, box_index, part, relative
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -115,13 +114,9 @@ def _changed(change: Callable[[Images], Images], result: tuple[Images, object]) 
     return (change(result[0]),)
 
 
-def _key(array: Writable, box: Box) -> tuple[slice, ...]:
-    return (*[slice(None)] * (len(array.shape) - 2), *box)
-
-
 def _write(outputs: Mapping[str, Writable], box: Box, images: Images) -> None:
     for name, array in outputs.items():
-        array[_key(array, box)] = images[name]
+        array[box_index(array.shape, box)] = images[name]
 
 
 @dataclass(frozen=True)
@@ -154,7 +149,7 @@ class _Shared:
         # After an error the caller tries again, and reports it if it is one there too.
         with suppress(OSError, ValueError):
             if np.array_equal(self.array[self.corner], self.pattern):
-                self.array[_key(self.array, region)] = image
+                self.array[box_index(self.array.shape, region)] = image
                 return True
         return False
 
@@ -198,10 +193,10 @@ class _Writer:
         for name, array in outputs.items():
             # A new file may have nothing to read yet.
             with suppress(OSError, ValueError):
-                self.covered[name] = np.array(array[_key(array, self.corner)])
+                self.covered[name] = np.array(array[box_index(array.shape, self.corner)])
         self.shared = {name: _Shared.of(each, self.corner) for name, each in outputs.items()}
         # The pixels that each region is still waiting for, and the parts that it has.
-        self.missing = list(map(_area, self.regions))
+        self.missing = list(map(area, self.regions))
         self.bounds = np.array([[(span.start, span.stop) for span in box] for box in self.regions])
         self.parts: list[list[Future[Any]]] = [[] for _ in self.regions]
         self.writing: deque[tuple[Box, Future[Images]]] = deque()
@@ -215,7 +210,7 @@ class _Writer:
             rows, cols = map(slice, starts[number].tolist(), stops[number].tolist())
             crop = partial(_cropped, list(self.outputs), core, (rows, cols))
             self.parts[number].append(tasks.submit(self.client, crop, result))
-            self.missing[number] -= _area((rows, cols))
+            self.missing[number] -= area((rows, cols))
             if not self.missing[number] and number > 0:
                 self._start(number)
         self._wait(self.ahead)
@@ -256,10 +251,6 @@ def _regions(cores: Sequence[Box], chunk: Sequence[int]) -> list[Box]:
         borders = {min(round(core[axis].start / step) * step, end) for core in cores} | {end}
         spans.append([slice(*pair) for pair in pairwise(sorted(borders))])
     return list(product(spans[0], spans[1]))
-
-
-def _area(box: Box) -> int:
-    return int(math.prod(span.stop - span.start for span in box))
 
 
 def _cropped(

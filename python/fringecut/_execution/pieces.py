@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from fringecut._checks import Array, Sliceable, Writable
-from fringecut._tiles import Box
+from fringecut._tiles import Box, box_index
 
 # The stores of zarr 2 and 3 that keep each chunk apart.
 _SHARED_STORES = ("DirectoryStore", "FSStore", "LocalStore", "FsspecStore", "ObjectStore")
@@ -21,7 +21,7 @@ def cut(source: Sliceable, box: Box) -> Sliceable:
     """A tile of the last two axes. Values without image axes hold everywhere."""
     if len(source.shape) < 2:
         return source
-    part: Sliceable = source[(*[slice(None)] * (len(source.shape) - 2), *box)]
+    part: Sliceable = source[box_index(source.shape, box)]
     return part
 
 

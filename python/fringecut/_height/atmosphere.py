@@ -91,18 +91,17 @@ def _weights(channel: Channel) -> Array:
     )
 
 
-def _sample(image: Array) -> tuple[Array, ...]:
-    step = sample_step(image.shape, _SAMPLE)
-    return np.unravel_index(np.arange(0, image.size, step), image.shape)
+def _sample(likelihood: Likelihood, height: Floats) -> tuple[Likelihood, Floats]:
+    pixels = np.arange(0, height.size, sample_step(height.shape, _SAMPLE))
+    return likelihood.at(pixels), height.take(pixels)
 
 
 def most_likely(likelihood: Likelihood, height: Floats, sloped: bool, start: Delays) -> Delays:
     """The maximum of each channel's likelihood that lies nearest to `start`."""
-    sample = _sample(height)
-    channels = likelihood.cropped(sample).channels
+    sample, heights = _sample(likelihood, height)
     found = [
-        _descended(channel, height[sample], sloped, offset, slope)
-        for channel, offset, slope in zip(channels, start.offsets, start.slopes, strict=True)
+        _descended(channel, heights, sloped, offset, slope)
+        for channel, offset, slope in zip(sample.channels, start.offsets, start.slopes, strict=True)
     ]
     return Delays(*np.array(found).T)
 
@@ -133,10 +132,10 @@ def _descended(
 
 def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
     """The global peak of each channel's coherent sum: a slope is worth many cycles."""
-    sample = _sample(height)
-    heights, largest_kz = height[sample].astype(float), likelihood.largest_kz()
+    sample, sampled = _sample(likelihood, height)
+    heights, largest_kz = sampled.astype(float), likelihood.largest_kz()
     offsets, slopes = [], []
-    for channel in likelihood.cropped(sample).channels:
+    for channel in sample.channels:
         phasors = _weights(channel) * np.exp(1j * (channel.phase - channel.kz * heights))
         slopes.append(_peak(heights, phasors, largest_kz) if sloped else 0.0)
         offsets.append(np.angle(np.sum(phasors * np.exp(-1j * slopes[-1] * heights))))

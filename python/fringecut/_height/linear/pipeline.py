@@ -37,7 +37,7 @@ from fringecut._height.scene import Scene
 from fringecut._kernels import runtime
 from fringecut._models import labelling
 from fringecut._models.phase import wrap
-from fringecut._tiles import Tile
+from fringecut._tiles import Tile, area
 
 _log = logging.getLogger("fringecut")
 
@@ -177,7 +177,7 @@ def _plan(
     reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
     overlap = _OVERLAP_BLOCKS * setting.block
     plan = layers.plan(f"{count} pairs of", working, overlap, _TILE_PIXELS, reserved)
-    pixels = max(math.prod(span.stop - span.start for span in tile.outer) for tile in plan)
+    pixels = max(area(tile.outer) for tile in plan)
     spare = layers.room(reserved) / pixels - working
     most = int(
         np.clip(
