@@ -18,7 +18,7 @@ from fringecut import compat, graphcut, simulate
 from fringecut._cli.program import program
 from fringecut._snaphu import config
 
-RECORD = Path(__file__).with_name("interface.json")
+RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
 MODULES = ("fringecut", "fringecut.compat", "fringecut.graphcut", "fringecut.simulate")
 # A flag's type is known by which of these words it takes. They include the ends of every range.
 _WORDS = ("-1", "0", "0.5", "1", "16", "1024", "text")
@@ -70,13 +70,18 @@ def named_choices():
     slcs, pair = simulate.images(height, [0, *kz], 0.9), (igrams[1], coherence[1], 8)
     xy, search = np.argwhere(height >= 0), {"height_range": (-5, 35), "reference": height}
     call, settings = functools.partial, ("atmosphere", "solver", "smoothness", "refinement")
+    height_call = call(fringecut.estimate_height, igrams, coherence, kz, nlooks=8, **search)
+    slc_call = call(fringecut.estimate_height_slc, slcs, [0, *kz], **search)
+    joint = ("atmosphere_start", "atmosphere_step")
     calls = [
         (call(fringecut.unwrap, *pair), ("method", "solver")),
         (call(fringecut.unwrap, *pair, method="pdf"), ("start",)),
         (call(fringecut.unwrap, *pair, method="sparse"), ("threshold",)),
         (call(fringecut.unwrap_points, xy, igrams[1].ravel()), ("method", "solver")),
-        (call(fringecut.estimate_height, igrams, coherence, kz, nlooks=8, **search), settings),
-        (call(fringecut.estimate_height_slc, slcs, [0, *kz], **search), ("method", *settings)),
+        (height_call, settings),
+        (call(height_call, atmosphere="offset"), joint),
+        (slc_call, ("method", *settings)),
+        (call(slc_call, atmosphere="offset"), joint),
     ]
     return {
         f"fringecut.{each.func.__name__}({name})": _with(each, name)
@@ -169,7 +174,6 @@ def _snaphu():
     lines = [["in", "600"], ["-C", "LINELEN 600"], ["-sv"]] + [
         [flag, *(f"value{n}" for n, key in enumerate(keys.split()) if "=" not in key)]
         for flag, keys in config._FLAGS.items()
-        if keys not in config._UNSUPPORTED.split()
     ]
     return {
         "defaults": config.DEFAULTS,
@@ -182,8 +186,7 @@ def _snaphu():
         ],
         "help": ["-h", "--help", "--info", "--copyright"],
         "honoured": sorted(config.HONOURED),
-        "tuning": config._TUNING.split(),
-        "switched off": config._OFF,
+        "tuning": (config._TUNING + config.DUMPS).split(),
     }
 
 
@@ -204,7 +207,7 @@ def _text(value, indent=""):
     return f"{line[0]}\n{deeper}" + f",\n{deeper}".join(items) + f"\n{indent}{line[-1]}"
 
 
-def main(pyproject):
+def main(pyproject, folder):
     modules = map(importlib.import_module, MODULES)
     commands = ["fringecut", *(f"fringecut {name}" for name in program.commands)]
     record = {
@@ -218,7 +221,7 @@ def main(pyproject):
         "snaphu": _snaphu(),
         "entry points": entry_points(Path(pyproject).read_text("utf-8")),
     }
-    RECORD.write_text(_text(record) + "\n", "utf-8")
+    Path(folder, "interface.json").write_text(_text(record) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Whatever a caller of the release wrote still means the same. Additions pass.
 
-The record was made from the released package. A failure is mended in the package, not there.
+The records were made from the released packages. A failure is mended in the package, not there.
 """
 
 import importlib
@@ -15,8 +15,12 @@ from fringecut._snaphu import config
 from fringecut._snaphu import program as snaphu_program
 from released import interface
 
-RELEASED = json.loads(interface.RECORD.read_text("utf-8"))
-SNAPHU = RELEASED["snaphu"]
+RELEASES = {path.parent.name: json.loads(path.read_text("utf-8")) for path in interface.RECORDS}
+EACH_RELEASE = pytest.mark.parametrize("release", RELEASES)
+
+
+def entries(section):
+    return [(release, key) for release, record in RELEASES.items() for key in record[section]]
 
 
 def broken_calls(released, current):
@@ -52,19 +56,19 @@ def broken_words(name, old, parameter):
         yield from (f"{name} refuses {word}" for word in words if not interface.accepts(kind, word))
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_public_name(path):
+@pytest.mark.parametrize(("release", "path"), entries("names"))
+def test_public_name(release, path):
     owner, _, name = path.rpartition(".")
     module = importlib.import_module(owner)
     assert name in module.__all__
     item = getattr(module, name)
-    old, new = RELEASED["names"][path], interface.describe(item)
+    old, new = RELEASES[release]["names"][path], interface.describe(item)
     assert new["kind"] == old["kind"]
     assert set(old.get("bases", [])) <= set(new.get("bases", []))
     assert not list(broken_calls(old.get("parameters", []), new.get("parameters", [])))
     if old["kind"] == "result":
         fields = [field["name"] for field in old["parameters"]]
-        result = item(*fields)
+        result = item(**{field: field for field in fields})
         assert [getattr(result, field) for field in fields] == fields
         assert set(old["properties"]) <= set(new["properties"])
         for method, parameters in old["methods"].items():
@@ -76,16 +80,20 @@ def test_public_name(path):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("argument", "value"),
-    [(argument, value) for argument, values in RELEASED["choices"].items() for value in values],
+    dict.fromkeys(
+        (argument, value)
+        for release, argument in entries("choices")
+        for value in RELEASES[release]["choices"][argument]
+    ),
 )
 def test_named_choice_runs(argument, value):
     interface.named_choices()[argument](value)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_command(command):
+@pytest.mark.parametrize(("release", "command"), entries("commands"))
+def test_command(release, command):
     released, (arguments, flags) = (
-        RELEASED["commands"][command],
+        RELEASES[release]["commands"][command],
         interface.command_parameters(command),
     )
     count, broken = len(released["arguments"]), []
@@ -102,22 +110,29 @@ def test_command(command):
     assert not broken
 
 
-def test_snaphu_flags_set_the_same_keys():
-    assert SNAPHU["defaults"].items() <= config.Config([]).items()
-    for flag in SNAPHU["flags"]:
+@EACH_RELEASE
+def test_snaphu_flags_set_the_same_keys(release):
+    snaphu = RELEASES[release]["snaphu"]
+    assert snaphu["defaults"].items() <= config.Config([]).items()
+    for flag in snaphu["flags"]:
         assert flag["sets"].items() <= config.Config(flag["line"]).items(), flag["line"]
 
 
-def test_snaphu_config_keys_are_accepted(tmp_path):
-    values = dict.fromkeys(SNAPHU["honoured"] + SNAPHU["tuning"], "1") | SNAPHU["switched off"]
+@EACH_RELEASE
+def test_snaphu_config_keys_are_accepted(release, tmp_path):
+    snaphu = RELEASES[release]["snaphu"]
+    values = dict.fromkeys(snaphu["honoured"] + snaphu["tuning"], "1")
+    values |= snaphu.get("switched off", {})
     path = tmp_path / "snaphu.conf"
     path.write_text("".join(f"{key.upper()} {value}\n" for key, value in values.items()))
     read = config.Config(["-f", str(path)])
     assert values.items() <= read.items()
-    assert not set(SNAPHU["honoured"]) & set(read.ignored())
+    assert not set(snaphu["honoured"]) & set(read.ignored())
 
 
-@pytest.mark.parametrize("flag", SNAPHU["help"])
+@pytest.mark.parametrize(
+    "flag", sorted({f for each in RELEASES.values() for f in each["snaphu"]["help"]})
+)
 def test_snaphu_names_its_version(flag, capsys):
     assert snaphu_program.run([flag]) == 0
     assert capsys.readouterr().out.startswith("snaphu v2.0.7")
@@ -131,10 +146,12 @@ def test_snaphu_names_its_version(flag, capsys):
         ("fringecut-snaphu", "fringecut-snaphu", "snaphu v2.0.7"),
     ],
 )
-def test_entry_point(script, called_as, first_words, monkeypatch, capsys):
+@EACH_RELEASE
+def test_entry_point(release, script, called_as, first_words, monkeypatch, capsys):
+    released = RELEASES[release]["entry points"][script]
     pyproject = (Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8")
-    assert interface.entry_points(pyproject)[script] == RELEASED["entry points"][script]
-    module, function = RELEASED["entry points"][script].split(":")
+    assert interface.entry_points(pyproject)[script] == released
+    module, function = released.split(":")
     monkeypatch.setattr(sys, "argv", [called_as, "--help"])
     with pytest.raises(SystemExit, match=r"^0$"):
         getattr(importlib.import_module(module), function)()

@@ -1,0 +1,11 @@
+WIDTH                    20
+FILE_LENGTH              16
+UNIT                     radian
+FRINGECUT_RECORD         {"record_version":1,"version":"0.1.0","command":"height","settings":{"atmosphere":"screen","height_range":null,"differential":false,"method":"auto","solver":"auto","smoothness":"auto","refinement":"auto","labels":null,"packet_size":8,"threshold":null,"atmosphere_start":"auto","atmosphere_step":"auto","lower_bound":false,"coherence":[0.95],"kz":[0.05,-0.12],"baseline":[],"nlooks":[16.0],"wavelength":[],"slant_range":[],"look_angle":[],"file":["a.tif","b.tif"],"images":false,"bistatic":false,"control_points":[],"width":null,"dtype":null,"byte_order":null,"sidecar":null},"inputs":[["/data/example/a.tif",2920,1798162851518486217],["/data/example/b.tif",2920,1798162851519959219],["/data/example/dem.tif",1640,1798162851521427051]],"result":{"valid":0.996875,"reliable":0.996875,"energy":27.978471077650784,"lower_bound":null,"labels":18,"smoothness":0.08399999999999999,"undetermined":[],"atmosphere":{"offsets":[0.281072294689875,-0.3051985702503589],"slopes":[0.0,0.0],"energies":[27.978471077650784]},"kz":[0.05,-0.12],"dates":null,"pairs":null}}
+X_FIRST                  500000.0
+X_STEP                   30.0
+Y_FIRST                  7000000.0
+Y_STEP                   -20.0
+X_UNIT                   meters
+Y_UNIT                   meters
+EPSG                     32733

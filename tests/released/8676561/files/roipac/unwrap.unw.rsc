@@ -1,0 +1,13 @@
+WIDTH                    20
+FILE_LENGTH              16
+UNIT                     radian
+FRINGECUT_RECORD         {"record_version":1,"version":"0.1.0","command":"unwrap","settings":{"nlooks":"8","reference_pixel":[0,0],"mask":null,"method":"auto","estimate":null,"solver":"auto","goldstein":0.0,"threshold":null,"exponent":1.0,"start":"unwrapped","igram":"/data/example/pair.tif","coherence":null,"width":null,"dtype":null,"byte_order":null,"sidecar":null},"inputs":[["/data/example/pair.tif",2926,1798162851513483476]],"result":{"valid":0.95,"trusted":0.95,"components":1}}
+X_FIRST                  10.0
+X_STEP                   0.01
+Y_FIRST                  50.0
+Y_STEP                   -0.02
+X_UNIT                   degrees
+Y_UNIT                   degrees
+EPSG                     4326
+PROJECTION               LL
+DATUM                    WGS84
