@@ -7,10 +7,10 @@ import campaigns
 import cases
 import fringecut
 from fringecut import graphcut, simulate
-from fringecut._height.stack import Arrays, PairReader
+from fringecut._height.inputs.stack import Arrays, PairReader
 from fringecut._kernels.records import Penalty
-from fringecut._models import stencils
-from fringecut._models.network import Network
+from fringecut._models.network.pairs import Network
+from fringecut._models.priors import stencils
 
 PAIR, STACK, RNG = cases.fractal(0, 256), cases.town(), np.random.default_rng(0)
 SLCS = simulate.images(simulate.town((128, 128)), [0, 0.05, 0.13], 0.7)

@@ -12,7 +12,7 @@ import cases
 import fringecut
 import peers
 from fringecut import simulate
-from fringecut._speckle.estimator import Estimator
+from fringecut._nlsar.estimator import Estimator
 from harness import isolated, publish, run_chosen, timed
 
 _PATIENCE = 25

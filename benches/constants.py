@@ -1,8 +1,8 @@
 """Halves and doubles each number of a model: `python benches/constants.py MODEL [NAME ...]`.
 
-MODEL is unwrapping, height or campaign. Each line shows what one number does to the mean of each
-measure over a few scenes. A number that does nothing here may serve a kind of input that these
-scenes lack: its comment says so, and a test holds it.
+MODEL is noise, unwrapping, height, network or campaign. Each line shows what one number does to the
+mean of each measure over a few scenes. A number that does nothing here may serve a kind of input
+that these scenes lack: its comment says so, and a test holds it.
 """
 
 from __future__ import annotations
@@ -21,10 +21,12 @@ import campaigns
 import cases
 import fringecut
 from fringecut import simulate
-from fringecut._height import parameters as height_parameters
-from fringecut._height.linear import parameters as linear_parameters
-from fringecut._unwrapping import parameters as unwrapping_parameters
-from fringecut._unwrapping.goldstein import goldstein
+from fringecut._height.campaign.parameters import CAMPAIGN
+from fringecut._height.mrf.parameters import LABELS
+from fringecut._models.network.parameters import NETWORK, Prior
+from fringecut._models.noise.parameters import NOISE
+from fringecut._unwrapping.papers.goldstein import goldstein
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 Measure = Callable[[], dict[str, float]]
 
@@ -81,9 +83,11 @@ def campaign() -> list[Measure]:
 
 
 MODELS = {
-    "unwrapping": (unwrapping_parameters.MODEL, unwrapping),
-    "height": (height_parameters.MODEL, height),
-    "campaign": (linear_parameters.MODEL, campaign),
+    "noise": (NOISE, unwrapping),
+    "network": (NETWORK, campaign),
+    "unwrapping": (UNWRAPPING, unwrapping),
+    "height": (LABELS, height),
+    "campaign": (CAMPAIGN, campaign),
 }
 
 
@@ -91,7 +95,7 @@ MODELS = {
 def scaled(model: Any, name: str, factor: float) -> Iterator[None]:
     """Changes one field of the frozen record. Of a prior, it is the deviation."""
     old = getattr(model, name)
-    if isinstance(old, linear_parameters.Prior):
+    if isinstance(old, Prior):
         new = replace(old, deviation=factor * old.deviation)
     else:
         new = max(1, round(factor * old)) if isinstance(old, int) else factor * old

@@ -13,9 +13,9 @@ from scipy import ndimage
 import cases
 import fringecut
 from fringecut import simulate
+from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import nearest_cycle
-from fringecut._unwrapping import pdf as pdf_method
-from fringecut._unwrapping.noise import Interferogram
+from fringecut._unwrapping.papers import pdf as pdf_method
 from harness import DOCS, publish, run_chosen, timed
 
 # Table I of Shabou and Tupin.
@@ -183,7 +183,7 @@ def pdf() -> None:
     truth = 0.25 * y + 2 * np.sin(x / 14) + 2.6 * (x >= 64)
     hole, cliff = (np.abs(y - 50) < 7) & (np.abs(x - 48) < 12), np.abs(x - 63.5) < 2
     igram, _ = simulate.interferogram(truth, 0.85, 6)
-    seen = Interferogram.of(np.angle(igram), ~hole, np.full(hole.shape, 0.85), 6.0)
+    seen = Interferogram.as_stated(np.angle(igram), ~hole, np.full(hole.shape, 0.85), 6.0)
 
     def unwrap(**options: Any) -> Any:
         return fringecut.unwrap(igram, 0.85, 6, mask=~hole, **options).phase

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import spatial
 
 from cases import Pair, Stack
-from fringecut._models.phase_density import log_density
+from fringecut._models.noise.density import log_density
 
 
 def unwrap(module: Any, pair: Pair, **options: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut import simulate
-from fringecut._unwrapping.goldstein import goldstein
+from fringecut._unwrapping.papers.goldstein import goldstein
 
 # The share of the sampled band that the radar fills, as in Sentinel-1's azimuth.
 _BAND = 0.7

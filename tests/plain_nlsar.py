@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from fringecut._speckle import kernel
+from fringecut._nlsar import kernel
 
 
 def log_det(packed):

@@ -3,13 +3,13 @@
 import logging as _logging
 
 from fringecut import _core, compat, graphcut, simulate
+from fringecut._call.runtime import Cancelled
 from fringecut._height.estimators import estimate_height, estimate_height_slc
 from fringecut._height.result import Atmosphere, HeightMap
-from fringecut._kernels.runtime import Cancelled
 from fringecut._models.geometry import height_of_ambiguity, vertical_wavenumber
-from fringecut._speckle.filter import Covariance, nlsar
+from fringecut._nlsar.filter import Covariance, nlsar
 from fringecut._unwrapping.image import find_components, unwrap
-from fringecut._unwrapping.points import unwrap_points
+from fringecut._unwrapping.points.call import unwrap_points
 from fringecut._unwrapping.result import Unwrapped, UnwrappedStack
 from fringecut._unwrapping.temporal.stack import unwrap_stack
 

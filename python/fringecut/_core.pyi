@@ -15,7 +15,7 @@ from fringecut._kernels.records import (
     Step,
     TableTerm,
 )
-from fringecut._tiles import Tile
+from fringecut._tiling.tiles import Tile
 
 __all__ = [
     "BINS",

@@ -11,10 +11,10 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut import _checks
-from fringecut._checks import Array, Sliceable, Writable
-from fringecut._conventions import avoiding_zero, kept_components
-from fringecut._tiles import row_strips
+from fringecut._call import checks
+from fringecut._call.checks import Array, Sliceable, Writable
+from fringecut._files.conventions import avoiding_zero, kept_components
+from fringecut._tiling.tiles import row_strips
 from fringecut._unwrapping import image
 
 __all__ = ["grow_conncomps", "tophu_callback", "unwrap"]
@@ -91,10 +91,10 @@ def unwrap(
     >>> round(float(unw[5, 20] - unw[5, 0]), 3), float(unw[0, 0]), int(conncomp[0, 0])
     (10.0, 0.0, 0)
     """
-    _checks.choice("cost", cost, ("smooth", "defo", "topo"))
-    _checks.choice("init", init, ("mcf", "mst"))
-    _checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
-    shape = tuple(_checks.sliceable("igram", igram, ndim=[2]).shape)
+    checks.choice("cost", cost, ("smooth", "defo", "topo"))
+    checks.choice("init", init, ("mcf", "mst"))
+    checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
+    shape = tuple(checks.sliceable("igram", igram, ndim=[2]).shape)
     _check_output("unw", unw, shape, "f")
     _check_output("conncomp", conncomp, shape, "iu")
     phase, labels = image.unwrap(igram, corr, nlooks, mask=mask)
@@ -154,14 +154,14 @@ def grow_conncomps(
     >>> int(conncomp[20, 10]), int(conncomp[20, 55])
     (1, 2)
     """
-    _checks.choice("cost", cost, ("smooth", "defo", "topo"))
-    _checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
-    shape = tuple(_checks.sliceable("unw", unw, ndim=[2]).shape)
+    checks.choice("cost", cost, ("smooth", "defo", "topo"))
+    checks.number("min_conncomp_frac", min_conncomp_frac, 0, 1)
+    shape = tuple(checks.sliceable("unw", unw, ndim=[2]).shape)
     _check_output("conncomp", conncomp, shape, "iu")
     valid = np.ones(shape, bool)
     for name, flags in (("mask", mask), ("mag", mag)):
         if flags is not None:
-            valid &= _checks.mask(_checks.matching(name, flags, shape))
+            valid &= checks.mask(checks.matching(name, flags, shape))
     return _pruned(
         image.find_components(unw, corr, nlooks, mask=valid), min_conncomp_frac, conncomp
     )
@@ -206,7 +206,7 @@ def tophu_callback(
 
 
 def _check_output(name: str, array: Writable | None, shape: tuple[int, ...], kinds: str) -> None:
-    if array is not None and np.dtype(_checks.matching(name, array, shape).dtype).kind not in kinds:
+    if array is not None and np.dtype(checks.matching(name, array, shape).dtype).kind not in kinds:
         raise TypeError(
             f"{name} must hold {'floats' if kinds == 'f' else 'integers'}, not {array.dtype}"
         )

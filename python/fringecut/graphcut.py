@@ -16,13 +16,13 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks
-from fringecut._checks import Array, Sliceable
-from fringecut._execution import memory
-from fringecut._kernels import extension, runtime
+from fringecut._call import checks, runtime
+from fringecut._call.checks import Array, Sliceable
+from fringecut._kernels import extension, runner
 from fringecut._kernels.records import Capacities
-from fringecut._models import labelling
-from fringecut._models.field import Field
+from fringecut._models.priors import labelling
+from fringecut._models.priors.field import Field
+from fringecut._tiling import memory
 
 __all__ = ["Cut", "Labelling", "max_flow", "minimize"]
 
@@ -135,7 +135,7 @@ def max_flow(
     size = (36 * math.prod(shape) + 24 * math.prod(edge_shape)) * (1.4 if wide else 1)
     memory.require(size, memory.limit(None), "the graph", "split it")
     with runtime.running(threads, progress):
-        found = extension.max_flow(runtime.runner(), topology, capacities, wide)
+        found = extension.max_flow(runner(), topology, capacities, wide)
     return Cut(found.flow, found.source_side.reshape(shape))
 
 
@@ -206,12 +206,12 @@ def minimize(
     >>> graphcut.minimize(costs, 0.8).labels.tolist()  # The spike goes, and the step stays.
     [0, 0, 0, 0, 0, 3, 3, 3]
     """
-    _checks.choice("solver", solver, labelling.SOLVERS)
-    packet_size = _checks.integer("packet_size", packet_size, 1)
-    source = _checks.sliceable("costs", costs)
+    checks.choice("solver", solver, labelling.SOLVERS)
+    packet_size = checks.integer("packet_size", packet_size, 1)
+    source = checks.sliceable("costs", costs)
     count, shape = (source.shape or (0,))[0], tuple(source.shape[1:])
     topology, edge_shape = _topology("each label's costs", shape, edges)
-    _checks.integer("the number of labels in costs", count, 1, 65536)
+    checks.integer("the number of labels in costs", count, 1, 65536)
     if solver == "auto" and (prior is not None or len(shape) != 2):
         solver = "lmpm"
     links = math.prod(edge_shape) / max(1, math.prod(shape))
@@ -220,11 +220,11 @@ def minimize(
     memory.require(size * math.prod(shape), memory.limit(None), f"solver={solver!r}", way_out)
 
     volume = _costs(source).reshape(count, -1)
-    strengths = _finite("weights", _checks.matching("weights", weights, edge_shape, ()))
-    _checks.number("weights", float(strengths.min(initial=0)), 0)
+    strengths = _finite("weights", checks.matching("weights", weights, edge_shape, ()))
+    checks.number("weights", float(strengths.min(initial=0)), 0)
     # Their sums must stay finite.
-    _checks.number("weights", float(strengths.max(initial=0)), 0, 1e280)
-    field = Field.of(volume, strengths, topology, shape, _prior_values(prior, count))
+    checks.number("weights", float(strengths.max(initial=0)), 0, 1e280)
+    field = Field.from_costs(volume, strengths, topology, shape, _prior_values(prior, count))
     labels = None if start is None else _start(start, shape, count)
     with runtime.running(threads, progress):
         labels = field.from_zero().minimized(solver, min(packet_size, count), labels, prior is None)
@@ -240,7 +240,7 @@ def _topology(
         raise ValueError(f"{name} must be {wanted}, not of shape {shape}")
     if edges is None:
         return shape, (len(shape), *shape)
-    pairs = _checks.edge_list(edges, shape[0])
+    pairs = checks.edge_list(edges, shape[0])
     return pairs, (len(pairs),)
 
 
@@ -253,7 +253,7 @@ class _Integers:
 
 
 def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> _Integers:
-    array = np.asarray(_checks.matching(name, value, *shapes))
+    array = np.asarray(checks.matching(name, value, *shapes))
     if array.size and array.dtype.kind not in "biu":
         raise TypeError(f"{name} must hold integers, not dtype {array.dtype}: scale and round it")
     largest = int(array.max(initial=0))
@@ -265,14 +265,14 @@ def _capacities(name: str, value: ArrayLike, *shapes: tuple[int, ...]) -> _Integ
 
 
 def _finite(name: str, value: Sliceable) -> Array:
-    array = _checks.real(name, value, np.float64)
+    array = checks.real(name, value, np.float64)
     if np.isnan(array).any():
         raise ValueError(f"{name} must be finite, but it holds NaN, Inf or masked values")
     return array
 
 
 def _costs(source: Sliceable) -> Array:
-    costs, known = _checks.real("costs", source, np.float64), _checks.load(source)[0]
+    costs, known = checks.real("costs", source, np.float64), checks.load(source)[0]
     costs[(known == np.inf) & ~np.ma.getmask(cast(Array, source))] = np.inf
     if np.isnan(costs).any():
         raise ValueError("costs must be finite or +Inf, but it holds NaN, -Inf or masked values")
@@ -286,7 +286,7 @@ def _prior_values(prior: Callable[[Array], ArrayLike] | None, count: int) -> Arr
     differences = np.arange(1 - count, count)
     if prior is None:
         return np.abs(differences).astype(float)
-    values = _finite("prior", _checks.matching("prior(d)", prior(differences), differences.shape))
+    values = _finite("prior", checks.matching("prior(d)", prior(differences), differences.shape))
     bends = np.diff(values, 2)
     if bends.size and bends.min() < -1e-9 * np.abs(values).max():
         raise ValueError(
@@ -296,7 +296,7 @@ def _prior_values(prior: Callable[[Array], ArrayLike] | None, count: int) -> Arr
 
 
 def _start(start: ArrayLike, shape: tuple[int, ...], count: int) -> Array:
-    labels = np.asarray(_checks.matching("start", start, shape))
+    labels = np.asarray(checks.matching("start", start, shape))
     for extreme in (labels.min(initial=0), labels.max(initial=0)):
-        _checks.integer("each label in start", extreme, 0, count - 1)
+        checks.integer("each label in start", extreme, 0, count - 1)
     return np.ascontiguousarray(labels, np.uint32)

@@ -9,7 +9,7 @@ import rasterio
 from moving import hops, motions, on_grid, open_triplets, together
 
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from support import DATA, TAU, needs_data, wrap, wrong_cycles
 
 STACK = on_grid(motions((56, 64), 4)["steady"], hops(4, 3), 0.9)
@@ -27,7 +27,7 @@ def inputs(folder):
 
 
 def read(pattern, role="phase"):
-    return np.array([Inputs(Hints()).open(pattern.format(name), role)[:, :] for name in NAMES])
+    return np.array([InputFiles(Hints()).open(pattern.format(name), role)[:, :] for name in NAMES])
 
 
 @pytest.mark.parametrize(

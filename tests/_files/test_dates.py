@@ -9,7 +9,7 @@ import pytest
 
 from fringecut._files import dates
 from fringecut._files.arrays import gdal
-from fringecut._files.dates import Dated, DateError, Network
+from fringecut._files.dates import Dated, DatedPairs, DateError
 from fringecut._files.reading import open_raster
 from fringecut._files.table import read_table
 
@@ -133,11 +133,11 @@ def test_doubtful_dates_are_not_guessed(folder, row, message):
 
 
 def test_a_network_keeps_the_order_within_each_pair():
-    assert Network.of([Dated("x", (B, A)), Dated("y", (B, C))]) == Network(
+    assert DatedPairs.from_dated([Dated("x", (B, A)), Dated("y", (B, C))]) == DatedPairs(
         [A, B, C], [(1, 0), (1, 2)]
     )
-    assert Network.of([Dated("x", (B,)), Dated("y", (A,))]) == Network([B, A], None)
-    assert Network.of([Dated("x"), Dated("y")]) is None
+    assert DatedPairs.from_dated([Dated("x", (B,)), Dated("y", (A,))]) == DatedPairs([B, A], None)
+    assert DatedPairs.from_dated([Dated("x"), Dated("y")]) is None
 
 
 @pytest.mark.parametrize(
@@ -146,4 +146,4 @@ def test_a_network_keeps_the_order_within_each_pair():
 )
 def test_unusable_networks_name_the_file(second, message):
     with pytest.raises(DateError, match=message):
-        Network.of([Dated("x", (A, B)), Dated("y", second)])
+        DatedPairs.from_dated([Dated("x", (A, B)), Dated("y", second)])

@@ -14,10 +14,10 @@ from scipy import ndimage
 from fringecut._files import names
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.staging import staged
 from fringecut._files.text import FileError
-from fringecut._files.writing import Layer, Output
+from fringecut._files.writing import Layer, OutputFiles
 from support import hills
 
 _, IGRAM, COHERENCE = hills((40, 50))
@@ -29,7 +29,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 
 
 def read(name, role="igram", **hints):
-    inputs = Inputs(Hints(**hints))
+    inputs = InputFiles(Hints(**hints))
     return inputs.open(name, role)[:, :], inputs.main.place
 
 
@@ -48,7 +48,7 @@ def centres(transform):
 
 
 def written(name, format, place, values, *layers):
-    output = Output.choose(
+    output = OutputFiles.choose(
         Path(name),
         format,
         ["main", *(each.name for each in layers)],
@@ -97,7 +97,7 @@ def test_notes_that_end_like_an_annotation_are_no_header():
 def test_zeros_are_data_in_a_drawing_a_dem_and_an_estimate():
     geotiff("drawn.tif", (FOOTPRINT * np.sin(X / 30)).astype("f4"))
     geotiff("sea.tif", FOOTPRINT * PHASE)
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     for name, role in (("drawn.tif", "igram"), ("sea.tif", "height"), ("sea.tif", "phase")):
         assert np.isfinite(inputs.open(name, role)[:, :]).all()
 
@@ -215,7 +215,7 @@ def test_a_gamma_coherence_is_not_read_by_the_header_of_another_grid():
     COHERENCE.astype(">f4").tofile("a.cc")
     Path("map.par").write_text("width: 50\nnlines: 40\n")
     Path("a.off").write_text("interferogram_width: 100\ninterferogram_azimuth_lines: 20\n")
-    inputs = Inputs(Hints(sidecar=Path("map.par")))
+    inputs = InputFiles(Hints(sidecar=Path("map.par")))
     inputs.open("a.diff", "igram")
     np.testing.assert_array_equal(inputs.open("a.cc", "coherence")[:, :], COHERENCE)
 
@@ -276,7 +276,7 @@ def test_narrow_margins_small_patches_and_mask_bands(tmp_path, gap, marked_by):
         file.write(phase * valid if marked_by == "zeros" else phase, 1)
         if marked_by == "mask band":
             file.write_mask(valid)
-    read = Inputs(Hints()).open(str(tmp_path / "a.tif"), "igram")
+    read = InputFiles(Hints()).open(str(tmp_path / "a.tif"), "igram")
     np.testing.assert_array_equal(np.isfinite(np.vstack([read[:30, :], read[30:, :]])), valid)
 
 
@@ -289,7 +289,7 @@ def test_any_reference_system_survives_in_roi_pac_and_gamma(cli, code):
         file.write(hills((20, 30))[1], 1)
     for name in ("roipac", "gamma"):
         cli(f"unwrap a.tif --format {name} -o {name}.unw")
-        inputs = Inputs(Hints())
+        inputs = InputFiles(Hints())
         inputs.open(f"{name}.unw", "phase")
         assert inputs.main.place.epsg() == code
     for name in ("roipac.unw.vrt", "roipac.unw.conncomp.vrt"):

@@ -5,7 +5,7 @@ import rasterio
 from rasterio.shutil import copy
 
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.table import read_table
 from fringecut._files.text import FileError
 from sample_files import COHERENCE, HEADERS, IGRAM, PHASE, PLACE
@@ -28,7 +28,7 @@ def write_gdal(name, driver, *bands, transform=PLACE, **options):
 
 
 def read(igram, coherence=None, **hints):
-    inputs = Inputs(Hints(**hints))
+    inputs = InputFiles(Hints(**hints))
     first = inputs.open(igram, "igram")
     return (first if coherence is None else inputs.open(coherence, "coherence"))[:, :]
 
@@ -45,7 +45,7 @@ def read(igram, coherence=None, **hints):
 def test_what_gdal_writes_is_read_with_two_band_coherence(folder, driver, names, options):
     write_gdal(names[0], driver, IGRAM, **options)
     write_gdal(names[1], driver, 99 * np.abs(IGRAM), COHERENCE, **options)
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     np.testing.assert_array_equal(inputs.open(names[0], "igram")[3:9, 5:], IGRAM[3:9, 5:])
     np.testing.assert_array_equal(inputs.open(names[1], "coherence")[3:9, 5:], COHERENCE[3:9, 5:])
     assert inputs.main.place.transform == pytest.approx(PLACE)
@@ -65,7 +65,7 @@ def test_what_gdal_writes_is_read_with_two_band_coherence(folder, driver, names,
 def test_headers_as_people_save_them(folder, name, save):
     IGRAM.astype(">c8" if name == "dem.par" else "<c8").tofile("a.int")
     (folder / name.upper()).write_bytes(save(HEADERS[name]))
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     np.testing.assert_array_equal(inputs.open("a.int", "igram")[:, :], IGRAM)
     assert inputs.main.place.transform == pytest.approx(PLACE)
 

@@ -9,7 +9,7 @@ from rasterio.warp import transform
 
 from fringecut._files.arrays import gdal
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.text import FileError
 
 UTM, DEGREES = "EPSG:32614", "EPSG:4326"
@@ -32,7 +32,7 @@ def ground(crs, x, y, step, shape):
 
 def opened(every_pixel=False, check_places=True, shape=SHAPE):
     write("igram.tif", np.ones(shape, "f4"), UTM, WEST, NORTH, 30)
-    inputs = Inputs(Hints(), check_places)
+    inputs = InputFiles(Hints(), check_places)
     inputs.open("igram.tif", "igram")
     return inputs.open_dem("dem.tif", every_pixel)
 
@@ -106,7 +106,7 @@ def test_a_local_system_needs_no_projection(folder):
     heights = np.random.default_rng(0).random((20, 30), "f4")
     write("igram.tif", np.ones(SHAPE, "f4"), local, 100, 100, 1)
     write("dem.tif", heights, local, 100, 100, 2)
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     inputs.open("igram.tif", "igram")
     np.testing.assert_allclose(inputs.open_dem("dem.tif")[:, :], heights, atol=1e-6)
 
@@ -114,7 +114,7 @@ def test_a_local_system_needs_no_projection(folder):
 def test_an_image_in_radar_coordinates_cannot_place_a_dem(folder):
     np.save("igram.npy", np.ones(SHAPE))
     write("dem.tif", np.ones((20, 30), "f4"), UTM, WEST, NORTH, 30)
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     inputs.open("igram.npy", "igram")
     with pytest.warns(UserWarning, match="radar coordinates"):
         assert inputs.open_dem("dem.tif").shape == (20, 30)

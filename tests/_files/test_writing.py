@@ -10,7 +10,7 @@ import rasterio
 
 import fringecut
 from fringecut._files.reading import open_raster
-from fringecut._files.writing import Output
+from fringecut._files.writing import OutputFiles
 from support import hills
 
 _, IGRAM, _ = hills((40, 50))
@@ -51,7 +51,7 @@ def test_every_format_keeps_values_place_and_record(cli, folder, format, crs):
     if format != "npy":
         assert written.place.transform == pytest.approx(PLACES[crs])
         assert written.place.epsg() == int(crs[5:])
-    output = Output.choose(folder / NAMES[format], format, ("phase", "conncomp"), written)
+    output = OutputFiles.choose(folder / NAMES[format], format, ("phase", "conncomp"), written)
     labels = f"{output.file_of('conncomp')}" + ":conncomp" * (format == "hdf5")
     np.testing.assert_array_equal(open_raster(labels, "mask").array[:, :], components)
     record = output.record()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import spatial
 
-from fringecut._kernels import extension, runtime
+from fringecut._kernels import extension, runner
 
 
 def edges_of(points):
-    found = extension.Mesh.scattered(runtime.runner(), np.array(points, float, order="C")).bridges()
+    found = extension.Mesh.scattered(runner(), np.array(points, float, order="C")).bridges()
     assert len(set(map(tuple, found))) == len(found)
     return set(map(tuple, found.tolist()))
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from fringecut._kernels import formula, graphs, runtime
+from fringecut._call import runtime
+from fringecut._kernels import formula, graphs
 from fringecut._kernels.records import Penalty
-from fringecut._models import stencils
+from fringecut._models.priors import stencils
 from support import binomial_blur, block_sums, enlarged, shifted
 
 SHAPE = (411, 330)
@@ -33,25 +34,25 @@ POINTWISE = {
 
 @pytest.mark.parametrize("name", POINTWISE)
 def test_arithmetic(name):
-    found = POINTWISE[name](formula, formula.of(A), formula.of(B)).array
+    found = POINTWISE[name](formula, formula.image(A), formula.image(B)).array
     expected = POINTWISE[name](np, A, B)
     assert found.dtype == expected.dtype
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=2e-4 if name != "exp" else 0)
 
 
 def test_where_does_not_let_the_other_value_through():
-    image = formula.of(np.array([[1, np.nan, np.inf]]))
+    image = formula.image(np.array([[1, np.nan, np.inf]]))
     assert formula.where(image < 2, image, 0).array.tolist() == [[1, 0, 0]]
 
 
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize("lag", [0, 1, 5, 500])
 def test_shifts(axis, lag):
-    np.testing.assert_array_equal(formula.of(A).shifted(axis, lag).array, shifted(A, axis, lag))
+    np.testing.assert_array_equal(formula.image(A).shifted(axis, lag).array, shifted(A, axis, lag))
 
 
 def test_a_chain_of_filters_leaves_no_trace_of_the_tiles():
-    chain = formula.of(A).blurred(2).shifted(1, 3).block_sums(4).blurred(1).enlarged()
+    chain = formula.image(A).blur(2).shifted(1, 3).block_sums(4).blur(1).enlarged()
     found = chain.differences(stencils.THIN_PLATE[0]).array
     blocks = binomial_blur(block_sums(shifted(binomial_blur(A, 2), 1, 3), 4), 1)
     expected = np.pad(np.diff(enlarged(blocks, 4, SHAPE), 2, axis=0), [(0, 2), (0, 0)])
@@ -59,24 +60,24 @@ def test_a_chain_of_filters_leaves_no_trace_of_the_tiles():
 
 
 def test_blocks_and_flags_are_read_and_written():
-    counts = formula.of(A > 0).block_sums(4)
+    counts = formula.image(A > 0).block_sums(4)
     full = counts > 8
     formula.store(counts, full)
     np.testing.assert_array_equal(counts.array, block_sums(A > 0, 4))
     np.testing.assert_array_equal(full.array, block_sums(A > 0, 4) > 8)
-    again = formula.of(counts.array, 4, SHAPE).enlarged() + formula.ones(SHAPE)
+    again = formula.image(counts.array, 4, SHAPE).enlarged() + formula.ones(SHAPE)
     np.testing.assert_allclose(again.array, enlarged(counts.array, 4, SHAPE) + 1, atol=1e-5)
 
 
 def test_a_local_mean():
-    found = formula.local_mean(formula.of(A), 2, abs(formula.of(B))).array
+    found = formula.local_mean(formula.image(A), 2, abs(formula.image(B))).array
     expected = binomial_blur(A * np.abs(B), 2) / binomial_blur(np.abs(B), 2)
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_a_stored_image_is_not_computed_again():
     values = A.copy()
-    double = 2 * formula.of(values)
+    double = 2 * formula.image(values)
     formula.store(double)
     values[:] = 0
     np.testing.assert_array_equal((double + 1).array, 2 * A + 1)
@@ -84,8 +85,10 @@ def test_a_stored_image_is_not_computed_again():
 
 def test_smoothing_in_tiles_is_that_of_the_whole_image():
     precision, weights = np.abs(B) + 0.5, np.random.default_rng(1).uniform(0.5, 2, (3, *SHAPE))
-    prior = dict(zip(stencils.THIN_PLATE, map(formula.of, weights), strict=True))
-    found = formula.smooth(formula.of(0 * A), formula.of(precision), formula.of(A), prior, 60)
+    prior = dict(zip(stencils.THIN_PLATE, map(formula.image, weights), strict=True))
+    found = formula.smooth(
+        formula.image(0 * A), formula.image(precision), formula.image(A), prior, 60
+    )
     formula.store(found, overlap=12)
     penalties = map(Penalty, stencils.THIN_PLATE, weights)
     whole = stencils.smooth(A, precision, A, penalties, 200, 1e-6)
@@ -93,7 +96,7 @@ def test_smoothing_in_tiles_is_that_of_the_whole_image():
 
 
 def test_edge_costs_are_those_of_the_arrays():
-    a, b = formula.of(A), formula.of(B)
+    a, b = formula.image(A), formula.image(B)
     found = formula.edge_costs([a, b], [100 * abs(b), 50 * abs(a)])
     expected = graphs.gaussian_costs(np.array([A, B]), np.abs([100 * B, 50 * A]))
     np.testing.assert_array_equal(found, expected)
@@ -103,15 +106,15 @@ def test_the_threads_change_no_bit():
     found = []
     for threads in (1, 3):
         with runtime.running(threads):
-            found.append(formula.exp(formula.of(A).blurred(3)).array)
+            found.append(formula.exp(formula.image(A).blur(3)).array)
     np.testing.assert_array_equal(*found)
 
 
 def test_mistakes_in_a_formula_are_caught():
-    image = formula.of(A)
+    image = formula.image(A)
     with pytest.raises(TypeError, match="truth value"):
         bool(image > 0)
     with pytest.raises(ValueError, match=r"a bug in fringecut.*side of an operand's blocks"):
         formula.store(image + image.block_sums(4))
     with pytest.raises(ValueError, match=r"an input must have 135630 values, not 3300"):
-        formula.store(image + formula.of(A[:10]))
+        formula.store(image + formula.image(A[:10]))

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, sparse
 
 from fringecut import _core
-from fringecut._kernels import graphs, runtime
+from fringecut._kernels import graphs, runner
 
 
 def grid_edges(shape):
@@ -48,7 +48,7 @@ def test_gaussian_costs_are_the_steps_of_the_parabola():
 def test_the_minimum_on_a_grid_with_bridges(share, solver):
     rng, shape = np.random.default_rng(1), (13, 17)
     kept = rng.random(shape) < share
-    mesh = _core.Mesh.bridged(runtime.runner(), kept)
+    mesh = _core.Mesh.bridged(runner(), kept)
     grid, bridges = (
         graphs.gaussian_costs(rng.normal(0, 0.7, size), rng.uniform(1, 99, size))
         for size in ((2, *shape), len(mesh.bridges()))
@@ -131,6 +131,6 @@ def test_the_lower_bound_on_labels_is_tight_on_separate_chains(free_axis):
     weights = rng.integers(10, 40, (2, *shape), dtype=np.int32)
     weights[free_axis] = 0
     found = _core.minimize_labels(
-        runtime.runner(), costs.reshape(-1, 5), shape, weights.ravel(), "exact", bound=True
+        runner(), costs.reshape(-1, 5), shape, weights.ravel(), "exact", bound=True
     )
     assert 0.99 * found.energy <= found.lower_bound <= found.energy + 1e-6

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fringecut import _core
-from fringecut._kernels import runtime
+from fringecut._kernels import runner
 from fringecut._models import likelihood
-from fringecut._models.phase_density import log_density
+from fringecut._models.noise.density import log_density
 from support import TAU, wrap
 
 
@@ -30,9 +30,7 @@ def test_the_table_sums_match_the_density(terms):
     height = np.linspace(-40, 40, 600).reshape(20, 30)
     np.testing.assert_allclose(terms.cost(height), expected(height), rtol=0.01, atol=0.02)
     labels, weight = np.linspace(-2, 2, 41), np.zeros(1, np.int32)
-    found = _core.minimize_labels(
-        runtime.runner(), terms.sampled(labels, 1000), (20, 30), weight, "ml"
-    )
+    found = _core.minimize_labels(runner(), terms.sampled(labels, 1000), (20, 30), weight, "ml")
     volume = np.array([expected(label) for label in labels])
     assert found.energy / 1000 == pytest.approx(volume.min(axis=0).sum(), rel=0.01)
     np.testing.assert_allclose(

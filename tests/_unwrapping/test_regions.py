@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from fringecut._unwrapping import default, regions
+from fringecut._unwrapping import regions
 from fringecut._unwrapping.components import Links
+from fringecut._unwrapping.grid import default
 from support import TAU
 
 
@@ -22,7 +23,7 @@ def test_equal_offsets_are_merged_and_those_within_a_region_left_out():
 def test_cells_are_parted_at_a_cut_and_their_offsets_would_close_it():
     y, x = np.indices((32, 32))
     whole = np.s_[0:8, 0:8]
-    cells = regions.Cells.of(graph_of(0.3 * y + TAU * (x >= 24)), whole, whole, 32**2)
+    cells = regions.Cells.from_graph(graph_of(0.3 * y + TAU * (x >= 24)), whole, whole, 32**2)
     names = cells.labels[[0, 0, 0, 7, 7, 7], [0, 4, 7, 0, 4, 7]].tolist()
     assert len(set(names)) == cells.labels.max() == 6
     cycles = {(each["first"], each["second"]): each["cycles"] for each in cells.offsets}
@@ -33,7 +34,9 @@ def test_cells_are_parted_at_a_cut_and_their_offsets_would_close_it():
 def test_a_link_is_counted_by_one_tile_only():
     graph, whole = graph_of(0.3 * np.indices((32, 64))[0]), np.s_[0:8, 0:16]
     cores = (whole, np.s_[0:8, 0:8], np.s_[0:8, 8:16])
-    total, *parts = (regions.Cells.of(graph, c, whole, 1).offsets["support"].sum() for c in cores)
+    total, *parts = (
+        regions.Cells.from_graph(graph, c, whole, 1).offsets["support"].sum() for c in cores
+    )
     assert sum(parts) == pytest.approx(total, rel=1e-5)
 
 
@@ -42,7 +45,7 @@ def test_a_link_is_counted_by_one_tile_only():
 def test_a_narrow_gap_is_bridged_and_a_wide_one_left_to_the_scene(width, weight, turned):
     x = np.arange(25)[None]
     labels, filled = np.where(x < 5, 1, 2) * ((x < 5) | (x >= 5 + width)), 1 + (x >= 5 + width // 2)
-    nearest = regions.NearestRegions.of(labels.T if turned else labels)
+    nearest = regions.NearestRegions.from_labels(labels.T if turned else labels)
     np.testing.assert_allclose(nearest.bridges().tolist(), [(1, 2, 0, weight, 0, 0)], atol=1e-7)
     np.testing.assert_array_equal(nearest.region.ravel(), filled.ravel())
 
@@ -51,7 +54,7 @@ def test_shores_are_given_in_the_coordinates_of_the_scene():
     y, x = np.indices((96, 120))
     graph, core = graph_of(0.3 * y + 0.1 * x, 20.0 * ((x < 48) | (x >= 72))), np.s_[2:22, 2:27]
     labels = (np.where(x < 60, 1, 2)[::4, ::4] * (graph.blocks.sizes > 0))[core]
-    shores = regions.shores(graph, core, regions.NearestRegions.of(labels), (1008, 2008))
+    shores = regions.shores(graph, core, regions.NearestRegions.from_labels(labels), (1008, 2008))
     truth = 0.3 * (shores["row"] - 998.5) + 0.1 * (shores["col"] - 1998.5)
     np.testing.assert_allclose(shores["phase"], truth, atol=0.05)
     np.testing.assert_array_equal(shores["region"], 1 + (shores["col"] > 2060))

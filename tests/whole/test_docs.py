@@ -58,7 +58,8 @@ def test_defaults_and_their_sources_are_those_of_the_code(module, table):
         name, shown, _, source = (cell.strip(" `") for cell in row.strip("|").split("|"))
         if module.endswith("parameters"):
             parameters = import_module(f"fringecut.{module}")
-            value = getattr(parameters.MODEL, name)
+            (record,) = (v for k, v in vars(parameters).items() if k.isupper() and k != "BLOCK")
+            value = getattr(record, name)
             comment = re.search(
                 rf"((?: +#.*\n)+)(?: +\w+:.*\n)*? +{name}:", inspect.getsource(parameters)
             )

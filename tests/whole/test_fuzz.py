@@ -10,11 +10,10 @@ import numpy as np
 import pytest
 
 import fringecut
-from fringecut import _core
+from fringecut import _core, _kernels
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.table import read_table
-from fringecut._kernels import runtime
 from fringecut._kernels.records import (
     Capacities,
     Epochs,
@@ -28,7 +27,7 @@ from fringecut._kernels.records import (
     Tap,
 )
 from fringecut._snaphu.config import Config
-from fringecut._tiles import Tile
+from fringecut._tiling.tiles import Tile
 from sample_files import HEADERS, IGRAM
 
 # Steps of a formula, and how many operands each takes.
@@ -81,7 +80,7 @@ def test_parsers_read_or_refuse(folder, name):
             elif name == "conf":
                 Config(["-f", name])
             else:
-                assert Inputs(Hints()).open("a.int", "igram")[:, :].size
+                assert InputFiles(Hints()).open("a.int", "igram")[:, :].size
             read += 1
         except (ValueError, OSError) as error:
             assert name in str(error) or "a.int" in str(error)
@@ -89,7 +88,7 @@ def test_parsers_read_or_refuse(folder, name):
 
 
 def test_the_extension_never_panics():
-    rng, runner, answered = np.random.default_rng(0), runtime.runner(), set()
+    rng, runner, answered = np.random.default_rng(0), _kernels.runner(), set()
     odd = np.array([0, 1, -1, 0.5, 3, 1e-40, 1e6, 3e38, -3e38, np.nan, np.inf], "f4")
 
     def floats(*shape, low=0):
@@ -244,6 +243,6 @@ def test_odd_images_give_an_answer_wherever_there_is_data():
 def test_a_corner_that_is_no_number_is_no_place(folder, corner):
     IGRAM.tofile("a.int")
     Path("a.hdr").write_text(HEADERS["a.hdr"].replace("10, 50", f"{corner}, 50"))
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     inputs.open("a.int", "igram")
     assert inputs.main.place.transform is None

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs, open_raster
-from fringecut._files.writing import Output
+from fringecut._files.reading import InputFiles, open_raster
+from fringecut._files.writing import OutputFiles
 
 RELEASED = Path(__file__).parents[1] / "released"
 FIRST, SECOND = (RELEASED / release / "files" for release in ("ccf67a6", "8676561"))
@@ -87,7 +87,7 @@ def layer_name(files, command, format, layer):
 
 def read(files, command, format, layer):
     """The values as the commands get them, and the raster."""
-    inputs = Inputs(Hints())
+    inputs = InputFiles(Hints())
     values = inputs.open(layer_name(files, command, format, layer), LAYERS[command][layer])[:, :]
     return values, inputs.main
 
@@ -95,7 +95,7 @@ def read(files, command, format, layer):
 def output(files, command, format):
     names = tuple(LAYERS[command])
     _, like = read(files, command, format, names[0])
-    return Output.choose(main_file(files, command, format), format, names, like)
+    return OutputFiles.choose(main_file(files, command, format), format, names, like)
 
 
 @pytest.mark.parametrize(("files", "command", "format"), OUTPUTS)
@@ -163,7 +163,7 @@ def test_the_layers_and_sidecars_have_the_same_names():
 
 def pair(format, name):
     path = SECOND / format / (name + {"geotiff": ".unw.tif", "isce": ".unw"}[format])
-    return Output.choose(path, format, ("phase", "conncomp"), open_raster(str(path), "phase"))
+    return OutputFiles.choose(path, format, ("phase", "conncomp"), open_raster(str(path), "phase"))
 
 
 @pytest.mark.parametrize("format", ["geotiff", "isce"])
@@ -173,16 +173,16 @@ def test_the_pairs_of_a_stack_have_their_values_and_records(format):
     truth = [-0.3 * ROW, -0.02 * COL**2, -0.3 * ROW - 0.02 * COL**2]
     for number, name in enumerate(PAIRS):
         output = pair(format, name)
-        found = Inputs(Hints()).open(str(output.path), "phase")[:, :]
+        found = InputFiles(Hints()).open(str(output.path), "phase")[:, :]
         np.testing.assert_allclose(found, phase[number], rtol=0, atol=1e-9)
         assert np.nanstd(found - truth[number]) < 1e-5
         (components,) = (f for f in output.files() if f.name.endswith(("conncomp", "conncomp.tif")))
-        found = Inputs(Hints()).open(str(components), "mask")[:, :]
+        found = InputFiles(Hints()).open(str(components), "mask")[:, :]
         np.testing.assert_array_equal(np.nan_to_num(found), labels[number])
         record = output.record()
         assert (record["record_version"], record["command"]) == (1, "stack")
         assert [day.replace("-", "") for day in record["result"]["dates"]] == name.split("_")
-    counts = Inputs(Hints()).open(str(SECOND / "geotiff" / "misclosure.tif"), "mask")[:, :]
+    counts = InputFiles(Hints()).open(str(SECOND / "geotiff" / "misclosure.tif"), "mask")[:, :]
     assert not np.nan_to_num(counts).any()
 
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import click
 
 import fringecut
-from fringecut._checks import Doubles
+from fringecut._call.checks import Doubles
 from fringecut._cli import options
 from fringecut._files import dates, gamma, hdf5, swath
 from fringecut._files.arrays import Lazy, Stacked
-from fringecut._files.dates import Dated, DateError, Network
+from fringecut._files.dates import Dated, DatedPairs, DateError
 from fringecut._files.names import split
 from fringecut._files.raster import Raster
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
 
@@ -31,7 +31,9 @@ GEOMETRY = ("wavelength", "slant_range", "look_angle")
 class Channels:
     """The interferograms or images in `columns["file"]`. The other columns describe them."""
 
-    def __init__(self, inputs: Inputs, columns: Columns, images: bool, table: Table | None) -> None:
+    def __init__(
+        self, inputs: InputFiles, columns: Columns, images: bool, table: Table | None
+    ) -> None:
         self.inputs, self.columns, self.table = inputs, columns, table
         parts = [inputs.open(name, "slc" if images else "igram") for name in columns["file"]]
         self.rasters = inputs.rasters[: len(parts)]
@@ -48,12 +50,12 @@ class Channels:
             paths = [raster.files[0] for raster in self.planes]
             return [Dated(str(path), dates.in_path(path)) for path in paths]
 
-    def network(self, strict: bool) -> Network | None:
+    def network(self, strict: bool) -> DatedPairs | None:
         """The dates. Unusable ones get a warning, or if `strict` and from a table, an error."""
         listed = True
         try:
             listed = bool(self.table and dates.of_table(self.table, self._dates_each))
-            return Network.of(dates.find(self.rasters, self._dates_each, self.table))
+            return DatedPairs.from_dated(dates.find(self.rasters, self._dates_each, self.table))
         except DateError as error:
             if strict and listed:
                 raise ValueError(f"{error}, or give --no-dates") from None
@@ -132,7 +134,7 @@ class Channels:
             baselines, wavelength, slant_range, look_angle, bistatic=bistatic
         )
 
-    def _gamma_pairs(self, geometry: Sequence[Path]) -> list[swath.Pair]:
+    def _gamma_pairs(self, geometry: Sequence[Path]) -> list[swath.PairGeometry]:
         catalogue, pairs = gamma.Catalogue(geometry), []
         for raster, channel in zip(self.planes, self._dated(), strict=True):
             baseline = catalogue.baseline(raster, channel.dates)
@@ -141,7 +143,7 @@ class Channels:
                     f"give either --kz or --baseline: {raster.files[0].name} has no GAMMA baseline "
                     "file with its name or dates, beside it or under --geometry"
                 )
-            pairs.append(swath.Pair(baseline, catalogue.parameters(raster, channel.dates)))
+            pairs.append(swath.PairGeometry(baseline, catalogue.parameters(raster, channel.dates)))
             self.inputs.headers += [baseline.path, pairs[-1].image.path]
         if doubt := next(filter(None, map(_doubt_of_sign, self.planes, pairs)), None):
             warnings.warn(
@@ -152,7 +154,7 @@ class Channels:
         return pairs
 
 
-def _doubt_of_sign(igram: Raster, pair: swath.Pair) -> str | None:
+def _doubt_of_sign(igram: Raster, pair: swath.PairGeometry) -> str | None:
     if pair.image.producer is None:
         return f"{pair.image.path.name} is written like neither GAMMA's nor SNAP's files"
     if igram.format != "gamma" and igram.tags.get("insar_processor", "").upper() != "GAMMA":

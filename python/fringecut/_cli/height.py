@@ -12,12 +12,12 @@ import fringecut
 from fringecut._cli import height_output, options
 from fringecut._cli.channels import GEOMETRY, Channels, Columns
 from fringecut._cli.job import Job, announce, progress_bar
-from fringecut._cli.options import Shared
+from fringecut._cli.options import SharedOptions
 from fringecut._cli.unwrap import number_or_name
 from fringecut._files.table import read_table
-from fringecut._height import atmosphere
 from fringecut._height.estimators import SLC_METHODS
-from fringecut._models import labelling
+from fringecut._height.mrf import atmosphere
+from fringecut._models.priors import labelling
 
 # Two dates give one phase at each pixel, which cannot tell height from motion.
 _LEAST_DATES = 3
@@ -134,7 +134,7 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 @click.option("--lower-bound", is_flag=True, help="Report a bound on the energy.")
 @options.shared(*options.SCALING)
 def height(
-    shared: Shared,
+    shared: SharedOptions,
     files: Sequence[str],
     table: Path | None,
     images: bool,

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 import fringecut
-from fringecut._checks import Array, Sliceable
+from fringecut._call.checks import Array, Sliceable
 from fringecut._cli.channels import Values
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
-from fringecut._files.arrays import Lazy, Plane, RawArray
-from fringecut._files.dates import Network
+from fringecut._files.arrays import Lazy, LazyPlane, RawArray
+from fringecut._files.dates import DatedPairs
 from fringecut._files.writing import Json, Layer
 from fringecut._height import reference
 
@@ -40,7 +40,7 @@ class Products:
 
     def layers(self) -> list[Layer]:
         return [Layer(name, self._arrays[name], units) for name, units in self._units.items()] + [
-            Layer(name, Plane(self._arrays["screens"], index), "radian")
+            Layer(name, LazyPlane(self._arrays["screens"], index), "radian")
             for index, name in enumerate(self._screens)
         ]
 
@@ -67,7 +67,7 @@ class _Difference(Lazy):
         return np.asarray(self.first[rows, cols] - self.second[rows, cols])
 
 
-def findings(result: fringecut.HeightMap, kz: Values, network: Network | None) -> Json:
+def findings(result: fringecut.HeightMap, kz: Values, network: DatedPairs | None) -> Json:
     atmosphere = result.atmosphere
     return {
         "valid": share_of(result.height, np.isfinite),

@@ -14,14 +14,14 @@ import click
 import numpy as np
 
 from fringecut import __version__
-from fringecut._checks import Array, Sliceable
+from fringecut._call.checks import Array, Sliceable
 from fringecut._cli import pictures
-from fringecut._cli.options import Shared
+from fringecut._cli.options import SharedOptions
 from fringecut._files.arrays import RawArray
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.staging import Stage, staged
-from fringecut._files.writing import Json, Layer, Output
-from fringecut._tiles import row_strips
+from fringecut._files.writing import Json, Layer, OutputFiles
+from fringecut._tiling.tiles import row_strips
 
 # Raised when a reader of the record would have to change.
 RECORD_VERSION = 1
@@ -63,15 +63,15 @@ class Job:
     """`settings` are the flags that shape the answer; `also_read`, inputs besides the rasters."""
 
     command: str
-    shared: Shared
-    inputs: Inputs
+    shared: SharedOptions
+    inputs: InputFiles
     names: Sequence[str]
     settings: Json
     also_read: Sequence[Path] = ()
     began: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
-        self.output = Output.choose(
+        self.output = OutputFiles.choose(
             self.shared.output, self.shared.format, self.names, self.inputs.main
         )
         self.plot = self.shared.plot and self.shared.plot.absolute()

@@ -9,15 +9,15 @@ import click
 import numpy as np
 
 import fringecut
-from fringecut._checks import Array
+from fringecut._call.checks import Array
 from fringecut._cli import options
 from fringecut._cli.job import Job, announce, progress_bar, share_of
-from fringecut._cli.options import Shared
+from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import Panel
 from fringecut._files.arrays import Lazy, Stacked
 from fringecut._files.writing import Json, Layer
-from fringecut._speckle import estimator
-from fringecut._speckle.samples import pairs
+from fringecut._nlsar import estimator
+from fringecut._nlsar.samples import pairs
 
 
 @dataclass
@@ -67,7 +67,7 @@ def _sizes(name: str, default: Sequence[int], help: str) -> options.Decorator:
 @_sizes("--scales", estimator.SCALES, "Of the pre-filter.")
 @options.shared(*options.SCALING)
 def nlsar(
-    shared: Shared,
+    shared: SharedOptions,
     images: Sequence[str],
     mask: str | None,
     training: tuple[int, ...] | None,

@@ -12,11 +12,11 @@ from typing import Any
 
 import click
 
-from fringecut._execution import memory
-from fringecut._execution.tasks import Client
 from fringecut._files.raw import Hints
-from fringecut._files.reading import Inputs
+from fringecut._files.reading import InputFiles
 from fringecut._files.writing import FORMATS
+from fringecut._tiling import memory
+from fringecut._tiling.tasks import Client
 
 # The value of a flag, whose type click has checked.
 Flag = Any
@@ -87,7 +87,7 @@ SCALING = (
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedOptions:
     """The values of the shared flags."""
 
     output: Path
@@ -103,8 +103,8 @@ class Shared:
     memory_limit: int | None = None
     scheduler: str | None = None
 
-    def inputs(self) -> Inputs:
-        return Inputs(
+    def inputs(self) -> InputFiles:
+        return InputFiles(
             Hints(self.width, self.dtype, self.byte_order, self.sidecar),
             not self.ignore_georeferencing,
         )
@@ -130,10 +130,10 @@ def shared(*more: Decorator) -> Decorator:
         def gathered(**values: Flag) -> int:
             common = {
                 field.name: values.pop(field.name)
-                for field in fields(Shared)
+                for field in fields(SharedOptions)
                 if field.name in values
             }
-            return command(Shared(**common), **values)
+            return command(SharedOptions(**common), **values)
 
         decorated: Callable[..., int] = gathered
         for option in reversed((*_SHARED, *more)):

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fringecut._checks import Array, Sliceable
+from fringecut._call.checks import Array, Sliceable
 from fringecut._files.text import FileError
-from fringecut._tiles import row_strips
+from fringecut._tiling.tiles import row_strips
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

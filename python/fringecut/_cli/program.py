@@ -6,8 +6,8 @@ import warnings
 
 import click
 
-from fringecut import __version__, _failures
-from fringecut._cli import demo, height, nlsar, stack, unwrap
+from fringecut import __version__
+from fringecut._cli import demo, failures, height, nlsar, stack, unwrap
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -56,4 +56,4 @@ def run(arguments: list[str]) -> int:
         warnings.showwarning = lambda message, *_, **__: click.echo(
             f"fringecut: warning: {message}", err=True
         )
-        return _failures.guarded("fringecut", job)
+        return failures.guarded("fringecut", job)

@@ -11,18 +11,18 @@ from pathlib import Path
 import click
 import numpy as np
 
-from fringecut._checks import Sliceable
+from fringecut._call import runtime
+from fringecut._call.checks import Sliceable
 from fringecut._cli import options, pictures, unwrap
 from fringecut._cli.channels import Columns
 from fringecut._cli.job import Job, announce, progress_bar, share_of
-from fringecut._cli.options import Shared
+from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import NetworkPanel, Panel
 from fringecut._cli.stack_input import ROLES, StackInput
-from fringecut._files.arrays import Plane, RawArray
+from fringecut._files.arrays import LazyPlane, RawArray
 from fringecut._files.staging import Stage, staged
 from fringecut._files.table import read_table
 from fringecut._files.writing import Json, Layer, as_word
-from fringecut._kernels import runtime
 from fringecut._unwrapping import methods
 from fringecut._unwrapping.temporal.passes import Extras
 from fringecut._unwrapping.temporal.stack import Stack
@@ -75,7 +75,7 @@ _EACH = "One for all, one for each, a pattern, or wildcards that are matched by 
 @click.option("--force", is_flag=True, help="Redo a stack that is finished too.")
 @options.shared(*options.SCALING)
 def stack(
-    shared: Shared,
+    shared: SharedOptions,
     files: Sequence[str],
     table: Path | None,
     misclosure: Path | None,
@@ -106,8 +106,8 @@ def stack(
     )
     inputs = shared.inputs()
     inputs.headers += [table] if table else []
-    given = StackInput.of(inputs, columns, listed)
-    checked = Stack.of(
+    given = StackInput.from_columns(inputs, columns, listed)
+    checked = Stack.checked(
         given.igrams, pairs=given.network.pairs, times=given.network.times, **given.companions
     )
     extras = Extras(settings, checked.pixel(flags["reference_pixel"]))
@@ -116,7 +116,7 @@ def stack(
         "stack", replace(shared, output=Path(), format="hdf5"), inputs, ["phase"], flags | columns
     )
     digest = hashlib.sha256(json.dumps(whole.record, sort_keys=True).encode()).hexdigest()
-    outputs = _Outputs(shared, whole, given, flags | {"stack": digest}, misclosure)
+    outputs = _StackFiles(shared, whole, given, flags | {"stack": digest}, misclosure)
     if not force and outputs.are_finished():
         announce(outputs.summary("skipped", {}), shared.as_json)
         return 0
@@ -153,11 +153,16 @@ def stack(
     return 0
 
 
-class _Outputs:
+class _StackFiles:
     """A job for each pair, or one for MintPy's stack, and one for the misclosure if wanted."""
 
     def __init__(
-        self, shared: Shared, whole: Job, given: StackInput, settings: Json, misclosure: Path | None
+        self,
+        shared: SharedOptions,
+        whole: Job,
+        given: StackInput,
+        settings: Json,
+        misclosure: Path | None,
     ) -> None:
         self.whole, self.given, self.name = whole, given, shared.output
         single = not options.is_pattern(str(shared.output)) and shared.output.suffix.lower() in (
@@ -167,7 +172,7 @@ class _Outputs:
         single &= shared.format in (None, "hdf5")
         self.source = given.source if single else None
 
-        def job(own: Shared, pair: int, names: Sequence[str]) -> Job:
+        def job(own: SharedOptions, pair: int, names: Sequence[str]) -> Job:
             inputs = replace(whole.inputs, rasters=[given.rasters[pair]], headers=[])
             return Job("stack", replace(own, plot=None), inputs, names, settings)
 
@@ -212,7 +217,9 @@ class _Outputs:
             )
         found = []
         for pair, dated in enumerate(self.given.dated):
-            own, numbers, igram = (Plane(each, pair) for each in (phase, labels, self.given.igrams))
+            own, numbers, igram = (
+                LazyPlane(each, pair) for each in (phase, labels, self.given.igrams)
+            )
             result: Json = {
                 "dates": list(map(str, dated.dates)),
                 "valid": share_of(own, np.isfinite),
@@ -242,12 +249,12 @@ def _panels(
 ) -> list[Panel | NetworkPanel]:
     days = [pair.dates for pair in given.dated]
     longest = max(range(len(days)), key=lambda pair: abs(days[pair][0] - days[pair][1]))
-    trusted = [share_of(Plane(labels, pair), np.asarray) for pair in range(len(days))]
+    trusted = [share_of(LazyPlane(labels, pair), np.asarray) for pair in range(len(days))]
     top = pictures.highest(before, after)
     start = "as given" if "estimate" in given.companions else "before the vote"
     return [
         NetworkPanel("the pairs, and their trusted share", days, trusted),
-        Panel("{} to {} (rad)".format(*days[longest]), Plane(phase, longest)),
+        Panel("{} to {} (rad)".format(*days[longest]), LazyPlane(phase, longest)),
         Panel(f"open triplets {start}", before, "counts", top=top),
         Panel("open triplets now", after, "counts", top=top),
     ]

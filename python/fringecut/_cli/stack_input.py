@@ -32,15 +32,17 @@ class StackInput:
     companions: dict[str, Lazy | list[float]]
     rasters: Sequence[Raster]
     dated: Sequence[Dated]
-    network: dates.Network
+    network: dates.DatedPairs
     source: IfgramStack | None
 
     @classmethod
-    def of(cls, inputs: reading.Inputs, columns: Columns, table: Table | None) -> StackInput:
+    def from_columns(
+        cls, inputs: reading.InputFiles, columns: Columns, table: Table | None
+    ) -> StackInput:
         """`columns` has the files, and the names or numbers of each of the `ROLES`."""
         path, dataset = split(columns["file"][0])
         whole = len(columns["file"]) == 1 and ":" not in (dataset or "")
-        source = IfgramStack.of(path) if whole else None
+        source = IfgramStack.from_file(path) if whole else None
         if source is not None:
             dataset = (
                 dataset or (mintpy.WRAPPED if mintpy.WRAPPED in source.stacks else mintpy.UNWRAPPED)
@@ -59,7 +61,7 @@ class StackInput:
         igrams: Lazy = channels.data
         if source is not None:
             dated, rasters = [dated[n] for n in source.kept], [rasters[n] for n in source.kept]
-        network = dates.Network.of(dated)
+        network = dates.DatedPairs.from_dated(dated)
         if network is None:
             raise DateError(
                 dated[0].name,

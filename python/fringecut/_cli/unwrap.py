@@ -13,21 +13,20 @@ import click
 import numpy as np
 
 import fringecut
-from fringecut import _failures
-from fringecut._checks import Sliceable
-from fringecut._cli import options
+from fringecut._call import runtime
+from fringecut._call.checks import Sliceable
+from fringecut._cli import failures, options
 from fringecut._cli.job import Job, announce, progress_bar, share_of
-from fringecut._cli.options import Shared
+from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import Panel
-from fringecut._execution import tasks
-from fringecut._execution.tasks import Client
 from fringecut._files import hdf5, reading, sidecars
 from fringecut._files.arrays import Lazy
 from fringecut._files.names import absolute, split
 from fringecut._files.text import FileError
 from fringecut._files.writing import Json, Layer
-from fringecut._kernels import runtime
-from fringecut._tiles import row_strips
+from fringecut._tiling import tasks
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import row_strips
 from fringecut._unwrapping import methods
 
 _NLOOKS = click.option(
@@ -84,7 +83,7 @@ def solving(command: Callable[..., int]) -> Callable[..., int]:
     return command
 
 
-def batch_pattern(shared: Shared) -> Path:
+def batch_pattern(shared: SharedOptions) -> Path:
     """The output as a pattern, if it is a folder."""
     if options.is_pattern(str(shared.output)):
         return shared.output
@@ -103,7 +102,7 @@ def check_distinct(targets: Sequence[Path]) -> None:
         )
 
 
-def _looks(inputs: reading.Inputs, nlooks: str) -> Lazy | float:
+def _looks(inputs: reading.InputFiles, nlooks: str) -> Lazy | float:
     value = number_or_name(nlooks)
     return inputs.open(value, "looks") if isinstance(value, str) else value
 
@@ -126,7 +125,7 @@ def _looks(inputs: reading.Inputs, nlooks: str) -> Lazy | float:
 @click.option("--force", is_flag=True, help="In a batch, redo what is finished too.")
 @options.shared(*options.SCALING)
 def unwrap(
-    shared: Shared,
+    shared: SharedOptions,
     igrams: Sequence[str],
     coherence: Sequence[str],
     force: bool,
@@ -183,7 +182,11 @@ class _Member:
     """One interferogram, with the patterns in its file names filled in."""
 
     def __init__(
-        self, shared: Shared, igram: str, coherence: str | None, settings: dict[str, options.Flag]
+        self,
+        shared: SharedOptions,
+        igram: str,
+        coherence: str | None,
+        settings: dict[str, options.Flag],
     ) -> None:
         path = split(igram)[0]
 
@@ -251,8 +254,8 @@ class _Member:
     def attempt(self, others: Sequence[Path], skip_finished: bool) -> Json:
         try:
             return self.run(others, skip_finished)
-        except (*_failures.EXPECTED, RuntimeError) as error:
-            return {"status": "failed", "input": self.igram, "error": _failures.describe(error)}
+        except (*failures.EXPECTED, RuntimeError) as error:
+            return {"status": "failed", "input": self.igram, "error": failures.describe(error)}
 
 
 def _run_batch(members: Sequence[_Member], force: bool, client: Client | None) -> list[Json]:
@@ -284,7 +287,7 @@ def component_findings(labels: Sliceable) -> Json:
 @options.MASK
 @options.shared()
 def components(
-    shared: Shared, phase: str, coherence: str | None, nlooks: str, mask: str | None
+    shared: SharedOptions, phase: str, coherence: str | None, nlooks: str, mask: str | None
 ) -> int:
     """Find the components of a phase that was unwrapped elsewhere.
 

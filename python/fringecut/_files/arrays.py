@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fringecut._checks import Array
+from fringecut._call.checks import Array
 from fringecut._files.text import FileError
 
 if TYPE_CHECKING:
@@ -220,7 +220,7 @@ class Complex(Lazy):
 
 
 @dataclass
-class Plane(Lazy):
+class LazyPlane(Lazy):
     """One image of a stack."""
 
     stack: Lazy

@@ -59,14 +59,14 @@ class Dated:
 
 
 @dataclass(frozen=True)
-class Network:
+class DatedPairs:
     """The date of each image, and for interferograms the numbers of each one's two images."""
 
     times: list[date]
     pairs: list[tuple[int, int]] | None
 
     @classmethod
-    def of(cls, channels: Sequence[Dated]) -> Network | None:
+    def from_dated(cls, channels: Sequence[Dated]) -> DatedPairs | None:
         """None where no channel has a date."""
         example = next((channel for channel in channels if channel.dates), None)
         if example is None:

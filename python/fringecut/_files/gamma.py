@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fringecut._checks import Doubles
+from fringecut._call.checks import Doubles
 from fringecut._files import dates, sidecars
 from fringecut._files.dates import Dates
 from fringecut._files.raster import Raster

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fringecut._checks import Array
+from fringecut._call.checks import Array
 from fringecut._files import sidecars
 from fringecut._files.arrays import Cleaned, Hdf5Array, Lazy
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place, Raster

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fringecut._checks import Array, Sliceable
-from fringecut._conventions import avoiding_zero
-from fringecut._files.arrays import Lazy, Plane, Stacked
+from fringecut._call.checks import Array, Sliceable
+from fringecut._files.arrays import Lazy, LazyPlane, Stacked
+from fringecut._files.conventions import avoiding_zero
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.text import FileError
 from fringecut._models.phase import wrap
-from fringecut._tiles import row_strips
+from fringecut._tiling.tiles import row_strips
 
 WRAPPED, UNWRAPPED, COHERENCE, COMPONENTS = (
     "wrapPhase",
@@ -37,7 +37,7 @@ class IfgramStack:
     kept: Sequence[int]
 
     @classmethod
-    def of(cls, path: Path) -> IfgramStack | None:
+    def from_file(cls, path: Path) -> IfgramStack | None:
         """None if the file is something else."""
         import h5py
 
@@ -62,7 +62,7 @@ class IfgramStack:
         """Of a stack with all of the file's pairs."""
         if values.shape[0] == len(self.kept):
             return values
-        return Stacked([Plane(values, pair) for pair in self.kept], values.shape[-2:])
+        return Stacked([LazyPlane(values, pair) for pair in self.kept], values.shape[-2:])
 
     def write(self, target: Path, phase: Sliceable, labels: Sliceable, record: str) -> None:
         """All of the file, with this phase and these components for the pairs in use."""

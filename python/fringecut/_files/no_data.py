@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _checks
-from fringecut._checks import FILLS, HUGE, Array
+from fringecut._call import checks
+from fringecut._call.checks import FILLS, HUGE, Array
 from fringecut._files.arrays import Cleaned, Lazy
 from fringecut._files.raster import Raster
-from fringecut._tiles import grown, relative
+from fringecut._tiling.tiles import grown, relative
 
 # Measured phase is never exactly zero for so many pixels in a row.
 _RUN = 8
@@ -57,7 +57,7 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     for others in (_sample(each) for each in extents if each.shape == values.shape):
         lines = np.where(np.isfinite(others) & (others != 0), lines, np.nan)
     if _has_margin(lines):
-        _checks.warn(
+        checks.warn(
             f"{raster.files[0]} has areas of exact zeros, which are taken as phase: if they mark "
             "missing data, leave them out with --mask"
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut._checks import Doubles
+from fringecut._call.checks import Doubles
 from fringecut._files.arrays import Lazy
 
 if TYPE_CHECKING:

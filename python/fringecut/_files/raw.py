@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fringecut._checks import Array
+from fringecut._call.checks import Array
 from fringecut._files import sidecars
 from fringecut._files.arrays import Lazy, RawArray
 from fringecut._files.raster import Raster

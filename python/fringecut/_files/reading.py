@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fringecut._files import hdf5, no_data, resampling, sidecars
-from fringecut._files.arrays import Complex, GdalArray, Lazy, NpyArray, Plane, RawArray, gdal
+from fringecut._files.arrays import Complex, GdalArray, Lazy, LazyPlane, NpyArray, RawArray, gdal
 from fringecut._files.names import is_zarr, split
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints, open_raw
@@ -92,7 +92,7 @@ def _plane(raster: Raster, band: int | None) -> Raster:
         if len(days) == raster.planes
         else {}
     )
-    return replace(raster, array=Plane(raster.array, band - 1), tags=raster.tags | tags)
+    return replace(raster, array=LazyPlane(raster.array, band - 1), tags=raster.tags | tags)
 
 
 def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster:
@@ -213,7 +213,7 @@ def _snap_parts(titles: list[str]) -> tuple[list[int], list[int]] | None:
 
 
 @dataclass
-class Inputs:
+class InputFiles:
     """The files of one job. The first gives the size and the place, and the others must agree.
 
     `headers` are the other files that the answer depends on, such as baselines.

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from fringecut._checks import Array, Doubles
+from fringecut._call.checks import Array, Doubles
 from fringecut._files.arrays import Lazy
 from fringecut._files.raster import Place, Raster
 from fringecut._files.text import FileError

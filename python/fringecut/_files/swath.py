@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 
-from fringecut._checks import Array, Doubles
+from fringecut._call.checks import Array, Doubles
 from fringecut._files.arrays import Lazy
 from fringecut._files.gamma import WAY_OUT, Baseline, ImageParameters
 from fringecut._files.raster import Raster
@@ -28,7 +28,7 @@ _STEADY = 0.05
 
 
 @dataclass(frozen=True)
-class Pair:
+class PairGeometry:
     """The geometry of one interferogram."""
 
     baseline: Baseline
@@ -66,7 +66,7 @@ class Pair:
 class RadarGrid(Lazy):
     """`kz` at every pixel of the grid that the image parameters describe."""
 
-    pairs: Sequence[Pair]
+    pairs: Sequence[PairGeometry]
     scale: float
     shape: tuple[int, ...]
     dtype = np.dtype(np.float32)
@@ -78,7 +78,9 @@ class RadarGrid(Lazy):
         return (self.scale * pair.kz(ranges, times)).astype(self.dtype)
 
 
-def wavenumbers(pairs: Sequence[Pair], raster: Raster, bistatic: bool) -> Lazy | list[float]:
+def wavenumbers(
+    pairs: Sequence[PairGeometry], raster: Raster, bistatic: bool
+) -> Lazy | list[float]:
     """`kz` at every pixel of a radar grid; on any other grid, at the raster's centre."""
     scale = 0.5 if bistatic else 1.0
     # SNAP rounds the pixel spacing to whole metres, so its headers do not describe a grid.

@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fringecut._checks import Array, Sliceable
-from fringecut._conventions import avoiding_zero
+from fringecut._call.checks import Array, Sliceable
 from fringecut._files import headers
 from fringecut._files.arrays import DType, gdal
+from fringecut._files.conventions import avoiding_zero
 from fringecut._files.raster import Raster
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
-from fringecut._tiles import row_strips
+from fringecut._tiling.tiles import row_strips
 
 Json = dict[str, object]
 
@@ -53,7 +53,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputFiles:
     """The files for layers of these names, on the grid of the raster `like`."""
 
     path: Path
@@ -62,7 +62,9 @@ class Output:
     like: Raster
 
     @classmethod
-    def choose(cls, path: Path, format: str | None, names: Sequence[str], like: Raster) -> Output:
+    def choose(
+        cls, path: Path, format: str | None, names: Sequence[str], like: Raster
+    ) -> OutputFiles:
         ending = path.suffix.lower()
         if format is None and ending in (".unw", ".hgt"):
             format = like.format if like.format in _PROCESSORS else "isce"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fringecut._checks import Array
+from fringecut._call.checks import Array
 from fringecut._files import hdf5
 from fringecut._files.arrays import DType, Lazy
 from fringecut._files.names import is_zarr

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from fringecut._checks import Doubles, Flags, warn
-from fringecut._models.network import Network
+from fringecut._call.checks import Doubles, Flags, warn
+from fringecut._models.network.pairs import Network
 
 # In radians of the steepest channel: an atmosphere below this is not worth a warning.
 _LEAST_ATMOSPHERE = 0.2

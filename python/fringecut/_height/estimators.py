@@ -7,23 +7,25 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut import _checks
-from fringecut._checks import Sliceable, Writable
-from fringecut._execution import heap, memory, tasks
-from fringecut._execution.tasks import Client
-from fringecut._height import advice, dem_check, labelled, search
+from fringecut._call import checks, runtime
+from fringecut._call.axes import Axes
+from fringecut._call.checks import Sliceable, Writable
+from fringecut._height import advice, labelled
 from fringecut._height import reference as references
-from fringecut._height.images import ImageReader, network_reader
-from fringecut._height.linear import pipeline as linear
-from fringecut._height.options import Options
+from fringecut._height.campaign import pipeline as linear
+from fringecut._height.inputs import dem_check
+from fringecut._height.inputs.images import ImageReader, network_reader
+from fringecut._height.inputs.options import Options
+from fringecut._height.inputs.scene import Scene
+from fringecut._height.inputs.stack import Arrays, PairReader, Reader, check_kz
+from fringecut._height.mrf import search
 from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
-from fringecut._height.scene import Scene
-from fringecut._height.stack import Arrays, PairReader, Reader, check_kz
-from fringecut._kernels import runtime
-from fringecut._models.network import Network, Times, parse_times
-from fringecut._results import Axes
-from fringecut._speckle.estimator import Estimator, bytes_per_thread, check_images
+from fringecut._models.network.dates import Times, parse_times
+from fringecut._models.network.pairs import Network
+from fringecut._nlsar.estimator import Estimator, bytes_per_thread, check_images
+from fringecut._tiling import heap, memory, tasks
+from fringecut._tiling.tasks import Client
 
 # NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
 # has looks enough without it, and is the more accurate.
@@ -174,17 +176,17 @@ def estimate_height(
         atmosphere_start,
         atmosphere_step,
     )
-    source = _checks.sliceable("igrams", igrams, ndim=(2, 3))
-    _checks.not_empty("igrams", source)
+    source = checks.sliceable("igrams", igrams, ndim=(2, 3))
+    checks.not_empty("igrams", source)
     stack = (1, *source.shape)[-3:]
     shape = stack[1:]
     gamma = None
     if coherence is not None:
-        gamma = _checks.matching("coherence", coherence, stack, shape, stack[:1], ())
-    masked = None if mask is None else _checks.matching("mask", mask, shape, stack)
+        gamma = checks.matching("coherence", coherence, stack, shape, stack[:1], ())
+    masked = None if mask is None else checks.matching("mask", mask, shape, stack)
     checked_kz, typical = check_kz(kz, stack, source, masked)
-    stated = np.asarray(_checks.matching("nlooks", nlooks, (), stack[:1]))
-    looks = [_checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
+    stated = np.asarray(checks.matching("nlooks", nlooks, (), stack[:1]))
+    looks = [checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
     if not isinstance(differential, bool | np.bool_):
         raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, stack[0])
@@ -283,9 +285,9 @@ def estimate_height_slc(
     >>> bool(np.median(np.abs(result.height - truth)) < 0.5)
     True
     """
-    _checks.choice("method", method, SLC_METHODS)
+    checks.choice("method", method, SLC_METHODS)
     if method != "auto":
-        _checks.choice(f"solver, with method {method!r},", solver, ("auto", SLC_METHODS[method]))
+        checks.choice(f"solver, with method {method!r},", solver, ("auto", SLC_METHODS[method]))
         solver, refinement = SLC_METHODS[method], None if refinement == "auto" else refinement
     options = Options(
         height_range,
@@ -301,9 +303,9 @@ def estimate_height_slc(
         atmosphere_step,
     )
     source = check_images("slcs", slcs, [3])
-    _checks.integer("the number of images in slcs", source.shape[0], 2)
+    checks.integer("the number of images in slcs", source.shape[0], 2)
     shape = tuple(source.shape[1:])
-    masked = None if mask is None else _checks.matching("mask", mask, shape)
+    masked = None if mask is None else checks.matching("mask", mask, shape)
     checked_kz, typical = check_kz(kz, tuple(source.shape), source, masked)
     years = None if times is None else parse_times(times)
     if years is not None and len(years) != len(typical):
@@ -365,4 +367,4 @@ def _estimate(
     moving = reader.network.times is not None
     inputs = [*vars(scene.arrays).values(), scene.dem and scene.dem.source]
     layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit, inputs)
-    return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.of(data))
+    return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.from_image(data))

@@ -14,31 +14,22 @@ from functools import partial
 
 import numpy as np
 
-from fringecut import _tiles
-from fringecut._execution import tasks
-from fringecut._execution.delivery import Images, Job
-from fringecut._execution.tasks import Client
-from fringecut._height import (
-    advice,
-    atmosphere,
-    departure,
-    joint,
-    misfit,
-    outputs,
-    scene_delays,
-    smoothness,
-)
-from fringecut._height.atmosphere import Delays
-from fringecut._height.discrete import Span
+from fringecut._call import runtime
+from fringecut._height import advice, outputs, scene_delays
+from fringecut._height.inputs.scene import Scene, SceneTile
+from fringecut._height.mrf import atmosphere, departure, joint, misfit, smoothness
+from fringecut._height.mrf.atmosphere import Delays
+from fringecut._height.mrf.discrete import Span
+from fringecut._height.mrf.search import LabelledHeight, Search
+from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap
-from fringecut._height.scene import Scene, SceneTile
-from fringecut._height.search import Search, Solution
-from fringecut._height.tile_model import TileModel
-from fringecut._kernels import runtime
-from fringecut._models import labelling
 from fringecut._models.likelihood import Likelihood
-from fringecut._tiles import Box, Tile
+from fringecut._models.priors import labelling
+from fringecut._tiling import tasks, tiles
+from fringecut._tiling.delivery import Images, Job
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Box, Tile
 
 _log = logging.getLogger("fringecut")
 
@@ -138,7 +129,7 @@ def _departure(scene: Scene, layers: Layers, client: Client | None) -> Span:
     return Span(min(lows), max(highs))
 
 
-def _tile_departure(inputs: SceneTile, terms: atmosphere.Model) -> Span:
+def _tile_departure(inputs: SceneTile, terms: atmosphere.DelayTerms) -> Span:
     pairs = inputs.interferograms()
     assert pairs.terrain is not None
     likelihood, base = pairs.likelihood(), pairs.terrain.base
@@ -200,7 +191,7 @@ def _weighted(
     def patches() -> Sequence[Likelihood]:
         if model is not None:
             return smoothness.patches_of(model.on_labels(search, delays))
-        boxes = _tiles.sample_boxes(scene.shape, smoothness.PATCH)
+        boxes = tiles.sample_boxes(scene.shape, smoothness.PATCH)
         return [scene.tile(box).model().on_labels(search, None) for box in boxes]
 
     return scene.options.weighted(search, patches)
@@ -254,7 +245,7 @@ def _solve(
 
 
 def _finished(
-    model: TileModel, search: Search, delays: Delays | None, solution: Solution, core: Box
+    model: TileModel, search: Search, delays: Delays | None, solution: LabelledHeight, core: Box
 ) -> tuple[Images, _Solved]:
     likelihood, reach = model.corrected(model.terms, delays), float(np.ptp(search.labels))
     solution, left = misfit.with_delay_errors(

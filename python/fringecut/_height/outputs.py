@@ -12,13 +12,12 @@ from typing import cast
 
 import numpy as np
 
-from fringecut import _tiles
-from fringecut._checks import Array, Flags, Floats, Writable
-from fringecut._execution import budget, delivery, scratch
-from fringecut._execution.budget import Budget
-from fringecut._execution.delivery import Images, Job, Summary
-from fringecut._execution.tasks import Client
-from fringecut._tiles import Box, Tile
+from fringecut._call.checks import Array, Flags, Floats, Writable
+from fringecut._tiling import budget, delivery, scratch, tiles
+from fringecut._tiling.budget import Budget
+from fringecut._tiling.delivery import Images, Job, Summary
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Box, Tile
 
 # Screens that would take more than this share of the memory limit go to the disk.
 _SCREENS_SHARE = 0.25
@@ -118,7 +117,7 @@ class Layers:
 def cores(box: Box, valid: Flags, reliable: Flags, **images: Floats) -> dict[str, Array]:
     """The part of a tile's images that it answers for, with NaN where there was no data."""
     parts = {
-        name: np.where(valid[box], _tiles.part(image, box), np.nan).astype(np.float32, copy=False)
+        name: np.where(valid[box], tiles.part(image, box), np.nan).astype(np.float32, copy=False)
         for name, image in images.items()
     }
     return parts | {"reliable": (reliable & valid)[box]}

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _checks
-from fringecut._checks import Doubles, Flags, Floats, Sliceable
-from fringecut._execution.pieces import cut
+from fringecut._call import checks
+from fringecut._call.checks import Doubles, Flags, Floats, Sliceable
 from fringecut._height import advice
 from fringecut._kernels import filters
 from fringecut._models import grids
-from fringecut._tiles import Box, grown, relative
+from fringecut._tiling.pieces import cut
+from fringecut._tiling.tiles import Box, grown, relative
 
 # The cells a side of the overview that bridges voids, and the cells read at a time to make it.
 _OVERVIEW_SIDE, _CELLS_AT_ONCE = 256, 1 << 18
@@ -78,13 +78,13 @@ class Dem:
     dtype = np.dtype(np.float32)
 
     @classmethod
-    def of(cls, source: Sliceable, shape: tuple[int, ...]) -> Dem | None:
+    def from_array(cls, source: Sliceable, shape: tuple[int, ...]) -> Dem | None:
         """None if it has no height at all."""
         rows, cols = source.shape
         step = math.ceil(math.sqrt(rows * cols) / _OVERVIEW_SIDE)
         strip, parts = step * max(1, _CELLS_AT_ONCE // (step * cols)), []
         for first in range(0, rows, strip):
-            heights = _checks.unfilled("reference", source[first : min(rows, first + strip), :])
+            heights = checks.unfilled("reference", source[first : min(rows, first + strip), :])
             both = np.array([np.nan_to_num(heights), ~np.isnan(heights)])
             parts.append(filters.block_sums(both, step))
         sums, counts = np.concatenate(parts, axis=1)
@@ -126,7 +126,7 @@ class Dem:
         return grids.spline_of_means(heights, places), known[nearest]
 
     def _bridged(self, cells: Box) -> tuple[Floats, Flags]:
-        heights = _checks.unfilled("reference", cut(self.source, cells))
+        heights = checks.unfilled("reference", cut(self.source, cells))
         known = ~np.isnan(heights)
         if known.all():
             return heights, known
@@ -147,8 +147,8 @@ def parse(
     """A DEM, or rows of (row, column, height). An empty DEM is an error where one is `needed`."""
     if reference is None:
         return None, None
-    source = _checks.sliceable("reference", reference, ndim=[2])
-    _checks.not_empty("reference", source)
+    source = checks.sliceable("reference", reference, ndim=[2])
+    checks.not_empty("reference", source)
     if source.shape[1] != 3 or tuple(source.shape) == shape:
         ratios = np.divide(shape, source.shape)
         if ratios.max() > _MOST_STRETCH * ratios.min():
@@ -156,13 +156,13 @@ def parse(
                 f"reference must be a DEM over the image's extent {shape}, or (n, 3) control "
                 f"points, not of shape {tuple(source.shape)}"
             )
-        dem = Dem.of(source, shape)
+        dem = Dem.from_array(source, shape)
         if dem is None and needed:
             raise ValueError("reference must be a DEM with some heights, but all of it is no data")
         if dem is None:
             advice.empty_dem()
         return dem, None
-    points = _checks.real("reference", source, np.float64)
+    points = checks.real("reference", source, np.float64)
     points[:, :2] = np.rint(points[:, :2])
     wrong = ~((points[:, :2] >= 0) & (points[:, :2] < shape)).all(axis=1) | np.isnan(points[:, 2])
     if wrong.any():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut._results import Axes
+from fringecut._call.axes import Axes
 
 if TYPE_CHECKING:
     import xarray

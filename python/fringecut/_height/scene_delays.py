@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fringecut import _tiles
-from fringecut._checks import Doubles, Flags, Floats
-from fringecut._height import advice, atmosphere, discrete, joint, scale_datum
-from fringecut._height.atmosphere import Delays
-from fringecut._height.discrete import Span
-from fringecut._height.scene import Scene
-from fringecut._height.search import Search
-from fringecut._kernels import runtime
+from fringecut._call import runtime
+from fringecut._call.checks import Doubles, Flags, Floats
+from fringecut._height import advice
+from fringecut._height.inputs.scene import Scene
+from fringecut._height.mrf import atmosphere, discrete, joint, scale_datum
+from fringecut._height.mrf.atmosphere import Delays
+from fringecut._height.mrf.discrete import Span
+from fringecut._height.mrf.search import Search
 from fringecut._models.likelihood import Likelihood
-from fringecut._tiles import Box, Tile
+from fringecut._tiling import tiles
+from fringecut._tiling.tiles import Box, Tile
 
 # The side of a patch, their number along each axis, and the most that go around control points.
 # Together they are about one tile's work.
@@ -36,7 +37,7 @@ def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
         rows, cols = (
             slice((s.start + s.stop) // 2, (s.start + s.stop) // 2 + 1) for s in tile.core
         )
-        pairs = scene.tile(_tiles.grown((rows, cols), _PATCH, scene.shape)).interferograms()
+        pairs = scene.tile(tiles.grown((rows, cols), _PATCH, scene.shape)).interferograms()
         phasors = np.exp(1j * pairs.phase) * pairs.valid
         steps = np.abs(np.mean(phasors[..., 1:] * phasors[..., :-1].conj(), axis=(1, 2)))
         return float(
@@ -60,7 +61,7 @@ def refitted(scene: Scene, found: joint.Joint, span: Span) -> joint.Joint:
     points = np.empty((0, 3)) if scene.points is None else scene.points
     points = points[:: len(points) // _MOST_POINTS + 1]
     boxes = [_around(point, scene.shape) for point in points]
-    boxes += _tiles.sample_boxes(scene.shape, (_PATCH, _PATCH), _PATCHES_A_SIDE)
+    boxes += tiles.sample_boxes(scene.shape, (_PATCH, _PATCH), _PATCHES_A_SIDE)
     tall = min(_PATCH, scene.shape[0])
     corners = np.array(
         [[index * tall - box[0].start, -box[1].start] for index, box in enumerate(boxes)]

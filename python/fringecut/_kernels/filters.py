@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fringecut._checks import Array, Floats
+from fringecut._call.checks import Array, Floats
 from fringecut._kernels import extension
 
 # The wide mean is a blur of this variance, on blocks of this side.

@@ -4,7 +4,7 @@ Arithmetic on an `Image` computes nothing: as with a Dask array, it records a st
 hands all steps to Rust, which runs them tile by tile on all threads, with the intermediate images
 in cache. So a model is plain Python, and yet runs as fast as if it were compiled.
 
-    >>> phase = formula.of(numpy.array([[0.0, 1.0, 4.0]]))
+    >>> phase = formula.image(numpy.array([[0.0, 1.0, 4.0]]))
     >>> (2 * (phase.shifted(axis=1) - phase)).array
     array([[ 2.,  6., -8.]], dtype=float32)
 
@@ -22,10 +22,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from fringecut import _tiles
-from fringecut._checks import Array
-from fringecut._kernels import extension, graphs, runtime
+from fringecut._call.checks import Array
+from fringecut._kernels import extension, graphs, runner
 from fringecut._kernels.records import Operation, Output, Stencil, Step
+from fringecut._tiling import tiles
 
 # Measured: smaller tiles spend their time on the overlap, and larger ones wait for the cache.
 _TILE_PIXELS = 200**2
@@ -110,7 +110,7 @@ class Image:
         """At each place, the value `lag` places further along the axis."""
         return self._filtered(Operation(("shift down", "shift right")[axis], size=lag), lag)
 
-    def blurred(self, variance: int) -> Image:
+    def blur(self, variance: int) -> Image:
         """See `filters.blur`."""
         return self._filtered(Operation("blur", size=variance), 2 * variance)
 
@@ -132,7 +132,7 @@ class Image:
         return Image(operation, [self], self.shape, self.side, self.reach + reach * self.side)
 
 
-def of(values: Array, side: int = 1, shape: Sequence[int] | None = None) -> Image:
+def image(values: Array, side: int = 1, shape: Sequence[int] | None = None) -> Image:
     """An array as an image. If it holds blocks of this side, `shape` is that of their pixels."""
     flags = values.dtype == np.bool_
     values = np.require(values, np.bool_ if flags else np.float32, ["C", "A"])
@@ -192,7 +192,7 @@ def where(condition: Image, chosen: Image | float, otherwise: Image | float) -> 
 
 def local_mean(values: Image, variance: int, weights: Image) -> Image:
     """See `filters.local_mean`."""
-    return (values * weights).blurred(variance) / (weights.blurred(variance) + 1e-20)
+    return (values * weights).blur(variance) / (weights.blur(variance) + 1e-20)
 
 
 def smooth(
@@ -283,7 +283,7 @@ def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:
     if overlap is None:
         overlap = max(image.reach for image in last)
     shape, side = last[0].shape, max(image.side for image in images)
-    extension.evaluate(runtime.runner(), shape, steps, _plan(shape, overlap, side), outputs)
+    extension.evaluate(runner(), shape, steps, _plan(shape, overlap, side), outputs)
     for each in wanted:
         if each.weights is None:
             each.image.operation = Operation("read", size=each.image.side, array=each.array)
@@ -291,11 +291,11 @@ def _evaluate(wanted: Sequence[_Wanted], overlap: int | None) -> None:
 
 
 @lru_cache(maxsize=16)
-def _plan(shape: tuple[int, ...], overlap: int, side: int) -> list[_tiles.Tile]:
+def _plan(shape: tuple[int, ...], overlap: int, side: int) -> list[tiles.Tile]:
     """Tiles of whole blocks of this side. However wide the overlap, half of a side is core."""
     overlap += -overlap % side
-    plan = _tiles.plan(shape, max(_TILE_PIXELS, (4 * overlap) ** 2), overlap)
-    return _tiles.aligned(plan, side, shape)
+    plan = tiles.plan(shape, max(_TILE_PIXELS, (4 * overlap) ** 2), overlap)
+    return tiles.aligned(plan, side, shape)
 
 
 def _in_order(last: Sequence[Image]) -> list[Image]:

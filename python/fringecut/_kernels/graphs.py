@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut._checks import Array
-from fringecut._kernels import extension, runtime
+from fringecut._call.checks import Array
+from fringecut._kernels import extension, runner
 from fringecut._kernels.filters import single
 
 # The cost of n = k_q - k_p cycles on the edge from p to q: `up` for each cycle above `best`, and
@@ -42,14 +42,14 @@ def minimize_on_mesh(
     points have none.
     """
     flat = np.empty(0, np.int16) if grid is None else _flat(grid)
-    cycles = mesh.minimize(runtime.runner(), flat, _flat(bridges), solver)
+    cycles = mesh.minimize(runner(), flat, _flat(bridges), solver)
     return cycles if grid is None else cycles.reshape(grid.shape[1:])
 
 
 def minimize_on_edges(nodes: int, edges: Array, costs: Array) -> Array:
     """The cycles of least cost on any graph. The lowest node of each connected part gets 0."""
     pairs = np.ascontiguousarray(edges, np.uint32)
-    return extension.minimize_by_cuts(runtime.runner(), nodes, pairs, _flat(costs))
+    return extension.minimize_by_cuts(runner(), nodes, pairs, _flat(costs))
 
 
 def integrate_l1(nodes: int, edges: Array, differences: Array, weights: Array) -> Array:
@@ -70,9 +70,7 @@ def fit_differences(
     flat, weights = (
         each.reshape(len(pairs), each.size // len(pairs)) for each in (found, single(weights))
     )
-    extension.fit_differences(
-        runtime.runner(), int(pairs.max()) + 1, pairs, flat, weights, rounds, scale
-    )
+    extension.fit_differences(runner(), int(pairs.max()) + 1, pairs, flat, weights, rounds, scale)
     return found
 
 
@@ -84,7 +82,7 @@ def merge(sizes: Array, edges: Array, up: Array, down: Array, needs: Array) -> N
     """
     pairs = np.ascontiguousarray(edges, np.uint32)
     return extension.merge_clusters(
-        runtime.runner(), single(sizes), pairs, single(up), single(down), needs.tolist()
+        runner(), single(sizes), pairs, single(up), single(down), needs.tolist()
     )
 
 

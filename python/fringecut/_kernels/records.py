@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut._checks import Array, Floats
+from fringecut._call.checks import Array, Floats
 
 
 class Tap(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut import _checks
-from fringecut._checks import Doubles
+from fringecut._call import checks
+from fringecut._call.checks import Doubles
 
 
 def vertical_wavenumber(
@@ -52,7 +52,7 @@ def vertical_wavenumber(
     for (name, high), value in zip(
         bounds.items(), (wavelength, slant_range, look_angle), strict=True
     ):
-        values = _checks.real(name, _checks.sliceable(name, value), np.float64)
+        values = checks.real(name, checks.sliceable(name, value), np.float64)
         wrong = values[(values <= 0) | (values > high)]
         if wrong.size:
             rule = "positive" if high == np.inf else f"above 0 and at most {high} degrees"

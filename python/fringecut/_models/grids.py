@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array, Doubles, Floats
+from fringecut._call.checks import Array, Doubles, Floats
 from fringecut._kernels.filters import block_means, enlarged
 
 # A spline's coefficients feel a sample this many cells away by less than 1e-4 of it.

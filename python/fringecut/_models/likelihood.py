@@ -15,13 +15,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array, Doubles, Flags, Floats
-from fringecut._kernels import extension, runtime
+from fringecut._call.checks import Array, Doubles, Flags, Floats
+from fringecut._kernels import extension, runner
 from fringecut._kernels.records import SampledCosts, TableTerm
-from fringecut._models.coherence import debiased
+from fringecut._models.noise.coherence import debiased
+from fringecut._models.noise.density import log_density
 from fringecut._models.phase import wrap
-from fringecut._models.phase_density import log_density
-from fringecut._tiles import sample_step
+from fringecut._tiling.tiles import sample_step
 
 # What NumPy takes between brackets.
 Index = Array | tuple[slice, slice] | tuple[Array, ...]
@@ -302,4 +302,4 @@ class Likelihood:
 
     def _sum(self, terms: list[TableTerm], height: Floats, power: int) -> Floats:
         x = np.ascontiguousarray(height, np.float32)
-        return extension.sum_channels(runtime.runner(), terms, x, power).reshape(self.shape)
+        return extension.sum_channels(runner(), terms, x, power).reshape(self.shape)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fringecut import _checks
-from fringecut._checks import Array, Flags, Floats, Sliceable
+from fringecut._call import checks
+from fringecut._call.checks import Array, Flags, Floats, Sliceable
 from fringecut._kernels import filters
 
 TAU = np.float32(2 * np.pi)
@@ -44,7 +44,7 @@ def read_phase(name: str, value: Sliceable, needed: Flags | None = None) -> tupl
 
     Where it is not `needed`, it is not valid, and may hold any fill.
     """
-    values, valid = _checks.load(value)
+    values, valid = checks.load(value)
     if needed is not None:
         valid &= needed
     if values.dtype.kind == "c":

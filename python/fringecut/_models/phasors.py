@@ -24,7 +24,7 @@ class Phasors:
     imag: Image
 
     @classmethod
-    def of(cls, phase: Image, length: Image) -> Phasors:
+    def from_phase(cls, phase: Image, length: Image) -> Phasors:
         return cls(length * formula.cos(phase), length * formula.sin(phase))
 
     @property
@@ -47,8 +47,8 @@ class Phasors:
         real, imag = self.real.shifted(axis, lag), self.imag.shifted(axis, lag)
         return Phasors(real * self.real + imag * self.imag, imag * self.real - real * self.imag)
 
-    def blurred(self, variance: int) -> Phasors:
-        return Phasors(self.real.blurred(variance), self.imag.blurred(variance))
+    def blur(self, variance: int) -> Phasors:
+        return Phasors(self.real.blur(variance), self.imag.blur(variance))
 
     def block_sums(self, side: int) -> Phasors:
         return Phasors(self.real.block_sums(side), self.imag.block_sums(side))

@@ -15,13 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fringecut._checks import Array, Floats, Sliceable
-from fringecut._execution import memory
+from fringecut._call.checks import Array, Floats, Sliceable
 from fringecut._files.text import FileError
-from fringecut._kernels import extension, graphs, runtime
+from fringecut._kernels import extension, graphs, runner
 from fringecut._models.phase import TAU, nearest_cycle, wrap
-from fringecut._tiles import Box
-from fringecut._unwrapping import default, methods
+from fringecut._tiling import memory
+from fringecut._tiling.tiles import Box
+from fringecut._unwrapping import methods
+from fringecut._unwrapping.grid import default
 from fringecut._unwrapping.methods import Inputs
 
 # A variance of this much makes an arc free.
@@ -86,7 +87,7 @@ def _cycles(phase: Floats, costs: Array, factors: Floats, cycle: int) -> Array:
         centres[axis] = (wrap(step) - step) / TAU + sign * (costs[axis, ..., 0] / cycle)
     weights[0, -1] = weights[1, :, -1] = 0
     weights *= _COST_SCALE / (weights.max() or 1)
-    mesh = extension.Mesh.bridged(runtime.runner(), np.ones(phase.shape, bool))
+    mesh = extension.Mesh.bridged(runner(), np.ones(phase.shape, bool))
     return graphs.minimize_on_mesh(
         mesh, graphs.gaussian_costs(centres, weights), np.empty(0, graphs.EDGE_COST), "auto"
     )

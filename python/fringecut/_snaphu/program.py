@@ -11,16 +11,16 @@ import numpy as np
 from scipy import ndimage
 
 import fringecut
-from fringecut import _failures
-from fringecut._checks import Array, Sliceable
-from fringecut._conventions import avoiding_zero, kept_components
+from fringecut._call.checks import Array, Sliceable
+from fringecut._cli import failures
 from fringecut._files.arrays import Lazy, RawArray
+from fringecut._files.conventions import avoiding_zero, kept_components
 from fringecut._files.staging import Stage, staged
 from fringecut._files.text import FileError
 from fringecut._models.phase import TAU
 from fringecut._snaphu import arcs
 from fringecut._snaphu.config import DUMPS, EDGES, PIECE, Config
-from fringecut._tiles import Box, row_strips
+from fringecut._tiling.tiles import Box, row_strips
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.temporal import repair
 
@@ -40,7 +40,7 @@ def run(arguments: Sequence[str]) -> int:
     if not arguments or {"-h", "--help", "--info", "--copyright"} & set(arguments):
         print(_USAGE)
         return int(not arguments)
-    return _failures.guarded("fringecut-snaphu", lambda: _run(Config(arguments)))
+    return failures.guarded("fringecut-snaphu", lambda: _run(Config(arguments)))
 
 
 def _format(config: Config, key: str, allowed: Sequence[str] = _FORMATS) -> str:

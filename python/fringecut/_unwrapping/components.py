@@ -26,9 +26,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from fringecut._checks import Array, Flags, Floats
+from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import graphs
-from fringecut._unwrapping.parameters import BLOCK, MODEL
+from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
 
 # In pixels. A smaller patch of noise passes the tests of trust too often.
 _SMALLEST = 50
@@ -59,7 +59,7 @@ class Links:
     def cut_ends(self) -> Array:
         """The nodes beside a cut through good ground, which may run through them."""
         # One lane of four is a quarter cycle, and is cut by any lone pixel on a wrong cycle.
-        cut = (np.abs(self.misfit) > 0.75 * math.pi) & (self.weight > MODEL.noisy_link)
+        cut = (np.abs(self.misfit) > 0.75 * math.pi) & (self.weight > UNWRAPPING.noisy_link)
         return np.concatenate([self.first[cut], self.second[cut]])
 
 
@@ -74,12 +74,12 @@ def clusters(sizes: Array, links: Links) -> NDArray[np.uint32]:
     def cost(change: Floats) -> Floats:
         # A jump of many cycles is one cut, and no link is surer than one without misfit.
         change = np.clip(change, -1, 1)
-        return np.asarray(links.weight * np.minimum(change, MODEL.cut_gain * change))
+        return np.asarray(links.weight * np.minimum(change, UNWRAPPING.cut_gain * change))
 
     tilt = links.misfit / np.float32(math.pi)
-    sides = np.sqrt(2.0 ** np.arange(2 * int(math.log2(MODEL.longest_side)) + 1))
+    sides = np.sqrt(2.0 ** np.arange(2 * int(math.log2(UNWRAPPING.longest_side)) + 1))
     ends = np.column_stack([links.first, links.second])
-    return graphs.merge(sizes, ends, cost(1 + tilt), cost(1 - tilt), MODEL.firmness * sides)
+    return graphs.merge(sizes, ends, cost(1 + tilt), cost(1 - tilt), UNWRAPPING.firmness * sides)
 
 
 def _without_necks(nodes: int, links: Links, side: int) -> Links:
@@ -89,7 +89,7 @@ def _without_necks(nodes: int, links: Links, side: int) -> Links:
     Other cuts are free. A graph cut then finds what moves. The cuts take turns, since two of
     opposite sign along one fault would cancel.
     """
-    turns = _long_cuts(nodes, links, math.ceil(MODEL.long_cut / side))
+    turns = _long_cuts(nodes, links, math.ceil(UNWRAPPING.long_cut / side))
     if turns is None:
         return links
     cycles = np.clip(-np.rint(links.misfit / math.tau), -1, 1)
@@ -99,10 +99,12 @@ def _without_necks(nodes: int, links: Links, side: int) -> Links:
         used = (cycles == 0) | (turns == turn)
         sources = np.unique(links.first[turns == turn])
         near = (
-            csgraph.dijkstra(steps, False, sources, limit=MODEL.cut_reach / side, min_only=True)
+            csgraph.dijkstra(
+                steps, False, sources, limit=UNWRAPPING.cut_reach / side, min_only=True
+            )
             < np.inf
         )
-        weights = _COST_SCALE * links.weight * np.where(near[links.first], MODEL.cut_gain, 1)
+        weights = _COST_SCALE * links.weight * np.where(near[links.first], UNWRAPPING.cut_gain, 1)
         moves = graphs.integrate_l1(nodes, ends[used], cycles[used], weights[used])
         held &= moves[links.first] == moves[links.second]
     return links.only(held)

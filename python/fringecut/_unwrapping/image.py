@@ -12,19 +12,20 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut import _checks, _tiles
-from fringecut._checks import Array, Sliceable, Writable
-from fringecut._execution import budget, heap, memory, tasks
-from fringecut._execution.budget import CLUSTER_PIXELS, Budget
-from fringecut._execution.pieces import Piece
-from fringecut._execution.tasks import Client
-from fringecut._kernels import runtime
+from fringecut._call import checks, runtime
+from fringecut._call.axes import Axes
+from fringecut._call.checks import Array, Sliceable, Writable
+from fringecut._models.noise import fills
+from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import TAU
-from fringecut._results import Axes
-from fringecut._tiles import Tile
-from fringecut._unwrapping import default, fills, methods, rims, stitching
+from fringecut._tiling import budget, heap, memory, tasks, tiles
+from fringecut._tiling.budget import CLUSTER_PIXELS, Budget
+from fringecut._tiling.pieces import Piece
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Tile
+from fringecut._unwrapping import methods, rims, stitching
+from fringecut._unwrapping.grid import default
 from fringecut._unwrapping.methods import Inputs
-from fringecut._unwrapping.noise import Interferogram
 from fringecut._unwrapping.parameters import BLOCK
 from fringecut._unwrapping.result import Unwrapped
 
@@ -139,8 +140,8 @@ def unwrap(
     1
     """
     settings = methods.Settings(method, solver, threshold, exponent, start, goldstein)
-    source = _checks.sliceable("igram", _single(igram), ndim=[2])
-    _checks.not_empty("igram", source)
+    source = checks.sliceable("igram", _single(igram), ndim=[2])
+    checks.not_empty("igram", source)
     shape = tuple(source.shape)
     inputs = replace(
         _inputs(source, coherence, nlooks, mask), estimate=_optional("estimate", estimate, shape)
@@ -159,7 +160,7 @@ def unwrap(
             # The caller's own arrays come back as they are, whatever their type.
             result = Unwrapped(*cast("tuple[Array, Array]", budget.outputs(out, wanted)))
             unwrap_into((result.phase, result.components), settings, inputs, plan, client, pixel)
-    return replace(result, _axes=Axes.of(igram))
+    return replace(result, _axes=Axes.from_image(igram))
 
 
 def find_components(
@@ -209,8 +210,8 @@ def find_components(
     >>> int(components[30, 10]), int(components[30, 55])
     (1, 2)
     """
-    source = _checks.sliceable("phase", phase, ndim=[2])
-    _checks.not_empty("phase", source)
+    source = checks.sliceable("phase", phase, ndim=[2])
+    checks.not_empty("phase", source)
     inputs = _inputs(source, coherence, nlooks, mask)
     limit, pixels = memory.limit(None), math.prod(source.shape)
     require = partial(
@@ -219,10 +220,10 @@ def find_components(
     require(pixels * _COMPONENT_BYTES)
     require(pixels * working_bytes(_COMPONENT_BYTES, inputs, limit))
     with runtime.running(threads, progress):
-        values = _checks.real("phase", source)
+        values = checks.real("phase", source)
         valid = np.abs(values) < methods.LARGEST_PHASE
         if inputs.mask is not None:
-            valid &= _checks.mask(inputs.mask)
+            valid &= checks.mask(inputs.mask)
         values[~valid] = 0
         filled = fills.filled(values, valid, whole=True)
         igram = Interferogram.measured(values, valid, inputs.coherence, inputs.nlooks, None, filled)
@@ -245,7 +246,7 @@ def planned(
     needs.plan(shape, limit, in_memory, most)
     held = math.prod(shape) * _RESULT_BYTES if in_memory and math.prod(shape) > most else 0
     needs = replace(needs, working=working_bytes(needs.working, inputs, limit - held, most))
-    return _tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
+    return tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
 
 
 def working_bytes(
@@ -294,14 +295,14 @@ def _single(image: object) -> object:
 
 
 def _optional(name: str, value: object, *shapes: tuple[int, ...]) -> Sliceable | None:
-    return None if value is None else _checks.matching(name, value, *shapes)
+    return None if value is None else checks.matching(name, value, *shapes)
 
 
 def _inputs(
     source: Sliceable, coherence: object, nlooks: object, mask: object
 ) -> Inputs[Sliceable]:
     shape = tuple(source.shape)
-    looks = _checks.matching("nlooks", nlooks, shape, ())
+    looks = checks.matching("nlooks", nlooks, shape, ())
     valid = _optional("mask", mask, shape)
     check_masks([valid])
     return Inputs(
@@ -313,17 +314,17 @@ def checked_looks(looks: Sliceable | None) -> Sliceable | float:
     """An image as it is, or a number."""
     if looks is not None and looks.shape:
         return looks
-    return _checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)
+    return checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)
 
 
 def check_masks(masks: Sequence[Sliceable | None]) -> None:
     """Warns if they keep nothing. They are read only as far as the first valid pixel."""
     if not any(
         mask is None
-        or any(_checks.mask(mask[rows, :]).any() for rows in _tiles.row_strips(mask.shape))
+        or any(checks.mask(mask[rows, :]).any() for rows in tiles.row_strips(mask.shape))
         for mask in masks
     ):
-        _checks.warn(
+        checks.warn(
             "mask keeps no pixel, so the result is empty: it must be True where data is valid"
         )
 
@@ -332,6 +333,6 @@ def checked_pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, in
     if np.shape(pixel) != (2,):
         raise ValueError(f"reference_pixel must be (row, column), not {pixel!r}")
     return (
-        _checks.integer("reference_pixel's row", pixel[0], 0, shape[0] - 1),
-        _checks.integer("reference_pixel's column", pixel[1], 0, shape[1] - 1),
+        checks.integer("reference_pixel's row", pixel[0], 0, shape[0] - 1),
+        checks.integer("reference_pixel's column", pixel[1], 0, shape[1] - 1),
     )

@@ -12,17 +12,18 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from fringecut import _checks
-from fringecut._checks import Flags, Floats, Sliceable
-from fringecut._execution.pieces import Piece
-from fringecut._kernels import runtime
+from fringecut._call import checks, runtime
+from fringecut._call.checks import Flags, Floats, Sliceable
+from fringecut._models.noise import fills
+from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
-from fringecut._tiles import Box, sample_step
-from fringecut._unwrapping import default, fills, pdf, pdf_start, sparse
-from fringecut._unwrapping.default import Solution
-from fringecut._unwrapping.goldstein import goldstein
-from fringecut._unwrapping.links import BlockGraph
-from fringecut._unwrapping.noise import Interferogram
+from fringecut._tiling.pieces import Piece
+from fringecut._tiling.tiles import Box, sample_step
+from fringecut._unwrapping.grid import default
+from fringecut._unwrapping.grid.default import Solution
+from fringecut._unwrapping.grid.links import BlockGraph
+from fringecut._unwrapping.papers import pdf, pdf_start, sparse
+from fringecut._unwrapping.papers.goldstein import goldstein
 
 Source = TypeVar("Source")
 Other = TypeVar("Other")
@@ -48,13 +49,13 @@ class Settings:
     goldstein: float
 
     def __post_init__(self) -> None:
-        _checks.choice("method", self.method, METHODS)
-        _checks.choice("solver", self.solver, SOLVERS)
-        _checks.choice("start", self.start, STARTS)
-        _checks.number("exponent", self.exponent, 1, 16)
-        _checks.number("goldstein", self.goldstein, 0, 1)
+        checks.choice("method", self.method, METHODS)
+        checks.choice("solver", self.solver, SOLVERS)
+        checks.choice("start", self.start, STARTS)
+        checks.number("exponent", self.exponent, 1, 16)
+        checks.number("goldstein", self.goldstein, 0, 1)
         if self.threshold not in (None, "auto"):
-            _checks.number("threshold", self.threshold, 0, 1)
+            checks.number("threshold", self.threshold, 0, 1)
         for name, usual, methods in (
             ("threshold", None, ("sparse", "grid")),
             ("exponent", 1, ("sparse", "grid")),
@@ -116,11 +117,11 @@ def read_tile(
 ) -> tuple[Floats, Floats | None, Interferogram]:
     """The wrapped phase, the estimate, and the interferogram that is left without that."""
     wrapped, valid = read_phase(
-        "igram", inputs.igram, None if inputs.mask is None else _checks.mask(inputs.mask)
+        "igram", inputs.igram, None if inputs.mask is None else checks.mask(inputs.mask)
     )
     flattened, estimate = wrapped, None
     if inputs.estimate is not None:
-        estimate = _checks.unfilled("estimate", inputs.estimate)
+        estimate = checks.unfilled("estimate", inputs.estimate)
         valid &= np.abs(estimate) < LARGEST_PHASE
         estimate[~valid] = 0
         flattened = wrap(wrapped - estimate)
@@ -140,7 +141,9 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
         return Answer(missing, valid, BlockGraph.empty(valid.shape), missing)
     if unknown := not igram.precision.any():
         # Under a coherence of zero throughout, the phase is all there is to go by.
-        igram = replace(igram, precision=Interferogram.of(igram.phase, valid, None, 1.0).precision)
+        igram = replace(
+            igram, precision=Interferogram.as_stated(igram.phase, valid, None, 1.0).precision
+        )
     if settings.goldstein:
         weights = igram.coherence * (igram.precision > 0)
         igram = replace(igram, phase=goldstein(igram.phase, weights, settings.goldstein))

@@ -14,12 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array, Flags
+from fringecut._call.checks import Array, Flags
 from fringecut._kernels import graphs
-from fringecut._tiles import Box
-from fringecut._unwrapping import bridges, components
+from fringecut._tiling.tiles import Box
+from fringecut._unwrapping import components
 from fringecut._unwrapping.components import Links
-from fringecut._unwrapping.links import BlockGraph
+from fringecut._unwrapping.grid import bridges
+from fringecut._unwrapping.grid.links import BlockGraph
 from fringecut._unwrapping.parameters import BLOCK
 
 # In pixels. Fitted: most rivers are narrower. A tile may not see the far shore of a wider gap.
@@ -93,7 +94,7 @@ class Cells:
     offsets: Array
 
     @classmethod
-    def of(cls, graph: BlockGraph, core: Box, part: Box, scene_pixels: int) -> Cells:
+    def from_graph(cls, graph: BlockGraph, core: Box, part: Box, scene_pixels: int) -> Cells:
         """The regions in a `part` of the tile, with the links whose middle is in its `core`.
 
         Both boxes are in blocks.
@@ -140,7 +141,7 @@ class NearestRegions:
     distance: Array
 
     @classmethod
-    def of(cls, labels: Array) -> NearestRegions:
+    def from_labels(cls, labels: Array) -> NearestRegions:
         if not labels.any():
             return cls(labels, np.full(labels.shape, np.inf))
         distance, places = ndimage.distance_transform_edt(labels == 0, BLOCK, return_indices=True)

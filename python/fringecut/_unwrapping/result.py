@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut._checks import Array
-from fringecut._results import Axes
+from fringecut._call.axes import Axes
+from fringecut._call.checks import Array
 
 if TYPE_CHECKING:
     import xarray

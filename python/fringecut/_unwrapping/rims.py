@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _checks
-from fringecut._checks import Array, Sliceable
-from fringecut._unwrapping.default import RIM_BYTES
+from fringecut._call import checks
+from fringecut._call.checks import Array, Sliceable
+from fringecut._unwrapping.grid.default import RIM_BYTES
 from fringecut._unwrapping.methods import Inputs
 
 # The rims of this share of the pixels are within the margin of the other estimates.
@@ -40,17 +40,17 @@ def _rim_share(inputs: Inputs[Sliceable]) -> float:
 
 
 def _rims(band: Inputs[Sliceable]) -> Array:
-    values, kept = _checks.load(band.igram)
+    values, kept = checks.load(band.igram)
     if values.dtype.kind == "c":
         kept &= values != 0
     for other in (band.mask, band.estimate):
         if other is not None:
-            found, known = _checks.load(other)
+            found, known = checks.load(other)
             kept &= known & ((found != 0) | (other is band.estimate))
     if not isinstance(band.nlooks, float):
-        kept &= _checks.load(band.nlooks)[1]
+        kept &= checks.load(band.nlooks)[1]
     if band.coherence is not None and band.coherence.shape:
-        found, known = _checks.load(band.coherence)
+        found, known = checks.load(band.coherence)
         gamma = np.where(known, np.abs(found), 0) / (255 if found.dtype == np.uint8 else 1)
         kept &= gamma > 0
         # Scatterers are taken out of their noise. Few coherences lie between those two.

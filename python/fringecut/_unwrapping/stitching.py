@@ -20,17 +20,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from fringecut._checks import Array, Flags, Floats, Writable
-from fringecut._execution.delivery import Draft, Images, Job
-from fringecut._execution.pieces import Piece
-from fringecut._execution.tasks import Client
-from fringecut._kernels import extension, graphs, runtime
+from fringecut._call import runtime
+from fringecut._call.checks import Array, Flags, Floats, Writable
+from fringecut._kernels import extension, graphs, runner
 from fringecut._models.phase import TAU
-from fringecut._tiles import Box, Tile, grown, in_blocks, relative
-from fringecut._unwrapping import bridges, components, methods, regions
+from fringecut._tiling.delivery import Draft, Images, Job
+from fringecut._tiling.pieces import Piece
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Box, Tile, grown, in_blocks, relative
+from fringecut._unwrapping import components, methods, regions
 from fringecut._unwrapping.components import Links
-from fringecut._unwrapping.links import bridge_weights
-from fringecut._unwrapping.parameters import BLOCK, MODEL
+from fringecut._unwrapping.grid import bridges
+from fringecut._unwrapping.grid.links import bridge_weights
+from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
 from fringecut._unwrapping.regions import GUESS, WIDE_GAP, Cells, NearestRegions, offsets
 
 # In pixels: how far a tile reaches beyond its core. Its errors gather at its border.
@@ -95,11 +97,13 @@ def solve_tile(
 
     answer = methods.unwrap_tile(settings, inputs.read(), whole=False)
     graph, core, phase = answer.graph, own_blocks(tile.core), answer.phase[tile.inner]
-    cells = Cells.of(graph, core, own_blocks(grown(tile.core, _STRIP, shape)), math.prod(shape))
+    cells = Cells.from_graph(
+        graph, core, own_blocks(grown(tile.core, _STRIP, shape)), math.prod(shape)
+    )
     uncut = cells.labels.copy()
     uncut.flat[graph.lanes.cut_ends()] = 0
     labels = components.on_pixels(uncut[core], phase.shape) * answer.trusted[tile.inner]
-    nearest = NearestRegions.of(uncut[core])
+    nearest = NearestRegions.from_labels(uncut[core])
 
     # Beyond the core, an untrusted block goes with the nearest one of the core.
     margins = [(span.start, size - span.stop) for span, size in zip(core, uncut.shape, strict=True)]
@@ -152,7 +156,7 @@ def _corrected(cycles: Floats, numbers: Array, images: Images) -> Images:
     """A tile's images, when each of its regions has moved and has joined a component."""
     own = np.asarray(images["labels"], np.uint32)
     blocks = regions.of_blocks(own)
-    moves = TAU * cycles[NearestRegions.of(blocks).region]
+    moves = TAU * cycles[NearestRegions.from_labels(blocks).region]
     found = components.apart(numbers[blocks] * (blocks > 0))
     return {
         "phase": images["phase"] + components.on_pixels(moves, own.shape),
@@ -252,7 +256,7 @@ def _across_seam(first: Strip, second: Strip) -> Array:
     If both tiles trust it, that is as firm as a link can be: it is the same ground.
     """
     known = np.isfinite(first.phase + second.phase)
-    support = MODEL.firmest_link * (first.trusted & second.trusted)[known]
+    support = UNWRAPPING.firmest_link * (first.trusted & second.trusted)[known]
     misfit = (second.phase - first.phase)[known]
     links = Links(first.regions[known], second.regions[known], misfit, support)
     return offsets(links, np.maximum(support, GUESS))
@@ -261,7 +265,7 @@ def _across_seam(first: Strip, second: Strip) -> Array:
 def _across_wide_gaps(shores: Array, land: Flags) -> Array:
     """The offsets of the long edges in the shores' triangulation."""
     places = np.column_stack([shores["row"], shores["col"]]).astype(np.float64)
-    p, q = extension.Mesh.scattered(runtime.runner(), places).bridges().T
+    p, q = extension.Mesh.scattered(runner(), places).bridges().T
     wide = np.abs(places[q] - places[p]).max(axis=1, initial=0) > WIDE_GAP
     p, q = p[wide], q[wide]
     probes = places[p] + _PROBES[:, None, None] * (places[q] - places[p])

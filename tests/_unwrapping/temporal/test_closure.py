@@ -3,7 +3,7 @@ import pytest
 from moving import hops, open_triplets
 
 from fringecut._kernels import graphs
-from fringecut._models.network import Network
+from fringecut._models.network.pairs import Network
 from fringecut._unwrapping.temporal import closure, labels, motion
 from support import TAU
 
@@ -41,7 +41,7 @@ def test_offsets_close_every_loop_with_the_fewest_cycles(pairs):
     phase = network.incidence @ rng.normal(0, 9, (network.images, 300))
     phase[2] += 2 * TAU + 0.4
     given = phase + TAU * (rng.random(phase.shape) < 0.05)
-    found = closure.Offsets.of(network, given, np.ones(phase.shape, "f4"))
+    found = closure.Offsets.from_sample(network, given, np.ones(phase.shape, "f4"))
     assert np.abs(found.cycles).sum() == 2
     assert (
         np.abs(network.misclosure(phase + (TAU * found.cycles - found.rest)[:, None])).max() < 1e-3
@@ -72,7 +72,7 @@ def test_a_pair_s_own_fringes_scale_the_motion(scale):
     velocity = (0.05 * np.indices((40, 50))[1] ** 2).astype("f4")
     noise = np.random.default_rng(0).normal(0, 0.5, velocity.shape)
     igram = np.exp(1j * (2 * scale * velocity + noise))
-    assert motion.Estimate.of(velocity, 2, igram, [slice(None)]).factor == pytest.approx(
+    assert motion.Guide.scaled_to(velocity, 2, igram, [slice(None)]).factor == pytest.approx(
         2 * scale, abs=0.05
     )
 

@@ -17,12 +17,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut import _checks
-from fringecut._checks import Array, Doubles, Flags, Floats
+from fringecut._call import checks
+from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
-from fringecut._models.network import Network
+from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU
-from fringecut._unwrapping.temporal.parameters import MODEL
+from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 # The sites that show each pair's offset.
 SAMPLE = 1 << 14
@@ -55,7 +55,7 @@ class Offsets:
     loose: Flags
 
     @classmethod
-    def of(cls, network: Network, phase: Floats, votes: Floats, step: int = 1) -> Offsets:
+    def from_sample(cls, network: Network, phase: Floats, votes: Floats, step: int = 1) -> Offsets:
         """From (pairs, sites) that are `step` apart. The cycles are the fewest that will do."""
         phase, trust = np.nan_to_num(phase), votes.sum(axis=1)
         offsets, taken = np.zeros(len(phase)), np.zeros(len(phase), bool)
@@ -71,7 +71,7 @@ class Offsets:
                 loose[pair] = _drifts(phase[pair] - sums, weights, -(-_FILTER_REACH // step))
             taken[pair] = trust[pair] > 0 and not loose[pair]
         if loose.any():
-            _checks.warn(
+            checks.warn(
                 f"{loose.sum()} of the pairs do not close with the others even when wrapped, as if "
                 "a ramp or a screen had been taken off each by itself: they get no vote"
             )
@@ -103,7 +103,7 @@ class Offsets:
 def votes(labels: Array, valid: Flags, span: float) -> Floats:
     """How far a pair is believed at each site. `span` is over that of the shortest pair."""
     by_label = (
-        np.array([MODEL.untrusted_vote, 1, MODEL.minor_vote]) / span**MODEL.span_power
+        np.array([TEMPORAL.untrusted_vote, 1, TEMPORAL.minor_vote]) / span**TEMPORAL.span_power
     ).astype("f4")
     return np.asarray(by_label.take(labels, mode="clip") * valid, np.float32)
 
@@ -116,8 +116,8 @@ def relative_spans(network: Network) -> Doubles:
 
 def fitted(network: Network, phase: Floats, weights: Floats) -> Floats:
     """``x_a - x_b`` for each pair and site. The phase is used up."""
-    rounds = (MODEL.absolute_rounds, MODEL.cauchy_rounds)
-    return graphs.fit_differences(network.pairs, phase, weights, rounds, MODEL.closure_scale)
+    rounds = (TEMPORAL.absolute_rounds, TEMPORAL.cauchy_rounds)
+    return graphs.fit_differences(network.pairs, phase, weights, rounds, TEMPORAL.closure_scale)
 
 
 def voted(network: Network, phase: Floats, votes: Floats) -> Floats:
@@ -132,9 +132,9 @@ def voted(network: Network, phase: Floats, votes: Floats) -> Floats:
         undecided |= (np.abs(exact - own) > _UNDECIDED) & (vote > 0)
     # Near a tie, the fit stays between two cycles, and rounding it need not close the loops.
     given = flat[:, undecided]
-    rounds = (_MORE * MODEL.absolute_rounds, _MORE * MODEL.cauchy_rounds)
+    rounds = (_MORE * TEMPORAL.absolute_rounds, _MORE * TEMPORAL.cauchy_rounds)
     found = graphs.fit_differences(
-        network.pairs, given.copy(), votes[:, undecided], rounds, MODEL.closure_scale / _MORE
+        network.pairs, given.copy(), votes[:, undecided], rounds, TEMPORAL.closure_scale / _MORE
     )
     cycles[:, undecided] = np.rint((found - given) / TAU)
     return cycles.reshape(phase.shape)

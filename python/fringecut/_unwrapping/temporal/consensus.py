@@ -13,26 +13,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fringecut._checks import Array, Floats
-from fringecut._execution.pieces import Piece
-from fringecut._kernels import filters, formula, runtime
+from fringecut._call import runtime
+from fringecut._call.checks import Array, Floats
+from fringecut._kernels import filters, formula
 from fringecut._models import grids
-from fringecut._models.network import Network
+from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU, nearest_cycle
-from fringecut._tiles import Box, part
-from fringecut._unwrapping import methods, posterior
+from fringecut._tiling.pieces import Piece
+from fringecut._tiling.tiles import Box, part
+from fringecut._unwrapping import methods
+from fringecut._unwrapping.grid import posterior
 from fringecut._unwrapping.methods import Inputs
-from fringecut._unwrapping.parameters import MODEL as UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 from fringecut._unwrapping.temporal import closure, repair
 from fringecut._unwrapping.temporal.closure import Offsets
-from fringecut._unwrapping.temporal.parameters import MODEL
+from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 # Measured peaks, in bytes: for each pair and pixel, and for each pixel besides.
 PAIR_BYTES, PIXEL_BYTES = 40, 60
 
 
 @dataclass(frozen=True)
-class Pair:
+class PairTile:
     """A pair's tile: its inputs, and its `phase` and `labels` as it was unwrapped by itself.
 
     The inputs' estimate is the phase that is to be repaired.
@@ -52,7 +54,7 @@ class Agreed:
     before: Array
 
 
-def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]) -> Agreed:
+def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[PairTile]) -> Agreed:
     """`inner` is the core within the tile."""
     phase = np.array([pair.phase.read() for pair in pairs]) + TAU * offsets.cycles[:, None, None]
     trusted, votes = np.empty(phase.shape, bool), np.empty_like(phase)
@@ -60,7 +62,7 @@ def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]
         labels, valid = np.asarray(pairs[number].labels.read()), np.isfinite(phase[number])
         trusted[number] = labels > 0
         votes[number] = (
-            filters.local_mean(closure.votes(labels, valid, span), MODEL.vote_window) * valid
+            filters.local_mean(closure.votes(labels, valid, span), TEMPORAL.vote_window) * valid
         )
     voting, given = offsets.closing(network), None
     if pairs[0].inputs.estimate is not None:
@@ -75,7 +77,7 @@ def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[Pair]
     for number, (own, pair) in enumerate(zip(phase, pairs, strict=True)):
         mean, variance = _predicted(own, pair.inputs)
         predicted[number] = mean - offsets.rest[number]
-        weights[number] = np.isfinite(own) / (variance + MODEL.least_variance)
+        weights[number] = np.isfinite(own) / (variance + TEMPORAL.least_variance)
         runtime.report(0.8 * number / len(pairs))
     if given is None:
         moves = closure.voted(voting, predicted, votes)
@@ -100,11 +102,11 @@ def _predicted(unwrapped: Floats, inputs: Inputs[Piece]) -> tuple[Floats, Floats
     if not (telling := precision > 0).any():
         return np.nan_to_num(unwrapped), np.full(unwrapped.shape, np.inf, np.float32)
     unwrapped = np.nan_to_num(unwrapped)
-    start, phase = formula.of(grids.filled(unwrapped, telling)), formula.of(unwrapped)
-    scaled = posterior.rescaled(phase, formula.of(precision), formula.of(telling))
+    start, phase = formula.image(grids.filled(unwrapped, telling)), formula.image(unwrapped)
+    scaled = posterior.rescaled(phase, formula.image(precision), formula.image(telling))
     found = posterior.predicted(phase, scaled, start)
     # Where the plate is unsure, as on a fault, the pixel speaks for itself.
-    unsure = (found.variance > UNWRAPPING.overruling_variance) & formula.of(telling)
+    unsure = (found.variance > UNWRAPPING.overruling_variance) & formula.image(telling)
     mean, variance = formula.where(unsure, phase, found.mean), found.variance
     formula.store(mean, variance, overlap=posterior.OVERLAP)
     return mean.array, variance.array

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut._checks import Array, Floats
+from fringecut._call.checks import Array, Floats
 from fringecut._kernels import graphs
 
 # A value is stored above this in the lower half of a key.
@@ -27,7 +27,7 @@ class Tally:
     counts: Array
 
     @classmethod
-    def of(cls, parts: Iterable[tuple[Array, Array]]) -> Tally:
+    def counted(cls, parts: Iterable[tuple[Array, Array]]) -> Tally:
         """From pairs of labels and values. NaN is not counted."""
         keys, counts = [], []
         for labels, values in parts:
@@ -87,12 +87,12 @@ class Part:
 
 def renumbering(parts: Callable[[], Iterable[Part]], least: int) -> Callable[[Part], Array]:
     """The function that gives a part's new labels. The `parts` are read twice."""
-    moves = Tally.of((part.labels, part.moved) for part in parts()).commonest()
+    moves = Tally.counted((part.labels, part.moved) for part in parts()).commonest()
 
     def held(part: Part) -> Array:
         return np.asarray(part.labels * (part.moved == moves.take(part.labels, mode="clip")))
 
-    tally = Tally.of((held(part), part.ground) for part in parts())
+    tally = Tally.counted((held(part), part.ground) for part in parts())
     labels, counts = tally.labels, tally.counts
     on_ground = (tally.values > 0) & (counts >= least)
     # The sites on no ground belong to a component that lies on one ground, or on none.

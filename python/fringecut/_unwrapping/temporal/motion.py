@@ -17,12 +17,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut._checks import Array, Doubles, Floats, Sliceable
+from fringecut._call.checks import Array, Doubles, Floats, Sliceable
 from fringecut._kernels import filters
 from fringecut._models import grids
 from fringecut._models.phase import TAU, read_phase, wrap
 from fringecut._unwrapping.result import Unwrapped
-from fringecut._unwrapping.temporal.parameters import MODEL
+from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 # In pixels: the reach of the blur, and some more for filling small holes.
 OVERLAP = 8
@@ -39,11 +39,11 @@ _TINY = 1e-20
 def stages(spans: Doubles) -> list[Array]:
     """The pairs of each stage. `spans` are over the shortest."""
     order, found = np.argsort(spans, kind="stable"), []
-    longest = spans[order[min(MODEL.first_pairs, len(order)) - 1]] * 1.01
+    longest = spans[order[min(TEMPORAL.first_pairs, len(order)) - 1]] * 1.01
     while len(order):
         count = max(int(np.count_nonzero(spans[order] <= longest)), 1)
         found.append(order[:count])
-        longest, order = MODEL.span_growth * spans[order[count - 1]], order[count:]
+        longest, order = TEMPORAL.span_growth * spans[order[count - 1]], order[count:]
     return found
 
 
@@ -61,9 +61,9 @@ def offsets(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
 def velocity(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
     """From (pairs, rows, columns) without their offsets. It is smoothed, and has no holes."""
     rates, weights = _fitted(phase, votes, spans), votes.sum(axis=0)
-    smooth = filters.local_mean(rates, MODEL.velocity_window, weights)
+    smooth = filters.local_mean(rates, TEMPORAL.velocity_window, weights)
     return (
-        grids.filled(smooth, filters.blur(weights, MODEL.velocity_window) > 0)
+        grids.filled(smooth, filters.blur(weights, TEMPORAL.velocity_window) > 0)
         if weights.any()
         else smooth
     )
@@ -80,7 +80,7 @@ def _fitted(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
         sums, totals = np.zeros_like(rates), np.full_like(rates, _TINY)
         for own, vote, span in zip(phase, votes, times, strict=True):
             rest = np.where(vote > 0, own - span * rates, 0)
-            weight = span * vote / (1 + (rest / MODEL.steady_scale) ** 2) ** 2
+            weight = span * vote / (1 + (rest / TEMPORAL.steady_scale) ** 2) ** 2
             sums += weight * rest
             totals += weight * span
         rates = rates + sums / totals
@@ -88,7 +88,7 @@ def _fitted(phase: Floats, votes: Floats, spans: Doubles) -> Floats:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Guide:
     """The velocity times a `factor`, which is read a tile at a time."""
 
     velocity: Sliceable
@@ -103,9 +103,9 @@ class Estimate:
         return np.asarray(np.float32(self.factor) * self.velocity[key])
 
     @classmethod
-    def of(
+    def scaled_to(
         cls, velocity: Sliceable, span: float, igram: Sliceable, strips: Sequence[slice]
-    ) -> Estimate:
+    ) -> Guide:
         """With the scale that best explains the wrapped differences where the motion is steep."""
         parts = [
             _steep_edges(span * np.asarray(velocity[rows, :]), igram[rows, :]) for rows in strips
@@ -115,7 +115,7 @@ class Estimate:
         fits = np.cos(seen[::step] - _SCALES[:, None] * expected[::step])
         best = fits.sum(axis=1).argmax()
         gains = fits[best] - fits[np.abs(_SCALES - 1).argmin()]
-        better = gains.sum() > MODEL.scale_significance * np.sqrt(np.sum(gains**2))
+        better = gains.sum() > TEMPORAL.scale_significance * np.sqrt(np.sum(gains**2))
         return cls(velocity, span * (float(_SCALES[best]) if better else 1))
 
 
@@ -129,7 +129,7 @@ def where_it_matters(guided: Unwrapped, alone: Unwrapped) -> Unwrapped:
     if not (known := np.isfinite(cycles)).any():
         return guided
     cycles -= np.quantile(cycles[known], 0.5, method="lower")
-    changed, side = known & (cycles != 0), MODEL.narrowest_patch
+    changed, side = known & (cycles != 0), TEMPORAL.narrowest_patch
     wide = ndimage.maximum_filter(ndimage.minimum_filter(changed | ~known, side) & known, 3 * side)
     patches = ndimage.label(ndimage.maximum_filter(changed, 3))[0]
     with_it, without = (np.abs(ndimage.laplace(each)) for each in (guided.phase, alone.phase))
@@ -149,7 +149,7 @@ def _steep_edges(motion: Floats, igram: Sliceable) -> Floats:
     cols, found = motion.shape[1], [np.zeros((2, 0), np.float32)]
     values: Array = np.ma.asarray(igram).ravel()
     for axis, step in enumerate((cols, 1)):
-        steep = np.abs(np.diff(motion, axis=axis)) > MODEL.steep_motion
+        steep = np.abs(np.diff(motion, axis=axis)) > TEMPORAL.steep_motion
         rows, across = np.nonzero(steep)
         first = (rows * cols + across)[:: len(rows) // (4 * _EDGES) + 1]
         ends = np.array([first, first + step])

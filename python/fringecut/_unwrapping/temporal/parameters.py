@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Parameters:
+class TemporalNumbers:
     # The velocity on a grid: see `motion`.
 
     # Chosen. A stage takes the pairs of up to this many times the longest span so far. The first
@@ -74,4 +74,4 @@ class Parameters:
     least_coherence: float = 0.5
 
 
-MODEL = Parameters()
+TEMPORAL = TemporalNumbers()

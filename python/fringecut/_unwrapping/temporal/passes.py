@@ -9,20 +9,21 @@ from functools import partial
 
 import numpy as np
 
-from fringecut._checks import Array, Floats, Sliceable, Writable
-from fringecut._execution import tasks
-from fringecut._execution.budget import CLUSTER_PIXELS, Budget
-from fringecut._execution.pieces import Piece, Plane
-from fringecut._execution.tasks import Client
-from fringecut._kernels import runtime
-from fringecut._models.network import Network
+from fringecut._call import runtime
+from fringecut._call.checks import Array, Floats, Sliceable, Writable
+from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU
-from fringecut._tiles import Tile, part, row_strips, sample_step
-from fringecut._unwrapping import components, image, methods, posterior
+from fringecut._tiling import tasks
+from fringecut._tiling.budget import CLUSTER_PIXELS, Budget
+from fringecut._tiling.pieces import Piece, Plane
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Tile, part, row_strips, sample_step
+from fringecut._unwrapping import components, image, methods
+from fringecut._unwrapping.grid import posterior
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import Unwrapped
 from fringecut._unwrapping.temporal import closure, consensus, labels, motion, repair
-from fringecut._unwrapping.temporal.parameters import MODEL
+from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 _EVERYWHERE = (slice(None), slice(None))
 # Measured peaks, in bytes. The velocity needs the first for each pair and pixel, and a pass over
@@ -102,7 +103,7 @@ class Passes:
         for stage in motion.stages(self.relative):
             share = np.array([len(done), len(done) + len(stage)]) / len(self.inputs)
             with runtime.stage(*share):
-                moving = [pair for pair in done if self.spans[pair]][-MODEL.velocity_pairs :]
+                moving = [pair for pair in done if self.spans[pair]][-TEMPORAL.velocity_pairs :]
                 if moving:
                     self._fit_velocity(moving)
                     self.guided.update(stage.tolist())
@@ -170,7 +171,7 @@ class Passes:
             self.velocity[tile.core] = part(motion.velocity(phase, votes, spans), tile.inner)
 
     def _agree(self, phase: Writable, misclosure: Writable) -> None:
-        offsets = closure.Offsets.of(self.network, self.sample, self.votes, self.step)
+        offsets = closure.Offsets.from_sample(self.network, self.sample, self.votes, self.step)
         if self.inputs[0].estimate is not None:
             offsets = offsets.unless_referenced(self.network)
         if self.extras.reference_pixel is not None:
@@ -179,7 +180,7 @@ class Passes:
 
         def job(tile: Tile) -> partial[consensus.Agreed]:
             pairs = [
-                consensus.Pair(
+                consensus.PairTile(
                     own.piece(tile.outer),
                     *(Piece(Plane(each, pair), tile.outer) for each in (self.phase, self.labels)),
                 )
@@ -212,7 +213,9 @@ def _guided(inputs: Inputs[Sliceable], span: float, strips: Sequence[slice]) -> 
     """With the pair's share of the velocity, which the inputs have as their estimate."""
     if inputs.estimate is None:
         return inputs
-    return replace(inputs, estimate=motion.Estimate.of(inputs.estimate, span, inputs.igram, strips))
+    return replace(
+        inputs, estimate=motion.Guide.scaled_to(inputs.estimate, span, inputs.igram, strips)
+    )
 
 
 def _whole(

@@ -13,20 +13,20 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from fringecut import _checks
-from fringecut._checks import Array, Flags, Floats, Sliceable, Writable
-from fringecut._models.network import Network
+from fringecut._call import checks
+from fringecut._call.checks import Array, Flags, Floats, Sliceable, Writable
+from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU, nearest_cycle
 from fringecut._unwrapping.methods import LARGEST_PHASE
 from fringecut._unwrapping.temporal import closure
 from fringecut._unwrapping.temporal.labels import Tally
-from fringecut._unwrapping.temporal.parameters import MODEL
+from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 
 def given(estimate: Sliceable | None) -> Floats:
     """The phase, with NaN for no data."""
     assert estimate is not None
-    values = _checks.real("estimate", estimate)
+    values = checks.real("estimate", estimate)
     values[np.abs(values) > LARGEST_PHASE] = np.nan
     return values
 
@@ -49,7 +49,7 @@ def merge(
         theirs, ours = (np.abs(ndimage.laplace(each)) for each in (own + TAU * cycles, own))
         return numbers, cycles, np.nan_to_num(theirs - ours)
 
-    moves = Tally.of(read(rows)[1:] for rows in strips).commonest()
+    moves = Tally.counted(read(rows)[1:] for rows in strips).commonest()
     smoother = None if looped else Tally.weighed(map(gains, strips))
     for rows in strips:
         own, numbers, cycles = read(rows)
@@ -70,7 +70,7 @@ def voted(
     The images are (pairs, rows, columns).
     """
     moves = np.nan_to_num(np.rint((given - phase) / TAU)) * network.looped[:, None, None]
-    votes *= np.where(moves == 0, 1, np.float32(MODEL.contradicted_vote))
+    votes *= np.where(moves == 0, 1, np.float32(TEMPORAL.contradicted_vote))
     mended = closure.voted(network, np.nan_to_num(phase + TAU * moves - rest[:, None, None]), votes)
     return moves + mended, ~np.any((mended != 0) & (votes > 0), axis=0)
 
@@ -83,6 +83,6 @@ def settle(phase: Floats, given: Floats, predicted: Floats, trusted: Flags, clos
     """
     distance = np.abs(given - predicted) / TAU
     left = np.abs(phase - given) < np.pi
-    stands = closed | (distance < np.where(left, MODEL.mending_distance, 0.5))
+    stands = closed | (distance < np.where(left, TEMPORAL.mending_distance, 0.5))
     target = np.where(stands & np.isfinite(given), given, np.where(trusted, phase, predicted))
     phase[...] = nearest_cycle(phase, target)

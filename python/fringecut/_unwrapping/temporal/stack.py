@@ -19,14 +19,14 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut import _checks
-from fringecut._checks import Array, Sliceable, Writable
-from fringecut._execution import budget, heap, memory, scratch, tasks
-from fringecut._execution.pieces import Plane
-from fringecut._execution.tasks import Client
-from fringecut._kernels import runtime
-from fringecut._models.network import Network, Times
-from fringecut._results import Axes
+from fringecut._call import checks, runtime
+from fringecut._call.axes import Axes
+from fringecut._call.checks import Array, Sliceable, Writable
+from fringecut._models.network.dates import Times
+from fringecut._models.network.pairs import Network
+from fringecut._tiling import budget, heap, memory, scratch, tasks
+from fringecut._tiling.pieces import Plane
+from fringecut._tiling.tasks import Client
 from fringecut._unwrapping import image, methods
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import UnwrappedStack
@@ -111,12 +111,12 @@ def unwrap_stack(
     >>> found.phase.shape, int(found.misclosure.max())
     ((5, 64, 64), 0)
     """
-    stack = Stack.of(
+    stack = Stack.checked(
         igrams, coherence, nlooks, pairs=pairs, times=times, mask=mask, estimate=estimate
     )
     with runtime.running(threads, progress):
         phase, components, misclosure = stack.unwrap(out, memory_limit, client, Extras())
-    return UnwrappedStack(phase, components, misclosure, Axes.of(igrams))
+    return UnwrappedStack(phase, components, misclosure, Axes.from_image(igrams))
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Stack:
     inputs: Sequence[Inputs[Sliceable]]
 
     @classmethod
-    def of(
+    def checked(
         cls,
         igrams: object,
         coherence: object = None,
@@ -138,8 +138,8 @@ class Stack:
         mask: object = None,
         estimate: object = None,
     ) -> Stack:
-        source = _checks.sliceable("igrams", igrams, ndim=[3])
-        _checks.not_empty("igrams", source)
+        source = checks.sliceable("igrams", igrams, ndim=[3])
+        checks.not_empty("igrams", source)
         network = Network.distinct(pairs, times, source.shape[0])
         return cls(network, _each_pair(source, coherence, nlooks, mask, estimate))
 
@@ -187,7 +187,7 @@ class Stack:
         in_memory = size < _SHARE_FOR_WAITING * (limit - held)
         if memory_limit is None:
             heap.keep_small_buffers()
-        with ExitStack() as files, _checks.warning_once(), memory.threads_within(limit):
+        with ExitStack() as files, checks.warning_once(), memory.threads_within(limit):
             phase, labels, velocity = (
                 files.enter_context(scratch.images((planes, *shape[1:]), dtype, in_memory))
                 for planes, dtype in (
@@ -219,7 +219,7 @@ def _each_pair(
     def each(name: str, value: object, *shapes: tuple[int, ...]) -> list[Sliceable | None]:
         if value is None:
             return [None] * shape[0]
-        source = _checks.matching(name, value, shape, *shapes)
+        source = checks.matching(name, value, shape, *shapes)
         if len(source.shape) == 1:
             return list(np.asarray(source[:]))
         return [Plane(source, n) if len(source.shape) == 3 else source for n in range(shape[0])]

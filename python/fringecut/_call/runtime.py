@@ -1,0 +1,109 @@
+"""The threads and the progress callback of the call that is under way."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut._call import checks
+
+Progress = Callable[[float], object]
+
+
+class Cancelled(Exception):
+    """Raised when the `progress` callback of a call returns False.
+
+    The call stops, and arrays that were given as `out` may be partly filled.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fringecut
+    >>> try:
+    ...     fringecut.unwrap(np.ones((20, 30), complex), progress=lambda share: False)
+    ... except fringecut.Cancelled as error:
+    ...     print(error)
+    the progress callback cancelled the call
+    """
+
+    __module__ = "fringecut"
+
+
+@dataclass
+class _Call:
+    threads: int
+    progress: Progress | None
+    start: float = 0.0
+    span: float = 1.0
+    done: float = 0.0
+
+    def poll(self) -> None:
+        answer = None if self.progress is None else self.progress(self.done)
+        if isinstance(answer, bool | np.bool_) and not answer:
+            raise Cancelled("the progress callback cancelled the call")
+
+
+_CALL: ContextVar[_Call | None] = ContextVar("fringecut_call", default=None)
+
+
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _current() -> _Call:
+    return _CALL.get() or _Call(_processors(), None)
+
+
+@contextmanager
+def _entered(call: _Call) -> Iterator[None]:
+    token = _CALL.set(call)
+    try:
+        report(0.0)
+        yield
+        report(1.0)
+    finally:
+        _CALL.reset(token)
+
+
+@contextmanager
+def running(threads: int | None, progress: Progress | None = None) -> Iterator[None]:
+    """Sets up a public call. What is not given is inherited from an enclosing one."""
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be callable, not {progress!r}")
+    outer = _current()
+    count = outer.threads if threads is None else checks.integer("threads", threads, 1, 1024)
+    with _entered(_Call(count, progress) if progress else replace(outer, threads=count)):
+        yield
+
+
+@contextmanager
+def stage(start: float, end: float) -> Iterator[None]:
+    """Makes the progress reported inside count as this part of the whole."""
+    outer = _current()
+    first, span = outer.start + outer.span * start, outer.span * (end - start)
+    with _entered(replace(outer, start=first, span=span)):
+        yield
+    report(end)
+
+
+def report(fraction: float) -> None:
+    call = _current()
+    call.done = min(1.0, max(call.done, round(call.start + call.span * fraction, 9)))
+    call.poll()
+
+
+def threads() -> int:
+    return _current().threads
+
+
+def poller() -> Callable[[], None] | None:
+    """What a long solve calls now and then, so that the caller can cancel it."""
+    call = _current()
+    return call.poll if call.progress else None

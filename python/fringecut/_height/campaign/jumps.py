@@ -1,0 +1,129 @@
+"""Signs of unwrapping errors. Delays are smooth, and a region that is a cycle off makes them jump.
+
+The delays are ``unwrapped phase - kz * surface``, and their roughness is the mean size of their
+slope about its median.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut._call.checks import Flags, Floats
+from fringecut._height.campaign import residuals, screens
+from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs
+from fringecut._kernels import filters
+from fringecut._kernels.filters import blurred, local_mean, wide_mean
+from fringecut._models.phase import TAU
+from fringecut._models.priors import stencils
+
+# Jumps may cover much of a town, so the quiet slope is the lower quartile.
+_QUIET = 0.25
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """The `jumping` pixels of the `land`, and the mean slopes of the delays.
+
+    `fine` is that from pixel to pixel, and `wide` that beyond a DEM's cells.
+    `departure` is the wide slope of the whole phase, which the height above the DEM adds to.
+    """
+
+    land: Flags
+    jumping: Flags
+    fine: float
+    wide: float
+    departure: float
+
+    @classmethod
+    def in_delays(cls, seen: Residuals, unwrapped: UnwrappedPairs) -> Jumps:
+        weights, rest = unwrapped.weights(seen), unwrapped.phase - seen.kz * unwrapped.surface
+        slopes = _slopes_about_ramp(residuals.smoothed(rest, weights, CAMPAIGN.narrow_window))
+        # Lines of doubt may be walls, but areas of it are water, whose shores jump too.
+        water = blurred(unwrapped.trusted.mean(axis=0), CAMPAIGN.wide_window) < CAMPAIGN.gap_trust
+        land = blurred(water, CAMPAIGN.wide_window) < CAMPAIGN.land_gap_share
+        jumping = (
+            land & (slopes > CAMPAIGN.jump_factor * np.quantile(slopes[land], _QUIET))
+            if land.any()
+            else land
+        )
+        fine = float(np.mean(slopes * weights.mean(axis=0), dtype=float))
+        return cls(
+            land, jumping, fine, _wide_slope(rest, weights), _wide_slope(unwrapped.phase, weights)
+        )
+
+    def ratio(self, before: Jumps) -> float:
+        """The roughness over that of other cycles.
+
+        Few pairs may have a wrong lobe that hardly jumps. So among cycles that jump about as much,
+        those nearer to the DEM win.
+        """
+        fine = (self.fine + 1e-9) / (before.fine + 1e-9)
+        wide = (self.wide + 1e-9) / (before.wide + 1e-9)
+        departure = (self.departure + 1e-9) / (before.departure + 1e-9)
+        nearer = (
+            self.jumping.sum() < CAMPAIGN.alike_jumps * before.jumping.sum()
+            and departure < CAMPAIGN.better_roughness
+        )
+        return float(fine * (min(wide, departure) if nearer else wide))
+
+
+def lines(pixels: Flags) -> Flags:
+    return np.asarray(pixels & (wide_mean(pixels) > CAMPAIGN.line_share))
+
+
+def surroundings(pixels: Flags) -> Flags:
+    """Where lines of these pixels could enclose the ground: some 40 pixels around them."""
+    density = ndimage.gaussian_filter(filters.block_means(pixels, BLOCK), CAMPAIGN.doubt_reach)
+    near = filters.enlarged(density, BLOCK, pixels.shape) > CAMPAIGN.line_share
+    # Where that is most of the ground, the rest has nothing firm to lean on either.
+    return np.asarray(near | (near.mean() > 0.5))
+
+
+def _slopes_about_ramp(images: Floats) -> Floats:
+    """The root sum of squares of the images' slopes, less each one's median slope."""
+    slopes = (stencils.apply(stencil, image) for image in images for stencil in stencils.SLOPES)
+    return np.asarray(
+        np.sqrt(sum((slope - np.median(slope[::BLOCK, ::BLOCK])) ** 2 for slope in slopes))
+    )
+
+
+def _wide_slope(phase: Floats, weights: Floats) -> float:
+    sums, totals = filters.block_means(phase * weights, BLOCK), filters.block_means(weights, BLOCK)
+    means = np.array(
+        [
+            local_mean(a / (b + 1e-9), CAMPAIGN.wide_window, b)
+            for a, b in zip(sums, totals, strict=True)
+        ]
+    )
+    return float(np.mean(_slopes_about_ramp(means) * totals.mean(axis=0), dtype=float))
+
+
+def tied_to_dem(seen: Residuals, unwrapped: UnwrappedPairs) -> UnwrappedPairs:
+    """One pair cannot measure a cliff, but the DEM can put the ground behind it on its cycle.
+
+    That is done only where lines of cuts show cliffs, so a pit that the DEM lacks is followed.
+    """
+    phase, trusted, weights = unwrapped.phase[0], unwrapped.trusted[0], unwrapped.weights(seen)
+    cycles = np.rint(
+        (blurred(phase, CAMPAIGN.narrow_window) - screens.unwrapped(seen.phase[0], weights[0])[0])
+        / TAU
+    )
+    cycles -= np.median(cycles[trusted]).round() if trusted.any() else 0
+    cuts = lines(steps_over(phase, np.pi) & (blurred(trusted, CAMPAIGN.narrow_window) > 0.5))
+    if not np.any(cycles[ndimage.binary_dilation(cuts, iterations=CAMPAIGN.smear)]):
+        return unwrapped
+    tied = (phase - TAU * cycles)[None]
+    if _wide_slope(tied, weights) >= CAMPAIGN.better_roughness * _wide_slope(phase[None], weights):
+        return unwrapped
+    doubtful = ndimage.binary_dilation(steps_over(cycles, 0) | cuts, iterations=2 * CAMPAIGN.smear)
+    found = residuals.with_surface(seen, tied, unwrapped.trusted, unwrapped.walls)
+    return replace(found, doubtful=doubtful)
+
+
+def steps_over(image: Floats, least: float) -> Flags:
+    down, across = (np.abs(stencils.apply(stencil, image)) > least for stencil in stencils.SLOPES)
+    return np.asarray(down | across)

@@ -1,0 +1,195 @@
+"""The linear model's two passes over a tile: before the whole scene is fitted, and after."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fringecut._call import runtime
+from fringecut._call.checks import Array, Doubles, Flags, Floats
+from fringecut._height import outputs
+from fringecut._height.campaign import cliffs, quality, residuals
+from fringecut._height.campaign.large_scales import LargeScales
+from fringecut._height.campaign.overview import Overview
+from fringecut._height.campaign.proposals import LabelReport
+from fringecut._height.campaign.residuals import Residuals
+from fringecut._height.campaign.setting import Setting
+from fringecut._height.campaign.sharpening import Heights, sharpened
+from fringecut._height.inputs.scene import SceneTile
+from fringecut._kernels import filters
+from fringecut._models import grids
+from fringecut._models.network import bands, wiener
+from fringecut._models.network.trends import Planes
+from fringecut._models.phase import TAU, wrap
+from fringecut._tiling import scratch
+from fringecut._tiling.tiles import Tile
+
+# With this share of the best cover, a pixel counts as having all pairs.
+_WHOLE = 0.9
+
+
+@dataclass(frozen=True)
+class TileData:
+    """A tile as both passes read it. `base` is the DEM, or a level in its place."""
+
+    residuals: Residuals
+    valid: Flags
+    base: Floats
+    void: Floats
+
+    @classmethod
+    def read(cls, inputs: SceneTile, setting: Setting) -> TileData:
+        pairs = inputs.interferograms()
+        valid, terrain = np.asarray(pairs.valid.any(axis=0)), pairs.terrain
+        base, void = np.full(valid.shape, setting.level, np.float32), np.zeros(valid.shape, "f4")
+        if terrain is not None:
+            base, void = terrain.base, (~terrain.known).astype(np.float32)
+        phase = wrap(pairs.phase - pairs.kz * base) * pairs.valid
+        seen = Residuals(phase, pairs.precision(phase), pairs.kz, setting.kz, setting.network)
+        return cls(seen, valid, base, void)
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    """`cycles` is packed for the second pass. `noise` is each pair's variance times `pixels`.
+
+    `at_points` is the pairs' phase at the control points, NaN where there is no signal.
+    `doubtful` counts the core's pixels around cliffs that were not resolved.
+    """
+
+    blocks: Overview
+    scatter: bands.Scatter
+    noise: Doubles
+    pixels: float
+    doubtful: int
+    at_points: Doubles
+    labelling: LabelReport
+    cycles: bytes
+
+
+def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> FirstPass:
+    """Unwraps the pairs, and sums them up for the scene. `points` are (2, n) in the tile."""
+    data = TileData.read(inputs, setting)
+    seen, block = data.residuals, setting.block
+    with runtime.stage(0.05, 0.4):
+        unwrapped = residuals.unwrap(seen)
+    with runtime.stage(0.4, 0.8):
+        unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
+    cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -(2**15), 2**15 - 1)
+    # Between the passes the record holds whole cycles in place of the phase, since they pack well.
+    packed = scratch.pack(replace(unwrapped, phase=cycles.astype(np.int16)))
+    measured = quality.measure(seen, unwrapped)
+    doubtful = unwrapped.doubtful & ~unwrapped.doubtful.all()
+    in_doubt = int(np.count_nonzero((unwrapped.doubtful & measured.signal)[tile.inner]))
+    del unwrapped, cycles
+
+    weights = np.zeros(seen.shape, np.float32)
+    # Where pairs were filled in, they would seem quieter than they are.
+    whole = measured.cover > _WHOLE * measured.cover[measured.signal].max(initial=0)
+    weights[tile.inner] = ((measured.clear & whole & ~doubtful) * (1 - data.void))[tile.inner]
+    channels = Planes.under(weights).removed(
+        np.concatenate([measured.phase, data.base[None]]), setting.options.model.screens
+    )
+    split = bands.split(seen.shape, 0, bands.first_band(block))
+    fine = [band for band in split if band.index < bands.first_band(block)]
+    scatter = bands.Scatter.from_images(channels, weights, fine, setting.band_count)
+    del channels
+
+    kz = (
+        seen.kz
+        if seen.kz[0].size == 1
+        else np.where(data.valid, seen.kz, setting.kz[:, None, None])
+    )
+    blocks = Overview(
+        phase=filters.block_means(measured.phase, block),
+        signal=filters.block_means(measured.signal & (seen.precision > 0), block),
+        kz=filters.block_means(kz, block),
+        base=filters.block_means(data.base, block),
+        void=filters.block_means(data.void, block),
+        quality=filters.block_means(measured.quality, block),
+        cover=filters.block_means(measured.cover, block),
+    )
+    at_points = np.where(measured.signal[tuple(points)], measured.phase[(..., *points)], np.nan)
+    pixels = float(weights.sum()) + 1e-6
+    return FirstPass(
+        blocks, scatter, pixels / measured.typical, pixels, in_doubt, at_points, labelling, packed
+    )
+
+
+def second(
+    inputs: SceneTile,
+    tile: Tile,
+    setting: Setting,
+    scales: LargeScales,
+    cycles: bytes,
+    shifts: Doubles,
+    paths: Doubles,
+) -> tuple[dict[str, Array], LabelReport | None]:
+    """Adds the fine bands to the scene's large scales. It gives the images of the tile's core, and
+    its labelling if it was labelled again.
+
+    `shifts` bring the tile's cycles onto the scene's. `paths` make the reported screens.
+    """
+    data, places = TileData.read(inputs, setting), scales.places(tile.outer, setting.block)
+    seen, stored, learnt = (
+        data.residuals,
+        scratch.unpack(cycles, residuals.UnwrappedPairs),
+        scales.spectra,
+    )
+    large = grids.spline_of_means(scales.phase, places) + _each(scales.slopes) * data.base
+    swath = setting.swath_scale(seen.kz)
+    surface = stored.surface - np.tensordot(setting.height_weights.astype("f4"), large, 1) / swath
+    phase = seen.phase + TAU * stored.phase + _each(shifts) - large
+    unwrapped = replace(stored, phase=phase, surface=surface)
+    measured = quality.measure(seen, unwrapped)
+    runtime.report(0.4)
+
+    local, screened = bands.first_band(setting.block), setting.options.model.screens
+    conditions = wiener.Conditions(
+        measured.quality, measured.cover, data.void, scales.relief, screened
+    )
+    split = bands.split(seen.shape, 0, local)
+    fine = wiener.estimate(bands.transform(measured.phase), split, learnt, conditions, local)
+    above, velocity = fine.mean + grids.spline_of_means(scales.mean, places)
+    *coarse, coarse_atmospheric = grids.interpolated(scales.variance, places)
+    height_variance, velocity_variance = fine.variance + coarse
+    atmospheric = fine.atmospheric + coarse_atmospheric
+    # All that is neither height nor noise: delays and motion.
+    nuisance = large + measured.phase - fine.noise - _each(learnt.kz) * above
+    del large
+    runtime.report(0.7)
+
+    screens = None
+    if screened:
+        screens = nuisance - _each(learnt.spans) * velocity - _each(scales.offsets)
+        screens += _each(learnt.kz - setting.kz) * above - _each(scales.slopes) * (
+            data.base + above / swath
+        )
+        screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
+    linked = grids.interpolated(scales.linked, places) > 0.5
+    smooth = Heights(data.base + above / swath, height_variance / swath**2, measured.clear)
+    with runtime.stage(0.7, 1):
+        clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
+        found, labelling = sharpened(
+            smooth, atmospheric / swath**2, clean, data.base, stored.walls, setting
+        )
+    if not learnt.spans.any():
+        velocity = velocity_variance = np.full_like(velocity, np.nan)
+    images = outputs.cores(
+        tile.inner,
+        data.valid,
+        found.reliable & linked & ~stored.doubtful,
+        height=found.height,
+        std=np.sqrt(found.variance),
+        velocity=velocity,
+        velocity_std=np.sqrt(velocity_variance),
+    )
+    if screens is not None:
+        images["screens"] = screens[(..., *tile.inner)]
+    return images, labelling
+
+
+def _each(values: Doubles) -> Floats:
+    """One value for each pair, to broadcast over its image."""
+    return values.astype(np.float32)[:, None, None]

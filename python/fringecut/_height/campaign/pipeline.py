@@ -1,0 +1,279 @@
+"""The linear model over a scene. With A the incidence matrix of the pairs and t their time spans,
+
+    unwrapped phase = kz * height + t * velocity + A (offset + ramp + slope * height + turbulence)
+
+plus noise, where the height is that above the DEM.
+
+1. In each tile, `residuals` unwraps the pairs, `cliffs` mends them where the ground jumps, and
+   `quality` and `signal` measure their noise.
+2. For the whole scene, `spectra` learns how strong each term is at each scale, `large_scales` fits
+   the trends and the coarse bands, and `datum` ties the result to the reference.
+3. In each tile again, `wiener` estimates the fine bands, and `sharpening` restores the walls.
+
+`passes` does steps 1 and 3, and the numbers are in `parameters`.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fringecut._call import runtime
+from fringecut._call.checks import Array, Doubles
+from fringecut._height import advice
+from fringecut._height.campaign import control, datum, large_scales, overview, passes
+from fringecut._height.campaign.proposals import LabelReport
+from fringecut._height.campaign.setting import Setting
+from fringecut._height.inputs.scene import Scene
+from fringecut._height.mrf import discrete
+from fringecut._height.outputs import Layers
+from fringecut._height.result import Atmosphere, HeightMap
+from fringecut._models.network import bands
+from fringecut._models.phase import wrap
+from fringecut._models.priors import labelling
+from fringecut._tiling import scratch, tasks, tiles
+from fringecut._tiling.tasks import Client
+from fringecut._tiling.tiles import Tile, area
+
+_log = logging.getLogger("fringecut")
+
+# Larger tiles are slower for each pixel.
+_TILE_PIXELS = 768**2
+# The overlap, in blocks, is one and a half periods of the coarsest band that a tile estimates.
+_SMALLEST_BLOCK, _OVERLAP_BLOCKS = 4, 6
+# Measured peaks: bytes for each pixel of a tile, and for each block of the scene; and what each
+# pair adds to them.
+_PIXEL_BYTES, _BLOCK_BYTES = 480, 200
+_PAIR_PIXEL_BYTES, _PAIR_BLOCK_BYTES = 60, 56
+# The labels that those figures allow for, and the bytes a pixel of each further one.
+_PLANNED_LABELS, _LABEL_BYTES = 64, 8
+# The shares of the memory limit for the scene's blocks, for the cycles between the passes, and for
+# what the allocator keeps.
+_BLOCKS_SHARE, _CYCLES_SHARE, _SLACK_SHARE = 0.3, 0.05, 0.08
+# A pair with less than this share of the best one's pixels is left out.
+_LEAST_COVER = 0.1
+# The patches on which that is counted.
+_PATCH, _PATCHES_A_SIDE = (32, 64), 6
+# A DEM is right at scales beyond this many of its cells.
+_RESOLVED_CELLS = 3
+# A DEM with cells under the first number of pixels has mostly been resampled, from cells that are
+# taken to have at least the second.
+_FINEST_CELL, _RESAMPLED_CELL = 4, 12
+
+
+def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
+    reader = scene.reader.pairs
+    # From the pairs that are used to the channels or images that are reported.
+    paths = reader.network.paths() if reader.from_images else np.eye(len(reader.channel_kz))
+    with runtime.stage(0, 0.02):
+        kept = _present(scene)
+    if (
+        not reader.from_images
+        and len(kept) < len(reader.channel_kz)
+        and reader.channel_kz[kept].any()
+    ):
+        scene, paths = replace(scene, reader=reader.only(kept)), paths[:, kept]
+    setting, reserved = _setting(scene, layers.limit)
+    plan, setting = _plan(scene, setting, layers, reserved)
+    _log.info("estimating height in %d tiles", len(plan))
+    with (
+        layers.opened(not scene.contradicted) as results,
+        scratch.spool(int(_CYCLES_SHARE * layers.limit)) as spool,
+    ):
+        with runtime.stage(0.02, 0.65):
+            first = _first_pass(scene, setting, plan, spool, client)
+        with runtime.stage(0.65, 0.7):
+            scales, errors = large_scales.fit(first.blocks, first.scatter, first.noise, setting)
+            tied = datum.tie(scales, errors, first.blocks, first.points, setting)
+        _advise(setting, scales, errors, tied)
+        if not scene.contradicted and _contradicted(setting, scales, tied):
+            results = replace(results, consistent=False)
+        scales, shifts, labellings = tied.scales, first.shifts, first.labellings
+        del first, errors
+        jobs = (
+            partial(
+                passes.second,
+                scene.tile(tile.outer),
+                tile,
+                setting,
+                scales.around(tile.outer, setting.block),
+                spool[index],
+                shifts[index],
+                paths,
+            )
+            for index, tile in enumerate(plan)
+        )
+        with runtime.stage(0.7, 1):
+            for index, again in enumerate(results.written(jobs, plan, client)):
+                labellings[index] = again or labellings[index]
+        found = LabelReport.joined(labellings)
+        atmosphere = None
+        if scene.options.atmosphere:
+            offsets, slopes = wrap(paths @ scales.offsets), paths @ scales.slopes
+            atmosphere = Atmosphere(offsets, slopes, results.optional("screens"), (found.energy,))
+        return HeightMap(
+            height=results.finished("height"),
+            std=results.finished("std"),
+            reliable=results.finished("reliable"),
+            velocity=results.optional("velocity"),
+            velocity_std=results.optional("velocity_std"),
+            atmosphere=atmosphere,
+            undetermined=tied.free,
+            energy=found.energy,
+            lower_bound=found.lower_bound,
+            labels=found.labels,
+            smoothness=found.smoothness,
+        )
+
+
+def _present(scene: Scene) -> Array:
+    """The pairs with data on enough of a sample of the scene. The others would be mostly fill."""
+    counts = np.zeros(len(scene.reader.pairs.channel_kz))
+    for box in tiles.sample_boxes(scene.shape, _PATCH, _PATCHES_A_SIDE):
+        pairs = scene.tile(box).interferograms()
+        stated = True if pairs.coherence is None else pairs.coherence > 0
+        counts += np.sum(pairs.valid & stated, axis=(1, 2))
+    return np.flatnonzero(counts >= _LEAST_COVER * counts.max())
+
+
+def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
+    """Also the bytes that the scene's blocks take."""
+    reader, block = scene.reader.pairs, _SMALLEST_BLOCK
+    size = math.prod(scene.shape) * (_PAIR_BLOCK_BYTES * len(reader.channel_kz) + _BLOCK_BYTES)
+    while size / block**2 > _BLOCKS_SHARE * limit and 4 * _OVERLAP_BLOCKS * block < max(
+        scene.shape
+    ):
+        block *= 2
+    cell = None if scene.dem is None else scene.dem.cell
+    if scene.dem is not None and scene.dem.cell < _FINEST_CELL:
+        cell = max(_RESAMPLED_CELL, scene.dem.smooth_over)
+    setting = Setting(
+        kz=reader.channel_kz,
+        network=reader.network,
+        options=scene.options,
+        block=block,
+        band_count=max(bands.last_band(scene.shape), bands.first_band(block)) + 1,
+        resolved=0 if cell is None else 1 / (_RESOLVED_CELLS * cell),
+        span=scene.options.span(scene.dem is not None),
+        differential=reader.differential,
+    )
+    return setting, size / block**2
+
+
+def _plan(
+    scene: Scene, setting: Setting, layers: Layers, blocks: float
+) -> tuple[list[Tile], Setting]:
+    """The tiles, and the setting with the labels that the rest of the memory holds."""
+    options, count = scene.options, len(setting.kz)
+    working: float = _PAIR_PIXEL_BYTES * count + _PIXEL_BYTES
+    solver = partial(labelling.bytes_per_site, options.solver, packet_size=options.packet_size)
+    if options.has_label_options or options.lower_bound:
+        working += solver(options.labels or _PLANNED_LABELS)
+    # While tiles are worked on, only the blocks themselves are held: a third of the fit's peak.
+    reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
+    overlap = _OVERLAP_BLOCKS * setting.block
+    plan = layers.plan(f"{count} pairs of", working, overlap, _TILE_PIXELS, reserved)
+    pixels = max(area(tile.outer) for tile in plan)
+    spare = layers.room(reserved) / pixels - working
+    most = int(
+        np.clip(
+            _PLANNED_LABELS
+            + spare / max(_LABEL_BYTES, solver(_PLANNED_LABELS + 1) - solver(_PLANNED_LABELS)),
+            _PLANNED_LABELS,
+            discrete.MAX_LABELS,
+        )
+    )
+    return tiles.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """The first pass over all tiles. `shifts` brought each one's cycles onto the scene's."""
+
+    blocks: overview.Overview
+    shifts: Doubles
+    scatter: bands.Scatter
+    noise: Doubles
+    points: datum.ControlPoints | None
+    labellings: list[LabelReport]
+
+
+def _first_pass(
+    scene: Scene,
+    setting: Setting,
+    plan: Sequence[Tile],
+    spool: scratch.Spool,
+    client: Client | None,
+) -> _Gathered:
+    points = np.empty((0, 3)) if scene.points is None else scene.points
+    places = points[:, :2].astype(int).T
+    owned = [_inside(places, tile) for tile in plan]
+    jobs = [
+        partial(
+            passes.first,
+            scene.tile(tile.outer),
+            tile,
+            setting,
+            places[:, own] - [[span.start] for span in tile.outer],
+        )
+        for tile, own in zip(plan, owned, strict=True)
+    ]
+    parts, labellings, at_points = [], [], np.empty((len(setting.kz), len(points)))
+    scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
+    doubtful = 0
+    for done, own in zip(tasks.run(jobs, client), owned, strict=True):
+        spool.append(done.cycles)
+        parts.append(done.blocks)
+        labellings.append(done.labelling)
+        doubtful += done.doubtful
+        at_points[:, own] = done.at_points
+        scatter, noise, pixels = scatter + done.scatter, noise + done.noise, pixels + done.pixels
+    blocks, shifts = overview.joined(parts, plan, setting.block)
+    for own, shift in zip(owned, shifts, strict=True):
+        at_points[:, own] += shift[:, None]
+    usable = np.asarray(np.isfinite(at_points).all(axis=0))
+    advice.unused_points(points, usable)
+    advice.unresolved_cliffs(doubtful / math.prod(scene.shape))
+    kept = np.flatnonzero(usable)[:: usable.sum() // control.MOST_POINTS + 1]
+    found = (
+        datum.ControlPoints(places[:, kept], points[kept, 2], at_points[:, kept])
+        if kept.size
+        else None
+    )
+    return _Gathered(blocks, shifts, scatter, noise / pixels, found, labellings)
+
+
+def _inside(places: Array, tile: Tile) -> Array:
+    rows, cols = (
+        (place >= span.start) & (place < span.stop)
+        for place, span in zip(places, tile.core, strict=True)
+    )
+    return np.flatnonzero(rows & cols)
+
+
+def _contradicted(setting: Setting, scales: large_scales.LargeScales, tied: datum.Tied) -> bool:
+    """Whether the reference is not that of these phases, which the fit on the whole scene shows."""
+    factor = 1 + float(setting.height_weights @ scales.slopes)
+    if setting.has_dem and factor < advice.LEAST_DEM_FACTOR:
+        advice.kz_against_dem(factor, setting.differential, mended=False)
+        return True
+    return tied.contradicted
+
+
+def _advise(
+    setting: Setting, scales: large_scales.LargeScales, errors: control.Errors, tied: datum.Tied
+) -> None:
+    screened = setting.options.model.screens
+    if screened and not setting.sees_turbulence:
+        advice.inseparable_atmosphere()
+    left = 0.0 if screened else math.sqrt(np.median(scales.variance[large_scales.ATMOSPHERIC]))
+    left = math.hypot(left, tied.stray / setting.largest_kz)
+    # Chosen: an atmosphere of half the noise is worth a warning.
+    noise = math.sqrt(errors.noise) / 2
+    advice.atmosphere_left(setting.options.atmosphere, left, noise, setting.largest_kz)
+    advice.motion(setting.terms.information)

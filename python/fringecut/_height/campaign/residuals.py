@@ -1,0 +1,193 @@
+"""One tile's pairs less the DEM's phase, and their whole cycles.
+
+Pairs are unwrapped from the short baselines to the long ones. The height that the short ones give
+is taken out of the long ones first, which thins their fringes: ``wrap(phase - kz * height)``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._call.checks import Array, Doubles, Flags, Floats
+from fringecut._height.campaign import screens
+from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.mrf import refinement
+from fringecut._height.mrf.walls import Walls
+from fringecut._kernels import formula
+from fringecut._kernels.filters import blurred, local_mean
+from fringecut._models import grids
+from fringecut._models.likelihood import GOOD_INFORMATION, Likelihood, precision_channel
+from fringecut._models.network.pairs import Network
+from fringecut._models.phase import nearest_cycle, wrap
+from fringecut._unwrapping.grid import default
+
+# A local mean is carried on across a gap from where less than this share of its window has data.
+_LEAST_SUPPORT = 0.05
+# The ridge that gives to the height what collinear baselines and times leave open, as a share of
+# the information on the velocity.
+_RIDGE = 0.05
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`phase` is wrapped, and `precision` is as the coherence states it; both are 0 without data.
+
+    `kz` is (pairs, rows, columns), or broadcasts to it. `typical` is the scene's for each pair.
+    """
+
+    phase: Floats
+    precision: Floats
+    kz: Floats
+    typical: Doubles
+    network: Network
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.phase.shape[1:]
+
+    @property
+    def largest_kz(self) -> float:
+        return float(np.abs(self.typical).max())
+
+    @property
+    def redundancy(self) -> float:
+        """How many pairs tell the same as one independent pair."""
+        return len(self.phase) / self.network.rank
+
+    def likelihood(self, phase: Floats, precision: Floats) -> Likelihood:
+        """Of the height, from the pairs less their delays."""
+        pairs = zip(phase, precision / np.float32(self.redundancy), self.kz, strict=True)
+        return Likelihood([precision_channel(*pair) for pair in pairs])
+
+
+@dataclass(frozen=True)
+class UnwrappedPairs:
+    """The pairs' absolute phase, the unwrapper's trust in it, and a surface that follows it.
+
+    The surface has the atmosphere's share in it. It breaks at `walls`. `doubtful` is where there
+    are signs of a cliff that the cycles do not follow.
+    """
+
+    phase: Floats
+    trusted: Flags
+    surface: Floats
+    walls: Walls
+    doubtful: Flags
+
+    def weights(self, residuals: Residuals) -> Floats:
+        """No pixel counts for more than one that is good to a tenth of a cycle."""
+        return np.minimum(_weights(residuals.precision, self.trusted), GOOD_INFORMATION)
+
+
+def _weights(precision: Floats, trusted: Flags) -> Floats:
+    trust = np.array([blurred(each, 1) for each in trusted])
+    return np.asarray(precision * (trust + CAMPAIGN.untrusted_weight))
+
+
+def smoothed(images: Array, weights: Array, variance: int) -> Floats:
+    """Each image's weighted local mean, carried on across its gaps."""
+    pairs = list(zip(images, weights, strict=True))
+    means = np.array([local_mean(image, variance, weight) for image, weight in pairs])
+    if np.min(weights) > 0:
+        return means
+    return grids.filled(
+        means, np.minimum([blurred(w > 0, variance) / _LEAST_SUPPORT for _, w in pairs], 1)
+    )
+
+
+def _correlation(phase: Floats, precision: Floats, lag: int) -> float:
+    """The mean cosine of the phase differences at a lag, along both axes."""
+    image, weights = (
+        formula.image(phase),
+        formula.minimum(formula.image(precision), GOOD_INFORMATION),
+    )
+    down, right = (weights * weights.shifted(axis, lag) for axis in (0, 1))
+    agreement = down * formula.cos(image.shifted(0, lag) - image)
+    agreement += right * formula.cos(image.shifted(1, lag) - image)
+    sums, totals = agreement.block_sums(BLOCK), (down + right).block_sums(BLOCK)
+    formula.store(sums, totals)
+    return float(sums.array.sum(dtype=float) / (totals.array.sum(dtype=float) + 1e-20))
+
+
+def unwrap_pair(residuals: Residuals, pair: int, height: Floats) -> tuple[Floats, Flags]:
+    """A pair's absolute phase, from what a surface leaves of it."""
+    expected = residuals.kz[pair] * height
+    rest, precision = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
+    near, far = (
+        _correlation(rest, precision, lag) for lag in (CAMPAIGN.near_lag, CAMPAIGN.far_lag)
+    )
+    if near < CAMPAIGN.faint_correlation and far > CAMPAIGN.smooth_share * near:
+        screen, trusted = screens.unwrapped(rest, np.minimum(precision, GOOD_INFORMATION))
+        return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
+    solution = default.unwrap(rest, precision)
+    return solution.phase * (precision > 0) + expected, solution.trusted
+
+
+def unwrap(residuals: Residuals) -> UnwrappedPairs:
+    """From the short baselines to the long ones, whose fringes the height so far thins out."""
+    level, sizes = np.zeros(residuals.shape, np.float32), np.abs(residuals.typical)
+    phase, trusted = np.zeros_like(residuals.phase), np.zeros(residuals.phase.shape, bool)
+    octaves = np.floor(
+        np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 2**CAMPAIGN.most_octaves))
+    )
+    height = level
+    for octave in np.unique(octaves)[::-1]:
+        for pair in np.flatnonzero(octaves == octave).tolist():
+            own, precision = residuals.phase[pair], residuals.precision[pair]
+            flattened = own - residuals.kz[pair] * height
+            helps = _correlation(flattened, precision, CAMPAIGN.near_lag) > _correlation(
+                own, precision, CAMPAIGN.near_lag
+            )
+            phase[pair], trusted[pair] = unwrap_pair(residuals, pair, height if helps else level)
+        if 0 < octave < CAMPAIGN.most_octaves:
+            done = np.flatnonzero(octaves >= octave)
+            weights = _weights(residuals.precision[done], trusted[done])
+            noisy, information = _pixel_heights(residuals, done, phase[done], weights)
+            height = smoothed(noisy[None], information[None], 1)[0]
+    nowhere = np.zeros(residuals.shape, bool)
+    return with_surface(residuals, phase, trusted, Walls(nowhere, nowhere))
+
+
+def with_surface(
+    residuals: Residuals, phase: Floats, trusted: Flags, walls: Walls
+) -> UnwrappedPairs:
+    weights = _weights(residuals.precision, trusted)
+    height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
+    start = height if walls.either.any() else smoothed(height[None], information[None], 1)[0]
+    data = refinement.Gaussian(height, information / residuals.redundancy, residuals.largest_kz)
+    surface = refinement.thin_plate(data, start, walls, rough=True).height
+    return UnwrappedPairs(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
+
+
+def least_squares(residuals: Residuals, pairs: Sequence[int] | Array) -> Doubles:
+    """Weights (2, pairs) that give height and velocity, if the images are alike in noise."""
+    incidence = residuals.network.incidence[pairs]
+    design = np.column_stack([residuals.typical, residuals.network.spans])[pairs]
+    cover = np.mean(residuals.precision[pairs, ::BLOCK, ::BLOCK] > 0, axis=(1, 2))
+    # A pair that is mostly filled gaps counts for almost nothing.
+    weighted = np.linalg.solve(incidence @ incidence.T + np.diag(1 / (cover**4 + 1e-6)), design)
+    normal = design.T @ weighted
+    ridge = np.diag([1e-12, _RIDGE * normal[1, 1] + 1e-12])
+    return np.asarray(np.linalg.solve(normal + ridge, weighted.T))
+
+
+def _pixel_heights(
+    residuals: Residuals, pairs: Sequence[int] | Array, phase: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Each pixel's own height, and its information.
+
+    Weights that change from pixel to pixel would turn the pairs' delays into roughness. So a fit
+    with fixed weights comes first, and the smooth part of what it leaves is taken out.
+    """
+    kz = residuals.kz[pairs]
+    factors = least_squares(residuals, pairs)[0].astype(np.float32)
+    height = np.tensordot(factors, grids.filled(phase, weights > 0), 1)
+    height /= np.tensordot(factors, kz, 1) + np.float32(1e-20)
+    rest = phase - kz * height
+    rest -= smoothed(rest, weights, CAMPAIGN.narrow_window)
+    information = np.sum(weights * kz * kz, axis=0)
+    height += np.sum(weights * kz * rest, axis=0) / (information + np.float32(1e-20))
+    return height, information

@@ -1,0 +1,97 @@
+"""Smooth screens from wrapped phase: the angle of a Gaussian mean of ``weight * exp(i phase)``.
+
+The strongest plane wave is taken out first and put back after, so that a ramp does not cancel. A
+mean of phasors knows nothing of cycles, so a pair that unwraps wrongly at a cliff still gives the
+right screen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from fringecut._call.checks import Array, Flags, Floats
+from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._kernels import filters
+from fringecut._unwrapping.grid import default
+
+# The share of the wide screen in the narrow one, so that it carries on where nothing is near.
+_BACKING = 0.05
+# In 1 / rad^2: what a mean that is no better than noise counts for, so that it still gets a cycle.
+_LEAST_PRECISION = 0.01
+
+
+@dataclass(frozen=True)
+class Screens:
+    """Each pair's mean phasors on blocks: over a narrow reach, and over a wide one about a ramp."""
+
+    narrow: Array
+    wide: Array
+
+    @classmethod
+    def fitted(cls, phase: Floats, weights: Floats) -> Screens:
+        blocks = _block_phasors(phase, weights)
+        ramps = np.array([_ramp(image) for image in blocks])
+        level = blocks * ramps.conj()
+        wide = _blurred(level, CAMPAIGN.wide_screen)
+        for _ in range(CAMPAIGN.screen_rounds):
+            agreement = np.mean(np.cos(np.angle(level * wide.conj())), axis=0)
+            wide = _blurred(
+                level * np.exp(CAMPAIGN.screen_concentration * (agreement - 1)),
+                CAMPAIGN.wide_screen,
+            )
+        return cls(_blurred(level, CAMPAIGN.narrow_screen) * ramps, wide * ramps)
+
+    @property
+    def agreement(self) -> float:
+        """How well the wide screens follow the narrow ones: their mean cosine."""
+        strength = np.abs(self.narrow) ** 2 + np.float32(1e-20)
+        return float(np.average(np.cos(np.angle(self.narrow * self.wide.conj())), weights=strength))
+
+    def phase(self, wide: bool, shape: tuple[int, ...]) -> Floats:
+        phasors = self.wide if wide else self.narrow + _BACKING * self.wide
+        real, imaginary = (
+            filters.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
+        )
+        return np.asarray(np.arctan2(imaginary, real))
+
+
+def unwrapped(phase: Floats, weights: Floats) -> tuple[Floats, Flags]:
+    """One pair's narrow screen with its whole cycles, and where that stands out of the noise."""
+    blocks = _block_phasors(phase[None], weights)
+    ramp = _ramp(blocks[0])
+    mean = _blurred(blocks * ramp.conj(), CAMPAIGN.narrow_screen)[0] * ramp
+    # What pure noise would give: the blocks' own power over their number.
+    chance = _blurred(np.abs(blocks) ** 2, CAMPAIGN.narrow_screen)[0] / filters.window_pixels(
+        CAMPAIGN.narrow_screen**2
+    )
+    ratio = np.abs(mean) ** 2 / (chance + np.float32(1e-20))
+    screen = default.unwrap(
+        np.angle(mean), np.maximum(ratio - 1, _LEAST_PRECISION).astype(np.float32)
+    ).phase
+    enlarged = filters.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
+    return enlarged[0], enlarged[1] > CAMPAIGN.rayleigh_threshold
+
+
+def _block_phasors(phase: Floats, weights: Floats) -> Array:
+    real, imaginary = (
+        filters.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin)
+    )
+    return np.asarray(real + np.complex64(1j) * imaginary)
+
+
+def _blurred(phasors: Array, width: float) -> Array:
+    return np.asarray(ndimage.gaussian_filter(phasors, (0, width, width)))
+
+
+def _ramp(phasors: Array) -> Array:
+    """The plane wave at the peak of the spectrum."""
+    size = [fft.next_fast_len(2 * side) for side in phasors.shape]
+    peak = np.unravel_index(np.abs(fft.fft2(phasors, size)).argmax(), size)
+    down, across = (
+        np.exp(2j * np.pi * at / length * np.arange(side))
+        for at, length, side in zip(peak, size, phasors.shape, strict=True)
+    )
+    return np.outer(down, across).astype(np.complex64)

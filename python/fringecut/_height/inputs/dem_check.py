@@ -1,0 +1,161 @@
+"""The DEM against the phases, before anything is solved: does `kz` fit, and is its detail real?
+
+Between pixels a short way apart the delays nearly cancel, and the phase difference is ``kz`` times
+the difference in height. So the factor s that makes
+
+    sum over pairs of | sum over pixels of exp(i (phase difference - s kz DEM difference)) |
+
+largest is 1, unless `kz` is wrong or the DEM's phase was taken out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from fringecut._call.checks import Array, Doubles, Floats
+from fringecut._height import advice
+from fringecut._height.inputs.scene import Scene
+from fringecut._tiling import tiles
+
+# The factors that are tried. The thresholds below are fitted to simulated DEMs, right and wrong.
+_FACTOR_STEP = 0.05
+_FACTORS: Doubles = np.linspace(-4, 4, round(8 / _FACTOR_STEP) + 1)
+# A delay with height, and a DEM that is blurred or noisy, move the factor this far from 1.
+_TOLERATED = (0.7, 1.4)
+# Another factor must do this much better than 1, and by this many deviations of pure noise.
+_BETTER, _SIGNIFICANT = 1.15, 4.0
+# The Gaussian blurs of the DEM that are tried, in pixels.
+_BLURS = (0.0, 1.5, 4.0)
+# The patches that are tested, and the step between the pixels that are taken from them.
+_SIDE, _PATCHES_A_SIDE, _STRIDE = 96, 3, 2
+# In pixels: the lags are a DEM's cell within the first two numbers, twice that, and the third.
+_SHORTEST_LAG, _LONGEST_CELL, _LONGEST_LAG = 2, 16, 32
+# One pair is flipped if a factor near -1 does this much better than 1. The slope with height can
+# outweigh a baseline below this share of the longest, so those are not tested.
+_FLIPPED_BETTER, _SHORT_BASELINE = 1.5, 0.15
+# An interpolation's bending grows as the third or fourth power of the lag, and ground's as the
+# second at most. This power lies between.
+_SMOOTH_POWER = 2.7
+
+
+@dataclass(frozen=True)
+class _Patch:
+    """The pairs' phase, where it and the DEM are known, their `kz`, and the DEM."""
+
+    phase: Floats
+    known: Array
+    kz: Floats
+    heights: Floats
+
+
+def checked(scene: Scene) -> Scene:
+    """The scene with the blur that suits its DEM. It warns where the phases contradict the DEM."""
+    if scene.dem is None:
+        return scene
+    sharp = replace(scene, dem=replace(scene.dem, blur=0.0))
+    patches = []
+    for box in tiles.sample_boxes(scene.shape, (_SIDE, _SIDE), _PATCHES_A_SIDE):
+        pairs = sharp.tile(box).interferograms()
+        assert pairs.terrain is not None
+        known = pairs.valid & pairs.terrain.known
+        patches.append(_Patch(pairs.phase, known, pairs.kz, pairs.terrain.base))
+    cell = int(np.clip(scene.dem.cell, _SHORTEST_LAG, _LONGEST_CELL))
+    contradicted = _contradicts(patches, cell, scene)
+    fits = [np.abs(_sums(patches, 2, blur, np.ones(1))[0]).sum() for blur in _BLURS]
+    dem = replace(scene.dem, blur=_BLURS[int(np.argmax(fits))], smooth_over=_smooth_over(patches))
+    return replace(scene, dem=dem, contradicted=contradicted)
+
+
+def _differences(image: Array, lag: int) -> Iterator[tuple[Array, Array]]:
+    for lines in (image, image.swapaxes(-1, -2)):
+        yield lines[..., lag::_STRIDE, ::_STRIDE], lines[..., :-lag:_STRIDE, ::_STRIDE]
+
+
+def _sums(
+    patches: Sequence[_Patch], lag: int, blur: float, factors: Doubles
+) -> tuple[Array, Array]:
+    """For each axis, pair and factor, the sum of the phasors; and each pair's number of them."""
+    count = len(patches[0].phase)
+    sums, counts = np.zeros((2, count, len(factors)), complex), np.zeros(count)
+    for patch in patches:
+        relief = patch.kz * ndimage.gaussian_filter(patch.heights, blur, mode="nearest")
+        images = (_differences(image, lag) for image in (patch.phase, relief, patch.known))
+        for axis, (phase, expected, known) in enumerate(zip(*images, strict=True)):
+            both = known[0] & known[1]
+            steps, rises = phase[0] - phase[1], expected[0] - expected[1]
+            sums[axis] += _periodograms(
+                steps.reshape(count, -1), rises.reshape(count, -1), both.reshape(count, -1), factors
+            )
+            counts += both.sum(axis=(1, 2))
+    return sums, counts
+
+
+def _periodograms(steps: Floats, rises: Floats, known: Array, factors: Doubles) -> Array:
+    """``sum of exp(i (steps - factor * rises))`` along the last axis, for each factor."""
+    if len(factors) == 1:
+        errors = steps - np.float32(factors[0]) * rises
+        return np.asarray(
+            np.sum(known * np.cos(errors), 1) + 1j * np.sum(known * np.sin(errors), 1)
+        )[:, None]
+    # Bins of 0.1 rad, in which rises repeat after a whole number of cycles of every factor.
+    length = 1280
+    bins = np.rint(rises * (length * _FACTOR_STEP / (2 * np.pi))).astype(int) % length
+    bins += length * np.arange(len(steps))[:, None]
+    real, imaginary = (
+        np.bincount(bins.ravel(), (known * part(steps)).ravel(), length * len(steps))
+        for part in (np.cos, np.sin)
+    )
+    spectra = np.fft.fft((real + 1j * imaginary).reshape(-1, length))
+    return spectra[:, np.rint(factors / _FACTOR_STEP).astype(int)]
+
+
+def _contradicts(patches: Sequence[_Patch], cell: int, scene: Scene) -> bool:
+    one, reader = int(np.abs(_FACTORS - 1).argmin()), scene.reader.pairs
+    for lag in sorted({cell, 2 * cell, _LONGEST_LAG}):
+        sums, counts = _sums(patches, lag, 0.0, _FACTORS)
+        fits, chance = np.abs(sums).sum(axis=0), _SIGNIFICANT * np.sqrt(counts * lag / _STRIDE)
+        total = fits.sum(axis=0)
+        factor = float(_FACTORS[total.argmax()])
+        clear = total.max() > _BETTER * total[one] + np.linalg.norm(chance)
+        # A DEM's noise draws the factor toward zero, unless its relief is far larger.
+        noisy = -advice.FACTOR_NOISE < factor < 1 and _roughness(patches, lag) <= 2 * _roughness(
+            patches, cell
+        )
+        if clear and not noisy and not _TOLERATED[0] <= factor <= _TOLERATED[1]:
+            # A slope with height takes up a wrong size, and the DEM then sets the scale.
+            mended = scene.options.model.slopes and factor > advice.LEAST_DEM_FACTOR
+            advice.kz_against_dem(factor, reader.differential, mended)
+            return not mended
+        opposed = fits[:, np.abs(_FACTORS + 1) < advice.FACTOR_NOISE].max(axis=1)
+        flipped = (opposed == fits.max(axis=1)) & (
+            opposed > _FLIPPED_BETTER * fits[:, one] + chance
+        )
+        flipped &= np.abs(reader.channel_kz) > _SHORT_BASELINE * np.abs(reader.channel_kz).max()
+        if flipped.any():
+            advice.flipped_pairs(np.flatnonzero(flipped).tolist())
+            return True
+    return False
+
+
+def _smooth_over(patches: Sequence[_Patch]) -> float:
+    """The pixels over which the DEM is as smooth as an interpolation: about its true cells."""
+
+    def bending(lag: int) -> float:
+        lines = [image for patch in patches for image in (patch.heights, patch.heights.T)]
+        bends = [x[2 * lag :] - 2 * x[lag:-lag] + x[: -2 * lag] for x in lines if len(x) > 2 * lag]
+        return float(np.mean([np.mean(bend**2) for bend in bends])) if bends else 0.0
+
+    lag = 2
+    while lag < _SIDE // 4 and bending(2 * lag) > 2**_SMOOTH_POWER * bending(lag):
+        lag *= 2
+    return 2.0 * lag if lag > 2 else 0.0
+
+
+def _roughness(patches: Sequence[_Patch], lag: int) -> float:
+    """The mean square of the DEM's differences, about their mean in each patch."""
+    steps = [a - b for patch in patches for a, b in _differences(patch.heights, lag) if a.size]
+    return float(np.mean([step.var() for step in steps])) if steps else 0.0

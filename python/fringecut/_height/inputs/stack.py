@@ -1,0 +1,264 @@
+"""A stack of interferograms, read tile by tile as the likelihood of ``phase = kz * height``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from fringecut._call import checks
+from fringecut._call.checks import Array, Doubles, Flags, Floats, Sliceable
+from fringecut._height.mrf.tile_model import TileModel
+from fringecut._height.reference import Terrain
+from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
+from fringecut._models.network.pairs import Network
+from fringecut._models.noise import coherence
+from fringecut._models.noise.front_end import Interferogram
+from fringecut._models.phase import read_phase, wrap
+from fringecut._tiling.pieces import cut
+from fringecut._tiling.tiles import sample_boxes
+
+Source = TypeVar("Source", covariant=True)
+Other = TypeVar("Other")
+
+# Fitted to simulated stacks. A coherence from the phase alone is its mean cosine, and weighs like
+# that of this many looks. The unwrapper's is of phase differences, and so has a number of its own.
+_PHASE_LOOKS = 1.5
+# In 1 / rad^2. Fitted to water: how far such a precision may exceed the scene's median.
+_OVER_MEDIAN = 0.5
+
+
+@dataclass(frozen=True)
+class Arrays(Generic[Source]):
+    """The caller's arrays, or a tile of each. `data` holds interferograms or images."""
+
+    data: Source
+    coherence: Source | None
+    kz: Source
+    mask: Source | None
+
+    def each(self, convert: Callable[[Source], Other]) -> Arrays[Other]:
+        coherence, mask = (None if x is None else convert(x) for x in (self.coherence, self.mask))
+        return Arrays(convert(self.data), coherence, convert(self.kz), mask)
+
+
+@dataclass(frozen=True)
+class Interferograms:
+    """A tile of the pairs. Their phase is 0 where it is not valid, and has the DEM's in it.
+
+    `kz` broadcasts to the phase. `samples` are the values as given, whose brightness is a weight.
+    """
+
+    phase: Floats
+    valid: Flags
+    coherence: Floats | None
+    nlooks: Doubles
+    kz: Floats
+    samples: Array
+    terrain: Terrain | None
+
+    def flattened(self) -> Floats:
+        """The phase less that of the DEM."""
+        if self.terrain is None:
+            return self.phase
+        return np.asarray(wrap(self.phase - self.kz * self.terrain.base) * self.valid)
+
+    def precision(self, flattened: Floats) -> Floats:
+        """The inverse variance of the phase, from the coherence, or else from the phase itself."""
+        precision = np.zeros_like(flattened)
+        for pair, (phase, valid) in enumerate(zip(flattened, self.valid, strict=True)):
+            looks, samples = float(self.nlooks[pair]), self.samples[pair]
+            gamma = None if self.coherence is None else self.coherence[pair]
+            # Without a DEM there are fringes, and the phase differences have to serve instead.
+            if gamma is None and self.terrain is not None:
+                sizes = np.abs(np.ma.getdata(samples)) if samples.dtype.kind == "c" else 1
+                gamma, looks = coherence.estimated(phase, np.where(valid, sizes, 0)), _PHASE_LOOKS
+            valid = valid.copy() if gamma is None else valid & (gamma > 0)
+            seen = Interferogram.as_stated(phase * valid, valid, gamma, looks, samples)
+            precision[pair] = seen.precision
+        return precision
+
+    def likelihood(self) -> Likelihood:
+        if self.coherence is None:
+            # Noise that happens to be smooth looks like the best signal, so none counts for much
+            # more than the median.
+            precision = [
+                np.minimum(each, np.median(each[::3, ::3]) + _OVER_MEDIAN)
+                for each in self.precision(self.flattened())
+            ]
+            measured = zip(self.phase, precision, self.kz, strict=True)
+            return Likelihood([precision_channel(*pair) for pair in measured])
+        stated = zip(
+            self.phase, self.coherence, self.valid, self.kz, self.nlooks.tolist(), strict=True
+        )
+        return Likelihood([interferogram_channel(*pair) for pair in stated])
+
+
+class Reader(Protocol):
+    """What is known of a stack besides its pixels. It is small, and travels to workers."""
+
+    @property
+    def channel_kz(self) -> Doubles:
+        """A typical `kz` for each term of the likelihood."""
+
+    @property
+    def pairs(self) -> PairReader:
+        """The reader of the observed channels, which are what an atmosphere delays."""
+
+    @property
+    def bytes_per_pixel(self) -> float: ...
+
+    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel: ...
+
+
+def check_kz(
+    kz: object, shape: tuple[int, ...], data: Sliceable, mask: Sliceable | None
+) -> tuple[Sliceable, Doubles]:
+    """`kz` as (channels,) or (channels, rows, columns), and a typical value for each channel."""
+    source = checks.sliceable("kz", kz)
+    given = tuple(source.shape)
+    if len(given) < 2 or given[1:] == (1, 1):
+        values = np.atleast_1d(checks.real("kz", source, np.float64))
+        values = np.asarray(checks.matching("kz", values.ravel(), shape[:1], shape))
+        if not (np.abs(values) < 1e6).all():
+            raise ValueError(f"kz must be finite and in radians per unit of height, not {values}")
+        return values, values
+    if shape == (1, *given):
+        source = checks.real("kz", source)[None]
+    # One value per column is what a swath gives.
+    if given in ((shape[0], shape[2]), (shape[0], 1, shape[2]), (shape[0], shape[1], 1)):
+        values = checks.real("kz", source)
+        source = np.broadcast_to(values[:, None] if len(given) == 2 else values, shape)
+    checks.matching("kz", source, shape[:1], shape)
+    samples, used = [], []
+    for box in sample_boxes(shape[1:], (32, 32), 8):
+        patch, (measured, valid) = (
+            checks.unfilled("kz", cut(source, box)),
+            checks.load(cut(data, box)),
+        )
+        valid &= (measured != 0) & (True if mask is None else checks.mask(cut(mask, box)))
+        samples.append(patch.reshape(shape[0], -1))
+        used.append(valid.reshape(shape[0], -1))
+    return source, np.array(list(map(_typical, np.hstack(samples), np.hstack(used))))
+
+
+def _typical(kz: Floats, valid: Flags) -> float:
+    """The median where there is data, or else wherever it is known."""
+    known = ~np.isnan(kz)
+    chosen = kz[known & valid] if (known & valid).any() else kz[known]
+    return float(np.median(chosen)) if chosen.size else 0.0
+
+
+def kz_where_valid(kz: Floats, valid: Flags) -> Floats:
+    """Any value may lie where there is no data. An image of `kz` gets its mean there."""
+    if kz.shape[1:] == (1, 1) or valid.all():
+        return kz
+    valid = np.broadcast_to(valid, kz.shape)
+    sums = kz.sum((1, 2), float, keepdims=True, where=valid)
+    return np.where(valid, kz, (sums / valid.sum((1, 2), keepdims=True).clip(1)).astype(kz.dtype))
+
+
+def read_kz(kz: Sliceable) -> tuple[Floats, Flags]:
+    """Each channel's `kz`, as an image or as (1, 1), and where it is known."""
+    values = checks.unfilled("kz", kz)
+    values = values[:, None, None] if values.ndim == 1 else values
+    return np.nan_to_num(values), ~np.isnan(values)
+
+
+@dataclass(frozen=True)
+class PairReader:
+    """Reads interferograms, or forms the network's pairs `from_images`.
+
+    Where they are `differential`, the DEM's phase is put back. If only some channels are `kept`,
+    the other fields are about those.
+    """
+
+    channel_kz: Doubles
+    nlooks: Doubles
+    network: Network
+    differential: bool = False
+    from_images: bool = False
+    kept: Array | None = None
+
+    @property
+    def pairs(self) -> PairReader:
+        return self
+
+    @property
+    def bytes_per_pixel(self) -> float:
+        # A measured peak.
+        return 50 * len(self.channel_kz)
+
+    def only(self, kept: Array) -> PairReader:
+        network = Network.parse(self.network.pairs[kept], self.network.times, len(kept))
+        return replace(
+            self,
+            channel_kz=self.channel_kz[kept],
+            nlooks=self.nlooks[kept],
+            network=network,
+            kept=kept,
+        )
+
+    def read(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> Interferograms:
+        if self.kept is not None:
+            tile = _channels(tile, self.kept)
+        kz, known = read_kz(tile.kz)
+        if self.from_images:
+            first, second = self.network.pairs.T
+            samples, kz = _products(tile.data, first, second), kz[first] - kz[second]
+            known = np.asarray(known.all(axis=0))
+        else:
+            values, measured = checks.load(tile.data)
+            samples = values if measured.all() else np.ma.array(values, mask=~measured)
+            samples = samples.reshape(-1, *samples.shape[-2:])
+        mask = None if tile.mask is None else checks.mask(tile.mask)
+        phase, valid = read_phase("igrams", samples, mask)
+        valid &= known
+        gamma = None
+        if tile.coherence is not None:
+            gamma = checks.coherence(
+                "coherence",
+                tile.coherence,
+                np.asarray(valid.any(axis=0)) if len(tile.coherence.shape) == 2 else valid,
+            )
+            gamma = np.broadcast_to(gamma[:, None, None] if gamma.ndim == 1 else gamma, phase.shape)
+            valid &= ~np.isnan(gamma)
+        kz, terrain = (
+            kz_where_valid(kz, valid),
+            terrain and terrain.under(np.asarray(valid.any(axis=0))),
+        )
+        if self.differential and terrain is not None:
+            # What a processor took out in a void is not known.
+            valid &= terrain.known
+            phase = wrap(phase + kz * np.nan_to_num(terrain.heights))
+        phase *= valid
+        return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
+
+    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
+        pairs = self.read(tile, terrain)
+        likelihood = pairs.likelihood()
+        return TileModel(likelihood, likelihood, pairs.terrain, self.network)
+
+
+def _channels(tile: Arrays[Sliceable], kept: Array) -> Arrays[Sliceable]:
+    """Arrays of one or three dimensions have a value or an image for each channel."""
+
+    def some(values: Sliceable) -> Sliceable:
+        if len(values.shape) not in (1, 3):
+            return values
+        loaded, known = checks.load(values)
+        return np.ma.array(loaded[kept], mask=~known[kept])
+
+    return tile.each(some)
+
+
+def _products(slcs: Sliceable, first: Array, second: Array) -> Array:
+    """Single-look interferograms of about unit size. A pixel must have data in all images."""
+    values, known = checks.load(slcs)
+    values = np.where((known & (values != 0)).all(axis=0), values, 0)
+    sizes = np.abs(values[:, ::3, ::3])
+    images = (values / (np.median(sizes[sizes > 0]) if sizes.any() else 1)).astype(np.complex64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(images[first] * images[second].conj())

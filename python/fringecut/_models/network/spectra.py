@@ -1,0 +1,252 @@
+"""How strong relief, motion, turbulence and noise are at each scale, learnt from the pairs.
+
+In band b, the pairs' unwrapped phases have the covariance
+
+    C_b = H_b k k' + V_b t t' + T_b A diag(s) A' + N_b (A diag(n) A' + w W + diag(u)).
+
+k holds the pairs' `kz`, t their time spans, and A is the network's incidence matrix. H, V, T and N
+are the power spectra of the height above the DEM, of the velocity, of the turbulence and of the
+noise. s and n are each image's share of the last two, and u is each pair's own noise. W is the
+covariance of a random walk in time, which is how ground that keeps changing decorrelates.
+
+Their logarithms maximise the Gaussian likelihood of the bands' scatter (Whittle's likelihood), by
+Fisher scoring. Weak priors decide only what the network cannot, as with one pair.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fringecut._call.checks import Array, Doubles
+from fringecut._models.network import bands
+from fringecut._models.network.pairs import Network
+from fringecut._models.network.parameters import NETWORK, Prior
+from fringecut._models.network.trends import ImageTerms
+
+_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
+# Filters act on the bands below this one, whose period is 16 pixels. Their gain is taken to be no
+# less than this, since a band that is nearly empty does not show it.
+_FILTER_BANDS, _LEAST_GAIN = 6, 0.25
+# In log variance: the deviation of the priors that only keep the logarithms finite.
+_VAGUE = 25.0
+# Fisher scoring, in log variance: its damping, its longest step, and the step at which it ends.
+_DAMPING, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 0.3, 1.5, 0.03, 40
+# Where the scoring starts: motion has this share of its due, since it is mostly weak, and
+# turbulence meets this quantile of the bands, since relief outweighs it in the others.
+_FIRST_MOTION, _FIRST_TURBULENCE = 0.1, 0.25
+# So many modes of plain noise are added to each band, to keep an empty or noiseless one definite.
+_NOISE_MODES = 1e-3
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Power spectral densities by band: numbers, or covariances between the pairs.
+
+    `kz` and `spans` are the pairs' phase for a unit of height and of velocity. `unresolved` is the
+    power that the height might have besides, if the DEM's errors grow with their size.
+    """
+
+    kz: Doubles
+    spans: Doubles
+    height: Doubles
+    velocity: Doubles
+    turbulence: Doubles
+    noise: Doubles
+    unresolved: Doubles
+
+    @property
+    def filtered(self) -> Doubles:
+        """The power of the relief that a filter has taken, over that which it has left.
+
+        Noise begins white, so its fall with frequency shows the filter's gain T. Relief loses less
+        to an adaptive filter than noise does, and is taken to have the root of that gain.
+        """
+        power = np.einsum("bpp->b", self.noise)
+        gain = (power / np.maximum(power, power[:_FILTER_BANDS].max())) ** 0.25
+        return np.asarray(
+            (1 / np.maximum(gain, _LEAST_GAIN) - 1) ** 2 * (np.arange(len(power)) < _FILTER_BANDS)
+        )
+
+    @property
+    def design(self) -> Doubles:
+        return np.column_stack([self.kz, self.spans])
+
+    @property
+    def totals(self) -> Doubles:
+        """C_b for each band."""
+        powers = np.column_stack([self.height, self.velocity])[:, None]
+        return np.asarray((self.design * powers) @ self.design.T + self.turbulence + self.noise)
+
+
+class _Priors:
+    """Gaussian priors on sums of the parameters, as normal equations."""
+
+    def __init__(self, start: Doubles) -> None:
+        self.matrix, self.vector = np.eye(len(start)) / _VAGUE**2, start / _VAGUE**2
+
+    def add(self, places: Array, factors: tuple[int, ...], mean: float, deviation: float) -> None:
+        row = np.array(factors) / deviation
+        self.matrix[places[:, None], places] += np.outer(row, row)
+        self.vector[places] += row * mean / deviation
+
+
+@dataclass(frozen=True)
+class _Whittle:
+    """Sample `covariances` of so many `modes`, each modelled as a sum of ``variance * vector
+    vector'``. The log variances are ``sums @ parameters``.
+    """
+
+    vectors: Doubles
+    sums: Doubles
+    covariances: Doubles
+    modes: Doubles
+
+    @property
+    def floor(self) -> Doubles:
+        return np.asarray(1e-9 * self.covariances * np.eye(len(self.vectors)))
+
+    def maximised(self, start: Doubles, priors: _Priors) -> Doubles:
+        logs, halves, flat = start, self.modes / 2, self.sums.reshape(-1, len(start))
+        for _ in range(_MOST_STEPS):
+            scaled = self.vectors * np.exp(self.sums @ logs / 2)[:, None]
+            whitened = np.linalg.solve(scaled @ scaled.swapaxes(1, 2) + self.floor, scaled)
+            overlaps = scaled.swapaxes(1, 2) @ whitened
+            seen = np.sum(whitened * (self.covariances @ whitened), axis=1)
+            score = halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
+            fisher = flat.T @ ((halves[:, None, None] * overlaps**2) @ self.sums).reshape(
+                flat.shape
+            )
+            gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
+            # The damping holds back what neither data nor priors have a grip on.
+            step = np.linalg.solve(fisher + priors.matrix + _DAMPING * np.eye(len(logs)), gradient)
+            logs = logs + step / max(1, np.abs(step).max() / _LONGEST_STEP)
+            if np.abs(step).max() < _SETTLED:
+                break
+        return logs
+
+
+def fit(
+    scatter: bands.Scatter,
+    kz: Doubles,
+    noise: Doubles,
+    network: Network,
+    resolved: float,
+    rough: bool = False,
+) -> Spectra:
+    """`kz` has the slopes with height in it, and `noise` is each pair's rough variance.
+
+    A DEM holds the frequencies below `resolved`. A `rough` fit leaves out the power that is
+    `unresolved`.
+    """
+    count, images, spans = len(scatter.modes), network.images, network.spans
+    incidence, walk = network.incidence, _walk(network)
+    # A DEM or a spare pair tells turbulence from relief.
+    sees_turbulence = resolved > 0 or ImageTerms(np.column_stack([kz, spans]), network).freedom > 0
+    # C_b is a sum of terms ``variance * vector vector'``.
+    groups = [kz, spans, incidence * sees_turbulence, incidence, np.eye(len(kz)), walk]
+    vectors, steps = np.column_stack(groups), walk.shape[1]
+    sizes = [1, 1, images, images + len(kz) + steps]
+    kinds = np.repeat([_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], sizes)
+    # A term's log variance is its spectrum's in that band, plus its own share. The last two
+    # parameters are common to the pairs' own noise, and to the steps of the walk.
+    levels = np.arange(4 * count).reshape(4, count)
+    shares = levels.size + np.arange(2 * images + len(kz))
+    sums = np.zeros((count, len(kinds), shares[-1] + 3))
+    sums[np.arange(count)[:, None], np.arange(len(kinds)), levels[kinds].T] = 1
+    sums[:, 2 + np.arange(len(shares)), shares] = 1
+    sums[:, 2 + 2 * images : 2 + len(shares), -2] = 1
+    sums[:, 2 + len(shares) :, -1] = 1
+
+    modes = scatter.modes + _NOISE_MODES
+    covariances = (scatter.sums + _NOISE_MODES * np.diag(noise)) / modes[:, None, None]
+    power = np.einsum("bpp->b", covariances) / len(kz)
+    covariances += (1e-8 * power + 1e-6)[:, None, None] * np.eye(len(kz))
+    logs = np.zeros(sums.shape[-1])
+    logs[levels] = _start(power + 1e-6, kz, spans)
+    likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / NETWORK.most_modes))
+    priors = partial(_priors, logs, levels, shares, noise, resolved)
+    logs = likelihood.maximised(logs, priors(NETWORK.dem_error_slope))
+    redder = (
+        likelihood.maximised(logs, priors(NETWORK.red_dem_error_slope))
+        if resolved > 0 and not rough
+        else logs
+    )
+    unresolved = (
+        NETWORK.red_dem_chance * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
+    )
+    variances = np.exp(sums @ logs)
+    turbulence, noises = (
+        (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
+        for kind in (_TURBULENCE, _NOISE)
+    )
+    return Spectra(
+        kz,
+        spans,
+        variances[:, 0],
+        variances[:, 1],
+        turbulence,
+        noises + likelihood.floor,
+        unresolved,
+    )
+
+
+def _walk(network: Network) -> Doubles:
+    """For each step between dates, what a random walk of unit variance adds to the pairs."""
+    dates = np.unique([] if network.times is None else network.times)
+    if network.times is None or len(dates) < 3:
+        return np.zeros((len(network.pairs), 0))
+    later = network.times[:, None] > dates[:-1]
+    return np.asarray(network.incidence @ later * np.sqrt(np.diff(dates) / np.ptp(dates)))
+
+
+def _start(power: Doubles, kz: Doubles, spans: Doubles) -> Doubles:
+    """Log spectra that share out the pairs' mean power, and exceed it nowhere."""
+    kolmogorov = bands.frequency(np.arange(len(power))) ** -NETWORK.turbulence_slope.mean
+    spectra = (
+        power / np.mean(kz**2),
+        _FIRST_MOTION * power / (np.mean(spans**2) or 1),
+        kolmogorov * np.quantile(power / kolmogorov, _FIRST_TURBULENCE),
+        np.full(len(power), power[0]),
+    )
+    return np.asarray(np.log(np.array(spectra) / len(spectra)))
+
+
+def _priors(
+    start: Doubles,
+    levels: Array,
+    shares: Array,
+    noise: Doubles,
+    resolved: float,
+    dem_error: Prior,
+) -> _Priors:
+    priors, half_octave = _Priors(start), math.log(2) / 2
+    slopes = (
+        NETWORK.signal_slope,
+        NETWORK.signal_slope,
+        NETWORK.turbulence_slope,
+        NETWORK.noise_slope,
+    )
+    for kind, own in enumerate(levels):
+        change = NETWORK.height_slope_change if kind == _HEIGHT else NETWORK.slope_change
+        for band in range(len(own) - 1):
+            held = kind == _HEIGHT and bands.frequency(band) < resolved
+            slope = dem_error if held else slopes[kind]
+            mean, deviation = half_octave * slope.mean, half_octave * slope.deviation
+            priors.add(own[band : band + 2], (-1, 1), mean, deviation)
+            if band:
+                priors.add(own[band - 1 : band + 2], (1, -2, 1), 0, half_octave * change)
+    images = (len(shares) - len(noise)) // 2
+    means = np.r_[np.zeros(2 * images), np.log(noise / noise.mean())]
+    spreads = np.repeat(
+        [NETWORK.turbulence_spread, NETWORK.image_noise_spread, NETWORK.pair_noise_spread],
+        [images, images, len(noise)],
+    )
+    for place, mean, spread in zip(shares, means, spreads, strict=True):
+        priors.add(np.array([place]), (1,), mean, spread)
+    for place in (-2, -1):
+        priors.add(np.array([place]), (1,), 0, NETWORK.noise_kind_spread)
+    return priors

@@ -1,0 +1,72 @@
+"""What kind of coherence a caller has given, and a coherence where there is none.
+
+A sample coherence over L looks scatters by about ``(1 - g^2) / sqrt(2 L)`` around the true g, and
+is biased upward (Touzi, Lopes, Bruniquel and Vachon, IEEE TGRS 37(1), 1999). That of a pixel's own
+looks scatters from one pixel to the next. That of a window is smooth, and so is a true one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fringecut._call.checks import Floats
+from fringecut._kernels.filters import local_mean, window_pixels
+
+# The variance of the Gaussian window, which holds 4 pi times as many pixels. Oversampled speckle
+# has about one independent value in two.
+_WINDOW = 4
+_NOISE_POWER = 2 / window_pixels(_WINDOW)
+# In pixels: processors' windows are mostly this wide or less.
+_FAR = 5
+# Derived: neighbours under a window of n pixels differ by 1 / sqrt(n) of what far pixels do.
+# That is 0.58 for the least window, of 3, and 1 without a window.
+_WINDOWED_RATIO = 0.6
+# The rows that are sampled.
+_ROWS = 64
+# In square pixels: some 25 pixels give the mean square to a tenth, and seldom span two fields.
+_BIAS_WINDOW = 2
+# An estimate is never 0, which would mean no data.
+_LEAST_COHERENCE = 0.01
+
+
+def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
+    """A sample of the known values, and how far they are from those one and `_FAR` pixels on."""
+    lines = coherence[:: len(coherence) // _ROWS + 1]
+    own, near, far = lines[:, :-_FAR], lines[:, 1 : 1 - _FAR], lines[:, _FAR:]
+    known = own * near * far > 0
+    return own[known], np.abs(own - near)[known], np.abs(own - far)[known]
+
+
+def is_windowed(coherence: Floats) -> bool:
+    """Whether neighbours are much more alike than pixels a window apart. Zero is no data."""
+    _, near, far = _steps(coherence)
+    return bool(near.sum() < _WINDOWED_RATIO * far.sum())
+
+
+def debiased(coherence: Floats, nlooks: float) -> Floats:
+    """A coherence that scatters like that of each pixel's own looks, without its upward bias.
+
+    The mean of its square is about ``g^2 + (1 - g^2)^2 / nlooks`` for a true coherence g. The phase
+    of a pixel is about as good as the geometric mean of g and its own value says.
+    """
+    own, near, _ = _steps(coherence)
+    expected = np.sum(1 - own**2) / np.sqrt(2 * nlooks)
+    # With under half the scatter of a sample coherence, it is something else.
+    if nlooks <= 1 or near.sum() <= 0.5 * expected or is_windowed(coherence):
+        return coherence
+    shortfall = 1 - local_mean(coherence**2, _BIAS_WINDOW)
+    # The root in 1 - g^2 of that mean square.
+    loss = 2 * shortfall / (1 + np.sqrt(np.maximum(1 - 4 * shortfall / nlooks, 0)))
+    return np.asarray(np.sqrt(coherence * np.sqrt(np.maximum(1 - loss, 0))), np.float32)
+
+
+def estimated(phase: Floats, amplitude: Floats) -> Floats:
+    """The coherence of phase that has few fringes, over a window. The amplitude is 0 without data.
+
+    It is ``|sum of z| / sum of |z|``, without its upward bias: in pure noise its square is the sum
+    of the squared weights.
+    """
+    weights = np.sqrt(amplitude / (amplitude.max() or 1))
+    real, imaginary = (local_mean(part(phase), _WINDOW, weights) for part in (np.cos, np.sin))
+    power = (real**2 + imaginary**2 - _NOISE_POWER) / (1 - _NOISE_POWER)
+    return np.asarray(np.sqrt(np.clip(power, _LEAST_COHERENCE**2, 1)), np.float32)

@@ -1,0 +1,76 @@
+"""The numbers of the noise model. `_unwrapping.parameters` explains their marks and units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class NoiseNumbers:
+    # Phase noise: see `front_end`.
+
+    # Fitted. No coherence is believed above this: filters push it to 1 even where they are wrong.
+    most_coherence: float = 0.98
+    # Square pixels. Fitted. The mean of a sample coherence in this window stands for the true one.
+    coherence_window: int = 1
+    # Square pixels. Fitted. The window in which the phase shows its own coherence, and in which a
+    # pixel's amplitude is compared with its neighbours'.
+    phase_window: int = 3
+    # Fitted to sparse masks. With under this share of the window's edges, the phase shows little.
+    few_neighbours: float = 0.15
+    # Fitted. The coherence that the phase shows counts like a sample coherence of this many looks.
+    phase_looks: float = 2.0
+    # Square pairs of pixels. Fitted. That coherence dips by chance, and is raised to its mean in
+    # this window.
+    dip_window: int = 2
+    # Radians a pixel. Fitted. Filtered noise is as steady as signal, but it has no fringes. So the
+    # phase's own coherence counts in full only from this fringe rate on.
+    dense_fringes: float = 0.6
+    # Fitted to scenes with bright points, which are no speckle and outshine their neighbours. The
+    # amplitude over its local mean counts within these bounds.
+    darkest: float = 0.05
+    brightest: float = 2.0
+    # 1 / rad^2. Fitted. No pixel is believed to better than 0.14 rad, since neither a constant
+    # fringe rate nor a plate follows real ground more closely.
+    most_precision: float = 50.0
+
+    # What the phase says of its noise: see `calibration`, `fills` and `scatterers`.
+
+    # 1 / rad^2. Fitted. An image whose better quarter is more precise than this has been filtered,
+    # and is scaled down to it. Its coherence is mostly a measure of steadiness, which understates
+    # weak ground, and is raised to the power.
+    filtered_precision: float = 200.0
+    filtered_power: float = 0.5
+    # Derived for a fractal dimension of 2.4, which is as rough as ground gets: the variance of
+    # signal grows by this factor at least when the lag doubles.
+    signal_growth: float = 2.3
+    # Fitted. Noise is smooth if neighbours show under this share of what pixels two apart show. It
+    # is 1 for white noise, 0.65 on the roughest ground, and 0.25 after oversampling by two.
+    smooth_ratio: float = 0.45
+    # Radians. Chosen below any measured phase: with less noise, an image is a drawing.
+    least_noise: float = 1e-3
+    # Square pixels. Fitted. In this window, a fill's share of equal neighbours is above the second
+    # number plus the third times the usual share. Above the last number, it is a constant.
+    fill_window: int = 2
+    fill_share: float = 0.07
+    fill_contrast: float = 1.5
+    constant_share: float = 0.9
+    # Fitted. A lone pixel has this coherence, and this much more than its four neighbours.
+    scatterer_coherence: float = 0.6
+    lone_contrast: float = 0.35
+    # Fitted. Scatterers have this mean cosine with each other, and the pixels between them have no
+    # more than the second share of it. Their coherence is within the third factor of its usual
+    # level.
+    scatterer_agreement: float = 0.25
+    between_share: float = 0.25
+    between_margin: float = 1.4
+
+    # Pixels. Fitted to filtered and oversampled input, whose noise is hardly correlated this far.
+    far_lag: int = 3
+    # Fitted. Ground is a field of scatterers or not as a whole: on blocks of this side, in pixels,
+    # and over this window of square blocks.
+    field_block: int = 4
+    field_window: int = 1
+
+
+NOISE = NoiseNumbers()

@@ -1,0 +1,1 @@
+"""Covariance from speckled images, by non-local means."""

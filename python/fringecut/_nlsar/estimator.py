@@ -1,0 +1,120 @@
+"""NL-SAR with its kernels learnt for one scene, ready for any tile of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fringecut._call import checks
+from fringecut._call.checks import Floats, Sliceable
+from fringecut._kernels import extension, runner
+from fringecut._nlsar import kernel
+from fringecut._nlsar.samples import Samples, typical_power
+from fringecut._tiling import tiles
+from fringecut._tiling.pieces import cut
+from fringecut._tiling.tiles import Box
+
+# The defaults of Deledalle and others.
+RADII, PATCHES, SCALES = tuple(range(1, 13)), (3, 5, 7, 9, 11), (1, 2, 3)
+MAX_CHANNELS = 32
+# Weights depend on the samples that they weigh. On homogeneous speckle, that leaves this much more
+# variance than the published count of looks implies.
+_SELF_SELECTION = 1.2
+
+
+class Sizes(NamedTuple):
+    """What is tried at each pixel: radii of the search, sides of a patch, and pre-filter scales."""
+
+    radii: tuple[int, ...] = RADII
+    patches: tuple[int, ...] = PATCHES
+    scales: tuple[int, ...] = SCALES
+
+
+def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
+    return 4 * order**2 * (scales + 7) + 100
+
+
+def bytes_per_thread(order: int) -> int:
+    """The planes of one of the kernel's tiles, and their sums."""
+    return 450_000 * order * (order + 1) + 1_200_000
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """`power` is the scene's typical one, and `area` the pixels to an independent sample."""
+
+    nlooks: float
+    radii: tuple[int, ...]
+    patches: tuple[int, ...]
+    kernels: list[kernel.Kernel]
+    power: float
+    area: float
+
+    @classmethod
+    def learn(
+        cls,
+        source: Sliceable,
+        mask: Sliceable | None,
+        nlooks: float = 1.0,
+        sizes: Sizes | None = None,
+        training: Box | None = None,
+    ) -> Estimator:
+        sizes = sizes or Sizes()
+        boxes = [training] if training else tiles.sample_boxes(source.shape[-2:], (64, 64))
+        power = typical_power([cut(source, box) for box in boxes])
+        seen = [
+            Samples.read(
+                cut(source, box), None if mask is None else cut(mask, box), power
+            ).bounded()
+            for box in boxes
+        ]
+        if training and seen[0].valid.mean() < 0.9:
+            raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
+        correlation = kernel.neighbour_correlation(seen)
+        order = len(seen[0].packed)
+        kernels = kernel.learn(
+            order, nlooks, correlation, sizes.scales, sizes.patches, seen, training is not None
+        )
+        area = _SELF_SELECTION * kernel.correlation_area(correlation)
+        return cls(nlooks, sizes.radii, sizes.patches, kernels, power, area)
+
+    @property
+    def reach(self) -> int:
+        """How far away a pixel can affect an estimate."""
+        smoothing = max(kernel.LEVEL_WINDOW // 2, self.kernels[-1].scale - 1)
+        return self.radii[-1] + self.patches[-1] // 2 + smoothing
+
+    def read(self, data: Sliceable, mask: Sliceable | None) -> Samples:
+        return Samples.read(data, mask, self.power).bounded()
+
+    def estimate(self, samples: Samples) -> tuple[Samples, Floats]:
+        """The covariance, in the units of `samples`, and its equivalent number of looks."""
+        level = kernel.coherence_level(samples)
+        compared = [each.compared(samples, level, self.nlooks) for each in self.kernels]
+        planes = extension.nonlocal_means(
+            runner(), samples.packed, self.nlooks, compared, self.patches, self.radii
+        )
+        planes = planes.reshape(-1, *samples.valid.shape)
+        looks = self.nlooks * (1 + (planes[-1] - 1) / self.area)
+        return Samples(planes[:-1].reshape(samples.packed.shape), samples.valid), looks
+
+
+def check_images(name: str, value: object, ndim: Sequence[int]) -> Sliceable:
+    source = checks.sliceable(name, value, ndim=ndim)
+    checks.not_empty(name, source)
+    shape = tuple(source.shape)
+    if len(shape) == 4 and shape[0] != shape[1]:
+        raise ValueError(
+            f"{name} must be (D, D, rows, columns) if it holds covariances, not {shape}"
+        )
+    if len(shape) < 4 and np.dtype(source.dtype).kind != "c":
+        raise TypeError(f"{name} must be complex images, not dtype {source.dtype}")
+    if len(shape) > 2 and shape[0] > MAX_CHANNELS:
+        raise ValueError(
+            f"{name} must have at most {MAX_CHANNELS} channels, and they come first, not shape "
+            f"{shape}"
+        )
+    return source

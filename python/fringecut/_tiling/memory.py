@@ -1,0 +1,105 @@
+"""How much memory a call may use."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any
+
+from fringecut._call import checks, runtime
+
+# The host process and the allocator need the rest.
+_SHARE_OF_FREE = 0.7
+_WHERE_UNKNOWN = 4 << 30
+# Measured: the buffers of one thread. All of them may take the second number's share of the limit,
+# which is within the margins of the estimates.
+THREAD_BYTES, _THREADS_SHARE = 5 << 20, 0.15
+_CGROUP_FILES = (
+    ("/sys/fs/cgroup", "memory.max", "anon"),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
+)
+
+
+def limit(requested: float | str | None) -> int:
+    """The limit in bytes: what was asked for, as far as the machine and the process allow."""
+    allowed = int(_SHARE_OF_FREE * max(0, min(_headrooms(), default=_WHERE_UNKNOWN)))
+    return allowed if requested is None else min(parse(requested), max(allowed, 1))
+
+
+def threads_within(available: int, each: float = THREAD_BYTES) -> AbstractContextManager[None]:
+    """Runs on fewer threads where theirs would be too much memory. That changes no result."""
+    return runtime.running(max(1, min(runtime.threads(), int(_THREADS_SHARE * available / each))))
+
+
+def parse(size: float | str) -> int:
+    """Bytes, or a text such as '2GB', '500 MiB' or '1.5g'."""
+    if not isinstance(size, str):
+        return int(checks.number("memory_limit", size, 1))
+    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d{1,2})?)\s*(?:([kmgt])(i?))?b?\s*", size.lower())
+    if match is None or float(match[1]) == 0:
+        raise ValueError(f"memory_limit must be bytes or a size such as '2GB', not {size!r}")
+    power = " kmgt".index(match[2] or " ")
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
+
+
+def require(needed: float, available: int, job: str, way_out: str) -> None:
+    """Refuses a job before anything is allocated for it."""
+    if needed > available:
+        raise MemoryError(
+            f"{job} needs about {describe(needed)}, but the limit is {describe(available)}: "
+            f"{way_out}"
+        )
+
+
+def describe(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
+def _field(path: str | Path, name: str) -> int:
+    match = re.search(rf"^{name}:?\s+(\d+)", Path(path).read_text(), re.MULTILINE)
+    if match is None:
+        raise ValueError(name)
+    return int(match[1])
+
+
+def free_on_windows(status: Callable[[Any], int]) -> Iterator[int]:
+    """The free physical memory, commit charge and address space, from `GlobalMemoryStatusEx`."""
+    # MEMORYSTATUSEX: its length and the load in 32 bits each, then each total and its free part.
+    record = (ctypes.c_uint64 * 8)(64)
+    if status(record):
+        yield from record[2:7:2]
+
+
+def _headrooms() -> Iterator[int]:
+    """What is left under each cap that can be seen from here."""
+    try:
+        yield 1024 * _field("/proc/meminfo", "MemAvailable")
+    except (OSError, ValueError):
+        with suppress(AttributeError, OSError, ValueError):
+            yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if sys.platform == "win32":
+        yield from free_on_windows(ctypes.windll.kernel32.GlobalMemoryStatusEx)
+    if sys.platform != "linux":
+        return
+    import resource
+
+    for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        cap = resource.getrlimit(kind)[0]
+        if cap != resource.RLIM_INFINITY:
+            with suppress(OSError, ValueError):
+                yield cap - 1024 * _field("/proc/self/status", used)
+    with suppress(OSError):
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        own = [Path(line.split(":", 2)[2]) for line in lines if re.match(r"\d+:(memory)?:", line)]
+        for group in {group for path in own for group in (path, *path.parents)}:
+            for root, cap_file, used in _CGROUP_FILES:
+                folder = Path(f"{root}{group}")
+                with suppress(OSError, ValueError):
+                    yield int((folder / cap_file).read_text()) - _field(
+                        folder / "memory.stat", used
+                    )

@@ -1,0 +1,1 @@
+"""The default unwrapper of an image. `default` has the steps."""

@@ -1,0 +1,127 @@
+"""The default unwrapper, step by step, for an image that is held in memory.
+
+It finds the whole cycles k that minimise ``sum over edges of cost(k_q - k_p)``:
+
+1. `fringes` measures the local fringe rate, and whether the phase stands out of noise.
+2. `gaps` leaves out the pixels that hold only noise.
+3. `costs` prices the edges of the grid, and the Delaunay `bridges` that span the gaps.
+4. A minimum-cost flow between the residues finds the exact minimum (Costantini, IEEE TGRS 36(3),
+   1998).
+5. `posterior` moves each pixel to its most likely cycle, and decides which pixels to trust.
+6. `links` says how firmly those are tied to each other, from which `components` groups them.
+
+The precision of each pixel comes from `noise`, and the model's numbers from `parameters`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fringecut._call.checks import Array, Flags, Floats
+from fringecut._kernels import extension, formula, graphs, runner
+from fringecut._kernels.formula import Image
+from fringecut._models.phase import TAU
+from fringecut._tiling import heap
+from fringecut._unwrapping.grid import bridges, costs, posterior
+from fringecut._unwrapping.grid.fringes import Fringes
+from fringecut._unwrapping.grid.gaps import Signal
+from fringecut._unwrapping.grid.links import BlockGraph, Lanes
+
+# Measured: the bytes for each kept pixel that touches a gap.
+RIM_BYTES = 400
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Absolute phase, the pixels that are trusted against their surroundings, and their links.
+
+    Where the precision is zero, the phase follows its surroundings. The `graph` is only built
+    on request, from the phase as it then is.
+    """
+
+    phase: Floats
+    trusted: Flags
+    graph: Callable[[], BlockGraph]
+
+
+def unwrap(
+    wrapped: Floats, precisions: Floats, solver: str = "auto", factors: Floats | None = None
+) -> Solution:
+    """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where it tells nothing.
+
+    `factors` are (2, rows, columns), and multiply the weights of the grid's edges.
+    """
+    cycles, ground = _cycles(wrapped, precisions, solver, factors)
+    unwrapped = np.multiply(cycles, TAU, dtype=np.float32)
+    del cycles
+    unwrapped += wrapped
+    return _assessed(unwrapped, precisions, ground, correct=True)
+
+
+def assessed(unwrapped: Floats, precisions: Floats) -> Solution:
+    """All but steps 3 and 4, for a phase that something else has unwrapped. It is not changed."""
+    ground, _, _ = _Ground.from_phase(unwrapped, precisions)
+    formula.store(*ground.lane_sums)
+    return _assessed(unwrapped, precisions, ground, correct=False)
+
+
+@dataclass(frozen=True)
+class _Ground:
+    """What the wrapped phase shows, as far as it is needed after the solve."""
+
+    kept: Image
+    doubtful: Flags
+    slopes: Array
+    lanes: list[Lanes]
+
+    @classmethod
+    def from_phase(
+        cls, wrapped: Floats, precisions: Floats
+    ) -> tuple[_Ground, extension.Mesh, list[costs.Edges]]:
+        phase, precision = formula.image(wrapped), formula.image(precisions)
+        fringes = Fringes.measured(phase, precision)
+        signal = Signal.from_fringes(fringes, phase, precision)
+        kept, land = signal.pixels(precision), signal.significance.array >= 1
+        mesh = extension.Mesh.bridged(runner(), kept.array)
+        slopes, erratic = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
+        edges = costs.grid_edges(
+            costs.graph_phase(phase, fringes, signal.faint), precision, fringes
+        )
+        lanes = [
+            Lanes.along_axis(axis, kept, e.difference, e.firmness) for axis, e in enumerate(edges)
+        ]
+        return cls(kept, signal.doubtful | erratic, slopes, lanes), mesh, edges
+
+    @property
+    def lane_sums(self) -> list[Image]:
+        return [image for lanes in self.lanes for image in vars(lanes).values()]
+
+
+def _cycles(
+    wrapped: Floats, precisions: Floats, solver: str, factors: Floats | None
+) -> tuple[Array, _Ground]:
+    ground, mesh, edges = _Ground.from_phase(wrapped, precisions)
+    if factors is not None:
+        edges = [
+            replace(e, weight=e.weight * formula.image(f))
+            for e, f in zip(edges, factors, strict=True)
+        ]
+    edge_costs = costs.edge_costs(edges, *ground.lane_sums)
+    # The solve is the peak of memory, and the edges hold on to all that they were made from.
+    del edges
+    bridge_costs = costs.bridge_costs(wrapped, precisions, ground.slopes, mesh.bridges())
+    heap.release(wrapped.size)
+    return graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver), ground
+
+
+def _assessed(unwrapped: Floats, precisions: Floats, ground: _Ground, *, correct: bool) -> Solution:
+    phase, precision = formula.image(unwrapped), formula.image(precisions)
+    found = posterior.assessed(phase, precision, ground.kept, ground.doubtful, correct=correct)
+    graph = partial(
+        BlockGraph.from_lanes, found.phase, ground.kept, found.blocks, ground.lanes, ground.slopes
+    )
+    return Solution(found.phase.array, found.trusted, graph)

@@ -1,0 +1,168 @@
+"""Which pixels hold signal. The others are gaps, such as water, which the graph bridges.
+
+Noise has a residue at every third pixel, and a flow through it can carry any number of cycles at
+little cost. Leaving it out, as Zhou and others do (J. Appl. Remote Sens. 12(1), 2018), is both more
+often right and faster. But a coherence cannot be relied on to find it, so the phase is tested:
+
+    signal = (phase differences are significant) or (the mean phasor is significant).
+
+See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests,
+so where neighbours share their noise, `smooth_noise` has a veto.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fringecut._call.checks import Flags
+from fringecut._kernels import filters, formula
+from fringecut._kernels.formula import Image
+from fringecut._models.noise import calibration
+from fringecut._models.noise.parameters import NOISE
+from fringecut._models.phasors import wrap
+from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes
+from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+
+# The share of the blocks that stands for the roughest ground.
+_ROUGHEST = 0.01
+# A blurred area is above this out to about two standard deviations from its border.
+_NEAR = 0.01
+# Guards against dividing by zero.
+_TINY = 1e-20
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Images of blocks. There is signal where the `significance` is 1 or more.
+
+    Where it is `faint`, single pixels are too noisy to unwrap, but their mean is not. On a shore,
+    a pixel also needs a local precision of `least_precision`. The `doubtful` blocks look like
+    smooth noise, and are not to be trusted even where they are kept.
+    """
+
+    significance: Image
+    faint: Image
+    least_precision: Image
+    doubtful: Flags
+
+    @classmethod
+    def from_fringes(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
+        by_rate, by_mean = _significances(fringes)
+        doubtful = np.zeros(by_mean.array.shape, bool)
+        if calibration.is_smooth(phase.array, valid := precision.array > 0):
+            noise = smooth_noise(fringes, phase, formula.image(valid))
+            share = formula.local_mean(noise, UNWRAPPING.noise_window, fringes.pixels)
+            # Small patches are left to the costs, since the window takes the signal around them
+            # too.
+            wide = (share > UNWRAPPING.noise_share).blur(UNWRAPPING.noise_window) > _NEAR
+            signal, doubtful = ~(noise & wide), (noise | (share > UNWRAPPING.doubtful_share)).array
+            by_rate, by_mean = by_rate * signal, by_mean * signal
+        noisy = _noisy_and_level(fringes)
+        found = cls(
+            significance=formula.maximum(by_rate, by_mean),
+            faint=(by_mean >= 1) & (noisy | (by_rate < 1)),
+            least_precision=_shore_precision(fringes, by_rate >= 1),
+            doubtful=doubtful,
+        )
+        formula.store(found.significance, found.faint, found.least_precision)
+        return found
+
+    def pixels(self, precision: Image) -> Image:
+        """The pixels that the graph keeps."""
+        valid = precision > 0
+        local = formula.local_mean(precision, UNWRAPPING.shore_pixel_window, valid)
+        return (
+            valid & (self.significance.enlarged() >= 1) & (local >= self.least_precision.enlarged())
+        )
+
+
+def smooth_noise(fringes: Fringes, phase: Image, valid: Image) -> Image:
+    """The blocks that hold only noise which neighbours share.
+
+    However smooth it is, noise has residues, about as many as its differences lose coherence
+    (Berry and Dennis, Proc. R. Soc. Lond. A 456, 2000). It also loses that coherence quickly with
+    the lag, and it is as rough as anything in the image. Signal is seldom all three at once.
+    """
+    down, right = (wrap(phase.shifted(axis) - phase) for axis in (0, 1))
+    residues = abs(right + down.shifted(1) - right.shifted(0) - down) > math.pi
+    squares = valid * valid.shifted(0)
+    squares *= squares.shifted(1)
+    found, count = (
+        x.block_sums(BLOCK).blur(UNWRAPPING.noise_window) for x in (residues * squares, squares)
+    )
+    loss, full = 1 - fringes.rate_coherence, fringes.pixels.array == BLOCK**2
+    roughest = 1 - np.quantile(fringes.rate_coherence.array[full], _ROUGHEST) if full.any() else 1
+    fading = (fringes.rate_coherence + _TINY) ** UNWRAPPING.noise_fading
+    noise = (
+        (found > UNWRAPPING.noise_residues * loss * count)
+        & (fringes.far_coherence < fading)
+        & (_steepest(fringes) < UNWRAPPING.noise_rate)
+        & (loss > UNWRAPPING.noise_roughness * float(roughest))
+    )
+    # Faint signal may be all three, but its mean phasor stays long.
+    return noise & ~_level_for_long(fringes, noise.array)
+
+
+def _noisy_and_level(fringes: Fringes) -> Image:
+    """The blocks in which the mean phasor is better than a pixel.
+
+    On level ground it has the length g, and the rate phasors g^2. Fringes shorten the mean alone,
+    so it serves only where it has kept its length. Where neighbours share their noise, only the far
+    lag shows g^2. Rough ground has little coherence there too, but it is not level for long.
+    """
+    power, near, far = fringes.mean.power, fringes.rate_coherence, fringes.far_coherence
+    by_near, by_far = (
+        (x < UNWRAPPING.faint_coherence) & (power > UNWRAPPING.level_share * x) for x in (near, far)
+    )
+    level = _level_for_long(fringes, True) & (_steepest(fringes) < UNWRAPPING.level_rate)
+    return by_near | (by_far & level)
+
+
+def _level_for_long(fringes: Fringes, among: Flags | bool) -> Image:
+    """Whether the mean phasor keeps its length, in a wide mean `among` these blocks."""
+    power = fringes.mean.real.array**2 + fringes.mean.imag.array**2
+    surplus = among * (power - UNWRAPPING.wide_level_share * fringes.far_coherence.array)
+    return formula.image(filters.wide_mean(surplus) > 0, BLOCK, fringes.pixels.shape)
+
+
+def _significances(fringes: Fringes) -> tuple[Image, Image]:
+    """Those of the phase differences and of the mean phasor, with more asked of poor ground.
+
+    Noise that a filter has smoothed is alike between neighbours, and so looks like level ground.
+    Poor ground without dense fringes must therefore be significant at the far lag too.
+    """
+    total = fringes.precision.blur(WIDE_WINDOW)
+    local = total / (fringes.pixels.blur(WIDE_WINDOW) + _TINY)
+    formula.store(total, local)
+    # Weighted by itself, so that it is the land's however much water there is.
+    typical = float(np.average(local.array, weights=total.array.astype(float) + _TINY))
+    near = fringes.rate_significance
+    both = formula.minimum(near, fringes.far_significance)
+    strict = (
+        formula.where(_steepest(fringes) < NOISE.dense_fringes, both, near)
+        / UNWRAPPING.poor_penalty
+    )
+    poor, mean = local < UNWRAPPING.poor_share * typical, fringes.mean_significance
+    return formula.where(poor, strict, near), formula.where(
+        poor, mean / UNWRAPPING.poor_penalty, mean
+    )
+
+
+def _steepest(fringes: Fringes) -> Image:
+    return formula.maximum(*(abs(rate.phase) for rate in fringes.rates))
+
+
+def _shore_precision(fringes: Fringes, land: Image) -> Image:
+    """The precision that parts land from gap on a shore, and 0 elsewhere.
+
+    The wide window reaches past a sharp shore, and would keep a strip of noise. Where the two sides
+    differ clearly in precision, the line is drawn at their geometric mean.
+    """
+    precision, window = fringes.precision / (fringes.pixels + _TINY), UNWRAPPING.shore_window
+    gap = ~land * fringes.pixels
+    high, low = (formula.local_mean(precision, window, w) for w in (land * fringes.pixels, gap))
+    shore = gap.blur(window) > UNWRAPPING.shore_share * BLOCK**2
+    return formula.sqrt(high * low) * (shore & (high > UNWRAPPING.shore_contrast * low))

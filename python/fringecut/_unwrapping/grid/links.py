@@ -1,0 +1,159 @@
+"""How firmly each block of trusted pixels is tied to the blocks around it.
+
+A link has a `misfit`, the unwrapped difference of its two ends less the difference that the wrapped
+phase leads one to expect, and a `weight`. There are two kinds:
+
+- Between blocks that touch, four lanes of grid edges run from centre to centre. The misfit is the
+  flow that crosses them, and the weight is that of their weakest edges.
+- Across a gap or untrusted ground, a bridge joins the nearest blocks on both sides. Its misfit and
+  its variance come from `bridges`.
+
+Along a fold or a fault the edges err all alike, so many weak ones are worth no more than a few. A
+link that is much weaker than those around it therefore counts for nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fringecut._call.checks import Array, Flags, Floats
+from fringecut._kernels import filters, formula, graphs
+from fringecut._kernels.formula import Image
+from fringecut._models import grids
+from fringecut._unwrapping import components
+from fringecut._unwrapping.components import Links
+from fringecut._unwrapping.grid import bridges
+from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+
+# Derived: it takes `BLOCK` missing edges for a cut to pass the lanes unseen.
+_FEWEST_EDGES = BLOCK**2 - BLOCK + 1
+# Each block with the next one along an axis.
+_PAIRS = ((np.s_[:-1, :], np.s_[1:, :]), (np.s_[:, :-1], np.s_[:, 1:]))
+# Guards against dividing by zero.
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Images of blocks, with sums over the kept edges from each one's centre to the next one's.
+
+    They are of the edges' `count`, of their `expected` differences, and of their inverse weights.
+    """
+
+    count: Image
+    expected: Image
+    weakness: Image
+
+    @classmethod
+    def along_axis(cls, axis: int, kept: Image, expected: Image, weight: Image) -> Lanes:
+        edges = kept * kept.shifted(axis)
+        sums = (edges, edges * expected, edges / (weight + _TINY))
+        return cls(*(_between_centres(each, axis) for each in sums))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Images of blocks: how many pixels are trusted, and the plate's phase and variance there."""
+
+    sizes: Floats
+    phase: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class BlockGraph:
+    """The blocks with their `bridges.SLOPE`, and the links between their flat numbers."""
+
+    blocks: Blocks
+    slopes: Array
+    lanes: Links
+    bridges: Links
+
+    @classmethod
+    def from_lanes(
+        cls, phase: Image, kept: Image, blocks: Blocks, lanes: Sequence[Lanes], slopes: Array
+    ) -> BlockGraph:
+        found = [
+            _between_centres((phase.shifted(axis) - phase) * kept * kept.shifted(axis), axis)
+            for axis in (0, 1)
+        ]
+        formula.store(*found)
+        trusted = blocks.sizes > 0
+        numbers = np.arange(trusted.size).reshape(trusted.shape)
+        # The borders between the blocks' Voronoi cells are the edges of their triangulation.
+        nearest = numbers[grids.nearest_known(~trusted)] if trusted.any() else 0 * numbers
+        touching, apart = [], []
+        for (own, other), lane, actual in zip(_PAIRS, lanes, found, strict=True):
+            count, expected = lane.count.array[own], lane.expected.array[own]
+            whole = trusted[own] & trusted[other] & (count >= _FEWEST_EDGES)
+            weight = _lane_weights(count / (lane.weakness.array[own] + _TINY), whole)
+            misfit = (actual.array[own] - expected) / BLOCK
+            touching.append(
+                Links(*(x[whole] for x in (numbers[own], numbers[other], misfit, weight)))
+            )
+            meet = (nearest[own] != nearest[other]) & ~whole
+            first, second = nearest[own][meet], nearest[other][meet]
+            apart.append(np.minimum(first, second) * trusted.size + np.maximum(first, second))
+        pairs = np.sort(np.concatenate(apart))
+        first, second = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], trusted.size)
+        return cls(blocks, slopes, Links.joined(touching), _bridged(first, second, blocks, slopes))
+
+    @classmethod
+    def empty(cls, shape: Sequence[int]) -> BlockGraph:
+        """For an image of this shape in which nothing is known."""
+        nothing = np.zeros([-(-side // BLOCK) for side in shape], np.float32)
+        links = Links(np.zeros(0, int), np.zeros(0, int), nothing[0, :0], nothing[0, :0])
+        blocks = Blocks(nothing, nothing + np.nan, nothing)
+        return cls(blocks, np.zeros(nothing.shape, bridges.SLOPE), links, links)
+
+    @property
+    def links(self) -> Links:
+        return Links.joined([self.lanes, self.bridges])
+
+    def components(self, trusted: Flags) -> NDArray[np.uint32]:
+        """The component of each pixel, from 1 for the largest. All else is 0."""
+        least = components.smallest(trusted.size)
+        numbers = components.apart(components.numbered(self.blocks.sizes, self.links, least))
+        numbers.flat[self.lanes.cut_ends()] = 0
+        # Without their rims, the components may be in another order.
+        totals = np.bincount(numbers.ravel(), self.blocks.sizes.ravel() * (numbers.ravel() > 0))
+        pixels = components.on_pixels(graphs.ranks(totals, least)[numbers], trusted.shape)
+        return np.asarray(pixels * trusted)
+
+
+def bridge_weights(variance: Floats, width: Floats) -> Floats:
+    """The weights of bridges whose guess has this variance, over a `width` in pixels.
+
+    Bridges that are nearer to each other than they are long err alike, so they share their weight.
+    Even all of them together prove nothing if their common error may well be half a cycle.
+    """
+    doubt = np.minimum(variance / UNWRAPPING.most_bridge_variance, 1e3) ** 4
+    return np.asarray(BLOCK / width / (variance + UNWRAPPING.least_link_variance) / (1 + doubt))
+
+
+def _between_centres(edges: Image, axis: int) -> Image:
+    return edges.shifted(axis, BLOCK // 2).block_sums(BLOCK)
+
+
+def _lane_weights(weights: Floats, counted: Array) -> Floats:
+    if not weights.size:
+        return weights
+    weights = weights / (1 + weights / UNWRAPPING.firmest_link)
+    usual = filters.local_mean(weights, UNWRAPPING.link_window, counted)
+    # In noisy ground, weak links are weak by chance, and each errs by itself.
+    least = UNWRAPPING.weak_link_share * usual**2 / (usual + UNWRAPPING.noisy_link)
+    own, least = np.square(weights**2), np.square(least**2)
+    return np.asarray(weights * own / (own + least + 1e-30))
+
+
+def _bridged(first: Array, second: Array, blocks: Blocks, slopes: Array) -> Links:
+    cols = slopes.shape[1]
+    down, right = BLOCK * (second // cols - first // cols), BLOCK * (second % cols - first % cols)
+    guess = bridges.across(slopes.take(first), slopes.take(second), down, right)
+    variance = guess.variance + blocks.variance.take(first) + blocks.variance.take(second)
+    misfit = blocks.phase.take(second) - blocks.phase.take(first) - guess.difference
+    return Links(first, second, misfit, bridge_weights(variance, np.hypot(down, right)))

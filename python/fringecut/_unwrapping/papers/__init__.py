@@ -1,0 +1,1 @@
+"""The published unwrappers and filters, by name."""

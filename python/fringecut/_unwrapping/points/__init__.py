@@ -1,0 +1,1 @@
+"""Unwrapping scattered points, each epoch by itself or as a network."""
