@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fringecut._call import checks, runtime
 from fringecut._call.checks import Array, Sliceable
+from fringecut._call.journal import Notice
 from fringecut._kernels import extension, runner
 from fringecut._kernels.records import Capacities
 from fringecut._models.priors import labelling
@@ -38,6 +39,8 @@ class Cut:
     source_side
         True for the nodes on the source's side of the cut, in the shape of `source`. Where several
         cuts are minimal, this is the smallest such side.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -49,6 +52,7 @@ class Cut:
 
     flow: int
     source_side: NDArray[np.bool_]
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,8 @@ class Labelling:
         The label of each site, counted from 0, in the shape of one label's costs.
     energy
         The sum of the costs and of the weighted prior under these labels, in the unit of the costs.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -72,6 +78,7 @@ class Labelling:
 
     labels: NDArray[np.uint32]
     energy: float
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
 
 def max_flow(

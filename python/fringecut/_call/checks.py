@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import numbers
-import re
-import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Collection
 from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from fringecut._call.journal import warn
 
 # Floats are single precision. NumPy's stubs cannot follow that through arithmetic.
 Floats = NDArray[Any]
@@ -31,8 +28,6 @@ _STRAY_SHARE, _OVERSHOOT = 0.01, 1.5
 FILLS, HUGE = (-9999, -10000, -99999, -32767, -32768, -(2**31)), 1e30
 # The same holds for these, except in a complex image of whole numbers.
 _HIGH_FILLS = (9999, 32767, 65535)
-
-_WARNED: ContextVar[set[str] | None] = ContextVar("fringecut_warned", default=None)
 
 
 class Sliceable(Protocol):
@@ -139,7 +134,10 @@ def coherence(name: str, value: Sliceable, needed: Flags | None = None) -> Float
         strays = np.count_nonzero(np.abs(gamma - 0.5) > 0.5 + _COHERENCE_SLACK)
         if strays > _STRAY_SHARE * np.count_nonzero(known):
             raise ValueError(fault)
-        warn(f"{fault}: up to {_OVERSHOOT:g} counts as 1, and other stray values as 0")
+        warn(
+            "stray-coherence",
+            f"{fault}: up to {_OVERSHOOT:g} counts as 1, and other stray values as 0",
+        )
         gamma[gamma > _OVERSHOOT] = 0
     np.clip(gamma, 0, 1, out=gamma)
     if not whole:
@@ -152,32 +150,11 @@ def mask(value: Sliceable) -> Flags:
     values, known = load(value)
     if values.dtype.kind in "if" and np.any(known & (values < 0)):
         warn(
+            "negative-mask",
             "mask has negative values, which count as valid: if they mark water or missing data, "
-            "as in ISCE2's water bodies, give True where the data is valid instead"
+            "as in ISCE2's water bodies, give True where the data is valid instead",
         )
     return np.asarray(known & (values != 0))
-
-
-@contextmanager
-def warning_once() -> Iterator[None]:
-    """Within this, a warning is not repeated for another image or with other numbers."""
-    token = _WARNED.set(set())
-    try:
-        yield
-    finally:
-        _WARNED.reset(token)
-
-
-def warn(message: str) -> None:
-    """Warns at the line that called into the package."""
-    if (given := _WARNED.get()) is not None:
-        if (kind := re.sub(r"[-+.\de]", "", message)) in given:
-            return
-        given.add(kind)
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fringecut"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def number(name: str, value: object, low: float, high: float = math.inf) -> float:

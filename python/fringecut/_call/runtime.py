@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fringecut._call import checks
+from fringecut._call import checks, journal
 
 Progress = Callable[[float], object]
 
@@ -41,6 +42,7 @@ class _Call:
     start: float = 0.0
     span: float = 1.0
     done: float = 0.0
+    lock: AbstractContextManager[object] = field(default_factory=threading.RLock)
 
     def poll(self) -> None:
         answer = None if self.progress is None else self.progress(self.done)
@@ -73,22 +75,28 @@ def _entered(call: _Call) -> Iterator[None]:
 
 
 @contextmanager
-def running(threads: int | None, progress: Progress | None = None) -> Iterator[None]:
-    """Sets up a public call. What is not given is inherited from an enclosing one."""
+def running(
+    threads: int | None,
+    progress: Progress | None = None,
+    lock: AbstractContextManager[object] | None = None,
+) -> Iterator[None]:
+    """Sets up a public call or a task. What is not given is inherited from an enclosing one."""
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be callable, not {progress!r}")
     outer = _current()
     count = outer.threads if threads is None else checks.integer("threads", threads, 1, 1024)
-    with _entered(_Call(count, progress) if progress else replace(outer, threads=count)):
+    call = _Call(count, progress) if progress else replace(outer, threads=count)
+    with _entered(replace(call, lock=lock or outer.lock)):
         yield
 
 
 @contextmanager
-def stage(start: float, end: float) -> Iterator[None]:
-    """Makes the progress reported inside count as this part of the whole."""
+def stage(start: float, end: float, name: str = "") -> Iterator[None]:
+    """Makes the progress reported inside count as this part of the whole. A `name` logs it."""
     outer = _current()
     first, span = outer.start + outer.span * start, outer.span * (end - start)
-    with _entered(replace(outer, start=first, span=span)):
+    logged = journal.step(name) if name else nullcontext()
+    with logged, _entered(replace(outer, start=first, span=span)):
         yield
     report(end)
 
@@ -101,6 +109,11 @@ def report(fraction: float) -> None:
 
 def threads() -> int:
     return _current().threads
+
+
+def exclusive() -> AbstractContextManager[object]:
+    """Held while a caller's array is read or written: HDF5 and netCDF take one thread at a time."""
+    return _current().lock
 
 
 def poller() -> Callable[[], None] | None:

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import glob
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 import fringecut
+from fringecut._call import journal
 from fringecut._call.checks import Doubles
 from fringecut._cli import options
 from fringecut._files import dates, gamma, hdf5, swath
-from fringecut._files.arrays import Lazy, Stacked
+from fringecut._files.arrays import Stacked
 from fringecut._files.dates import Dated, DatedPairs, DateError
 from fringecut._files.names import split
 from fringecut._files.raster import Raster
 from fringecut._files.reading import InputFiles
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import Lazy
 
 # By name, the numbers or file names that the flags or a table give.
 Columns = dict[str, list[options.Flag]]
@@ -59,8 +60,8 @@ class Channels:
         except DateError as error:
             if strict and listed:
                 raise ValueError(f"{error}, or give --no-dates") from None
-            warnings.warn(
-                f"{error}, or give --no-dates; going on without dates or a velocity", stacklevel=2
+            journal.warn(
+                "no-dates", f"{error}, or give --no-dates; going on without dates or a velocity"
             )
             return None
 
@@ -146,10 +147,10 @@ class Channels:
             pairs.append(swath.PairGeometry(baseline, catalogue.parameters(raster, channel.dates)))
             self.inputs.headers += [baseline.path, pairs[-1].image.path]
         if doubt := next(filter(None, map(_doubt_of_sign, self.planes, pairs)), None):
-            warnings.warn(
+            journal.warn(
+                "uncertain-kz-sign",
                 f"the sign of kz is not certain, because {doubt}: if the relief or its change "
                 "from the DEM is upside down, give --kz with the values of --json negated",
-                stacklevel=2,
             )
         return pairs
 

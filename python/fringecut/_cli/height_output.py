@@ -11,10 +11,10 @@ from fringecut._call.checks import Array, Sliceable
 from fringecut._cli.channels import Values
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
-from fringecut._files.arrays import Lazy, LazyPlane, RawArray
 from fringecut._files.dates import DatedPairs
 from fringecut._files.writing import Json, Layer
 from fringecut._height import reference
+from fringecut._tiling.arrays import Lazy, Plane, RawArray
 
 # In the order of the estimator's `out`, with their units.
 _HEIGHT = {"height": "m", "std": "m", "reliable": ""}
@@ -40,7 +40,7 @@ class Products:
 
     def layers(self) -> list[Layer]:
         return [Layer(name, self._arrays[name], units) for name, units in self._units.items()] + [
-            Layer(name, LazyPlane(self._arrays["screens"], index), "radian")
+            Layer(name, Plane(self._arrays["screens"], index), "radian")
             for index, name in enumerate(self._screens)
         ]
 

@@ -17,10 +17,10 @@ from fringecut import __version__
 from fringecut._call.checks import Array, Sliceable
 from fringecut._cli import pictures
 from fringecut._cli.options import SharedOptions
-from fringecut._files.arrays import RawArray
 from fringecut._files.reading import InputFiles
 from fringecut._files.staging import Stage, staged
 from fringecut._files.writing import Json, Layer, OutputFiles
+from fringecut._tiling.arrays import RawArray
 from fringecut._tiling.tiles import row_strips
 
 # Raised when a reader of the record would have to change.

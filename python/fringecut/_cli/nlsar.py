@@ -14,10 +14,11 @@ from fringecut._cli import options
 from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import Panel
-from fringecut._files.arrays import Lazy, Stacked
+from fringecut._files.arrays import Stacked
 from fringecut._files.writing import Json, Layer
 from fringecut._nlsar import estimator
 from fringecut._nlsar.samples import pairs
+from fringecut._tiling.arrays import Lazy
 
 
 @dataclass

@@ -16,7 +16,7 @@ from fringecut._files.raw import Hints
 from fringecut._files.reading import InputFiles
 from fringecut._files.writing import FORMATS
 from fringecut._tiling import memory
-from fringecut._tiling.tasks import Client
+from fringecut._tiling.cluster import Client
 
 # The value of a flag, whose type click has checked.
 Flag = Any

@@ -19,10 +19,11 @@ from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import NetworkPanel, Panel
 from fringecut._cli.stack_input import ROLES, StackInput
-from fringecut._files.arrays import LazyPlane, RawArray
 from fringecut._files.staging import Stage, staged
 from fringecut._files.table import read_table
 from fringecut._files.writing import Json, Layer, as_word
+from fringecut._tiling.arrays import Plane, RawArray
+from fringecut._tiling.driver import driving
 from fringecut._unwrapping import methods
 from fringecut._unwrapping.temporal.passes import Extras
 from fringecut._unwrapping.temporal.stack import Stack
@@ -137,9 +138,8 @@ def stack(
         shape = given.igrams.shape
         phase, labels = scratch("phase", np.float32, shape), scratch("labels", np.uint32, shape)
         before, after = (scratch(name, np.uint32, shape[1:]) for name in ("before", "after"))
-        checked.unwrap(
-            (phase, labels, after), shared.memory_limit, client, replace(extras, before=before)
-        )
+        with driving(shared.memory_limit, client) as driver:
+            checked.unwrap(driver, (phase, labels, after), replace(extras, before=before))
         findings: Json = {
             "images": len(given.network.times),
             "triplets": len(checked.network.triplets[0]),
@@ -217,9 +217,7 @@ class _StackFiles:
             )
         found = []
         for pair, dated in enumerate(self.given.dated):
-            own, numbers, igram = (
-                LazyPlane(each, pair) for each in (phase, labels, self.given.igrams)
-            )
+            own, numbers, igram = (Plane(each, pair) for each in (phase, labels, self.given.igrams))
             result: Json = {
                 "dates": list(map(str, dated.dates)),
                 "valid": share_of(own, np.isfinite),
@@ -249,12 +247,12 @@ def _panels(
 ) -> list[Panel | NetworkPanel]:
     days = [pair.dates for pair in given.dated]
     longest = max(range(len(days)), key=lambda pair: abs(days[pair][0] - days[pair][1]))
-    trusted = [share_of(LazyPlane(labels, pair), np.asarray) for pair in range(len(days))]
+    trusted = [share_of(Plane(labels, pair), np.asarray) for pair in range(len(days))]
     top = pictures.highest(before, after)
     start = "as given" if "estimate" in given.companions else "before the vote"
     return [
         NetworkPanel("the pairs, and their trusted share", days, trusted),
-        Panel("{} to {} (rad)".format(*days[longest]), LazyPlane(phase, longest)),
+        Panel("{} to {} (rad)".format(*days[longest]), Plane(phase, longest)),
         Panel(f"open triplets {start}", before, "counts", top=top),
         Panel("open triplets now", after, "counts", top=top),
     ]

@@ -11,7 +11,7 @@ import click
 from fringecut._cli import options
 from fringecut._cli.channels import Channels, Columns
 from fringecut._files import dates, mintpy, reading
-from fringecut._files.arrays import Lazy, Stacked
+from fringecut._files.arrays import Stacked
 from fringecut._files.dates import Dated, DateError
 from fringecut._files.mintpy import IfgramStack
 from fringecut._files.names import split
@@ -19,6 +19,7 @@ from fringecut._files.raster import Raster
 from fringecut._files.table import Table
 from fringecut._files.text import FileError
 from fringecut._models.phase import read_phase
+from fringecut._tiling.arrays import Lazy
 
 # The role in which each companion of the interferograms is opened.
 ROLES = {"coherence": "coherence", "nlooks": "looks", "mask": "mask", "estimate": "phase"}

@@ -20,12 +20,12 @@ from fringecut._cli.job import Job, announce, progress_bar, share_of
 from fringecut._cli.options import SharedOptions
 from fringecut._cli.pictures import Panel
 from fringecut._files import hdf5, reading, sidecars
-from fringecut._files.arrays import Lazy
 from fringecut._files.names import absolute, split
 from fringecut._files.text import FileError
 from fringecut._files.writing import Json, Layer
-from fringecut._tiling import tasks
-from fringecut._tiling.tasks import Client
+from fringecut._tiling.arrays import Lazy
+from fringecut._tiling.cluster import Client
+from fringecut._tiling.driver import driving
 from fringecut._tiling.tiles import row_strips
 from fringecut._unwrapping import methods
 
@@ -264,14 +264,15 @@ def _run_batch(members: Sequence[_Member], force: bool, client: Client | None) -
     )
     sources = [path for member in members for path in member.sources()]
     summaries = []
-    for summary in tasks.run(
-        [partial(member.attempt, sources, not force) for member in members], client
-    ):
-        if summary["status"] == "failed":
-            cause = str(summary["error"]).removeprefix(f"{summary['input']}: ")
-            click.echo(f"fringecut: error: {summary['input']}: {cause}", err=True)
-        announce(summary, members[0].shared.as_json)
-        summaries.append(summary)
+    tasks = (partial(member.attempt, sources, not force) for member in members)
+    with driving(client=client) as driver:
+        # Each member plans with the whole limit, so in this process they run one at a time.
+        for summary in driver.each(tasks, [""] * len(members), driver.limit):
+            if summary["status"] == "failed":
+                cause = str(summary["error"]).removeprefix(f"{summary['input']}: ")
+                click.echo(f"fringecut: error: {summary['input']}: {cause}", err=True)
+            announce(summary, members[0].shared.as_json)
+            summaries.append(summary)
     return summaries
 
 

@@ -7,98 +7,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
 
 from fringecut._call.checks import Array
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import DType, Lazy
 
 if TYPE_CHECKING:
     import rasterio
 
-DType = np.dtype[Any]
-# Integers or slices for the leading axes, then slices for the rows and the columns.
-Key = int | slice | tuple[int | slice, ...]
-
 _GDAL_CACHE_MB = 64
-
-
-class Lazy:
-    """An array whose last two axes are an image. It takes integers and slices."""
-
-    shape: tuple[int, ...]
-    dtype: DType
-    opens_anywhere = True
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        raise NotImplementedError
-
-    def _locate(self, key: Key) -> tuple[Array, slice, slice]:
-        given = key if isinstance(key, tuple) else (key,)
-        whole = (*given, *[slice(None)] * len(self.shape))[: len(self.shape)]
-        planes = np.arange(int(np.prod(self.shape[:-2]))).reshape(self.shape[:-2])[whole[:-2]]
-        rows, cols = (
-            slice(*cast(slice, part).indices(side)[:2])
-            for part, side in zip(whole[-2:], self.shape[-2:], strict=True)
-        )
-        return np.asarray(planes), rows, cols
-
-    def __getitem__(self, key: Key) -> Array:
-        planes, rows, cols = self._locate(key)
-        images = [self.read(int(plane), rows, cols) for plane in planes.flat]
-        return images[0] if planes.ndim == 0 else np.reshape(images, planes.shape + images[0].shape)
-
-
-@dataclass
-class RawArray(Lazy):
-    """Samples at fixed strides, in bytes, of planes, rows and columns."""
-
-    path: Path
-    dtype: DType
-    shape: tuple[int, ...]
-    offset: int = 0
-    strides: tuple[int, int, int] | None = None
-
-    @classmethod
-    def create(cls, path: Path, dtype: DTypeLike, shape: tuple[int, ...]) -> RawArray:
-        path.touch()
-        return cls(path, np.dtype(dtype), shape)
-
-    def window(self, box: tuple[slice, slice]) -> RawArray:
-        """A part of one image."""
-        shape = tuple(span.stop - span.start for span in box)
-        return RawArray(self.path, self.dtype, shape, self._starts(0, *box)[0].start, self._steps())
-
-    def _steps(self) -> tuple[int, int, int]:
-        size = self.dtype.itemsize
-        return self.strides or (size * self.shape[-2] * self.shape[-1], size * self.shape[-1], size)
-
-    def _starts(self, plane: int, rows: slice, cols: slice) -> tuple[range, int]:
-        planes, lines, samples = self._steps()
-        first = self.offset + plane * planes + cols.start * samples
-        return range(first + rows.start * lines, first + rows.stop * lines, lines), samples
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        starts, stride = self._starts(plane, rows, cols)
-        step = stride // self.dtype.itemsize
-        lines = np.empty((len(starts), (cols.stop - cols.start - 1) * step + 1), self.dtype)
-        with self.path.open("rb") as file:
-            for start, line in zip(starts, lines.view(np.uint8), strict=True):
-                file.seek(start)
-                if file.readinto(line) != len(line):
-                    raise FileError(self.path, "is shorter than its size says")
-        return lines[:, ::step].astype(self.dtype.newbyteorder("="), copy=False)
-
-    def __setitem__(self, key: Key, values: ArrayLike) -> None:
-        planes, rows, cols = self._locate(key)
-        images = np.asarray(values, self.dtype).reshape(planes.size, rows.stop - rows.start, -1)
-        with self.path.open("r+b") as file:
-            for plane, image in zip(planes.flat, images, strict=True):
-                for start, line in zip(self._starts(int(plane), rows, cols)[0], image, strict=True):
-                    file.seek(start)
-                    file.write(line.tobytes())
 
 
 @contextmanager
@@ -217,20 +137,6 @@ class Complex(Lazy):
         values = self.real.read(plane, rows, cols).astype(self.dtype)
         values.imag = self.imaginary.read(plane, rows, cols)
         return values
-
-
-@dataclass
-class LazyPlane(Lazy):
-    """One image of a stack."""
-
-    stack: Lazy
-    index: int
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.stack.shape[-2:], self.stack.dtype
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        return self.stack.read(self.index, rows, cols)
 
 
 @dataclass

@@ -12,9 +12,10 @@ import numpy as np
 
 from fringecut._call.checks import Array
 from fringecut._files import sidecars
-from fringecut._files.arrays import Cleaned, Hdf5Array, Lazy
+from fringecut._files.arrays import Cleaned, Hdf5Array
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place, Raster
 from fringecut._files.text import Fields, FileError
+from fringecut._tiling.arrays import Lazy
 
 if TYPE_CHECKING:
     import h5py

@@ -13,11 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from fringecut._call.checks import Array, Sliceable
-from fringecut._files.arrays import Lazy, LazyPlane, Stacked
+from fringecut._files.arrays import Stacked
 from fringecut._files.conventions import avoiding_zero
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.text import FileError
 from fringecut._models.phase import wrap
+from fringecut._tiling.arrays import Lazy, Plane
 from fringecut._tiling.tiles import row_strips
 
 WRAPPED, UNWRAPPED, COHERENCE, COMPONENTS = (
@@ -62,7 +63,7 @@ class IfgramStack:
         """Of a stack with all of the file's pairs."""
         if values.shape[0] == len(self.kept):
             return values
-        return Stacked([LazyPlane(values, pair) for pair in self.kept], values.shape[-2:])
+        return Stacked([Plane(values, pair) for pair in self.kept], values.shape[-2:])
 
     def write(self, target: Path, phase: Sliceable, labels: Sliceable, record: str) -> None:
         """All of the file, with this phase and these components for the pairs in use."""

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fringecut._call import checks
+from fringecut._call import journal
 from fringecut._call.checks import FILLS, HUGE, Array
-from fringecut._files.arrays import Cleaned, Lazy
+from fringecut._files.arrays import Cleaned
 from fringecut._files.raster import Raster
+from fringecut._tiling.arrays import Lazy
 from fringecut._tiling.tiles import grown, relative
 
 # Measured phase is never exactly zero for so many pixels in a row.
@@ -57,9 +58,10 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     for others in (_sample(each) for each in extents if each.shape == values.shape):
         lines = np.where(np.isfinite(others) & (others != 0), lines, np.nan)
     if _has_margin(lines):
-        checks.warn(
+        journal.warn(
+            "zero-areas",
             f"{raster.files[0]} has areas of exact zeros, which are taken as phase: if they mark "
-            "missing data, leave them out with --mask"
+            "missing data, leave them out with --mask",
         )
     return _WithoutFills(values, False)
 

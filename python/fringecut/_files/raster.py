@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fringecut._call.checks import Doubles
-from fringecut._files.arrays import Lazy
+from fringecut._tiling.arrays import Lazy
 
 if TYPE_CHECKING:
     from rasterio.control import GroundControlPoint

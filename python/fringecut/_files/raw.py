@@ -11,10 +11,10 @@ import numpy as np
 
 from fringecut._call.checks import Array
 from fringecut._files import sidecars
-from fringecut._files.arrays import Lazy, RawArray
 from fringecut._files.raster import Raster
 from fringecut._files.sidecars import Layout
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import Lazy, RawArray
 
 _COMPLEX_ENDINGS = {".int", ".cpx", ".slc", ".rslc", ".diff", ".flat", ".c8"}
 _REAL_ENDINGS = {".unw", ".hgt", ".cor", ".cc", ".phs", ".pha", ".phase", ".f4", ".r4"}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,13 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fringecut._call import journal
 from fringecut._files import hdf5, no_data, resampling, sidecars
-from fringecut._files.arrays import Complex, GdalArray, Lazy, LazyPlane, NpyArray, RawArray, gdal
+from fringecut._files.arrays import Complex, GdalArray, NpyArray, gdal
 from fringecut._files.names import is_zarr, split
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints, open_raw
 from fringecut._files.text import FileError
 from fringecut._files.zarr_store import open_zarr
+from fringecut._tiling.arrays import Lazy, Plane, RawArray
 
 if TYPE_CHECKING:
     import rasterio
@@ -92,7 +93,7 @@ def _plane(raster: Raster, band: int | None) -> Raster:
         if len(days) == raster.planes
         else {}
     )
-    return replace(raster, array=LazyPlane(raster.array, band - 1), tags=raster.tags | tags)
+    return replace(raster, array=Plane(raster.array, band - 1), tags=raster.tags | tags)
 
 
 def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster:
@@ -252,11 +253,11 @@ class InputFiles:
                 if dem.shape != main.shape or main.place.conflicts_with(dem.place, dem.shape):
                     return resampling.onto(heights, dem, main, every_pixel)
             elif main.place.transform is None and dem.shape != main.shape:
-                warnings.warn(
+                journal.warn(
+                    "dem-not-placed",
                     f"{dem.files[0]} is georeferenced and {main.files[0].name} is not, so the DEM "
                     "is taken to have the image's extent and orientation: if it has not, bring it "
                     "into radar coordinates",
-                    stacklevel=2,
                 )
         self._check(dem, "height")
         return heights

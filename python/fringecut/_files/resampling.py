@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
+from fringecut._call import journal
 from fringecut._call.checks import Array, Doubles
-from fringecut._files.arrays import Lazy
 from fringecut._files.raster import Place, Raster
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import Lazy
 
 # The side of a tile, in cells of the finer of the two grids: a few megabytes.
 _TILE = 512
@@ -144,8 +144,9 @@ def onto(values: Lazy, dem: Raster, image: Raster, every_pixel: bool) -> Resampl
             "it has the same extent",
         )
     if covered < 1:
-        warnings.warn(
-            f"{dem.files[0]} covers only about {math.floor(100 * covered)}% of {name}", stacklevel=2
+        journal.warn(
+            "partial-dem",
+            f"{dem.files[0]} covers only about {math.floor(100 * covered)}% of {name}",
         )
     coarser = ratio * _AS_FINE < 1
     if every_pixel or not coarser:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicHermiteSpline
 
+from fringecut._call import journal
 from fringecut._call.checks import Array, Doubles
-from fringecut._files.arrays import Lazy
 from fringecut._files.gamma import WAY_OUT, Baseline, ImageParameters
 from fringecut._files.raster import Raster
 from fringecut._files.text import FileError
 from fringecut._models.geometry import vertical_wavenumber
+from fringecut._tiling.arrays import Lazy
 
 _EARTH_CENTRED = "EPSG:4978"
 # In seconds, about 700 m of orbit: the slant range changes by under a metre within it.
@@ -91,10 +91,10 @@ def wavenumbers(
     kz = scale * np.array([pair.kz(*_centre_and_edges(pair.image, raster)) for pair in pairs])
     error, size = np.abs(kz - kz[:, :1]).max(), np.abs(kz[:, 0]).max()
     if error > _STEADY * size > 0:
-        warnings.warn(
+        journal.warn(
+            "kz-at-centre",
             f"kz is taken at the centre of the scene, and may be {error / size:.0%} off at its "
             "edges: for better, give rasters as --kz",
-            stacklevel=2,
         )
     return [float(value) for value in kz[:, 0]]
 

@@ -18,12 +18,13 @@ import numpy as np
 
 from fringecut._call.checks import Array, Sliceable
 from fringecut._files import headers
-from fringecut._files.arrays import DType, gdal
+from fringecut._files.arrays import gdal
 from fringecut._files.conventions import avoiding_zero
 from fringecut._files.raster import Raster
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import DType
 from fringecut._tiling.tiles import row_strips
 
 Json = dict[str, object]

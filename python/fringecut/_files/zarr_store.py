@@ -12,10 +12,10 @@ import numpy as np
 
 from fringecut._call.checks import Array
 from fringecut._files import hdf5
-from fringecut._files.arrays import DType, Lazy
 from fringecut._files.names import is_zarr
 from fringecut._files.raster import Place, Raster
 from fringecut._files.text import FileError
+from fringecut._tiling.arrays import DType, Lazy
 
 
 def _opened(path: Path) -> Any:

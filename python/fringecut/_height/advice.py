@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from fringecut._call.checks import Doubles, Flags, warn
+from fringecut._call.checks import Doubles, Flags
+from fringecut._call.journal import warn
 from fringecut._models.network.pairs import Network
 
 # In radians of the steepest channel: an atmosphere below this is not worth a warning.
@@ -30,8 +31,9 @@ _MOST_OPPOSED = -3
 
 def ambiguous_range(length: float, ambiguity: float) -> None:
     warn(
+        "ambiguous-range",
         f"height_range spans {length:.6g}, but the channels repeat every {ambiguity:.6g} (their "
-        "joint ambiguity), so heights that far apart look alike"
+        "joint ambiguity), so heights that far apart look alike",
     )
 
 
@@ -39,16 +41,18 @@ def atmosphere_left(model: str | None, deviation: float, noise: float, largest_k
     """`deviation` is the height's error from delays that the model lacks, beside the `noise`."""
     if deviation > max(noise, _LEAST_ATMOSPHERE / largest_kz):
         warn(
+            "atmosphere-left",
             f"the phases show an atmosphere, offsets or motion that atmosphere={model!r} leaves in "
             f"the height, worth about {deviation:.2g} units of height; std and reliable allow for "
-            "it: give atmosphere='auto' to remove it, best with pairs, times and a reference DEM"
+            "it: give atmosphere='auto' to remove it, best with pairs, times and a reference DEM",
         )
 
 
 def inseparable_atmosphere() -> None:
     warn(
+        "inseparable-atmosphere",
         "too few pairs to tell turbulence from relief, so it stays in the height, and std takes it "
-        f"to be {USUAL_DELAY:g} rad: give a DEM as reference"
+        f"to be {USUAL_DELAY:g} rad: give a DEM as reference",
     )
 
 
@@ -58,30 +62,33 @@ def motion(information: Doubles) -> None:
     correlation = abs(cross) / math.sqrt(height * velocity) if velocity > 0 else 0
     if correlation > _COLLINEAR:
         warn(
+            "collinear-network",
             f"baseline and time are nearly collinear (correlation {correlation:.3f}), so height "
             "and velocity are hard to tell apart and std is larger: add pairs whose kz does not "
-            "grow with their time span, or leave out times if the ground is stable"
+            "grow with their time span, or leave out times if the ground is stable",
         )
 
 
 def network(pairs: Network, kz: Doubles) -> None:
     if pairs.times is not None and not pairs.spans.any():
-        warn("no pair spans any of the times, so the velocity is NaN")
+        warn("no-time-span", "no pair spans any of the times, so the velocity is NaN")
     misclosure = np.abs(pairs.misclosure(kz))
     if misclosure.max() > _MOST_MISCLOSURE * np.abs(kz).max():
         worst = int(misclosure.argmax())
         warn(
+            "kz-misclosure",
             f"kz does not close around the loops of pairs, by {misclosure[worst]:.2g} at pair "
             f"{worst}: pair (a, b) is a * conj(b) and has kz[a] - kz[b], so check the order of "
-            "pairs and the sign of each kz"
+            "pairs and the sign of each kz",
         )
 
 
 def unresolved_cliffs(share: float) -> None:
     if share > _MUCH_DOUBT:
         warn(
+            "unresolved-cliffs",
             f"{share:.0%} of the scene is not reliable, because it lies among cliffs or layover "
-            "whose cycles the pairs do not settle: add pairs with other baselines, or a finer DEM"
+            "whose cycles the pairs do not settle: add pairs with other baselines, or a finer DEM",
         )
 
 
@@ -89,8 +96,9 @@ def unused_points(points: Doubles, usable: Flags) -> None:
     if not usable.all():
         row, col = points[~usable][0, :2].astype(int)
         warn(
+            "unused-control-points",
             f"{np.sum(~usable)} of {len(points)} control points lie where the phase has no signal, "
-            f"the first at row {row} and column {col}, and are not used"
+            f"the first at row {row} and column {col}, and are not used",
         )
 
 
@@ -118,42 +126,49 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
             else "check the units of kz, and whether the pairs are bistatic, which halves it"
         )
     effect = "the slopes with height take that up" if mended else "no height is reliable"
-    warn(f"{finding}, so {effect}: {way_out}")
+    warn("kz-against-dem", f"{finding}, so {effect}: {way_out}")
 
 
 def flipped_pairs(pairs: list[int]) -> None:
     warn(
+        "flipped-pairs",
         f"the phase of channels {pairs} follows the reference DEM with the opposite sign of kz, so "
-        "the heights are wrong and none is reliable: reverse the sign of their kz"
+        "the heights are wrong and none is reliable: reverse the sign of their kz",
     )
 
 
 def wrong_points(places: list[tuple[int, int]]) -> None:
-    warn(f"the control points at (row, column) {places} contradict the others, and are not used")
+    warn(
+        "wrong-control-points",
+        f"the control points at (row, column) {places} contradict the others, and are not used",
+    )
 
 
 def contradicting_points(miss: float) -> None:
     warn(
+        "contradicted-control-points",
         f"the heights miss the control points by {miss:.2g}, far more than their errors allow, so "
-        "no height is reliable: check the points, and the sign and size of kz"
+        "no height is reliable: check the points, and the sign and size of kz",
     )
 
 
 def idle_points() -> None:
     warn(
+        "idle-control-points",
         "control points have no effect without an atmosphere, since the phase then fixes the "
-        "datum: give atmosphere='offset' to tie the heights to them"
+        "datum: give atmosphere='offset' to tie the heights to them",
     )
 
 
 def empty_dem() -> None:
-    warn("reference is a DEM without any height, and is not used")
+    warn("empty-dem", "reference is a DEM without any height, and is not used")
 
 
 def stalled_loop(share: float) -> None:
     # Water and other noise differ between any two runs, and seldom cover this much.
     if share > 0.2:
         warn(
+            "stalled-loop",
             f"atmosphere_start and atmosphere_step led to other heights than their defaults do at "
-            f"{share:.0%} of the pixels, which are not reliable: the loop has stalled"
+            f"{share:.0%} of the pixels, which are not reliable: the loop has stalled",
         )

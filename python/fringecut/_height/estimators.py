@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut._call import checks, runtime
+from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Sliceable, Writable
 from fringecut._height import advice, labelled
@@ -23,9 +23,10 @@ from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
 from fringecut._models.network.dates import Times, parse_times
 from fringecut._models.network.pairs import Network
-from fringecut._nlsar.estimator import Estimator, bytes_per_thread, check_images
-from fringecut._tiling import heap, memory, tasks
-from fringecut._tiling.tasks import Client
+from fringecut._nlsar.estimator import Estimator, bytes_per_thread, check_images, fixed_bytes
+from fringecut._tiling import memory
+from fringecut._tiling.cluster import Client
+from fringecut._tiling.driver import Driver, driving
 
 # NL-SAR's work grows with the cube of the number of images. Beyond this many, a network of pairs
 # has looks enough without it, and is the more accurate.
@@ -34,6 +35,7 @@ _MOST_NONLOCAL = 3
 SLC_METHODS = {"auto": "auto", "ml": "ml", "nl-ml": "ml", "nl-icm": "icm", "nl-cut": "exact"}
 
 
+@journal.with_warnings
 def estimate_height(
     igrams: ArrayLike | Sliceable,
     coherence: ArrayLike | Sliceable | None,
@@ -191,17 +193,17 @@ def estimate_height(
         raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, stack[0])
     reader = PairReader(typical, np.array(looks), network, bool(differential))
-    limit = _limit(memory_limit)
-    with runtime.running(threads, progress), memory.threads_within(limit):
+    with driving(memory_limit, client, threads, progress) as driver:
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
             raise ValueError("differential=True needs the DEM that was removed, as reference")
         scene = Scene(
             reader, Arrays(source, gamma, checked_kz, masked), shape, dem, points, options
         )
-        return _estimate(scene, igrams, out, limit, client)
+        return _estimate(driver, scene, igrams, out)
 
 
+@journal.with_warnings
 def estimate_height_slc(
     slcs: ArrayLike | Sliceable,
     kz: ArrayLike | Sliceable,
@@ -314,23 +316,16 @@ def estimate_height_slc(
         )
     few = len(typical) <= _MOST_NONLOCAL or options.has_label_options or options.lower_bound
     non_local = few and not (options.model.screens or years is not None)
-    limit, each = _limit(memory_limit), bytes_per_thread(len(typical)) * non_local
-    with (
-        runtime.running(threads, progress),
-        memory.threads_within(limit, max(each, memory.THREAD_BYTES)),
-    ):
+    each = bytes_per_thread(len(typical)) * non_local
+    with driving(memory_limit, client, threads, progress, each) as driver:
         dem, points = references.parse(reference, shape, options.needs_dem)
         reader: Reader = network_reader(typical, years)
         if non_local:
+            driver.holding(fixed_bytes(len(typical), shape), f"NL-SAR on {len(typical)} images")
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
+            driver = replace(driver, held=memory.counted(each))
         scene = Scene(reader, Arrays(source, None, checked_kz, masked), shape, dem, points, options)
-        return _estimate(scene, slcs, out, limit, client)
-
-
-def _limit(requested: float | str | None) -> int:
-    if requested is None:
-        heap.keep_small_buffers()
-    return memory.limit(requested)
+        return _estimate(driver, scene, slcs, out)
 
 
 def _is_linear(options: Options, reader: Reader) -> bool:
@@ -347,10 +342,7 @@ def _is_linear(options: Options, reader: Reader) -> bool:
     return needed or (better and not options.has_label_options)
 
 
-def _estimate(
-    scene: Scene, data: object, out: object, limit: int, client: Client | None
-) -> HeightMap:
-    tasks.check_client(client)
+def _estimate(driver: Driver, scene: Scene, data: object, out: object) -> HeightMap:
     options, kz, reader = scene.options, scene.reader.channel_kz, scene.reader.pairs
     span = options.span(scene.dem is not None)
     if not np.any(kz):
@@ -366,5 +358,5 @@ def _estimate(
     planes = reader.network.images if reader.from_images else len(reader.channel_kz)
     moving = reader.network.times is not None
     inputs = [*vars(scene.arrays).values(), scene.dem and scene.dem.source]
-    layers = Layers(scene.shape, moving, planes * options.model.screens, out, limit, inputs)
-    return replace(solve(dem_check.checked(scene), layers, client), _axes=Axes.from_image(data))
+    layers = Layers(driver, scene.shape, moving, planes * options.model.screens, out, inputs)
+    return replace(solve(dem_check.checked(scene), layers), _axes=Axes.from_image(data))

@@ -6,15 +6,14 @@ each tile, with `joint` if there are delays, and `misfit` adds the errors of tho
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fringecut._call import runtime
+from fringecut._call import journal, runtime
 from fringecut._height import advice, outputs, scene_delays
 from fringecut._height.inputs.scene import Scene, SceneTile
 from fringecut._height.mrf import atmosphere, departure, joint, misfit, smoothness
@@ -26,12 +25,10 @@ from fringecut._height.outputs import Layers
 from fringecut._height.result import Atmosphere, HeightMap
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.priors import labelling
-from fringecut._tiling import tasks, tiles
+from fringecut._tiling import tiles
+from fringecut._tiling.budget import Budget, Plan
 from fringecut._tiling.delivery import Images, Job
-from fringecut._tiling.tasks import Client
 from fringecut._tiling.tiles import Box, Tile
-
-_log = logging.getLogger("fringecut")
 
 # In pixels: the reach of the wide mean over which the plate learns its stiffness.
 _OVERLAP = 24
@@ -57,17 +54,24 @@ class _Solved:
     misfit: misfit.Misfit
 
 
-def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
+_Work = Callable[[Tile], Job[_Solved]]
+
+
+def estimate(scene: Scene, layers: Layers) -> HeightMap:
     span = scene.options.span(scene.dem is not None)
-    with runtime.stage(0, _PLANNING):
-        search, plan = _planned(scene, span or _departure(scene, layers, client), layers, client)
-    energy, bound, left, share = 0.0, 0.0, misfit.Misfit(), _PLANNING + (1 - _PLANNING) / len(plan)
-    with layers.opened(not scene.contradicted) as results:
-        with runtime.stage(_PLANNING, share):
-            search, found, jobs = (_in_tiles if plan[1:] else _whole)(scene, search, plan)
-        with runtime.stage(share, 1):
-            for done in results.written(jobs, plan, client if plan[1:] else None):
-                energy, bound, left = energy + done.energy, bound + done.bound, left + done.misfit
+    with runtime.stage(0, _PLANNING, "labels"):
+        search, plan = _planned(scene, span or _departure(scene, layers), layers)
+        low, high = search.labels[[0, -1]]
+        journal.learnt(f"{len(search.labels)} from {low:.4g} to {high:.4g}")
+    results = layers.opened(not scene.contradicted)
+    share = _PLANNING + (1 - _PLANNING) / len(plan.tiles)
+    with runtime.stage(_PLANNING, share, "the model of the scene"):
+        search, found, work = (_whole if plan.is_whole else _in_tiles)(scene, search, plan)
+        journal.learnt(f"smoothness {search.smoothness:.3g}")
+    with runtime.stage(share, 1, "height"):
+        solved = results.written(plan, work)
+    energy, bound = sum(done.energy for done in solved), sum(done.bound for done in solved)
+    left = sum((done.misfit for done in solved), misfit.Misfit())
     deviation, noise = (math.sqrt(x / max(left.pixels, 1)) for x in (left.delays, left.noise))
     largest_kz = np.abs(scene.reader.channel_kz).max()
     advice.atmosphere_left(scene.options.atmosphere, deviation, noise, largest_kz)
@@ -85,47 +89,42 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
     )
 
 
-def _whole(
-    scene: Scene, search: Search, plan: list[Tile]
-) -> tuple[Search, joint.Joint | None, list[Job[_Solved]]]:
+def _whole(scene: Scene, search: Search, plan: Plan) -> tuple[Search, joint.Joint | None, _Work]:
     """The search with its weight, any delays, and the rest of the work on the tile."""
-    box = plan[0].outer
-    model = scene.tile(box).model()
-    found = _with_delays(scene, model, search)
-    if found:
-        return (
-            found.search,
-            found,
-            [partial(_finished, model, found.search, found.delays, found.solution, box)],
-        )
-    search = _weighted(scene, search, model, None)
-    return search, None, [partial(_finished, model, search, None, model.solve(search, None), box)]
+    model = scene.tile(plan.tiles[0].outer).model()
+    if found := _with_delays(scene, model, search):
+        search, delays, solution = found.search, found.delays, found.solution
+    else:
+        search, delays = _weighted(scene, search, model, None), None
+        solution = model.solve(search, None)
+    return (
+        search,
+        found,
+        lambda tile: partial(_finished, model, search, delays, solution, tile.core),
+    )
 
 
-def _in_tiles(
-    scene: Scene, search: Search, plan: list[Tile]
-) -> tuple[Search, joint.Joint | None, list[Job[_Solved]]]:
+def _in_tiles(scene: Scene, search: Search, plan: Plan) -> tuple[Search, joint.Joint | None, _Work]:
     """As `_whole`, but the tiles are solved only as they are asked for."""
-    _log.info("estimating height in %d tiles", len(plan))
     found = None
     if scene.options.atmosphere:
-        found = _with_delays(scene, scene.tile(scene_delays.busiest(scene, plan)).model(), search)
+        busiest = scene.tile(scene_delays.busiest(scene, plan.tiles))
+        found = _with_delays(scene, busiest.model(), search)
     search, delays = (
         (found.search, found.delays) if found else (_weighted(scene, search, None, None), None)
     )
-    jobs: list[Job[_Solved]] = [
-        partial(_solve, scene.tile(w.outer), search, delays, w.inner) for w in plan
-    ]
-    return search, found, jobs
+    return search, found, lambda at: partial(_solve, scene.tile(at.outer), search, delays, at.inner)
 
 
-def _departure(scene: Scene, layers: Layers, client: Client | None) -> Span:
+def _departure(scene: Scene, layers: Layers) -> Span:
     """The range of heights above the DEM that the whole scene needs."""
     working = scene.reader.pairs.bytes_per_pixel + departure.BYTES_PER_PIXEL
-    plan = layers.plan("comparing with the DEM", working, _DEPARTURE_OVERLAP, _TILE_PIXELS)
-    jobs = [partial(_tile_departure, scene.tile(w.outer), scene.options.model) for w in plan]
+    plan = layers.plan(Budget("comparing with the DEM", working, _DEPARTURE_OVERLAP, _TILE_PIXELS))
+    spans = layers.driver.tiled(
+        plan, lambda tile: partial(_tile_departure, scene.tile(tile.outer), scene.options.model)
+    )
     least = departure.narrowest(np.abs(scene.reader.channel_kz).max())
-    lows, highs = zip(least, *tasks.run(jobs, client), strict=True)
+    lows, highs = zip(least, *spans, strict=True)
     return Span(min(lows), max(highs))
 
 
@@ -138,22 +137,20 @@ def _tile_departure(inputs: SceneTile, terms: atmosphere.DelayTerms) -> Span:
     return departure.span(likelihood.above(base))
 
 
-def _planned(
-    scene: Scene, span: Span, layers: Layers, client: Client | None
-) -> tuple[Search, list[Tile]]:
+def _planned(scene: Scene, span: Span, layers: Layers) -> tuple[Search, Plan]:
     """A range that the data chose gives way to the memory limit. Beyond it, nothing is reliable."""
     follows_dem, kz = scene.options.height_range is None, scene.reader.channel_kz
     search = scene.options.search(kz, span, follows_dem)
     try:
-        return search, _plan(scene, search, layers, client)
+        return search, _plan(scene, search, layers)
     except MemoryError:
         reach = _SHRINK * max(-span.low, span.high)
         if not follows_dem or reach < 2 * departure.narrowest(np.abs(kz).max()).high:
             raise
-        return _planned(scene, Span(max(span.low, -reach), min(span.high, reach)), layers, client)
+        return _planned(scene, Span(max(span.low, -reach), min(span.high, reach)), layers)
 
 
-def _plan(scene: Scene, search: Search, layers: Layers, client: Client | None) -> list[Tile]:
+def _plan(scene: Scene, search: Search, layers: Layers) -> Plan:
     count = len(search.labels)
     solver = labelling.bytes_per_site(search.solver, count, search.packet_size)
     passes = search.lower_bound or scene.options.atmosphere
@@ -165,17 +162,19 @@ def _plan(scene: Scene, search: Search, layers: Layers, client: Client | None) -
     # Tiles would each pick their own ambiguity, and a named solver is asked for as it is.
     unanchored = search.ambiguous and scene.dem is None
     whole = (
-        unanchored or scene.options.has_loop_options or (search.solver != "auto" and client is None)
+        unanchored
+        or scene.options.has_loop_options
+        or (search.solver != "auto" and layers.driver.client is None)
     )
     job = f"solver={search.solver!r} with {count} labels on"
-    plan = layers.plan(job, working, _OVERLAP, math.inf if whole else _TILE_PIXELS)
-    if len(plan) > 1 and unanchored:
+    plan = layers.plan(Budget(job, working, _OVERLAP, math.inf if whole else _TILE_PIXELS))
+    if not plan.is_whole and unanchored:
         raise MemoryError(
             f"an ambiguous height_range is solved in one piece, which needs about "
             f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit, narrow the "
             "range, or give a reference DEM"
         )
-    if len(plan) > 1 and scene.options.has_loop_options:
+    if not plan.is_whole and scene.options.has_loop_options:
         raise MemoryError(
             "atmosphere_start and atmosphere_step need the scene in one piece, which takes about "
             f"{working * math.prod(scene.shape) / 1e9:.2g} GB: raise memory_limit"

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
 import numpy as np
 
 from fringecut._call.checks import Array, Flags, Floats, Writable
-from fringecut._tiling import budget, delivery, scratch, tiles
-from fringecut._tiling.budget import Budget
+from fringecut._tiling import budget, tiles
+from fringecut._tiling.arrays import SpilledArray
+from fringecut._tiling.budget import Budget, Plan
 from fringecut._tiling.delivery import Images, Job, Summary
-from fringecut._tiling.tasks import Client
+from fringecut._tiling.driver import Driver
 from fringecut._tiling.tiles import Box, Tile
 
 # Screens that would take more than this share of the memory limit go to the disk.
@@ -27,24 +26,22 @@ _SCREENS_SHARE = 0.25
 class Outputs:
     """The images by name. Unless the scene is `consistent`, no pixel is reliable."""
 
-    images: dict[str, Writable | scratch.SpilledStack]
+    layers: Layers
+    images: dict[str, Writable]
     consistent: bool
-    inputs: Sequence[object]
 
-    def written(
-        self, jobs: Iterable[Job[Summary]], plan: Sequence[Tile], client: Client | None
-    ) -> Iterator[Summary]:
+    def written(self, plan: Plan, work: Callable[[Tile], Job[Summary]]) -> list[Summary]:
         """Runs a job for each tile, and writes its images."""
-        if plan[1:]:
-            budget.check_apart(self.images.values(), self.inputs)
-        if not self.consistent:
-            jobs = (partial(_unreliable, job) for job in jobs)
-        return delivery.written(jobs, plan, self.images, client)
+
+        def job(tile: Tile) -> Job[Summary]:
+            return work(tile) if self.consistent else partial(_unreliable, work(tile))
+
+        return self.layers.driver.written(plan, job, self.images, self.layers.inputs)
 
     def finished(self, name: str) -> Array:
         """The caller's own arrays come back as they are, whatever their type."""
         image = self.images[name]
-        return image.mapped() if isinstance(image, scratch.SpilledStack) else cast(Array, image)
+        return image.mapped() if isinstance(image, SpilledArray) else cast(Array, image)
 
     def optional(self, name: str) -> Array | None:
         return self.finished(name) if name in self.images else None
@@ -59,11 +56,11 @@ def _unreliable(job: Job[Summary]) -> tuple[Images, Summary]:
 class Layers:
     """What a call gives besides height, deviation and reliability: velocity, and screens."""
 
+    driver: Driver
     shape: tuple[int, ...]
     velocity: bool
     screens: int
     out: object
-    limit: int
     inputs: Sequence[object] = ()
 
     def _wanted(self) -> dict[str, tuple[tuple[int, ...], type]]:
@@ -80,38 +77,33 @@ class Layers:
     @property
     def _screens_bytes(self) -> int:
         size = 0 if self._screens_given else 4 * self.screens * math.prod(self.shape)
-        return size if size <= _SCREENS_SHARE * self.limit else 0
+        return size if size <= _SCREENS_SHARE * self.driver.limit else 0
 
     @property
     def _results_bytes(self) -> int:
-        return sum(np.dtype(kind).itemsize for _, kind in self._wanted().values())
+        sizes = (np.dtype(kind).itemsize for _, kind in self._wanted().values())
+        return sum(sizes) if self.out is None else 0
 
-    def plan(
-        self, job: str, working: float, overlap: int, most: float, reserved: float = 0
-    ) -> list[Tile]:
-        """Tiles that leave room for the results, and for `reserved` bytes more."""
-        needs = Budget(job, working, self._results_bytes, overlap, self._screens_bytes + reserved)
-        return needs.plan(self.shape, self.limit, self.out is None, most)
+    def plan(self, needs: Budget) -> Plan:
+        """Tiles that also leave room for the results."""
+        besides = needs.besides + self._screens_bytes
+        needs = replace(needs, results=self._results_bytes, besides=besides)
+        return self.driver.plan(needs, self.shape)
 
-    def room(self, reserved: float) -> float:
-        """The bytes that a tile has."""
-        held = self._results_bytes * math.prod(self.shape) if self.out is None else 0
-        return self.limit - self._screens_bytes - reserved - held
+    @property
+    def room(self) -> float:
+        """The bytes that the results leave."""
+        held = self._screens_bytes + self._results_bytes * math.prod(self.shape)
+        return self.driver.room - held
 
-    @contextmanager
-    def opened(self, consistent: bool) -> Iterator[Outputs]:
+    def opened(self, consistent: bool) -> Outputs:
         wanted, stack = self._wanted(), (self.screens, *self.shape)
         if self._screens_given:
             wanted["screens"] = (stack, np.float32)
-        images: dict[str, Writable | scratch.SpilledStack] = {}
-        images.update(zip(wanted, budget.outputs(self.out, wanted), strict=True))
-        with ExitStack() as files:
-            if self._screens_bytes:
-                images["screens"] = np.empty(stack, np.float32)
-            elif self.screens and not self._screens_given:
-                file = files.enter_context(tempfile.TemporaryFile())
-                images["screens"] = scratch.SpilledStack(file, stack)
-            yield Outputs(images, consistent, self.inputs)
+        images = dict(zip(wanted, budget.outputs(self.out, wanted), strict=True))
+        if self.screens and not self._screens_given:
+            images["screens"] = self.driver.scratch(stack, np.float32, self._screens_bytes > 0)
+        return Outputs(self, images, consistent)
 
 
 def cores(box: Box, valid: Flags, reliable: Flags, **images: Floats) -> dict[str, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fringecut._call.axes import Axes
+from fringecut._call.journal import Notice
 
 if TYPE_CHECKING:
     import xarray
@@ -87,6 +88,8 @@ class HeightMap:
     velocity, velocity_std
         The steady rate of the phase and its standard deviation, in radians a year, relative to the
         scene's median. NaN where there was no data, and None without `times`.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -116,6 +119,7 @@ class HeightMap:
     _axes: Axes = field(default=Axes(), repr=False)
     velocity: NDArray[np.float32] | None = None
     velocity_std: NDArray[np.float32] | None = None
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
     def to_xarray(self) -> xarray.Dataset:
         """Converts the result to xarray, with the input's coordinates if it had any.

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fringecut._call import checks
+from fringecut._call import checks, journal
 from fringecut._call.checks import Floats, Sliceable
 from fringecut._kernels import extension, runner
 from fringecut._nlsar import kernel
 from fringecut._nlsar.samples import Samples, typical_power
-from fringecut._tiling import tiles
+from fringecut._tiling import memory, tiles
 from fringecut._tiling.pieces import cut
 from fringecut._tiling.tiles import Box
 
@@ -23,6 +23,8 @@ MAX_CHANNELS = 32
 # Weights depend on the samples that they weigh. On homogeneous speckle, that leaves this much more
 # variance than the published count of looks implies.
 _SELF_SELECTION = 1.2
+# Measured peak while the weights are learnt, in bytes for each pixel and entry of its matrix.
+_LEARNING_BYTES = 12
 
 
 class Sizes(NamedTuple):
@@ -35,6 +37,16 @@ class Sizes(NamedTuple):
 
 def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
     return 4 * order**2 * (scales + 7) + 100
+
+
+def fixed_bytes(order: int, shape: Sequence[int], training: Box | None = None) -> float:
+    """What no smaller tile saves: one thread's buffers, or those of learning the weights."""
+    pixels = sum(map(tiles.area, _boxes(shape, training))) + kernel.SIMULATED_PIXELS
+    return memory.counted(max(bytes_per_thread(order), pixels * _LEARNING_BYTES * (order**2 + 4)))
+
+
+def _boxes(shape: Sequence[int], training: Box | None) -> list[Box]:
+    return [training] if training else tiles.sample_boxes(shape, (64, 64))
 
 
 def bytes_per_thread(order: int) -> int:
@@ -54,6 +66,7 @@ class Estimator:
     area: float
 
     @classmethod
+    @journal.step("the weights of NL-SAR")
     def learn(
         cls,
         source: Sliceable,
@@ -63,7 +76,7 @@ class Estimator:
         training: Box | None = None,
     ) -> Estimator:
         sizes = sizes or Sizes()
-        boxes = [training] if training else tiles.sample_boxes(source.shape[-2:], (64, 64))
+        boxes = _boxes(source.shape[-2:], training)
         power = typical_power([cut(source, box) for box in boxes])
         seen = [
             Samples.read(
@@ -79,6 +92,7 @@ class Estimator:
             order, nlooks, correlation, sizes.scales, sizes.patches, seen, training is not None
         )
         area = _SELF_SELECTION * kernel.correlation_area(correlation)
+        journal.learnt(f"an independent sample to {area:.2f} pixels")
         return cls(nlooks, sizes.radii, sizes.patches, kernels, power, area)
 
     @property

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut._call import checks, runtime
+from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
+from fringecut._call.caching import cached
 from fringecut._call.checks import Array, Floats, Sliceable, Writable
+from fringecut._call.journal import Notice
 from fringecut._kernels import extension
 from fringecut._nlsar import estimator, kernel, samples
-from fringecut._tiling import budget, delivery, memory, tasks, tiles
+from fringecut._tiling import budget, delivery, memory, tiles
 from fringecut._tiling.budget import Budget
+from fringecut._tiling.cluster import Client
+from fringecut._tiling.driver import driving
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tasks import Client
 from fringecut._tiling.tiles import Box, Tile
 
 if TYPE_CHECKING:
@@ -40,6 +43,8 @@ class Covariance:
         (D, D, rows, columns); entry [a, b] is the mean of ``a * conj(b)``.
     looks
         The equivalent number of looks of each pixel's estimate.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -57,6 +62,7 @@ class Covariance:
     covariance: NDArray[np.complex64]
     looks: NDArray[np.float32]
     _axes: Axes = field(default=Axes(), repr=False)
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -78,7 +84,7 @@ class Covariance:
         """
         return samples.pairs(self.covariance.shape[0])
 
-    @cached_property
+    @cached
     def phase(self) -> NDArray[np.float32]:
         """The wrapped phase of ``a * conj(b)`` for each of `pairs`.
 
@@ -98,7 +104,7 @@ class Covariance:
         """
         return self._by_pair([np.angle(self.covariance[a, b]) for a, b in self.pairs])
 
-    @cached_property
+    @cached
     def coherence(self) -> NDArray[np.float32]:
         """The coherence of each of `pairs`.
 
@@ -120,7 +126,7 @@ class Covariance:
         ratios = [np.abs(self.covariance[a, b]) / roots[a] / roots[b] for a, b in self.pairs]
         return np.minimum(self._by_pair(ratios), 1)
 
-    @cached_property
+    @cached
     def reflectivity(self) -> NDArray[np.float32]:
         """The mean power of the images.
 
@@ -172,6 +178,7 @@ class Covariance:
         return np.array(images, np.float32).reshape(-1, *self.looks.shape)
 
 
+@journal.with_warnings
 def nlsar(
     slcs: ArrayLike | Sliceable,
     *,
@@ -244,12 +251,9 @@ def nlsar(
     masked = None if mask is None else checks.matching("mask", mask, shape)
     sizes = _sizes(radii, patches, scales)
     area = None if training is None else _area(training, shape, sizes.patches[-1])
-    tasks.check_client(client)
-    limit = memory.limit(memory_limit)
-    with (
-        runtime.running(threads, progress),
-        memory.threads_within(limit, estimator.bytes_per_thread(order)),
-    ):
+    each = estimator.bytes_per_thread(order)
+    with driving(memory_limit, client, threads, progress, each) as driver:
+        driver.holding(estimator.fixed_bytes(order, shape, area), f"NL-SAR on {order} images")
         learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
         if not 1e-30 < learnt.power < 1e30:
             raise ValueError(
@@ -257,27 +261,24 @@ def nlsar(
                 "scale them"
             )
         working = estimator.bytes_per_pixel(order, len(sizes.scales))
-        needs = Budget("NL-SAR on", working, 8 * order**2 + 4, learnt.reach)
-        plan = needs.plan(shape, limit, out is None, _TILE_PIXELS)
+        results = (8 * order**2 + 4) * (out is None)
+        needs = Budget(
+            "NL-SAR on", working, learnt.reach, _TILE_PIXELS, results, memory.counted(each)
+        )
+        plan = driver.plan(needs, shape)
         wanted = {
             "covariance": ((order, order, *shape), np.complex64),
             "looks": (shape, np.float32),
         }
         # The caller's own arrays come back as they are, whatever their type.
         covariance, looks = cast("list[Array]", budget.outputs(out, wanted))
-        if plan[1:]:
-            budget.check_apart((covariance, looks), (source, masked))
-        jobs = [
-            partial(
-                _filter,
-                learnt,
-                w,
-                Piece(source, w.outer),
-                None if masked is None else Piece(masked, w.outer),
-            )
-            for w in plan
-        ]
-        list(delivery.written(jobs, plan, {"covariance": covariance, "looks": looks}, client))
+
+        def job(tile: Tile) -> delivery.Job[None]:
+            valid = None if masked is None else Piece(masked, tile.outer)
+            return partial(_filter, learnt, tile, Piece(source, tile.outer), valid)
+
+        with runtime.stage(0, 1, "non-local means"):
+            driver.written(plan, job, {"covariance": covariance, "looks": looks}, (source, masked))
     return Covariance(covariance, looks, Axes.from_image(slcs))
 
 

@@ -31,6 +31,9 @@ _FAR = 4
 _NEGLIGIBLE_CORRELATION = 0.1
 # In pixels a side: some thousand patches give F to a few per cent.
 SMALLEST_TRAINING = 40
+# The sides of the simulated speckle at each of those coherences, and of that which gives F.
+_LEVEL_SIDE, _TRAINING_SIDE = 64, 144
+SIMULATED_PIXELS = len(_LEVELS) * _LEVEL_SIDE**2 + _TRAINING_SIDE**2
 
 
 def pre_estimate(samples: Samples, scale: int, nlooks: float) -> Floats:
@@ -149,14 +152,18 @@ def learn(
 ) -> list[Kernel]:
     """A kernel for each scale, from the scene's one patch if it `trains`, else by simulation."""
     ladder = [
-        homogeneous(order, nlooks, gamma, correlation, 64)
+        homogeneous(order, nlooks, gamma, correlation, _LEVEL_SIDE)
         for gamma in _LEVELS[: 1 if order == 1 else None]
     ]
     levels = np.array([coherence_level(speckle).mean() for speckle in ladder])
     seen = np.concatenate([coherence_level(patch)[patch.valid] for patch in scene])
     typical = np.interp(np.median(seen) if seen.size else 0, levels, _LEVELS[: len(levels)])
-    training = scene[0] if trains else homogeneous(order, nlooks, float(typical), correlation, 144)
-    level, ones = coherence_level(training), np.ones((64, 64), np.float32)
+    training = (
+        scene[0]
+        if trains
+        else homogeneous(order, nlooks, float(typical), correlation, _TRAINING_SIDE)
+    )
+    level, ones = coherence_level(training), np.ones(ladder[0].valid.shape, np.float32)
     kernels = []
     for scale in scales:
         compared = [pre_estimate(speckle, scale, nlooks) for speckle in ladder]

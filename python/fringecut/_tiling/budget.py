@@ -13,39 +13,69 @@ import numpy as np
 from fringecut._call import checks
 from fringecut._call.checks import Writable
 from fringecut._tiling import memory, tiles
-from fringecut._tiling.pieces import Plane
+from fringecut._tiling.arrays import Plane
 from fringecut._tiling.tiles import Tile
 
 # What one task of a cluster takes on, unless the memory limit says less.
 CLUSTER_PIXELS = 2048**2
+# Tasks that run side by side leave this factor over their estimate, for results that wait their
+# turn and for each thread's own heap.
+_ABREAST_MARGIN = 1.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Tiles in raster order, of which so many fit in memory `abreast`."""
+
+    tiles: Sequence[Tile]
+    abreast: int
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.tiles) == 1
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """How many there are down and across."""
+        across = sum(tile.core[0].start == 0 for tile in self.tiles)
+        return len(self.tiles) // across, across
+
+
+def abreast(room: float, each: float) -> int:
+    """How many tasks of `each` bytes may run side by side."""
+    return max(1, int(room / (_ABREAST_MARGIN * each + memory.THREAD_BYTES)))
 
 
 @dataclass(frozen=True)
 class Budget:
-    """What a job needs for each pixel: to work on it, and to hold its results. It needs
-    `besides` bytes more.
+    """What a job needs. The plan follows from this and the limit, and never from the threads.
+
+    A pixel takes `working` bytes, and `results` bytes that stay in memory. The job takes `besides`
+    bytes more. Tiles have at `most` so many pixels, and begin on the borders of a `block`.
     """
 
     job: str
     working: float
-    results: float
     overlap: int
+    most: float
+    results: float = 0
     besides: float = 0
+    block: int = 1
 
-    def plan(self, shape: Sequence[int], limit: int, in_memory: bool, most: float) -> list[Tile]:
-        """Tiles that keep within `limit` bytes and `most` pixels, or a MemoryError."""
+    def plan(self, shape: Sequence[int], limit: float) -> Plan:
+        """Tiles that keep within `limit` bytes, or a MemoryError."""
         pixels = math.prod(shape)
-        if pixels <= most and pixels * self.working + self.besides <= limit:
-            return tiles.plan(shape, pixels, 0)
-        held = self.besides + (pixels * self.results if in_memory else 0)
+        if pixels <= self.most and pixels * self.working + self.besides <= limit:
+            return Plan(tiles.plan(shape, pixels, 0), 1)
+        held = self.besides + pixels * self.results
         smallest = min(pixels, (4 * self.overlap) ** 2) * self.working
-        way_out = "raise memory_limit"
-        if held - self.besides > smallest:
-            way_out += ", or pass arrays on disk (memory maps, h5py, zarr) as out="
-        memory.require(
-            held + smallest, limit, f"{self.job} {shape[0]} x {shape[1]} pixels", way_out
-        )
-        return tiles.plan(shape, min(most, (limit - held) / self.working), self.overlap)
+        way_out = memory.ON_DISK if held - self.besides > smallest else "raise memory_limit"
+        job = f"{self.job} {shape[0]} x {shape[1]} pixels"
+        memory.require(held + smallest, limit, job, way_out)
+        found = tiles.plan(shape, min(self.most, (limit - held) / self.working), self.overlap)
+        largest = max(tiles.area(tile.outer) for tile in found) * self.working
+        count = min(len(found), abreast(limit - held, largest))
+        return Plan(tiles.aligned(found, self.block, shape), count)
 
 
 def outputs(out: object, wanted: Mapping[str, tuple[tuple[int, ...], type]]) -> list[Writable]:

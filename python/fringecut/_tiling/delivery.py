@@ -8,20 +8,19 @@ again when a worker dies.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
-from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from fringecut._call import runtime
 from fringecut._call.checks import Array, Writable
-from fringecut._tiling import pieces, tasks
-from fringecut._tiling.tasks import Client
+from fringecut._tiling import cluster, shipping
+from fringecut._tiling.cluster import Client
 from fringecut._tiling.tiles import Box, Tile, area, box_index, part, relative
 
 if TYPE_CHECKING:
@@ -38,85 +37,28 @@ _PATTERN_SIDE = 8
 _PATIENCE = 30
 
 
-def written(
-    jobs: Iterable[Job[Summary]],
+def from_workers(
+    held: Iterable[tuple[Future[Any], Summary]],
     plan: Sequence[Tile],
     outputs: Mapping[str, Writable],
-    client: Client | None,
-) -> Iterator[Summary]:
-    """Runs a job for each tile, and writes its images. It must be iterated to its end."""
-    if client is None:
-        for tile, (images, summary) in zip(plan, tasks.run(jobs, None, len(plan)), strict=True):
-            _write(outputs, tile.core, images)
-            del images
-            yield summary
-        return
-    with ExitStack() as writing:
-        for index, (held, summary) in enumerate(_held(jobs, client, len(plan))):
-            if index == 0:
-                # Only now, since a lone tile may be written over its own input.
-                writers = writing.enter_context(_writers(outputs, plan, client))
+    client: Client,
+) -> Generator[Summary]:
+    """Writes each tile's images, which are `held` on a worker. It must be iterated to its end."""
+    with _writers(outputs, plan, client) as writers:
+        for index, (images, summary) in enumerate(held):
             for writer in writers:
-                writer.add(index, held)
+                writer.add(index, images)
             yield summary
 
 
-@dataclass
-class Draft:
-    """Images that are changed once more, when all tiles are known."""
-
-    plan: Sequence[Tile]
-    outputs: Mapping[str, Writable]
-    client: Client | None
-    _futures: deque[Future[Any]] = field(default_factory=deque)
-
-    def solved(self, jobs: Iterable[Job[Summary]]) -> Iterator[Summary]:
-        if self.client is None:
-            yield from written(jobs, self.plan, self.outputs, None)
-            return
-        for held, summary in _held(jobs, self.client, len(self.plan)):
-            self._futures.append(held)
-            yield summary
-
-    def finish(self, changes: Iterable[Callable[[Images], Images]]) -> None:
-        """Writes each tile's images as its change leaves them."""
-        client, count = self.client, len(self.plan)
-        if client is None:
-            for index, (tile, change) in enumerate(zip(self.plan, changes, strict=True)):
-                images = {name: np.asarray(each[tile.core]) for name, each in self.outputs.items()}
-                _write(self.outputs, tile.core, change(images))
-                runtime.report(index / count)
-            return
-        with _writers(self.outputs, self.plan, client) as writers:
-            for index, change in enumerate(changes):
-                final = tasks.submit(client, partial(_changed, change), self._futures.popleft())
-                for writer in writers:
-                    writer.add(index, final)
-                runtime.report(index / count)
-
-
-def _held(
-    jobs: Iterable[Job[Summary]], client: Client, count: int
-) -> Iterator[tuple[Future[Any], Summary]]:
-    """Each job's result, which stays on its worker, and its summary."""
-    futures: deque[Future[Any]] = deque()
-
-    def summaries() -> Iterator[Future[Summary]]:
-        for job in jobs:
-            futures.append(tasks.submit(client, job))
-            yield tasks.submit(client, itemgetter(1), futures[-1])
-
-    for summary in tasks.results(summaries(), client, count):
-        yield futures.popleft(), summary
-
-
-def _changed(change: Callable[[Images], Images], result: tuple[Images, object]) -> tuple[Images]:
+def changed(change: Callable[[Images], Images], result: tuple[Images, object]) -> tuple[Images]:
     return (change(result[0]),)
 
 
-def _write(outputs: Mapping[str, Writable], box: Box, images: Images) -> None:
+def write(outputs: Mapping[str, Writable], box: Box, images: Images) -> None:
     for name, array in outputs.items():
-        array[box_index(array.shape, box)] = images[name]
+        with runtime.exclusive():
+            array[box_index(array.shape, box)] = images[name]
 
 
 @dataclass(frozen=True)
@@ -132,7 +74,7 @@ class _OnWorker:
 
     @classmethod
     def marked(cls, array: Writable, corner: Box) -> _OnWorker | None:
-        if (remote := pieces.writable_on_worker(array)) is None:
+        if (remote := shipping.writable_on_worker(array)) is None:
             return None
         sides = [span.stop for span in corner]
         shared = cls(remote, np.random.default_rng().random((*array.shape[:-2], *sides)) < 0.5)
@@ -162,7 +104,7 @@ def _writers(
     alike: dict[tuple[int, ...], dict[str, Writable]] = {}
     for name, array in outputs.items():
         chunk = getattr(array, "shards", None) or getattr(array, "chunks", None)
-        chunk = chunk if pieces.writable_on_worker(array) is not None else None
+        chunk = chunk if shipping.writable_on_worker(array) is not None else None
         alike.setdefault(tuple(chunk or (1, 1))[-2:], {})[name] = array
     writers = [_Writer(own, chunk, plan, client) for chunk, own in alike.items()]
     try:
@@ -200,7 +142,7 @@ class _Writer:
         self.bounds = np.array([[(span.start, span.stop) for span in box] for box in self.regions])
         self.parts: list[list[Future[Any]]] = [[] for _ in self.regions]
         self.writing: deque[tuple[Box, Future[Images]]] = deque()
-        self.ahead = tasks.ahead(client)
+        self.ahead = cluster.ahead(client)
 
     def add(self, index: int, result: Future[Any]) -> None:
         core = self.cores[index]
@@ -209,7 +151,7 @@ class _Writer:
         for number in np.flatnonzero((starts < stops).all(axis=1)).tolist():
             rows, cols = map(slice, starts[number].tolist(), stops[number].tolist())
             crop = partial(_cropped, list(self.outputs), core, (rows, cols))
-            self.parts[number].append(tasks.submit(self.client, crop, result))
+            self.parts[number].append(cluster.submit(self.client, crop, result))
             self.missing[number] -= area((rows, cols))
             if not self.missing[number] and number > 0:
                 self._start(number)
@@ -229,18 +171,18 @@ class _Writer:
             except Exception:
                 break
         with suppress(OSError, ValueError):
-            _write({name: self.outputs[name] for name in self.covered}, self.corner, self.covered)
+            write({name: self.outputs[name] for name in self.covered}, self.corner, self.covered)
 
     def _start(self, number: int) -> None:
         region, parts, self.parts[number] = self.regions[number], self.parts[number], []
         store = partial(_stored, self.shared, region)
-        self.writing.append((region, tasks.submit(self.client, store, *parts)))
+        self.writing.append((region, cluster.submit(self.client, store, *parts)))
 
     def _wait(self, most: int) -> None:
         while len(self.writing) > most:
-            left = tasks.result(self.writing[0][1])
+            left = cluster.result(self.writing[0][1])
             region, _ = self.writing.popleft()
-            _write({name: self.outputs[name] for name in left}, region, left)
+            write({name: self.outputs[name] for name in left}, region, left)
 
 
 def _regions(cores: Sequence[Box], chunk: Sequence[int]) -> list[Box]:

@@ -19,6 +19,10 @@ _WHERE_UNKNOWN = 4 << 30
 # Measured: the buffers of one thread. All of them may take the second number's share of the limit,
 # which is within the margins of the estimates.
 THREAD_BYTES, _THREADS_SHARE = 5 << 20, 0.15
+# Buffers that no smaller tile saves are left out of the account while they are less than this, as
+# the interpreter and its libraries are.
+_UNCOUNTED = 20e6
+ON_DISK = "raise memory_limit, or pass arrays on disk (memory maps, h5py, zarr) as out="
 _CGROUP_FILES = (
     ("/sys/fs/cgroup", "memory.max", "anon"),
     ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
@@ -36,6 +40,11 @@ def threads_within(available: int, each: float = THREAD_BYTES) -> AbstractContex
     return runtime.running(max(1, min(runtime.threads(), int(_THREADS_SHARE * available / each))))
 
 
+def counted(fixed: float) -> float:
+    """What buffers of so many bytes, which do not grow with the image, take from the limit."""
+    return fixed if fixed > _UNCOUNTED else 0
+
+
 def parse(size: float | str) -> int:
     """Bytes, or a text such as '2GB', '500 MiB' or '1.5g'."""
     if not isinstance(size, str):
@@ -47,7 +56,7 @@ def parse(size: float | str) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
 
-def require(needed: float, available: int, job: str, way_out: str) -> None:
+def require(needed: float, available: float, job: str, way_out: str) -> None:
     """Refuses a job before anything is allocated for it."""
     if needed > available:
         raise MemoryError(

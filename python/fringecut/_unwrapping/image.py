@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,30 +11,32 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fringecut._call import checks, runtime
+from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array, Sliceable, Writable
 from fringecut._models.noise import fills
 from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import TAU
-from fringecut._tiling import budget, heap, memory, tasks, tiles
-from fringecut._tiling.budget import CLUSTER_PIXELS, Budget
+from fringecut._tiling import budget, memory, tiles
+from fringecut._tiling.budget import CLUSTER_PIXELS, Budget, Plan
+from fringecut._tiling.cluster import Client
+from fringecut._tiling.driver import Driver, driving
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tasks import Client
-from fringecut._tiling.tiles import Tile
 from fringecut._unwrapping import methods, rims, stitching
 from fringecut._unwrapping.grid import default
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.parameters import BLOCK
 from fringecut._unwrapping.result import Unwrapped
 
-_log = logging.getLogger("fringecut")
 # The most nodes that a mesh can number.
 _MAX_PIXELS = 2**28
 # Bytes a pixel: of the two results, and the measured peak of `find_components`.
 _RESULT_BYTES, _COMPONENT_BYTES = 8, 60
+# The share of the time that goes before the components.
+_LINKED = 0.95
 
 
+@journal.with_warnings
 def unwrap(
     igram: ArrayLike | Sliceable,
     coherence: ArrayLike | Sliceable | None = None,
@@ -147,19 +148,15 @@ def unwrap(
         _inputs(source, coherence, nlooks, mask), estimate=_optional("estimate", estimate, shape)
     )
     pixel = None if reference_pixel is None else checked_pixel(reference_pixel, shape)
-    tasks.check_client(client)
-    limit = memory.limit(memory_limit)
-    plan = planned(settings, inputs, limit, out is None, client)
     wanted = {"phase": (shape, np.float32), "components": (shape, np.uint32)}
-    if memory_limit is None:
-        heap.keep_small_buffers()
-    with runtime.running(threads, progress), memory.threads_within(limit):
-        if len(plan) == 1 and out is None:
-            result = unwrap_whole(settings, inputs.piece(plan[0].outer), pixel)
+    with driving(memory_limit, client, threads, progress) as driver:
+        plan = planned(driver, settings, inputs, _RESULT_BYTES * (out is None))
+        if plan.is_whole and out is None:
+            result = unwrap_whole(settings, inputs.piece(plan.tiles[0].outer), pixel)
         else:
             # The caller's own arrays come back as they are, whatever their type.
             result = Unwrapped(*cast("tuple[Array, Array]", budget.outputs(out, wanted)))
-            unwrap_into((result.phase, result.components), settings, inputs, plan, client, pixel)
+            unwrap_into(driver, plan, (result.phase, result.components), settings, inputs, pixel)
     return replace(result, _axes=Axes.from_image(igram))
 
 
@@ -232,25 +229,21 @@ def find_components(
 
 
 def planned(
-    settings: methods.Settings,
-    inputs: Inputs[Sliceable],
-    limit: int,
-    in_memory: bool,
-    client: Client | None,
-) -> list[Tile]:
-    """The tiles that keep within the limit. The results count toward it if they are `in_memory`."""
-    shape = tuple(inputs.igram.shape)
-    needs = Budget("unwrapping", settings.bytes_per_pixel(), _RESULT_BYTES, stitching.OVERLAP)
-    most = _MAX_PIXELS if client is None else CLUSTER_PIXELS
+    driver: Driver, settings: methods.Settings, inputs: Inputs[Sliceable], results: int = 0
+) -> Plan:
+    """The tiles that keep within the limit, beside `results` bytes for each pixel of the scene."""
+    shape, pixels = tuple(inputs.igram.shape), math.prod(inputs.igram.shape)
+    most = _MAX_PIXELS if driver.client is None else CLUSTER_PIXELS
+    plain = settings.bytes_per_pixel()
+    needs = Budget("unwrapping", plain, stitching.OVERLAP, most, results, block=BLOCK)
     # What could not fit with any mask is refused before the inputs are looked at.
-    needs.plan(shape, limit, in_memory, most)
-    held = math.prod(shape) * _RESULT_BYTES if in_memory and math.prod(shape) > most else 0
-    needs = replace(needs, working=working_bytes(needs.working, inputs, limit - held, most))
-    return tiles.aligned(needs.plan(shape, limit, in_memory, most), BLOCK, shape)
+    driver.plan(needs, shape)
+    room = driver.room - pixels * results * (pixels > most)
+    return driver.plan(replace(needs, working=working_bytes(plain, inputs, room, most)), shape)
 
 
 def working_bytes(
-    plain: float, inputs: Inputs[Sliceable], limit: int, most: float = math.inf
+    plain: float, inputs: Inputs[Sliceable], limit: float, most: float = math.inf
 ) -> float:
     """For each pixel of a tile. The inputs are looked at only if the worst mask would not fit."""
     fits = min(math.prod(inputs.igram.shape), most) * (plain + default.RIM_BYTES) <= limit
@@ -258,30 +251,38 @@ def working_bytes(
 
 
 def unwrap_into(
+    driver: Driver,
+    plan: Plan,
     out: Sequence[Writable],
     settings: methods.Settings,
     inputs: Inputs[Sliceable],
-    plan: Sequence[Tile],
-    client: Client | None,
     reference: tuple[int, int] | None = None,
 ) -> None:
     """Fills `out` with the phase and the components."""
     phase, labels = out
-    if len(plan) == 1:
-        phase[:, :], labels[:, :] = unwrap_whole(settings, inputs.piece(plan[0].outer), reference)
+    shape = tuple(phase.shape)
+    if plan.is_whole:
+        found = unwrap_whole(settings, inputs.piece(plan.tiles[0].outer), reference)
+        phase[:, :], labels[:, :] = found
         return
-    budget.check_apart(out, list(vars(inputs).values()))
-    _log.info("unwrapping in %d tiles", len(plan))
-    solve = partial(stitching.solve_tile, settings, tuple(phase.shape), reference)
-    jobs = [partial(solve, tile, inputs.piece(tile.outer)) for tile in plan]
-    stitching.join(plan, jobs, phase, labels, client)
+    solve = partial(stitching.solve_tile, settings, shape, reference)
+    driver.joined(
+        plan,
+        lambda tile: partial(solve, tile, inputs.piece(tile.outer)),
+        partial(stitching.join, plan.tiles, shape),
+        {"phase": phase, "labels": labels},
+        list(vars(inputs).values()),
+    )
 
 
 def unwrap_whole(
     settings: methods.Settings, inputs: Inputs[Piece], reference: tuple[int, int] | None = None
 ) -> Unwrapped:
-    answer = methods.unwrap_tile(settings, inputs.read(), whole=True)
-    found = Unwrapped(answer.phase, answer.graph.components(answer.trusted))
+    with runtime.stage(0, _LINKED):
+        answer = methods.unwrap_tile(settings, inputs.read(), whole=True)
+    with runtime.stage(_LINKED, 1, "components"):
+        found = Unwrapped(answer.phase, answer.graph.components(answer.trusted))
+        journal.learnt(f"{found.components.max()} found")
     if reference is not None:
         if np.isnan(value := found.phase[reference]):
             raise ValueError(f"reference_pixel must have data, but {reference} has none")
@@ -324,8 +325,9 @@ def check_masks(masks: Sequence[Sliceable | None]) -> None:
         or any(checks.mask(mask[rows, :]).any() for rows in tiles.row_strips(mask.shape))
         for mask in masks
     ):
-        checks.warn(
-            "mask keeps no pixel, so the result is empty: it must be True where data is valid"
+        journal.warn(
+            "empty-mask",
+            "mask keeps no pixel, so the result is empty: it must be True where data is valid",
         )
 
 

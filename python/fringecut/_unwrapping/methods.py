@@ -35,6 +35,8 @@ STARTS = ("unwrapped", "wrapped")
 LARGEST_PHASE = 1e7
 # The median of this many pixels is far better than the half cycle that it has to be.
 _MEDIAN_SAMPLE = 1 << 14
+# The shares of a tile's time by which its noise is measured, and its phase solved.
+_MEASURED, _SOLVED = 0.15, 0.9
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,8 @@ def read_tile(
 
 def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -> Answer:
     """The tile may be the `whole` scene."""
-    wrapped, estimate, igram = read_tile(inputs, whole=whole)
+    with runtime.stage(0, _MEASURED, "noise"):
+        wrapped, estimate, igram = read_tile(inputs, whole=whole)
     valid = igram.valid
     if not valid.any():
         missing = np.full(valid.shape, np.nan, np.float32)
@@ -148,21 +151,23 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
         weights = igram.coherence * (igram.precision > 0)
         igram = replace(igram, phase=goldstein(igram.phase, weights, settings.goldstein))
         del weights
-    runtime.report(0.1)
     if settings.method == "auto":
         # The coherence is not needed from here on, and the solve is the peak of memory.
         phase, precision = igram.phase, igram.precision
         del igram
-        solution = default.unwrap(phase, precision, settings.solver)
+        with runtime.stage(_MEASURED, _SOLVED):
+            solution = default.unwrap(phase, precision, settings.solver)
         del precision
     else:
-        solution = _named(settings, igram)
+        with runtime.stage(_MEASURED, _SOLVED, f"method {settings.method!r}"):
+            solution = _named(settings, igram)
     graph = BlockGraph.empty(valid.shape) if unknown else solution.graph()
     residual, trusted = solution.phase, solution.trusted & (not unknown)
     if not valid.all():
         residual[~valid] = np.nan
     if settings.method == "pdf":
-        residual = pdf.denoise(igram, residual)
+        with runtime.stage(_SOLVED, 1, "denoising"):
+            residual = pdf.denoise(igram, residual)
     shift = TAU * _median_cycle(residual, valid)
     residual -= shift
     graph.blocks.phase[...] -= shift

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array
+from fringecut._call.journal import Notice
 
 if TYPE_CHECKING:
     import xarray
@@ -28,6 +29,8 @@ class Unwrapped:
         Pixels with the same number are held to differ by the right number of cycles. Between two
         components the cycles are only a best guess. 1 is the largest component, and 0 marks the
         pixels that have no data or are not to be trusted.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -45,6 +48,7 @@ class Unwrapped:
     phase: NDArray[np.float32]
     components: NDArray[np.uint32]
     _axes: Axes = field(default=Axes(), repr=False)
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.phase, self.components))
@@ -87,6 +91,8 @@ class UnwrappedStack:
     misclosure
         (rows, columns): how many triplets of pairs add up to more than half a cycle at each pixel.
         It is 0 where the pairs agree, and in a network without triplets.
+    warnings
+        What the call warned of, as records with a stable `code` and a `message`.
 
     Examples
     --------
@@ -106,6 +112,7 @@ class UnwrappedStack:
     components: NDArray[np.uint32]
     misclosure: NDArray[np.uint32]
     _axes: Axes = field(default=Axes(), repr=False)
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.phase, self.components))

@@ -13,20 +13,19 @@ which `components` then groups the regions, as it groups the blocks of a scene i
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from fringecut._call import runtime
-from fringecut._call.checks import Array, Flags, Floats, Writable
+from fringecut._call import journal
+from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import extension, graphs, runner
 from fringecut._models.phase import TAU
-from fringecut._tiling.delivery import Draft, Images, Job
+from fringecut._tiling.delivery import Images
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tasks import Client
 from fringecut._tiling.tiles import Box, Tile, grown, in_blocks, relative
 from fringecut._unwrapping import components, methods, regions
 from fringecut._unwrapping.components import Links
@@ -48,8 +47,6 @@ _PROBES = np.array([0.2, 0.4, 0.6, 0.8])
 _MEDIAN_SAMPLE = 1 << 16
 # Weights become integers. In these units a bridge of 300 pixels has seven steps.
 _COST_SCALE = 2000
-# The share of the progress that solving the tiles takes.
-_SOLVING = 0.9
 
 _SAMPLE = np.dtype([("region", "u4"), ("phase", "f4")])
 
@@ -134,22 +131,17 @@ def solve_tile(
 
 
 def join(
-    plan: Sequence[Tile],
-    jobs: Iterable[Job[SolvedTile]],
-    phase: Writable,
-    labels: Writable,
-    client: Client | None,
-) -> None:
-    """Solves the tiles, then corrects their cycles and components in a second pass."""
-    graph = _RegionGraph(np.zeros([side // _MAP_STEP + 1 for side in phase.shape], bool))
-    draft = Draft(plan, {"phase": phase, "labels": labels}, client)
-    with runtime.stage(0, _SOLVING):
-        for solved, tile in zip(draft.solved(jobs), plan, strict=True):
-            graph.add(solved, tile.core)
-    cycles, numbers = graph.solved(math.prod(phase.shape))
-    with runtime.stage(_SOLVING, 1):
-        spans = (slice(*ends) for ends in pairwise(graph.firsts))
-        draft.finish(partial(_corrected, cycles[own], numbers[own]) for own in spans)
+    plan: Sequence[Tile], shape: Sequence[int], tiles: Iterable[SolvedTile]
+) -> Iterator[Callable[[Images], Images]]:
+    """For each tile, what corrects its cycles and components."""
+    graph = _RegionGraph(np.zeros([side // _MAP_STEP + 1 for side in shape], bool))
+    for solved, tile in zip(tiles, plan, strict=True):
+        graph.add(solved, tile.core)
+    with journal.step("joining the tiles"):
+        cycles, numbers = graph.solved(math.prod(shape))
+        journal.learnt(f"{len(cycles)} regions in {numbers.max()} components")
+    spans = (slice(*ends) for ends in pairwise(graph.firsts))
+    return (partial(_corrected, cycles[own], numbers[own]) for own in spans)
 
 
 def _corrected(cycles: Floats, numbers: Array, images: Images) -> Images:

@@ -2,8 +2,6 @@ from itertools import combinations
 
 import numpy as np
 
-from fringecut._height.campaign.setting import Setting
-from fringecut._height.inputs.options import Options
 from fringecut._models.network import bands, spectra
 from fringecut._models.network.pairs import Network
 
@@ -20,11 +18,9 @@ def test_spectra_and_a_bad_date_are_recovered_from_their_exact_scatter():
     totals = turbulence + white
     for power, vector in ((height, kz), (velocity, spans)):
         totals += np.multiply.outer(power, np.outer(vector, vector))
-    options = Options((0, 1), "auto", "auto", "auto", "auto", None, 8, False)
-    setting = Setting(kz, network, options, 4, len(f), 0, (0, 1), False)
     scatter = bands.Scatter(2000 * totals, np.full(len(f), 2000.0))
 
-    found = spectra.fit(scatter, kz, white.diagonal(), setting)
+    found = spectra.fit(scatter, kz, white.diagonal(), network, 0)
     np.testing.assert_allclose(found.height, height, rtol=0.1)
     np.testing.assert_allclose(found.velocity, velocity, rtol=0.1)
     # Each is compared where it is not buried under the other.

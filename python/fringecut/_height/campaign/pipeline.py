@@ -15,15 +15,13 @@ plus noise, where the height is that above the DEM.
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fringecut._call import runtime
+from fringecut._call import journal, runtime
 from fringecut._call.checks import Array, Doubles
 from fringecut._height import advice
 from fringecut._height.campaign import control, datum, large_scales, overview, passes
@@ -36,11 +34,11 @@ from fringecut._height.result import Atmosphere, HeightMap
 from fringecut._models.network import bands
 from fringecut._models.phase import wrap
 from fringecut._models.priors import labelling
-from fringecut._tiling import scratch, tasks, tiles
-from fringecut._tiling.tasks import Client
+from fringecut._tiling import scratch, tiles
+from fringecut._tiling.budget import Budget, Plan
+from fringecut._tiling.delivery import Job
+from fringecut._tiling.driver import Driver
 from fringecut._tiling.tiles import Tile, area
-
-_log = logging.getLogger("fringecut")
 
 # Larger tiles are slower for each pixel.
 _TILE_PIXELS = 768**2
@@ -66,7 +64,7 @@ _RESOLVED_CELLS = 3
 _FINEST_CELL, _RESAMPLED_CELL = 4, 12
 
 
-def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
+def estimate(scene: Scene, layers: Layers) -> HeightMap:
     reader = scene.reader.pairs
     # From the pairs that are used to the channels or images that are reported.
     paths = reader.network.paths() if reader.from_images else np.eye(len(reader.channel_kz))
@@ -78,57 +76,47 @@ def estimate(scene: Scene, layers: Layers, client: Client | None) -> HeightMap:
         and reader.channel_kz[kept].any()
     ):
         scene, paths = replace(scene, reader=reader.only(kept)), paths[:, kept]
-    setting, reserved = _setting(scene, layers.limit)
+    setting, reserved = _setting(scene, layers.driver.limit)
     plan, setting = _plan(scene, setting, layers, reserved)
-    _log.info("estimating height in %d tiles", len(plan))
-    with (
-        layers.opened(not scene.contradicted) as results,
-        scratch.spool(int(_CYCLES_SHARE * layers.limit)) as spool,
-    ):
-        with runtime.stage(0.02, 0.65):
-            first = _first_pass(scene, setting, plan, spool, client)
-        with runtime.stage(0.65, 0.7):
-            scales, errors = large_scales.fit(first.blocks, first.scatter, first.noise, setting)
-            tied = datum.tie(scales, errors, first.blocks, first.points, setting)
-        _advise(setting, scales, errors, tied)
-        if not scene.contradicted and _contradicted(setting, scales, tied):
-            results = replace(results, consistent=False)
-        scales, shifts, labellings = tied.scales, first.shifts, first.labellings
-        del first, errors
-        jobs = (
-            partial(
-                passes.second,
-                scene.tile(tile.outer),
-                tile,
-                setting,
-                scales.around(tile.outer, setting.block),
-                spool[index],
-                shifts[index],
-                paths,
-            )
-            for index, tile in enumerate(plan)
-        )
-        with runtime.stage(0.7, 1):
-            for index, again in enumerate(results.written(jobs, plan, client)):
-                labellings[index] = again or labellings[index]
-        found = LabelReport.joined(labellings)
-        atmosphere = None
-        if scene.options.atmosphere:
-            offsets, slopes = wrap(paths @ scales.offsets), paths @ scales.slopes
-            atmosphere = Atmosphere(offsets, slopes, results.optional("screens"), (found.energy,))
-        return HeightMap(
-            height=results.finished("height"),
-            std=results.finished("std"),
-            reliable=results.finished("reliable"),
-            velocity=results.optional("velocity"),
-            velocity_std=results.optional("velocity_std"),
-            atmosphere=atmosphere,
-            undetermined=tied.free,
-            energy=found.energy,
-            lower_bound=found.lower_bound,
-            labels=found.labels,
-            smoothness=found.smoothness,
-        )
+    results = layers.opened(not scene.contradicted)
+    spool = layers.driver.spool(_CYCLES_SHARE * layers.driver.limit)
+    with runtime.stage(0.02, 0.65, f"unwrapping {len(setting.kz)} pairs"):
+        first = _first_pass(layers.driver, scene, setting, plan, spool)
+    with runtime.stage(0.65, 0.7, "the large scales"):
+        scales, errors = large_scales.fit(first.blocks, first.scatter, first.noise, setting)
+        tied = datum.tie(scales, errors, first.blocks, first.points, setting)
+        journal.learnt(f"undetermined: {', '.join(tied.free) or 'nothing'}")
+    _advise(setting, scales, errors, tied)
+    if not scene.contradicted and _contradicted(setting, scales, tied):
+        results = replace(results, consistent=False)
+    scales, shifts, labellings = tied.scales, first.shifts, first.labellings
+    del first, errors
+
+    def second(tile: Tile) -> Job[LabelReport | None]:
+        index, around = plan.tiles.index(tile), scales.around(tile.outer, setting.block)
+        kept = spool[index], shifts[index]
+        return partial(passes.second, scene.tile(tile.outer), tile, setting, around, *kept, paths)
+
+    with runtime.stage(0.7, 1, "the fine scales"):
+        again = results.written(plan, second)
+    found = LabelReport.joined([new or old for new, old in zip(again, labellings, strict=True)])
+    atmosphere = None
+    if scene.options.atmosphere:
+        offsets, slopes = wrap(paths @ scales.offsets), paths @ scales.slopes
+        atmosphere = Atmosphere(offsets, slopes, results.optional("screens"), (found.energy,))
+    return HeightMap(
+        height=results.finished("height"),
+        std=results.finished("std"),
+        reliable=results.finished("reliable"),
+        velocity=results.optional("velocity"),
+        velocity_std=results.optional("velocity_std"),
+        atmosphere=atmosphere,
+        undetermined=tied.free,
+        energy=found.energy,
+        lower_bound=found.lower_bound,
+        labels=found.labels,
+        smoothness=found.smoothness,
+    )
 
 
 def _present(scene: Scene) -> Array:
@@ -141,7 +129,7 @@ def _present(scene: Scene) -> Array:
     return np.flatnonzero(counts >= _LEAST_COVER * counts.max())
 
 
-def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
+def _setting(scene: Scene, limit: float) -> tuple[Setting, float]:
     """Also the bytes that the scene's blocks take."""
     reader, block = scene.reader.pairs, _SMALLEST_BLOCK
     size = math.prod(scene.shape) * (_PAIR_BLOCK_BYTES * len(reader.channel_kz) + _BLOCK_BYTES)
@@ -165,9 +153,7 @@ def _setting(scene: Scene, limit: int) -> tuple[Setting, float]:
     return setting, size / block**2
 
 
-def _plan(
-    scene: Scene, setting: Setting, layers: Layers, blocks: float
-) -> tuple[list[Tile], Setting]:
+def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> tuple[Plan, Setting]:
     """The tiles, and the setting with the labels that the rest of the memory holds."""
     options, count = scene.options, len(setting.kz)
     working: float = _PAIR_PIXEL_BYTES * count + _PIXEL_BYTES
@@ -175,11 +161,12 @@ def _plan(
     if options.has_label_options or options.lower_bound:
         working += solver(options.labels or _PLANNED_LABELS)
     # While tiles are worked on, only the blocks themselves are held: a third of the fit's peak.
-    reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.limit
+    reserved = blocks / 3 + (_CYCLES_SHARE + _SLACK_SHARE) * layers.driver.limit
     overlap = _OVERLAP_BLOCKS * setting.block
-    plan = layers.plan(f"{count} pairs of", working, overlap, _TILE_PIXELS, reserved)
-    pixels = max(area(tile.outer) for tile in plan)
-    spare = layers.room(reserved) / pixels - working
+    needs = Budget(f"{count} pairs of", working, overlap, _TILE_PIXELS, 0, reserved, setting.block)
+    plan = layers.plan(needs)
+    pixels = plan.abreast * max(area(tile.outer) for tile in plan.tiles)
+    spare = (layers.room - reserved) / pixels - working
     most = int(
         np.clip(
             _PLANNED_LABELS
@@ -188,7 +175,7 @@ def _plan(
             discrete.MAX_LABELS,
         )
     )
-    return tiles.aligned(plan, setting.block, scene.shape), replace(setting, most_labels=most)
+    return plan, replace(setting, most_labels=most)
 
 
 @dataclass(frozen=True)
@@ -204,36 +191,27 @@ class _Gathered:
 
 
 def _first_pass(
-    scene: Scene,
-    setting: Setting,
-    plan: Sequence[Tile],
-    spool: scratch.Spool,
-    client: Client | None,
+    driver: Driver, scene: Scene, setting: Setting, plan: Plan, spool: scratch.Spool
 ) -> _Gathered:
     points = np.empty((0, 3)) if scene.points is None else scene.points
     places = points[:, :2].astype(int).T
-    owned = [_inside(places, tile) for tile in plan]
-    jobs = [
-        partial(
-            passes.first,
-            scene.tile(tile.outer),
-            tile,
-            setting,
-            places[:, own] - [[span.start] for span in tile.outer],
-        )
-        for tile, own in zip(plan, owned, strict=True)
-    ]
+    owned = [_inside(places, tile) for tile in plan.tiles]
+
+    def work(tile: Tile) -> partial[passes.FirstPass]:
+        own = places[:, _inside(places, tile)] - [[span.start] for span in tile.outer]
+        return partial(passes.first, scene.tile(tile.outer), tile, setting, own)
+
     parts, labellings, at_points = [], [], np.empty((len(setting.kz), len(points)))
     scatter, noise, pixels = bands.Scatter(np.zeros(1), np.zeros(1)), np.zeros(1), 0.0
     doubtful = 0
-    for done, own in zip(tasks.run(jobs, client), owned, strict=True):
+    for done, own in zip(driver.tiled(plan, work), owned, strict=True):
         spool.append(done.cycles)
         parts.append(done.blocks)
         labellings.append(done.labelling)
         doubtful += done.doubtful
         at_points[:, own] = done.at_points
         scatter, noise, pixels = scatter + done.scatter, noise + done.noise, pixels + done.pixels
-    blocks, shifts = overview.joined(parts, plan, setting.block)
+    blocks, shifts = overview.joined(parts, plan.tiles, setting.block)
     for own, shift in zip(owned, shifts, strict=True):
         at_points[:, own] += shift[:, None]
     usable = np.asarray(np.isfinite(at_points).all(axis=0))

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from fringecut._call.caching import cached
 from fringecut._call.checks import Doubles, Flags, Floats
 from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
@@ -140,7 +140,7 @@ class Proposer:
         flat = self.pairs.phase - screens.phase(True, self.pairs.shape)
         return self._labelled(flat, trend, None, rigid=True, far=True)
 
-    @cached_property
+    @cached
     def _level_screens(self) -> Screens:
         """The screens if the ground is the DEM, or level. Every round has the same."""
         return Screens.fitted(self.pairs.phase, self.weights)

@@ -181,7 +181,8 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
         key=lambda c: abs(c.typical_kz()),
     )
     precision = np.abs(channel.information()).astype(np.float32)
-    solution = default.unwrap(channel.phase, precision)
+    with runtime.stage(0, 0, "a first surface"):
+        solution = default.unwrap(channel.phase, precision)
     phase, trusted = solution.phase, solution.trusted
     nowhere = np.zeros(phase.shape, bool)
     data = refinement.Gaussian(phase, precision, 1.0)

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fringecut._call import checks
+from fringecut._call.caching import cached
 from fringecut._call.checks import Array, Doubles, Flags
 from fringecut._models.network.dates import Times, parse_times
 
@@ -129,7 +129,7 @@ class Network:
             signs[pair] = sign
         return signs
 
-    @cached_property
+    @cached
     def triplets(self) -> tuple[Array, Array]:
         """(n, 3) pairs that form a loop, and the signs with which they add up to zero."""
         around = self._around
@@ -143,7 +143,7 @@ class Network:
         found = np.array(loops, int).reshape(-1, 3, 2)
         return found[..., 0], found[..., 1]
 
-    @cached_property
+    @cached
     def looped(self) -> Flags:
         """Whether each pair is in a loop, of any length."""
         numbers = np.arange(len(self.pairs))
@@ -154,7 +154,7 @@ class Network:
             ]
         )
 
-    @cached_property
+    @cached
     def _around(self) -> list[dict[int, tuple[int, int]]]:
         """From each image to each of its partners: their pair, and +1 if the image comes first."""
         around: list[dict[int, tuple[int, int]]] = [{} for _ in range(self.images)]

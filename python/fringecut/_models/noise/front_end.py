@@ -19,7 +19,7 @@ from functools import partial
 
 import numpy as np
 
-from fringecut._call import checks
+from fringecut._call import checks, journal
 from fringecut._call.checks import Flags, Floats, Sliceable
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
@@ -101,6 +101,9 @@ class Interferogram:
             gamma = own = _bounded(gamma, valid)
             shares = looks / typical
         law = calibration.noise_law(phase, own, telling)
+        journal.learnt(f"as of {law.looks:.3g} looks" + ", filtered" * (law.power != 1))
+        if idle := np.count_nonzero(valid) - np.count_nonzero(telling):
+            journal.learnt(f"{idle} pixels are fills, of coherence 0 or between scatterers")
         precision = _pixel_precision(phase, telling, own, law, shares, samples)
         return cls(phase, gamma, typical, precision, valid)
 

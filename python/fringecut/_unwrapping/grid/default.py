@@ -21,6 +21,7 @@ from functools import partial
 
 import numpy as np
 
+from fringecut._call import journal, runtime
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import extension, formula, graphs, runner
 from fringecut._kernels.formula import Image
@@ -33,6 +34,8 @@ from fringecut._unwrapping.grid.links import BlockGraph, Lanes
 
 # Measured: the bytes for each kept pixel that touches a gap.
 RIM_BYTES = 400
+# The shares of the time by which the fringes are measured, the edges priced and the cycles solved.
+_MEASURED, _PRICED, _SOLVED = 0.25, 0.4, 0.55
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ def unwrap(
     unwrapped = np.multiply(cycles, TAU, dtype=np.float32)
     del cycles
     unwrapped += wrapped
-    return _assessed(unwrapped, precisions, ground, correct=True)
+    with runtime.stage(_SOLVED, 1, "trust"):
+        return _assessed(unwrapped, precisions, ground, correct=True)
 
 
 def assessed(unwrapped: Floats, precisions: Floats) -> Solution:
@@ -104,18 +108,23 @@ class _Ground:
 def _cycles(
     wrapped: Floats, precisions: Floats, solver: str, factors: Floats | None
 ) -> tuple[Array, _Ground]:
-    ground, mesh, edges = _Ground.from_phase(wrapped, precisions)
+    with runtime.stage(0, _MEASURED, "fringes and gaps"):
+        ground, mesh, edges = _Ground.from_phase(wrapped, precisions)
+        journal.learnt(f"signal in {np.count_nonzero(ground.kept.array) / wrapped.size:.1%}")
     if factors is not None:
         edges = [
             replace(e, weight=e.weight * formula.image(f))
             for e, f in zip(edges, factors, strict=True)
         ]
-    edge_costs = costs.edge_costs(edges, *ground.lane_sums)
-    # The solve is the peak of memory, and the edges hold on to all that they were made from.
-    del edges
-    bridge_costs = costs.bridge_costs(wrapped, precisions, ground.slopes, mesh.bridges())
+    with runtime.stage(_MEASURED, _PRICED, "costs"):
+        edge_costs = costs.edge_costs(edges, *ground.lane_sums)
+        # The solve is the peak of memory, and the edges hold on to all that they were made from.
+        del edges
+        bridge_costs = costs.bridge_costs(wrapped, precisions, ground.slopes, mesh.bridges())
+        journal.learnt(f"{len(bridge_costs)} bridges")
     heap.release(wrapped.size)
-    return graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver), ground
+    with runtime.stage(_PRICED, _SOLVED, "cycles"):
+        return graphs.minimize_on_mesh(mesh, edge_costs, bridge_costs, solver), ground
 
 
 def _assessed(unwrapped: Floats, precisions: Floats, ground: _Ground, *, correct: bool) -> Solution:

@@ -6,19 +6,21 @@ The default model is in `scattered`, and that of Zhou and others in `sparse`.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut._call import checks, runtime
+from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
+from fringecut._call.caching import cached
 from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._models.network.dates import Times
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import read_phase
-from fringecut._tiling import memory, tasks
+from fringecut._tiling import memory
+from fringecut._tiling.driver import Driver, driving
 from fringecut._unwrapping.methods import SOLVERS
 from fringecut._unwrapping.points import in_time
 from fringecut._unwrapping.points.graph import Graph
@@ -30,10 +32,9 @@ _LEAST_WEIGHT = 1e-3
 _FARTHEST = 1e60
 # Measured peaks: bytes for each point, and for each of its epochs.
 _POINT_BYTES, _EPOCH_BYTES = 900, 40
-# So many epochs are unwrapped side by side at most, since each needs the bytes of its points.
-_MOST_EPOCHS = 4
 
 
+@journal.with_warnings
 def unwrap_points(
     xy: ArrayLike,
     phase: ArrayLike,
@@ -115,8 +116,10 @@ def unwrap_points(
     source = checks.sliceable("phase", phase, ndim=[1, 2])
     shape, count = tuple(source.shape), source.shape[-1]
     epochs = shape[0] if len(shape) == 2 else 1
-    needed = count * (_POINT_BYTES * min(epochs, _MOST_EPOCHS) + _EPOCH_BYTES * epochs)
-    memory.require(needed, memory.limit(None), "unwrapping these points", "take fewer at a time")
+    held, way_out = count * _EPOCH_BYTES * epochs, "take fewer at a time"
+    memory.require(
+        held + count * _POINT_BYTES, memory.limit(None), "unwrapping these points", way_out
+    )
     places = checks.real("xy", checks.matching("xy", xy, (count, 2)), np.float64)
     network, wavenumbers = _in_time(pairs, times, kz, epochs)
     links = None if edges is None else checks.edge_list(edges, count)
@@ -143,8 +146,9 @@ def unwrap_points(
             places[used],
         )
         links = None if links is None else _among(links, used)
-    with runtime.running(threads, progress):
-        points = _Points(places, links, valid, exponent if method == "sparse" else None, solver)
+    with driving(threads=threads, progress=progress) as driver:
+        power = exponent if method == "sparse" else None
+        points = _Points(replace(driver, held=held), places, links, valid, power, solver)
         if network is None or not used.any():
             found = points.each_alone(wrapped, weights)
         else:
@@ -180,13 +184,14 @@ def _in_time(
 class _Points:
     """`valid` is (epochs, points). With an `exponent`, the energy is the paper's."""
 
+    driver: Driver
     places: Array
     edges: Array | None
     valid: Flags
     exponent: float | None
     solver: str
 
-    @cached_property
+    @cached
     def graph(self) -> Graph:
         return Graph.from_places(self.places, self.edges)
 
@@ -211,12 +216,9 @@ class _Points:
                     yield partial(graph.unwrap, *own, self.exponent, self.solver)
 
         order = [epoch for epochs in groups.values() for epoch in epochs]
-        workers = max(min(runtime.threads(), len(order), _MOST_EPOCHS), 1)
-        for done, (found, epoch) in enumerate(
-            zip(tasks.on_threads(jobs(), workers), order, strict=True), 1
-        ):
+        names, size = [f"epoch {epoch}" for epoch in order], _POINT_BYTES * len(self.places)
+        for found, epoch in zip(self.driver.each(jobs(), names, size), order, strict=True):
             result[epoch, self.valid[epoch]], components[epoch, self.valid[epoch]] = found
-            runtime.report(done / len(order))
         return result, components
 
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fringecut._call import checks
+from fringecut._call import journal
 from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
 from fringecut._models.network.pairs import Network
@@ -71,9 +71,10 @@ class Offsets:
                 loose[pair] = _drifts(phase[pair] - sums, weights, -(-_FILTER_REACH // step))
             taken[pair] = trust[pair] > 0 and not loose[pair]
         if loose.any():
-            checks.warn(
+            journal.warn(
+                "loose-pairs",
                 f"{loose.sum()} of the pairs do not close with the others even when wrapped, as if "
-                "a ramp or a screen had been taken off each by itself: they get no vote"
+                "a ramp or a screen had been taken off each by itself: they get no vote",
             )
         cycles = _least_rest(network, offsets)
         moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles

@@ -14,11 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._call import runtime
-from fringecut._call.checks import Array, Floats
+from fringecut._call.checks import Floats
 from fringecut._kernels import filters, formula
 from fringecut._models import grids
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU, nearest_cycle
+from fringecut._tiling.delivery import Images
 from fringecut._tiling.pieces import Piece
 from fringecut._tiling.tiles import Box, part
 from fringecut._unwrapping import methods
@@ -45,17 +46,10 @@ class PairTile:
     labels: Piece
 
 
-@dataclass(frozen=True)
-class Agreed:
-    """The tile's core: the phase of all pairs, and the open triplets now and `before`."""
-
-    phase: Floats
-    misclosure: Array
-    before: Array
-
-
-def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[PairTile]) -> Agreed:
-    """`inner` is the core within the tile."""
+def agreed(
+    network: Network, offsets: Offsets, inner: Box, pairs: Sequence[PairTile]
+) -> tuple[Images, None]:
+    """In the `inner` core: the phase of all pairs, and the open triplets now and before."""
     phase = np.array([pair.phase.read() for pair in pairs]) + TAU * offsets.cycles[:, None, None]
     trusted, votes = np.empty(phase.shape, bool), np.empty_like(phase)
     for number, span in enumerate(closure.relative_spans(network)):
@@ -93,7 +87,8 @@ def agreed(network: Network, offsets: Offsets, inner: Box, pairs: Sequence[PairT
         else:
             repair.settle(own, given[number], mean, trusted[number], closed & voting.looped[number])
     core = part(phase, inner)
-    return Agreed(core, closure.misclosure(network, core, offsets.rest), before[inner])
+    after = closure.misclosure(network, core, offsets.rest)
+    return {"phase": core, "misclosure": after, "before": before[inner]}, None
 
 
 def _predicted(unwrapped: Floats, inputs: Inputs[Piece]) -> tuple[Floats, Floats]:

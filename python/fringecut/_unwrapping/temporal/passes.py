@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from fringecut._call import runtime
+from fringecut._call import journal, runtime
 from fringecut._call.checks import Array, Floats, Sliceable, Writable
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU
-from fringecut._tiling import tasks
-from fringecut._tiling.budget import CLUSTER_PIXELS, Budget
-from fringecut._tiling.pieces import Piece, Plane
-from fringecut._tiling.tasks import Client
+from fringecut._tiling.arrays import Plane
+from fringecut._tiling.budget import CLUSTER_PIXELS, Budget, Plan
+from fringecut._tiling.delivery import Job
+from fringecut._tiling.driver import Driver
+from fringecut._tiling.pieces import Piece
 from fringecut._tiling.tiles import Tile, part, row_strips, sample_step
 from fringecut._unwrapping import components, image, methods
-from fringecut._unwrapping.grid import posterior
+from fringecut._unwrapping.grid import default, posterior
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import Unwrapped
 from fringecut._unwrapping.temporal import closure, consensus, labels, motion, repair
@@ -31,6 +32,10 @@ _EVERYWHERE = (slice(None), slice(None))
 _VELOCITY_BYTES, _STRIP_BYTES = 20, 64
 # For each pixel: a pair's first result, while it is unwrapped again.
 _HELD_BYTES = 12
+# The pairs wait in memory between the passes if they take less than this share of what is left.
+_SHARE_FOR_WAITING = 0.25
+# For each pair and site of the sample: its phase, its vote and a copy.
+_SAMPLE_BYTES = 12
 # A larger tile would save no time.
 _MOST_TILE_BYTES = 1 << 29
 # The shares of the progress at which the pairs are unwrapped, and at which they agree.
@@ -48,65 +53,61 @@ class Extras:
     before: Writable | None = None
 
 
-@dataclass
 class Passes:
     """`phase` and `labels` hold each pair as it was unwrapped by itself, about the `velocity`.
 
-    `limit` is the memory that is left for the work beside what is `held`, in bytes. The `ground` is
-    the pair whose labels say where the velocity holds together, and `guided` are those that it has
-    served.
+    The `ground` is the pair whose labels say where the velocity holds together, and `guided` are
+    those that it has served.
     """
 
-    network: Network
-    inputs: Sequence[Inputs[Sliceable]]
-    phase: Writable
-    labels: Writable
-    velocity: Writable
-    limit: int
-    held: int
-    client: Client | None
-    extras: Extras
-    ground: int = 0
-    guided: set[int] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self.shape = tuple(self.velocity.shape)
+    def __init__(
+        self, driver: Driver, network: Network, inputs: Sequence[Inputs[Sliceable]], extras: Extras
+    ) -> None:
+        self.network, self.inputs, self.extras = network, inputs, extras
+        self.shape, count = tuple(inputs[0].igram.shape), len(inputs)
+        pixels, what = math.prod(self.shape), f"unwrapping {count} pairs"
+        driver = driver.holding(_SAMPLE_BYTES * count * min(pixels, 2 * closure.SAMPLE), what)
+        waiting = (8 * count + 4) * pixels
+        in_memory = waiting < _SHARE_FOR_WAITING * driver.room
+        self.driver = driver.holding(waiting * in_memory, what)
+        self.phase = driver.scratch((count, *self.shape), np.float32, in_memory)
+        self.labels = driver.scratch((count, *self.shape), np.uint32, in_memory)
+        self.velocity = Plane(driver.scratch((1, *self.shape), np.float32, in_memory), 0)
+        self.ground, self.guided, self.linked = 0, set[int](), np.zeros(count)
         self.step = sample_step(self.shape, closure.SAMPLE)
-        sites = (len(self.inputs), -(-math.prod(self.shape) // self.step))
+        sites = (count, -(-pixels // self.step))
         self.sample, self.votes = np.zeros(sites, np.float32), np.zeros(sites, np.float32)
-        self.spans, self.relative = (
-            self.network.ordered().spans,
-            closure.relative_spans(self.network),
-        )
-        self.linked = np.zeros(len(self.inputs))
-        self.strips = list(row_strips(self.shape, max(self.limit, 1) // _STRIP_BYTES))
+        self.spans, self.relative = network.ordered().spans, closure.relative_spans(network)
+        self.strips = list(row_strips(self.shape, int(self.driver.room // _STRIP_BYTES)))
         # Planned now, so that a limit that is too small is refused before any work.
-        working = consensus.PAIR_BYTES * len(self.inputs) + consensus.PIXEL_BYTES
-        self.tiles = self._plan(working, posterior.OVERLAP)
+        working = consensus.PAIR_BYTES * count + consensus.PIXEL_BYTES
+        self.plan = self._plan(working, posterior.OVERLAP)
 
     def run(self, phase: Writable, numbers: Writable, misclosure: Writable) -> None:
         with runtime.stage(0, _UNWRAPPED):
             self._unwrap_in_stages()
-        with runtime.stage(_UNWRAPPED, _AGREED):
+        with runtime.stage(_UNWRAPPED, _AGREED, "the vote of the pairs"):
             self._agree(phase, misclosure)
-        for pair in range(len(self.inputs)):
-            self._relabel(pair, Plane(phase, pair), Plane(numbers, pair))
-            runtime.report(_AGREED + (1 - _AGREED) * pair / len(self.inputs))
+        with runtime.stage(_AGREED, 1, "components"):
+            for pair in range(len(self.inputs)):
+                self._relabel(pair, Plane(phase, pair), Plane(numbers, pair))
+                runtime.report(pair / len(self.inputs))
 
-    def _plan(self, working: int, overlap: int) -> list[Tile]:
+    def _plan(self, working: int, overlap: int) -> Plan:
         most = max(min(_MOST_TILE_BYTES // working, CLUSTER_PIXELS), (8 * overlap) ** 2)
-        needs = Budget(f"unwrapping {len(self.inputs)} pairs of", working, 0, overlap, self.held)
-        return needs.plan(self.shape, self.limit + self.held, False, most)
+        needs = Budget(f"unwrapping {len(self.inputs)} pairs of", working, overlap, most)
+        return self.driver.plan(needs, self.shape)
 
     def _unwrap_in_stages(self) -> None:
         done: list[int] = []
         for stage in motion.stages(self.relative):
-            share = np.array([len(done), len(done) + len(stage)]) / len(self.inputs)
-            with runtime.stage(*share):
+            start, end = np.array([len(done), len(done) + len(stage)]) / len(self.inputs)
+            with runtime.stage(start, end, f"{len(stage)} pairs"):
                 moving = [pair for pair in done if self.spans[pair]][-TEMPORAL.velocity_pairs :]
                 if moving:
                     self._fit_velocity(moving)
                     self.guided.update(stage.tolist())
+                    journal.learnt(f"about the motion of {len(moving)} shorter ones")
                 self._unwrap(stage.tolist())
             if not self.guided:
                 self.ground = int(self.linked.argmax())
@@ -120,24 +121,26 @@ class Passes:
 
         settings, voted = self.extras.settings, self.network.looped
         plain, pixels = settings.bytes_per_pixel() + _HELD_BYTES, math.prod(self.shape)
+        room, names = self.driver.room, [f"pair {pair}" for pair in pairs]
         # Pairs that need tiles with any mask are not read here: their plan does that.
-        needs = (image.working_bytes(plain, self.inputs[pair], self.limit) for pair in pairs)
-        if pixels * plain <= self.limit and all(pixels * each <= self.limit for each in needs):
+        needs = (image.working_bytes(plain, self.inputs[pair], room) for pair in pairs)
+        if pixels * plain <= room and pixels * max(needs) <= room:
             jobs = (
                 partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], voted[p])
                 for p in pairs
             )
-            for found, pair in zip(tasks.run(jobs, self.client, len(pairs)), pairs, strict=True):
+            results = self.driver.each(jobs, names, pixels * (plain + default.RIM_BYTES))
+            for found, pair in zip(results, pairs, strict=True):
                 self.phase[pair, :, :], self.labels[pair, :, :] = found
                 del found
                 self._take_in(pair)
             return
         for count, pair in enumerate(pairs):
-            with runtime.stage(count / len(pairs), (count + 1) / len(pairs)):
+            with runtime.stage(count / len(pairs), (count + 1) / len(pairs), names[count]):
                 out = (Plane(self.phase, pair), Plane(self.labels, pair))
                 own = _guided(about(pair), self.spans[pair], self.strips)
-                plan = image.planned(settings, self.inputs[pair], self.limit, False, self.client)
-                image.unwrap_into(out, settings, own, plan, self.client)
+                plan = image.planned(self.driver, settings, self.inputs[pair])
+                image.unwrap_into(self.driver, plan, out, settings, own)
             self._take_in(pair)
 
     def _take_in(self, pair: int) -> None:
@@ -162,7 +165,7 @@ class Passes:
     def _fit_velocity(self, pairs: list[int]) -> None:
         spans = self.spans[pairs]
         offsets = motion.offsets(self.sample[pairs], self.votes[pairs], spans)
-        for tile in self._plan(_VELOCITY_BYTES * (len(pairs) + 2), motion.OVERLAP):
+        for tile in self._plan(_VELOCITY_BYTES * (len(pairs) + 2), motion.OVERLAP).tiles:
             phase = np.array([self.phase[(pair, *tile.outer)] for pair in pairs])
             phase -= offsets[:, None, None]
             votes = np.empty_like(phase)
@@ -178,7 +181,7 @@ class Passes:
             box = tuple(slice(at, at + 1) for at in self.extras.reference_pixel)
             offsets = offsets.toward_zero(self.network, self.phase[(slice(None), *box)].ravel())
 
-        def job(tile: Tile) -> partial[consensus.Agreed]:
+        def job(tile: Tile) -> Job[None]:
             pairs = [
                 consensus.PairTile(
                     own.piece(tile.outer),
@@ -188,13 +191,9 @@ class Passes:
             ]
             return partial(consensus.agreed, self.network, offsets, tile.inner, pairs)
 
-        tiles = iter(self.tiles)
-        for found in tasks.run(map(job, self.tiles), self.client, len(self.tiles)):
-            core = next(tiles).core
-            phase[(slice(None), *core)], misclosure[core] = found.phase, found.misclosure
-            if self.extras.before is not None:
-                self.extras.before[core] = found.before
-            del found
+        outputs = {"phase": phase, "misclosure": misclosure}
+        before = {} if self.extras.before is None else {"before": self.extras.before}
+        self.driver.written(self.plan, job, outputs | before)
 
     def _relabel(self, pair: int, phase: Plane, numbers: Plane) -> None:
         def parts() -> Iterator[labels.Part]:

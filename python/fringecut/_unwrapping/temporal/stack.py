@@ -12,33 +12,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fringecut._call import checks, runtime
+from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array, Sliceable, Writable
 from fringecut._models.network.dates import Times
 from fringecut._models.network.pairs import Network
-from fringecut._tiling import budget, heap, memory, scratch, tasks
-from fringecut._tiling.pieces import Plane
-from fringecut._tiling.tasks import Client
+from fringecut._tiling import budget, memory
+from fringecut._tiling.arrays import Plane
+from fringecut._tiling.cluster import Client
+from fringecut._tiling.driver import Driver, driving
 from fringecut._unwrapping import image, methods
 from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import UnwrappedStack
-from fringecut._unwrapping.temporal import closure
 from fringecut._unwrapping.temporal.passes import Extras, Passes
 
-# The pairs wait in memory between the passes if they take less than this share of what is left.
-_SHARE_FOR_WAITING = 0.25
-# For each pair and site of the sample: its phase, its vote and a copy.
-_SAMPLE_BYTES = 12
 
-
+@journal.with_warnings
 def unwrap_stack(
     igrams: ArrayLike | Sliceable,
     coherence: ArrayLike | Sliceable | None = None,
@@ -114,8 +109,8 @@ def unwrap_stack(
     stack = Stack.checked(
         igrams, coherence, nlooks, pairs=pairs, times=times, mask=mask, estimate=estimate
     )
-    with runtime.running(threads, progress):
-        phase, components, misclosure = stack.unwrap(out, memory_limit, client, Extras())
+    with driving(memory_limit, client, threads, progress) as driver:
+        phase, components, misclosure = stack.unwrap(driver, out, Extras())
     return UnwrappedStack(phase, components, misclosure, Axes.from_image(igrams))
 
 
@@ -160,22 +155,12 @@ class Stack:
             raise ValueError(f"reference_pixel must have data, but {(row, col)} has none")
         return row, col
 
-    def unwrap(
-        self, out: object, memory_limit: float | str | None, client: Client | None, extras: Extras
-    ) -> list[Array]:
+    def unwrap(self, driver: Driver, out: object, extras: Extras) -> list[Array]:
         """The phase, the components and the misclosure."""
-        tasks.check_client(client)
-        shape, limit = self.shape, memory.limit(memory_limit)
-        pixels = math.prod(shape[1:])
-        # Bytes of the results, and as many of the pairs that wait between the passes.
-        size, held = (
-            (8 * shape[0] + 4) * pixels,
-            _SAMPLE_BYTES * shape[0] * min(pixels, 2 * closure.SAMPLE),
-        )
+        shape = self.shape
         if out is None:
-            held += size
-            way_out = "raise memory_limit, or pass arrays on disk (memory maps, h5py, zarr) as out="
-            memory.require(held, limit, "the result of this stack", way_out)
+            size = (8 * shape[0] + 4) * math.prod(shape[1:])
+            driver = driver.holding(size, "the result of this stack", memory.ON_DISK)
         wanted = {
             "phase": (shape, np.float32),
             "components": (shape, np.uint32),
@@ -184,30 +169,7 @@ class Stack:
         # The caller's own arrays come back as they are, whatever their type.
         arrays = cast("list[Array]", budget.outputs(out, wanted))
         budget.check_apart(arrays, list(vars(self.inputs[0]).values()))
-        in_memory = size < _SHARE_FOR_WAITING * (limit - held)
-        if memory_limit is None:
-            heap.keep_small_buffers()
-        with ExitStack() as files, checks.warning_once(), memory.threads_within(limit):
-            phase, labels, velocity = (
-                files.enter_context(scratch.images((planes, *shape[1:]), dtype, in_memory))
-                for planes, dtype in (
-                    (shape[0], np.float32),
-                    (shape[0], np.uint32),
-                    (1, np.float32),
-                )
-            )
-            held += size * in_memory
-            Passes(
-                self.network,
-                self.inputs,
-                phase,
-                labels,
-                Plane(velocity, 0),
-                limit - held,
-                held,
-                client,
-                extras,
-            ).run(*arrays)
+        Passes(driver, self.network, self.inputs, extras).run(*arrays)
         return arrays
 
 

@@ -1,0 +1,121 @@
+"""Runs tasks on a Dask cluster."""
+
+from __future__ import annotations
+
+import pickle
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from threading import Event
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
+
+from fringecut._call import journal, runtime
+from fringecut._tiling.shipping import Shipper, UnprovenError
+
+if TYPE_CHECKING:
+    from distributed import Future
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.2
+
+
+class Client(Protocol):
+    """What is used of a `dask.distributed.Client`, which is not imported until one is given."""
+
+    def submit(
+        self, task: Callable[..., object], /, *after: Any, pure: bool, key: str, priority: int
+    ) -> Any: ...
+
+    def nthreads(self) -> Mapping[str, int]: ...
+
+    def cancel(self, futures: list[Any], /) -> object: ...
+
+
+def ahead(client: Client) -> int:
+    """So many tasks are under way at a time, so that no worker waits for its next."""
+    return 2 * max(1, sum(client.nthreads().values()))
+
+
+def submit(client: Client, task: Callable[..., Result], *after: Future[Any]) -> Future[Result]:
+    """Starts a task on the results of those that it comes `after`. Such a task goes first."""
+    if getattr(client, "status", "running") != "running":
+        raise ConnectionError("the cluster's scheduler is gone")
+    key = f"fringecut-{uuid.uuid4().hex}"
+    future = client.submit(_Sealed(task), *after, pure=False, key=key, priority=int(bool(after)))
+    return cast("Future[Result]", future)
+
+
+def result(future: Future[Result]) -> Result:
+    """Waits for it, and meanwhile lets the caller cancel."""
+    from distributed import KilledWorker
+
+    if not future.done():  # type: ignore[no-untyped-call]
+        done = Event()
+        future.add_done_callback(lambda _: done.set())  # type: ignore[no-untyped-call]
+        while not (done.wait(_POLL_SECONDS) or future.done()):  # type: ignore[no-untyped-call]
+            runtime.report(0)
+    try:
+        return future.result()
+    except CancelledError as error:
+        raise ConnectionError("the cluster's scheduler is gone, or has cancelled a task") from error
+    except KilledWorker as error:
+        raise MemoryError(
+            "workers of the cluster died again and again on one task: give them more memory, or "
+            "lower memory_limit"
+        ) from error
+
+
+def solved(
+    tasks: Iterable[Callable[[], tuple[object, Result]]], count: int, client: Client
+) -> Generator[tuple[Future[Any], Result]]:
+    """In order: each task's images, which stay on its worker, and its summary.
+
+    The tasks are made and started only a few ahead.
+    """
+    shipper, waiting, most = Shipper(), iter(tasks), ahead(client)
+    started: deque[tuple[object, Future[Any], Future[Any]]] = deque()
+
+    def start(task: object) -> tuple[object, Future[Any], Future[Any]]:
+        whole = submit(client, partial(_unpacked, shipper.packed(task), journal.steps()))
+        return task, whole, submit(client, itemgetter(1, 2), whole)
+
+    try:
+        for index in range(count):
+            started.extend(map(start, islice(waiting, most - len(started))))
+            runtime.report(index / count)
+            while True:
+                try:
+                    summary, said = result(started[0][2])
+                    break
+                except UnprovenError as error:
+                    shipper.distrust(error)
+                    started[0] = start(started[0][0])
+            said.replay()
+            yield started.popleft()[1], summary
+    finally:
+        # The error that led here is the one to report.
+        with suppress(Exception):
+            client.cancel([future for _, *futures in started for future in futures])
+
+
+def _unpacked(task: bytes, within: tuple[str, ...]) -> tuple[object, object, journal.Journal]:
+    with journal.held(within) as said:
+        images, summary = pickle.loads(task)()
+    return images, summary, said
+
+
+class _Sealed:
+    """Hides a task's arguments from Dask, and gives it one thread: the worker runs one per slot."""
+
+    def __init__(self, task: Callable[..., object]) -> None:
+        self.task = task
+
+    def __call__(self, *arguments: object) -> object:
+        with runtime.running(threads=1):
+            return self.task(*arguments)
