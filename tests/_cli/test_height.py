@@ -27,8 +27,8 @@ def call(monkeypatch):
     """The arguments of the estimator, whose stand-in fills output n with n + 1."""
     seen = SimpleNamespace()
 
-    def estimate(data, *arguments, out, **options):
-        seen.__dict__.update(options, data=data, coherence=arguments[0], kz=arguments[-1], out=out)
+    def estimate(data, out, **options):
+        seen.__dict__.update(options, data=data, out=out)
         for number, array in enumerate(out, 1):
             planes = np.arange(array.shape[0])[:, None, None] if len(array.shape) == 3 else 0
             array[:, :] = np.full(array.shape, number) + planes

@@ -8,7 +8,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import wraps
@@ -61,10 +61,15 @@ _JOURNALS: ContextVar[tuple[Journal, ...]] = ContextVar("fringecut_journals", de
 _STEPS: ContextVar[tuple[tuple[str, list[str]], ...]] = ContextVar("fringecut_steps", default=())
 
 
-@contextmanager
-def kept(subject: str = "") -> Iterator[Journal]:
+def kept(subject: str = "") -> AbstractContextManager[Journal]:
     """Collects what is said inside. An enclosing journal gets it too."""
-    token = _JOURNALS.set((*_JOURNALS.get(), journal := Journal(subject)))
+    return continued(Journal(subject))
+
+
+@contextmanager
+def continued(journal: Journal) -> Iterator[Journal]:
+    """As `kept`, for a job that is done in several parts."""
+    token = _JOURNALS.set((*_JOURNALS.get(), journal))
     try:
         yield journal
     finally:

@@ -1,49 +1,73 @@
-"""What each file of a stack comes with: its dates, its coherence and its `kz`."""
+"""The opened files of a request, and what comes with each of them."""
 
 from __future__ import annotations
 
-import glob
 from collections.abc import Sequence
-from pathlib import Path
 
-import click
-
-import fringecut
 from fringecut._call import journal
 from fringecut._call.checks import Doubles
-from fringecut._cli import options
-from fringecut._files import dates, gamma, hdf5, swath
+from fringecut._cli.request import ROLES, Flag, Request, check_count
+from fringecut._files import dates, hdf5, names
 from fringecut._files.arrays import Stacked
 from fringecut._files.dates import Dated, DatedPairs, DateError
-from fringecut._files.names import split
-from fringecut._files.raster import Raster
+from fringecut._files.raw import Hints
 from fringecut._files.reading import InputFiles
-from fringecut._files.table import Table
 from fringecut._files.text import FileError
 from fringecut._tiling.arrays import Lazy
 
-# By name, the numbers or file names that the flags or a table give.
-Columns = dict[str, list[options.Flag]]
 # A number for each channel, or an image for each.
 Values = Sequence[float] | Doubles | Lazy
-GEOMETRY = ("wavelength", "slant_range", "look_angle")
+# One of these cannot serve several channels.
+_OWN = ("estimate", "kz")
 
 
 class Channels:
-    """The interferograms or images in `columns["file"]`. The other columns describe them."""
+    """The files in a `role`: igram, phase or slc. Each plane of a file is a channel.
 
-    def __init__(
-        self, inputs: InputFiles, columns: Columns, images: bool, table: Table | None
-    ) -> None:
-        self.inputs, self.columns, self.table = inputs, columns, table
-        parts = [inputs.open(name, "slc" if images else "igram") for name in columns["file"]]
-        self.rasters = inputs.rasters[: len(parts)]
-        self.data = Stacked(parts, inputs.main.shape)
-        self.count = self.data.shape[0]
+    `parts` has an array for each file, and `data` has them all. `columns` follows the request's,
+    but holds what the patterns and wildcards have led to.
+    """
+
+    def __init__(self, request: Request, role: str) -> None:
+        sidecar = request.path(request.sidecar) if request.sidecar else None
+        hints = Hints(request.width, request.dtype, request.byte_order, sidecar)
+        self.inputs = InputFiles(hints, not request.ignore_georeferencing)
+        self.table, self._dates_each = request.table, 1 if role == "slc" else 2
+        self.columns = request.columns | {"file": [*map(names.absolute, request.columns["file"])]}
+        self.parts = [self.inputs.open(name, role) for name in self.columns["file"]]
+        self.rasters = list(self.inputs.rasters)
         self.planes = [raster for raster in self.rasters for _ in range(raster.planes)]
-        self._dates_each = 1 if images else 2
+        self.data: Lazy = Stacked(self.parts, self.inputs.main.shape)
+        if role == "igram" and not self.columns["coherence"]:
+            self.columns["coherence"] = [*filter(None, map(hdf5.coherence_beside, self.rasters))]
 
-    def _dated(self) -> list[Dated]:
+    def each(self, name: str) -> Values | None:
+        """A column, for each channel. It is None if it was not given."""
+        if not (parts := self._opened(name)):
+            return None
+        count, shape = len(self.planes), self.inputs.main.shape
+        found = Stacked(parts, shape).shape[0]
+        if found != count and (name in _OWN or found > 1) and isinstance(parts[0], Lazy):
+            cause = f"{found} of {count} pairs have a --{name}: give one for each, or a pattern"
+            raise FileError(self.columns[name][0], cause)
+        if found != count and name in _OWN:
+            raise ValueError(f"give {count} values of --{name}, not {found}")
+        check_count(name, found, count)
+        parts *= count // found
+        return Stacked(parts, shape) if any(isinstance(part, Lazy) for part in parts) else parts
+
+    def one(self, name: str) -> Flag:
+        """A column that holds for all channels: an array, a number or None."""
+        value = self.single(name)
+        return self.inputs.open(value, ROLES[name]) if isinstance(value, str) else value
+
+    def single(self, name: str) -> Flag:
+        """As `one`, but a file is only named."""
+        values = set(self._resolved(name)) or {None}
+        check_count(name, len(values), 1)
+        return values.pop()
+
+    def dated(self) -> list[Dated]:
         """Dates to find a channel's other files by. Those of its path will do for that."""
         try:
             return dates.find(self.rasters, self._dates_each, self.table)
@@ -51,7 +75,7 @@ class Channels:
             paths = [raster.files[0] for raster in self.planes]
             return [Dated(str(path), dates.in_path(path)) for path in paths]
 
-    def network(self, strict: bool) -> DatedPairs | None:
+    def optional_network(self, strict: bool) -> DatedPairs | None:
         """The dates. Unusable ones get a warning, or if `strict` and from a table, an error."""
         listed = True
         try:
@@ -65,99 +89,37 @@ class Channels:
             )
             return None
 
-    def for_each(self, name: str) -> list[float]:
-        values = self.columns[name]
-        if len(values) not in (1, self.count):
-            raise click.UsageError(f"{name} needs one value or {self.count}, not {len(values)}")
-        return values * (self.count // len(values))
-
-    def _stacked(self, name: str) -> Values:
-        """Numbers as they are; files, or files among numbers, as a stack."""
-        parts = [
-            self.inputs.open(value, name) if isinstance(value, str) else value
-            for value in self.columns[name]
+    def _opened(self, name: str) -> list[Flag]:
+        return [
+            self.inputs.open(value, ROLES[name]) if isinstance(value, str) else value
+            for value in self._resolved(name)
         ]
-        if all(isinstance(part, float) for part in parts):
-            return self.columns[name] if name == "kz" else self.for_each(name)
-        stack = Stacked(parts, self.inputs.main.shape)
-        if stack.shape[0] == 1 and name != "kz":
-            return Stacked(parts * self.count, self.inputs.main.shape)
-        return stack
 
-    def coherence(self) -> Values | None:
-        """None where there is none. The column is left with the files that were read."""
-        given = self.columns["coherence"]
-        if not given:
-            given = self.coherence_beside()
-        elif len(given) == 1 and isinstance(given[0], str):
-            given = self.expanded(given[0], "coherence")
-        self.columns["coherence"] = given
-        return self._stacked("coherence") if given else None
+    def _resolved(self, name: str) -> list[Flag]:
+        given = self.columns[name]
+        if len(given) == 1 and isinstance(given[0], str) and not names.split(given[0])[0].exists():
+            if names.is_pattern(given[0]):
+                paths = (names.split(file)[0] for file in self.columns["file"])
+                given = [names.filled(given[0], path) for path in paths]
+            elif names.has_wildcards(given[0]):
+                given = self._matched(given[0], name)
+        self.columns[name] = [names.absolute(x) if isinstance(x, str) else x for x in given]
+        return self.columns[name]
 
-    def coherence_beside(self) -> list[str]:
-        return [name for name in map(hdf5.coherence_beside, self.rasters) if name]
-
-    def expanded(self, pattern: str, role: str) -> list[str]:
-        """A file for each interferogram, from {stem} and the like, or from wildcards by dates."""
-        if split(pattern)[0].exists():
-            return [pattern]
-        if options.is_pattern(pattern):
-            return [options.filled(pattern, raster.files[0]) for raster in self.rasters]
-        if not any(wildcard in pattern for wildcard in "*?["):
-            return [pattern]
-        # Path.glob takes no absolute pattern.
-        files = sorted(glob.glob(pattern))  # noqa: PTH207
-        days = {file: {*dates.in_path(Path(file).absolute())} for file in files}
-        names, flag = [], "-c" if role == "coherence" else f"--{role}"
-        for channel in self._dated():
-            found = [file for file in files if channel.dates and days[file] == {*channel.dates}]
+    def _matched(self, wildcards: str, name: str) -> list[str]:
+        """For each channel, the file that has its dates. A lone file without any serves all."""
+        files = dates.of_matches(wildcards)
+        if len(files) == 1 and len(lone := files.get(frozenset(), [])) == 1:
+            return lone
+        matched = []
+        for channel in self.dated():
+            found = files.get(frozenset(channel.dates), []) if channel.dates else []
             if len(found) != 1:
-                cause = f"{len(found)} of the files {pattern} have its dates"
+                cause = f"{len(found)} of the files {wildcards} have its dates"
                 raise FileError(
                     channel.name,
-                    f"{cause if channel.dates else f'has no dates to find its {role} by'}: "
-                    f"narrow the pattern, or give {flag} once for each interferogram",
+                    f"{cause if channel.dates else f'has no dates to find its {name} by'}: "
+                    f"narrow the pattern, or name each --{name} in full",
                 )
-            names += found
-        return names
-
-    def kz(self, bistatic: bool, geometry: Sequence[Path]) -> Values:
-        """As given, from the baselines given, or from GAMMA's files."""
-        baselines = self.columns["baseline"]
-        if self.columns["kz"]:
-            return self._stacked("kz")
-        if not baselines:
-            return swath.wavenumbers(self._gamma_pairs(geometry), self.inputs.main, bistatic)
-        if len(baselines) != self.count:
-            raise click.UsageError(f"give {self.count} baselines, not {len(baselines)}")
-        wavelength, slant_range, look_angle = map(self.for_each, GEOMETRY)
-        return fringecut.vertical_wavenumber(
-            baselines, wavelength, slant_range, look_angle, bistatic=bistatic
-        )
-
-    def _gamma_pairs(self, geometry: Sequence[Path]) -> list[swath.PairGeometry]:
-        catalogue, pairs = gamma.Catalogue(geometry), []
-        for raster, channel in zip(self.planes, self._dated(), strict=True):
-            baseline = catalogue.baseline(raster, channel.dates)
-            if baseline is None:
-                raise click.UsageError(
-                    f"give either --kz or --baseline: {raster.files[0].name} has no GAMMA baseline "
-                    "file with its name or dates, beside it or under --geometry"
-                )
-            pairs.append(swath.PairGeometry(baseline, catalogue.parameters(raster, channel.dates)))
-            self.inputs.headers += [baseline.path, pairs[-1].image.path]
-        if doubt := next(filter(None, map(_doubt_of_sign, self.planes, pairs)), None):
-            journal.warn(
-                "uncertain-kz-sign",
-                f"the sign of kz is not certain, because {doubt}: if the relief or its change "
-                "from the DEM is upside down, give --kz with the values of --json negated",
-            )
-        return pairs
-
-
-def _doubt_of_sign(igram: Raster, pair: swath.PairGeometry) -> str | None:
-    if pair.image.producer is None:
-        return f"{pair.image.path.name} is written like neither GAMMA's nor SNAP's files"
-    if igram.format != "gamma" and igram.tags.get("insar_processor", "").upper() != "GAMMA":
-        return f"nothing shows that {igram.files[0].name} still has GAMMA's sign of the phase"
-    return None
+            matched += found
+        return matched

@@ -27,6 +27,7 @@ from fringecut._models import grids
     help="The picture.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@options.VERBOSE
 def demo(output: Path, seed: int) -> int:
     """Map height under weather, unwrap islands and a stack, and map a town: all simulated."""
     pictures.check_format(output)

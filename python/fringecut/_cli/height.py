@@ -2,73 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import click
 import numpy as np
 
 import fringecut
-from fringecut._cli import height_output, options
-from fringecut._cli.channels import GEOMETRY, Channels, Columns
-from fringecut._cli.job import Job, announce, progress_bar
-from fringecut._cli.options import SharedOptions
-from fringecut._cli.unwrap import number_or_name
-from fringecut._files.table import read_table
+from fringecut._call import journal
+from fringecut._cli import geometry, options, runner
+from fringecut._cli.channels import Channels, Values
+from fringecut._cli.failures import UsageError
+from fringecut._cli.job import Job, share_of
+from fringecut._cli.pictures import Panel
+from fringecut._cli.request import Flag, Request
+from fringecut._files.arrays import Computed
+from fringecut._files.writing import Json, Layer
+from fringecut._height import reference
 from fringecut._height.estimators import SLC_METHODS
 from fringecut._height.mrf import atmosphere
 from fringecut._models.priors import labelling
+from fringecut._tiling.arrays import Lazy, Plane
+from fringecut._tiling.cluster import Client
 
 # Two dates give one phase at each pixel, which cannot tell height from motion.
 _LEAST_DATES = 3
+# In the order of the estimator's `out`, with their units.
+_HEIGHT = {"height": "m", "std": "m", "reliable": ""}
+_VELOCITY = {"velocity": "radian/year", "velocity_std": "radian/year"}
+# The flags that the command acts on. The others go to the estimator.
+_OWN_FLAGS = ("images", "geometry", "no_dates", "bistatic", "screens", "control_points")
 
 
-def _listed(
-    _context: click.Context, parameter: click.Parameter, texts: Sequence[str]
-) -> list[float | str]:
-    """Repeated flags and comma-separated numbers, as one list."""
-    values: list[float | str] = []
-    for text in texts:
-        parts = [number_or_name(part) for part in text.split(",")]
-        if all(isinstance(part, float) for part in parts):
-            values += parts
-        elif parameter.name in ("kz", "coherence"):
-            values.append(text)
-        else:
-            raise click.BadParameter(f"{text!r} is not a list of numbers")
-    return values
+def _numbers(name: str, help: str, metavar: str = "X,...") -> options.Decorator:
+    return click.option(name, metavar=metavar, multiple=True, help=help)
 
 
-def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator:
-    return click.option(*names, metavar=metavar, multiple=True, callback=_listed, help=help)
-
-
-@click.command(no_args_is_help=True)
-@click.argument("files", metavar="[FILE]...", nargs=-1)
-@click.option(
-    "--table",
-    type=options.PATH,
-    help="A row for each file, with columns such as file, coherence, kz, date1 and date2.",
-)
+@click.command(no_args_is_help=True, epilog=options.FORMS)
+@options.FILES
 @click.option(
     "--images", is_flag=True, help="The files are single-look images, not interferograms."
 )
-@_column(
-    "-c",
-    "--coherence",
-    metavar="FILE|X",
-    help="One for all, one for each, or a quoted pattern: '{dir}/{stem}.cc', or '*.cc' to match "
-    "by dates.  [default: estimated]",
-)
-@_column(
-    "--kz",
-    metavar="X,...|FILE",
-    help="Radians per metre, for each file.  [default: from GAMMA's baseline files]",
-)
-@_column("--baseline", help="Perpendicular baselines in metres, in place of --kz.")
-@_column("--wavelength", help="In metres.")
-@_column("--slant-range", help="In metres.")
-@_column("--look-angle", help="In degrees.")
+@options.coherence()
+@_numbers("--kz", "Radians per metre.  [default: from GAMMA's baseline files]", "X,...|FILE")
+@_numbers("--baseline", "Perpendicular baselines in metres, in place of --kz.")
+@_numbers("--wavelength", "In metres.")
+@_numbers("--slant-range", "In metres.")
+@_numbers("--look-angle", "In degrees.")
 @click.option(
     "--geometry",
     type=click.Path(exists=True, path_type=Path),
@@ -77,7 +57,7 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 )
 @click.option("--no-dates", is_flag=True, help="Ignore the dates, and estimate no velocity.")
 @click.option("--bistatic", is_flag=True, help="One antenna transmitted for both images.")
-@_column("--nlooks", help="One for all, or one for each.  [default: 1]")
+@_numbers("--nlooks", "Equivalent looks; a rough value will do.  [default: 1]")
 @click.option(
     "--range",
     "--height-range",
@@ -86,7 +66,7 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
     metavar="LOW HIGH",
     help="[default: around --reference]",
 )
-@options.MASK
+@options.mask()
 @click.option(
     "--atmosphere",
     type=click.Choice(list(atmosphere.MODELS)[1:]),
@@ -101,6 +81,7 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 )
 @click.option(
     "--control-point",
+    "control_points",
     type=(int, int, float),
     metavar="ROW COL HEIGHT",
     multiple=True,
@@ -109,7 +90,11 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
 @click.option("--method", type=click.Choice(list(SLC_METHODS)), default="auto", help="For images.")
 @click.option("--solver", type=click.Choice(labelling.SOLVERS), default="auto", show_default=True)
 @click.option(
-    "--smoothness", type=number_or_name, default="auto", metavar="X|auto|lcurve", show_default=True
+    "--smoothness",
+    type=options.number_or_name,
+    default="auto",
+    metavar="X|auto|lcurve",
+    show_default=True,
 )
 @click.option(
     "--refinement", type=click.Choice(["auto", "tv", "none"]), default="auto", show_default=True
@@ -132,21 +117,9 @@ def _column(*names: str, metavar: str = "X,...", help: str) -> options.Decorator
     help="For offset and affine; likelihood is the paper's.",
 )
 @click.option("--lower-bound", is_flag=True, help="Report a bound on the energy.")
-@options.shared(*options.SCALING)
-def height(
-    shared: SharedOptions,
-    files: Sequence[str],
-    table: Path | None,
-    images: bool,
-    geometry: Sequence[Path],
-    no_dates: bool,
-    bistatic: bool,
-    screens: bool,
-    mask: str | None,
-    reference: str | None,
-    control_point: Sequence[tuple[int, int, float]],
-    **settings: options.Flag,
-) -> int:
+@options.SHARED
+@options.SCALING
+def height(**flags: Flag) -> int:
     """Estimate height from a stack of interferograms or images.
 
     Beside the height go its standard deviation (std) and where to trust it (reliable). Dates, from
@@ -162,112 +135,146 @@ def height(
           --look-angle 23 --atmosphere affine --reference dem.tif -o h.tif
       fringecut height --images a.slc b.slc c.slc --kz 0,0.11,0.27 --range -5 65 -o h.tif
     """
-    columns: Columns = {
-        key: settings.pop(key) for key in ("coherence", "kz", "baseline", "nlooks", *GEOMETRY)
-    }
-    columns["file"] = list(files)
-    listed = None if table is None else read_table(table)
-    if listed is not None:
-        if twice := [name for name in listed.columns if columns[name]]:
-            raise click.UsageError(f"{twice[0]} is given both in the table and on the command line")
-        columns, images = columns | listed.columns, images or listed.images
-    _check_usage(columns, images, settings, reference, control_point, geometry, screens)
-    inputs = shared.inputs()
-    channels = Channels(inputs, columns, images, listed)
-    kz = channels.kz(bistatic, geometry)
-    arguments = [channels.data, kz] if images else [channels.data, channels.coherence(), kz]
-    # A plain run accepts any text in a table's date columns. The other runs lean on the dates.
-    differential = settings["differential"]
-    network = (
-        None if no_dates else channels.network(differential or settings["atmosphere"] == "auto")
-    )
-    if network is not None and len(network.times) < _LEAST_DATES:
-        network = None
-    recorded = (
-        settings
-        | columns
-        | {"images": images, "bistatic": bistatic, "control_points": control_point}
-    )
-    settings["times"] = network and network.times
-    if images:
-        del settings["differential"]
-    else:
-        del settings["method"]
-        settings["pairs"] = network and network.pairs
-        settings["nlooks"] = channels.for_each("nlooks") if columns["nlooks"] else 1
-    settings["mask"] = inputs.optional(mask, "mask")
-    dem = inputs.open_dem(reference, differential) if reference else None
-    settings["reference"] = np.array(control_point) if control_point else dem
-    settings["refinement"] = None if settings["refinement"] == "none" else settings["refinement"]
-    screens = screens or settings["atmosphere"] == "screen"
-    products = height_output.Products(network is not None, channels.count if screens else 0)
-    job = Job("height", shared, inputs, products.names, recorded, [table] if table else [])
-    estimate: Callable[..., fringecut.HeightMap] = fringecut.estimate_height
-    if images:
-        estimate = fringecut.estimate_height_slc
-    with job.staged(), shared.client() as client, progress_bar("height") as progress:
+    request = Request.from_flags(flags)
+    request.settings["images"] |= bool(request.table and request.table.images)
+    _check_usage(request.columns, request.settings)
+    return runner.run(_Height, request)
+
+
+class _Height(Job):
+    kind, title = "hgt", "height"
+
+    def open(self) -> None:
+        flags = self.request.settings
+        self.channels = channels = Channels(self.request, "slc" if flags["images"] else "igram")
+        self.kz = geometry.wavenumbers(channels, flags["bistatic"], flags["geometry"])
+        # A plain run accepts any text in a table's date columns. The other runs lean on the dates.
+        strict = flags["differential"] or flags["atmosphere"] == "auto"
+        network = None if flags["no_dates"] else channels.optional_network(strict)
+        self.network = network if network and len(network.times) >= _LEAST_DATES else None
+        self.arguments = {key: value for key, value in flags.items() if key not in _OWN_FLAGS}
+        if flags["images"]:
+            del self.arguments["differential"]
+        else:
+            del self.arguments["method"]
+            self.arguments["pairs"] = self.network and self.network.pairs
+            self.arguments["coherence"] = channels.each("coherence")
+            self.arguments["nlooks"] = channels.each("nlooks") or 1
+        self.arguments["mask"] = channels.one("mask")
+        dem = channels.single("reference")
+        self.dem = dem and channels.inputs.open_dem(dem, flags["differential"])
+        self.units = _HEIGHT | (_VELOCITY if self.network else {})
+        has_screens = flags["screens"] or flags["atmosphere"] == "screen"
+        self.screens = [f"screen{n}" for n in range(len(channels.planes)) if has_screens]
+        self.add_output([*self.units, *self.screens])
+
+    def work(self, client: Client | None) -> Json:
+        flags, points = self.request.settings, self.request.settings["control_points"]
+        arrays = {
+            name: self.scratch(name, np.bool_ if name == "reliable" else np.float32)
+            for name in self.units
+        }
+        layers = [Layer(name, arrays[name], units) for name, units in self.units.items()]
+        if self.screens:
+            arrays["screens"] = screens = self.scratch("screens", np.float32, len(self.screens))
+            layers += [
+                Layer(name, Plane(screens, n), "radian") for n, name in enumerate(self.screens)
+            ]
+        estimate: Callable[..., fringecut.HeightMap] = fringecut.estimate_height
+        if flags["images"]:
+            estimate = fringecut.estimate_height_slc
         result = estimate(
-            *arguments,
-            **settings,
-            out=products.allocate(job),
-            memory_limit=shared.memory_limit,
+            self.channels.data,
+            **self.arguments | ({"refinement": None} if flags["refinement"] == "none" else {}),
+            kz=self.kz,
+            times=self.network and self.network.times,
+            reference=np.array(points) if points else self.dem,
+            out=tuple(arrays.values()),
+            memory_limit=self.request.memory_limit,
             client=client,
-            threads=shared.threads,
-            progress=progress,
         )
-        findings = height_output.findings(result, kz, network)
-        job.write(products.layers(), products.panels(dem), findings)
-    if result.undetermined:
-        click.echo(
-            "fringecut: warning: undetermined without a better reference: "
-            f"{', '.join(result.undetermined)}",
-            err=True,
-        )
-    announce(job.summary("done", findings), shared.as_json)
-    return 0
+        if left := ", ".join(result.undetermined):
+            journal.warn("undetermined", f"undetermined without a better reference: {left}")
+        findings = self._findings(result)
+        self.write(layers, findings)
+        if self.plot:
+            self._draw(**arrays)
+        return findings
+
+    def _findings(self, result: fringecut.HeightMap) -> Json:
+        found, network = result.atmosphere, self.network
+        return {
+            "valid": share_of(result.height, np.isfinite),
+            "reliable": share_of(result.reliable),
+            "energy": result.energy,
+            "lower_bound": result.lower_bound,
+            "labels": len(result.labels),
+            "smoothness": result.smoothness,
+            "undetermined": list(result.undetermined),
+            "atmosphere": found
+            and {
+                "offsets": found.offsets.tolist(),
+                "slopes": found.slopes.tolist(),
+                "energies": list(found.energies),
+            },
+            "kz": _typical(self.kz),
+            "dates": network and [day.isoformat() for day in network.times],
+            "pairs": network and network.pairs,
+        }
+
+    def _draw(self, height: Lazy, std: Lazy, reliable: Lazy, **others: Lazy) -> None:
+        panels = [Panel("height (m)", height)]
+        if (dem := reference.parse(self.dem, height.shape)[0]) is not None:
+            panels.append(Panel("height - DEM (m)", Computed(np.subtract, [height, dem]), "signed"))
+        panels.append(Panel("std (m); red where not reliable", std, reliable=reliable))
+        if "velocity" in others:
+            panels.append(Panel("velocity (rad/year)", others["velocity"], "signed"))
+        self.draw(*panels)
 
 
-def _check_usage(
-    columns: Columns,
-    images: bool,
-    settings: dict[str, options.Flag],
-    reference: str | None,
-    points: Sequence[tuple[int, int, float]],
-    geometry: Sequence[Path],
-    screens: bool,
-) -> None:
-    missing = [f"--{name.replace('_', '-')}" for name in GEOMETRY if not columns[name]]
+def _typical(kz: Values) -> list[float | None]:
+    """One value for each channel: of a raster, the median of its middle row."""
+    if not isinstance(kz, Lazy):
+        return [float(value) for value in kz]
+    middle = kz.shape[1] // 2
+    known = [row[np.isfinite(row)] for row in kz[:, middle : middle + 1, :]]
+    return [float(np.median(row)) if row.size else None for row in known]
+
+
+def _check_usage(columns: dict[str, list[Flag]], flags: dict[str, Flag]) -> None:
+    images, dem, wanted = flags["images"], columns["reference"], geometry.WITH_BASELINE
+    missing = [f"--{name.replace('_', '-')}" for name in wanted if not columns[name]]
     given = columns["kz"] or columns["baseline"]
     for wrong, rule in (
-        (not columns["file"], "name the files, or give --table"),
         (columns["kz"] and columns["baseline"], "give either --kz or --baseline"),
         # GAMMA's images keep the flat-earth phase, so its baselines alone do not describe them.
         (images and not given, "give either --kz or --baseline for images"),
         (
-            not given and len(missing) < len(GEOMETRY),
+            not given and len(missing) < len(wanted),
             "give either --kz or --baseline: the wavelength, range and angle go with --baseline",
         ),
-        (given and geometry, "--geometry is in place of --kz and --baseline"),
+        (given and flags["geometry"], "--geometry is in place of --kz and --baseline"),
         (columns["baseline"] and missing, f"baselines need {', '.join(missing)}"),
-        (settings["differential"] and images, "--differential is for interferograms"),
+        (flags["differential"] and images, "--differential is for interferograms"),
         (
-            settings["differential"] and not reference,
+            flags["differential"] and not dem,
             "--differential needs the DEM that was removed, as --reference",
         ),
         (
-            screens and settings["atmosphere"] not in ("auto", "screen"),
+            flags["screens"] and flags["atmosphere"] not in ("auto", "screen"),
             "--screens needs --atmosphere auto or screen",
         ),
-        (reference and points, "give either --reference or --control-point"),
+        (dem and flags["control_points"], "give either --reference or --control-point"),
         (
-            not reference and settings["height_range"] is None,
+            not dem and flags["height_range"] is None,
             "give --range, or a DEM as --reference",
         ),
         (
             images and (columns["coherence"] or columns["nlooks"]),
             "images take no coherence and no looks",
         ),
-        (not images and settings["method"] != "auto", "--method is for --images"),
+        (str in map(type, columns["nlooks"]), "--nlooks takes numbers here, and no file"),
+        (not images and flags["method"] != "auto", "--method is for --images"),
     ):
         if wrong:
-            raise click.UsageError(rule)
+            raise UsageError(rule)

@@ -1,127 +1,155 @@
-"""One run of a command: from checked targets, through scratch arrays, to finished files."""
+"""One result of a command: its inputs, its outputs, and the record of how it was made."""
 
 from __future__ import annotations
 
 import json
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-import click
 import numpy as np
 
 from fringecut import __version__
 from fringecut._call.checks import Array, Sliceable
+from fringecut._call.journal import Journal
 from fringecut._cli import pictures
-from fringecut._cli.options import SharedOptions
-from fringecut._files.reading import InputFiles
-from fringecut._files.staging import Stage, staged
+from fringecut._cli.channels import Channels
+from fringecut._cli.request import Request
+from fringecut._files import names
+from fringecut._files.staging import Identities, Stage
 from fringecut._files.writing import Json, Layer, OutputFiles
 from fringecut._tiling.arrays import RawArray
+from fringecut._tiling.cluster import Client
 from fringecut._tiling.tiles import row_strips
 
 # Raised when a reader of the record would have to change.
 RECORD_VERSION = 1
 
 
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
-    """A bar on a terminal, and nothing in a pipe."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from tqdm import tqdm
+class Job(ABC):
+    """A command says how to `open` its inputs and how to `work`, and `runner` does the rest.
 
-    with tqdm(
-        total=1.0, desc=title, leave=False, bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-    ) as bar:
+    In a folder, its output is named after the input, with this `kind` as the ending. A job that
+    `resumes` makes missing folders, and is skipped if it is finished. In a batch, each job has
+    its file as the `subject` of its messages.
+    """
 
-        def advance(done: float) -> None:
-            bar.n = done
-            bar.refresh()
+    kind: str
+    title: str
+    for_each_file = False
+    channels: Channels
 
-        yield advance
+    def __init__(self, request: Request, subject: str) -> None:
+        self.request, self.journal = request, Journal(subject)
+        destination = request.destination(self.kind, several=bool(subject))
+        self.output, self.resumes = request.path(destination), names.is_pattern(destination)
+        self.plot = request.path(request.plot) if request.plot else None
+        self.outputs: list[OutputFiles] = []
+        self.stage = Stage([])
 
+    @abstractmethod
+    def open(self) -> None:
+        """Sets the `channels` and the `outputs`, and refuses what is wrong before any work."""
 
-def announce(summary: Json, as_json: bool) -> None:
-    if as_json:
-        click.echo(json.dumps(summary))
-    elif sys.stderr.isatty() and summary["status"] != "failed":
-        click.echo(f"{summary['output']}: {summary['status']}", err=True)
+    @abstractmethod
+    def work(self, client: Client | None) -> Json:
+        """Writes the outputs and the plot, and returns its findings. It may run on a worker."""
 
+    def add_output(self, layers: Sequence[str]) -> None:
+        like = self.channels.inputs.main
+        self.outputs.append(OutputFiles.choose(self.output, self.request.format, layers, like))
 
-def share_of(image: Sliceable, test: Callable[[Array], Array]) -> float:
-    hits = sum(np.count_nonzero(test(image[rows, :])) for rows in row_strips(image.shape))
-    return round(float(hits / np.prod(image.shape)), 6)
+    def settings(self) -> Json:
+        """The flags that shape the answer."""
+        return self.request.settings | self.channels.columns
 
+    def origin(self, output: OutputFiles) -> Json:
+        """The part of an output's record that is known before the work."""
+        return self._origin(self.settings(), self.channels.inputs.stamps)
 
-@dataclass
-class Job:
-    """`settings` are the flags that shape the answer; `also_read`, inputs besides the rasters."""
+    def _origin(self, settings: Json, files: Iterable[Path]) -> Json:
+        inputs = self.channels.inputs
+        hints = {key: value and str(value) for key, value in asdict(inputs.hints).items()}
+        origin = {
+            "record_version": RECORD_VERSION,
+            "version": __version__,
+            "command": self.request.command,
+            "settings": settings | hints,
+            "inputs": [[file, *inputs.stamps[file][:2]] for file in files],
+        }
+        # As it will be read back.
+        return dict(json.loads(json.dumps(origin, default=str)))
 
-    command: str
-    shared: SharedOptions
-    inputs: InputFiles
-    names: Sequence[str]
-    settings: Json
-    also_read: Sequence[Path] = ()
-    began: float = field(default_factory=time.perf_counter)
+    def course(self) -> Json:
+        """What only the run can tell."""
+        # The default follows the free memory. Where it cut no tiles, the record stays the same.
+        given, is_tiled = self.request.memory_limit, self.journal.tiles != (1, 1)
+        return {
+            "memory_limit": self.journal.memory_limit if given or is_tiled else None,
+            "memory_limit_given": given,
+            "tiles": list(self.journal.tiles),
+            "warnings": list(map(asdict, self.journal.notices)),
+        }
 
-    def __post_init__(self) -> None:
-        self.output = OutputFiles.choose(
-            self.shared.output, self.shared.format, self.names, self.inputs.main
-        )
-        self.plot = self.shared.plot and self.shared.plot.absolute()
-        self.targets = ([self.plot] if self.plot else []) + self.output.targets()
+    def record(self, output: OutputFiles, findings: Json) -> Json:
+        return self.origin(output) | self.course() | {"result": findings}
+
+    def finished(self) -> Json | None:
+        """What the outputs say, if they were made from these very inputs and settings."""
+        found: dict[str, Any] = {}
+        for output in self.outputs:
+            found = output.record()
+            if any(found.get(key) != value for key, value in self.origin(output).items()):
+                return None
+        if not (all(map(Path.exists, self.targets())) and self._within_limit(found)):
+            return None
+        findings = found.get("result", {}) if len(self.outputs) == 1 else {}
+        return findings | {key: found.get(key, value) for key, value in self.course().items()}
+
+    def _within_limit(self, record: dict[str, Any]) -> bool:
+        """Only a limit that was given counts, and not if a result in one piece had less."""
+        given, used = self.request.memory_limit, record.get("memory_limit") or np.inf
+        is_whole = record.get("tiles") == [1, 1] and (given is None or given >= used)
+        return is_whole or given == record.get("memory_limit_given")
+
+    def targets(self) -> list[Path]:
+        files = [file for output in self.outputs for file in output.targets()]
+        return [self.plot, *files] if self.plot else files
+
+    def begin(self, inputs: Identities) -> None:
+        """Makes the hidden folders that `work` writes into."""
         if self.plot:
             pictures.check_format(self.plot)
-        hints = {key: value and str(value) for key, value in asdict(self.inputs.hints).items()}
-        sources = [
-            [str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in self.inputs.files
-        ]
-        record = {"record_version": RECORD_VERSION, "version": __version__, "command": self.command}
-        self.record = json.loads(
-            json.dumps(record | {"settings": self.settings | hints, "inputs": sources})
-        )
-
-    def is_finished(self) -> bool:
-        """Whether the outputs were made from these very inputs and settings."""
-        found = self.output.record()
-        same = all(found.get(key) == value for key, value in self.record.items())
-        return same and (not self.plot or self.plot.exists())
-
-    @contextmanager
-    def staged(self) -> Iterator[None]:
-        with staged(self.targets, [*self.inputs.files, *self.also_read]) as stage:
-            self._stage: Stage = stage
-            yield
+        self.stage = Stage(self.targets(), [file for each in self.outputs for file in each.stale()])
+        for target in self.stage.targets if self.resumes else ():
+            target.parent.mkdir(parents=True, exist_ok=True)
+        self.stage.open(inputs)
 
     def scratch(self, name: str, dtype: type, *leading: int) -> RawArray:
-        """An array on disk, so that a result need not fit in memory."""
-        path = self._stage.path(self.output.path.with_name(f".scratch-{name}"))
-        return RawArray.create(path, dtype, (*leading, *self.inputs.main.shape))
+        return self.stage.scratch(name, dtype, (*leading, *self.channels.inputs.main.shape))
 
-    def write(
-        self,
-        layers: Sequence[Layer],
-        panels: Sequence[pictures.Panel],
-        findings: Json,
-        magnitude: Sliceable | None = None,
-    ) -> None:
-        self.output.write(self._stage, layers, self.record | {"result": findings}, magnitude)
+    def write(self, layers: Sequence[Layer], findings: Json, output: int = 0) -> None:
+        files = self.outputs[output]
+        files.write(self.stage, layers, self.record(files, findings))
+
+    def draw(self, *panels: pictures.Panel | pictures.NetworkPanel) -> None:
         if self.plot:
-            pictures.draw(self._stage.path(self.plot), panels)
+            pictures.draw(self.stage.path(self.plot), panels)
 
-    def summary(self, status: str, findings: Json) -> Json:
+    def summary(self, status: str, seconds: float, findings: Json) -> Json:
         return {
             "status": status,
-            "input": str(self.inputs.main.files[0]),
-            "output": str(self.output.path),
-            "files": [str(target) for target in self.targets],
-            "shape": list(self.inputs.main.shape),
-            "seconds": round(time.perf_counter() - self.began, 3),
+            "input": str(self.channels.inputs.main.files[0]),
+            "output": str(self.output),
+            "files": list(map(str, self.targets())),
+            "shape": list(self.channels.inputs.main.shape),
+            "seconds": round(seconds, 3),
             **findings,
         }
+
+
+def share_of(image: Sliceable, test: Callable[[Array], Array] = np.asarray) -> float:
+    hits = sum(np.count_nonzero(test(image[rows, :])) for rows in row_strips(image.shape))
+    return round(float(hits / np.prod(image.shape)), 6)

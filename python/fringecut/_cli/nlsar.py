@@ -10,15 +10,19 @@ import numpy as np
 
 import fringecut
 from fringecut._call.checks import Array
-from fringecut._cli import options
-from fringecut._cli.job import Job, announce, progress_bar, share_of
-from fringecut._cli.options import SharedOptions
+from fringecut._cli import options, runner
+from fringecut._cli.channels import Channels
+from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
-from fringecut._files.arrays import Stacked
+from fringecut._cli.request import Flag, Request
 from fringecut._files.writing import Json, Layer
 from fringecut._nlsar import estimator
 from fringecut._nlsar.samples import pairs
 from fringecut._tiling.arrays import Lazy
+from fringecut._tiling.cluster import Client
+
+# How the layers of the first pair are drawn.
+_STYLES = {"phase": "wrapped", "coherence": "share", "reflectivity": "power", "looks": "value"}
 
 
 @dataclass
@@ -54,26 +58,21 @@ def _sizes(name: str, default: Sequence[int], help: str) -> options.Decorator:
     )
 
 
-@click.command(no_args_is_help=True)
-@click.argument("images", metavar="IMAGE...", nargs=-1, required=True)
+@click.command(no_args_is_help=True, epilog=options.FORMS)
+@options.FILES
 @click.option(
     "--nlooks", type=float, default=1.0, help="Of a file of covariances, (D, D, rows, columns)."
 )
-@options.MASK
+@options.mask()
 @click.option(
     "--training", type=(int, int, int, int), metavar="ROW COL ROWS COLS", help="A homogeneous area."
 )
 @_sizes("--radii", estimator.RADII, "Of the search.")
 @_sizes("--patches", estimator.PATCHES, "Odd sides.")
 @_sizes("--scales", estimator.SCALES, "Of the pre-filter.")
-@options.shared(*options.SCALING)
-def nlsar(
-    shared: SharedOptions,
-    images: Sequence[str],
-    mask: str | None,
-    training: tuple[int, ...] | None,
-    **settings: options.Flag,
-) -> int:
+@options.SHARED
+@options.SCALING
+def nlsar(**flags: Flag) -> int:
     """Estimate phase, coherence and reflectivity from co-registered images, by NL-SAR.
 
     The output is the first pair's phase; beside it go coherence, looks, reflectivity, and the other
@@ -84,53 +83,52 @@ def nlsar(
       fringecut nlsar first.slc second.slc -o nl.tif
       fringecut unwrap nl.tif -c nl.coherence.tif --nlooks nl.looks.tif -o unwrapped.tif
     """
-    inputs = shared.inputs()
-    parts = [inputs.open(name, "slc") for name in images]
-    data = (
-        parts[0]
-        if len(parts) == 1 and len(parts[0].shape) > 2
-        else Stacked(parts, inputs.main.shape)
-    )
-    masked, order = inputs.optional(mask, "mask"), data.shape[0]
-    area = (
-        None
-        if training is None
-        else np.s_[training[0] : training[0] + training[2], training[1] : training[1] + training[3]]
-    )
-    derived: dict[str, tuple[str, Sequence[int]]] = {
-        quantity + (f"{a}_{b}" if b > 1 else ""): (quantity, (a, b))
-        for a, b in pairs(order)
-        for quantity in ("phase", "coherence")
-    }
-    derived["reflectivity"] = ("reflectivity", range(order))
-    job = Job("nlsar", shared, inputs, (*derived, "looks"), settings | {"training": training})
-    with job.staged(), shared.client() as client, progress_bar("NL-SAR") as progress:
-        out = (
-            job.scratch("covariance", np.complex64, order, order),
-            job.scratch("looks", np.float32),
-        )
+    return runner.run(_Nlsar, Request.from_flags(flags))
+
+
+class _Nlsar(Job):
+    kind, title = "nlsar", "NL-SAR"
+
+    def open(self) -> None:
+        self.channels = channels = Channels(self.request, "slc")
+        first, *others = channels.parts
+        # A file of covariances keeps its four axes.
+        self.data = first if len(first.shape) > 2 and not others else channels.data
+        self.nlooks = channels.single("nlooks") if channels.columns["nlooks"] else 1.0
+        self.mask = channels.one("mask")
+        self.derived: dict[str, tuple[str, Sequence[int]]] = {
+            quantity + (f"{a}_{b}" if b > 1 else ""): (quantity, (a, b))
+            for a, b in pairs(self.data.shape[0])
+            for quantity in ("phase", "coherence")
+        }
+        self.derived["reflectivity"] = ("reflectivity", range(self.data.shape[0]))
+        self.add_output([*self.derived, "looks"])
+
+    def settings(self) -> Json:
+        return super().settings() | {"nlooks": self.nlooks}
+
+    def work(self, client: Client | None) -> Json:
+        settings, order = dict(self.request.settings), self.data.shape[0]
+        if settings["training"] is not None:
+            row, col, rows, cols = settings["training"]
+            settings["training"] = np.s_[row : row + rows, col : col + cols]
+        covariance = self.scratch("covariance", np.complex64, order, order)
+        looks = self.scratch("looks", np.float32)
         fringecut.nlsar(
-            data,
+            self.data,
             **settings,
-            mask=masked,
-            training=area,
-            out=out,
-            memory_limit=shared.memory_limit,
+            nlooks=self.nlooks,
+            mask=self.mask,
+            out=(covariance, looks),
+            memory_limit=self.request.memory_limit,
             client=client,
-            threads=shared.threads,
-            progress=progress,
         )
-        layers = [
-            Layer(name, _Derived(out[0], *recipe), "radian" * name.startswith("phase"))
-            for name, recipe in derived.items()
-        ]
-        kinds = {"phase": "wrapped", "coherence": "share", "reflectivity": "power"}
-        panels = [
-            Panel(layer.name, layer.values, kinds[layer.name])
-            for layer in layers
-            if layer.name in kinds
-        ]
-        findings: Json = {"valid": share_of(out[1], np.isfinite), "images": order}
-        job.write([*layers, Layer("looks", out[1])], [*panels, Panel("looks", out[1])], findings)
-    announce(job.summary("done", findings), shared.as_json)
-    return 0
+        images: dict[str, Lazy] = {
+            name: _Derived(covariance, *recipe) for name, recipe in self.derived.items()
+        }
+        images["looks"] = looks
+        findings: Json = {"valid": share_of(looks, np.isfinite), "images": order}
+        units = {name: "radian" if name.startswith("phase") else "" for name in images}
+        self.write([Layer(name, images[name], units[name]) for name in images], findings)
+        self.draw(*(Panel(name, images[name], _STYLES[name]) for name in images if name in _STYLES))
+        return findings

@@ -1,59 +1,87 @@
-"""The flags that every command on files shares."""
+"""The flags that several commands share."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, fields
-from functools import wraps
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
-from fringecut._files.raw import Hints
-from fringecut._files.reading import InputFiles
+from fringecut._cli import terminal
 from fringecut._files.writing import FORMATS
 from fringecut._tiling import memory
-from fringecut._tiling.cluster import Client
+from fringecut._unwrapping import methods
 
-# The value of a flag, whose type click has checked.
-Flag = Any
 Decorator = Callable[[Callable[..., int]], Callable[..., int]]
 PATH = click.Path(path_type=Path)
-MASK = click.option("--mask", metavar="FILE", help="Zero where the data is not valid.")
-_FIELD = re.compile(r"\{(stem|name|dir)\}")
+# The end of each command's help.
+FORMS = """An input is GeoTIFF, ISCE2, ROI_PAC, GAMMA, ENVI, a GMT grid, UAVSAR, SNAP,
+FILE.h5[:DATASET], zarr, .npy or raw. FILE:N chooses a band.
+
+What comes with the files is given once for all, once for each, or in a --table. In any name, {stem}
+and {name} stand for the file's name without and with its ending, and {dir} for its folder.
+Wildcards in quotes, such as -c '*.cc', are matched by dates.
+
+If -o is a folder or a pattern, missing folders are made and what is finished is skipped."""
 
 
-def is_pattern(name: str) -> bool:
-    return _FIELD.search(name) is not None
+def together(*flags: Decorator) -> Decorator:
+    def decorate(command: Callable[..., int]) -> Callable[..., int]:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return decorate
 
 
-def filled(pattern: str, path: Path) -> str:
-    """The pattern with a file's {stem}, {name} and {dir} put in."""
-    parts = {"stem": path.stem, "name": path.name, "dir": str(path.parent)}
-    return _FIELD.sub(lambda match: parts[match[1]], pattern)
-
-
-def _size(_context: click.Context, _parameter: click.Parameter, value: str | None) -> int | None:
+def number_or_name(text: str) -> float | str:
     try:
-        return None if value is None else memory.parse(value)
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _size(_context: click.Context, _flag: click.Parameter, text: str | None) -> int | None:
+    try:
+        return None if text is None else memory.parse(text)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
 
 
-_SHARED = (
-    click.option(
-        "-o",
-        "--output",
-        type=PATH,
-        required=True,
-        help="The result; its other layers go beside it.",
-    ),
+def coherence(multiple: bool = True) -> Decorator:
+    help = "From 0 to 1.  [default: estimated]"
+    return click.option("-c", "--coherence", metavar="FILE|X", multiple=multiple, help=help)
+
+
+def nlooks(multiple: bool = False) -> Decorator:
+    help, default = (
+        "Equivalent looks; a rough value will do.  [default: 1]",
+        None if multiple else "1",
+    )
+    return click.option("--nlooks", metavar="N|FILE", multiple=multiple, default=default, help=help)
+
+
+def mask(multiple: bool = False) -> Decorator:
+    help = "Zero where the data is not valid."
+    return click.option("--mask", metavar="FILE", multiple=multiple, help=help)
+
+
+FILES = click.argument("file", metavar="[FILE]...", nargs=-1)
+VERBOSE = click.option(
+    "-v",
+    "--verbose",
+    count=True,
+    expose_value=False,
+    callback=lambda _context, _flag, count: terminal.show_log(count),
+    help="Log what each stage learns, and its time. Twice for more.",
+)
+SHARED = together(
+    click.option("--table", type=PATH, help="A row for each file, with columns such as coherence."),
+    click.option("-o", "--output", required=True, help="A file, a folder or a pattern."),
     click.option(
         "--format", type=click.Choice(FORMATS), help="Of the output, if its ending does not tell."
     ),
+    click.option("--force", is_flag=True, help="Redo what is finished too."),
     click.option(
         "--width", type=click.IntRange(1), help="Samples in a row of a raw file without a header."
     ),
@@ -61,83 +89,51 @@ _SHARED = (
         "--dtype", type=click.Choice(["complex64", "float32"]), help="Of a raw interferogram."
     ),
     click.option("--byte-order", type=click.Choice(["little", "big"]), help="Of the raw inputs."),
-    click.option(
-        "--sidecar", type=PATH, help="The header of a raw input: .xml, .rsc, .par, .off or .hdr."
-    ),
+    click.option("--sidecar", help="The header of a raw input: .xml, .rsc, .par, .off or .hdr."),
     click.option(
         "--ignore-georeferencing", is_flag=True, help="Accept inputs that are placed differently."
     ),
-    click.option("--plot", type=PATH, help="Also write a quicklook picture, such as look.png."),
-    click.option(
-        "--json", "as_json", is_flag=True, help="Print a summary, one line of JSON for each result."
-    ),
+    click.option("--plot", help="Also write a quicklook picture, such as look.png."),
+    click.option("--json", "as_json", is_flag=True, help="Print a line of JSON for each result."),
+    VERBOSE,
     click.option(
         "--threads", type=click.IntRange(1, 1024), help="[default: one for each processor]"
     ),
 )
-SCALING = (
+SCALING = together(
     click.option(
         "--memory-limit",
-        metavar="SIZE",
         callback=_size,
+        metavar="SIZE",
         help="Such as 2GB.  [default: most of what is free]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
-
-
-@dataclass(frozen=True)
-class SharedOptions:
-    """The values of the shared flags."""
-
-    output: Path
-    format: str | None
-    width: int | None
-    dtype: str | None
-    byte_order: str | None
-    sidecar: Path | None
-    ignore_georeferencing: bool
-    plot: Path | None
-    as_json: bool
-    threads: int | None
-    memory_limit: int | None = None
-    scheduler: str | None = None
-
-    def inputs(self) -> InputFiles:
-        return InputFiles(
-            Hints(self.width, self.dtype, self.byte_order, self.sidecar),
-            not self.ignore_georeferencing,
-        )
-
-    @contextmanager
-    def client(self) -> Iterator[Client | None]:
-        if self.scheduler is None:
-            yield None
-            return
-        try:
-            import distributed
-        except ImportError:
-            raise ImportError("--scheduler needs fringecut's [dask] extra") from None
-        with distributed.Client(self.scheduler, timeout=20) as client:  # type: ignore[no-untyped-call]
-            yield client
-
-
-def shared(*more: Decorator) -> Decorator:
-    """Adds the shared flags to a command, which gets them as its first argument."""
-
-    def decorate(command: Callable[..., int]) -> Callable[..., int]:
-        @wraps(command)
-        def gathered(**values: Flag) -> int:
-            common = {
-                field.name: values.pop(field.name)
-                for field in fields(SharedOptions)
-                if field.name in values
-            }
-            return command(SharedOptions(**common), **values)
-
-        decorated: Callable[..., int] = gathered
-        for option in reversed((*_SHARED, *more)):
-            decorated = option(decorated)
-        return decorated
-
-    return decorate
+# How a pair is unwrapped.
+SOLVING = together(
+    click.option("--solver", type=click.Choice(methods.SOLVERS), default="auto", show_default=True),
+    click.option(
+        "--reference-pixel",
+        type=(int, int),
+        metavar="ROW COL",
+        help="Keep this pixel within half a cycle of zero.",
+    ),
+    click.option(
+        "--goldstein",
+        type=click.FloatRange(0, 1),
+        default=0.0,
+        help="Choose cycles on a phase filtered this strongly.",
+    ),
+    click.option(
+        "--threshold",
+        type=number_or_name,
+        metavar="X|auto",
+        help="Least coherence, for sparse and grid.",
+    ),
+    click.option(
+        "--exponent",
+        type=click.FloatRange(1, 16),
+        default=1.0,
+        help="Of the potential, for sparse and grid.",
+    ),
+)

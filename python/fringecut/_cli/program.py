@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-
 import click
 
 from fringecut import __version__
-from fringecut._cli import demo, failures, height, nlsar, stack, unwrap
+from fringecut._cli import demo, failures, height, nlsar, stack, terminal, unwrap
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -42,18 +40,12 @@ def run(arguments: list[str]) -> int:
             return int(program.main(arguments, "fringecut", standalone_mode=False) or 0)
         except click.exceptions.NoArgsIsHelpError as help_text:
             help_text.show()
+            return 2
         except click.ClickException as error:
-            click.echo(
-                f"fringecut: error: {' '.join(error.format_message().split())} (see --help)",
-                err=True,
-            )
+            raise failures.UsageError(" ".join(error.format_message().split())) from None
         except click.Abort:
             raise KeyboardInterrupt from None
-        return 2
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: click.echo(
-            f"fringecut: warning: {message}", err=True
-        )
-        return failures.guarded("fringecut", job)
+    with terminal.reporting():
+        # The flag is looked for here, since wrong usage may stop click before it gets there.
+        return failures.guarded("fringecut", job, "--json" in arguments)

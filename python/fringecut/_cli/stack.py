@@ -4,56 +4,31 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import click
 import numpy as np
 
-from fringecut._call import runtime
-from fringecut._call.checks import Sliceable
-from fringecut._cli import options, pictures, unwrap
-from fringecut._cli.channels import Columns
-from fringecut._cli.job import Job, announce, progress_bar, share_of
-from fringecut._cli.options import SharedOptions
+from fringecut._cli import options, pictures, runner, unwrap
+from fringecut._cli.job import Job, share_of
+from fringecut._cli.pairs import Pairs
 from fringecut._cli.pictures import NetworkPanel, Panel
-from fringecut._cli.stack_input import ROLES, StackInput
-from fringecut._files.staging import Stage, staged
-from fringecut._files.table import read_table
-from fringecut._files.writing import Json, Layer, as_word
-from fringecut._tiling.arrays import Plane, RawArray
+from fringecut._cli.request import Flag, Request
+from fringecut._files import names
+from fringecut._files.writing import Json, Layer, OutputFiles, as_word
+from fringecut._tiling.arrays import Lazy, Plane
+from fringecut._tiling.cluster import Client
 from fringecut._tiling.driver import driving
-from fringecut._unwrapping import methods
 from fringecut._unwrapping.temporal.passes import Extras
 from fringecut._unwrapping.temporal.stack import Stack
 
-_EACH = "One for all, one for each, a pattern, or wildcards that are matched by dates."
 
-
-@click.command(no_args_is_help=True)
-@click.argument("files", metavar="[FILE]...", nargs=-1)
-@click.option(
-    "--table",
-    type=options.PATH,
-    help="A row for each pair, with columns such as file, coherence, date1 and date2.",
-)
-@click.option(
-    "-c",
-    "--coherence",
-    type=unwrap.number_or_name,
-    metavar="FILE",
-    multiple=True,
-    help=f"{_EACH}  [default: estimated]",
-)
-@click.option(
-    "--nlooks",
-    type=unwrap.number_or_name,
-    metavar="N|FILE",
-    multiple=True,
-    help="Equivalent looks; a rough value will do.",
-)
-@click.option("--mask", metavar="FILE", multiple=True, help="Zero where the data is not valid.")
+@click.command(no_args_is_help=True, epilog=options.FORMS)
+@options.FILES
+@options.coherence()
+@options.nlooks(multiple=True)
+@options.mask(multiple=True)
 @click.option(
     "--estimate",
     metavar="FILE",
@@ -67,26 +42,15 @@ _EACH = "One for all, one for each, a pattern, or wildcards that are matched by 
     show_default=True,
     help="For each pair by itself.",
 )
-@unwrap.solving
-@click.option(
-    "--misclosure",
-    type=options.PATH,
-    help="Also write how many triplets do not close at each pixel.",
-)
-@click.option("--force", is_flag=True, help="Redo a stack that is finished too.")
-@options.shared(*options.SCALING)
-def stack(
-    shared: SharedOptions,
-    files: Sequence[str],
-    table: Path | None,
-    misclosure: Path | None,
-    force: bool,
-    **flags: options.Flag,
-) -> int:
+@options.SOLVING
+@click.option("--misclosure", help="Also write how many triplets do not close at each pixel.")
+@options.SHARED
+@options.SCALING
+def stack(**flags: Flag) -> int:
     """Unwrap a network of interferograms in space and in time, so that its triplets close.
 
-    The dates come from the files' names, their headers or a table. The files and the patterns are
-    those of `fringecut unwrap`. From MintPy's ifgramStack.h5, -o NEW.h5 writes another.
+    The dates come from the files' names, their headers or a table. From MintPy's ifgramStack.h5,
+    -o NEW.h5 writes another.
 
     \b
     Examples:
@@ -94,165 +58,105 @@ def stack(
       fringecut stack */filt.int --estimate '{dir}/filt.unw' -o '{dir}/mended.unw'
       fringecut stack inputs/ifgramStack.h5 -o mended/ifgramStack.h5
     """
-    columns: Columns = {"file": list(files)} | {name: list(flags.pop(name)) for name in ROLES}
-    listed = None if table is None else read_table(table)
-    for name in columns.keys() & (listed.columns if listed else {}):
-        if listed is None or columns[name]:
-            raise click.UsageError(f"{name} is given both in the table and on the command line")
-        columns[name] = list(listed.columns[name])
-    if not columns["file"]:
-        raise click.UsageError("name the files, or give --table")
-    settings = methods.Settings(
-        start="unwrapped", **{k: v for k, v in flags.items() if k != "reference_pixel"}
-    )
-    inputs = shared.inputs()
-    inputs.headers += [table] if table else []
-    given = StackInput.from_columns(inputs, columns, listed)
-    checked = Stack.checked(
-        given.igrams, pairs=given.network.pairs, times=given.network.times, **given.companions
-    )
-    extras = Extras(settings, checked.pixel(flags["reference_pixel"]))
-    # Any input changes every output, so each record has a digest of them all.
-    whole = Job(
-        "stack", replace(shared, output=Path(), format="hdf5"), inputs, ["phase"], flags | columns
-    )
-    digest = hashlib.sha256(json.dumps(whole.record, sort_keys=True).encode()).hexdigest()
-    outputs = _StackFiles(shared, whole, given, flags | {"stack": digest}, misclosure)
-    if not force and outputs.are_finished():
-        announce(outputs.summary("skipped", {}), shared.as_json)
-        return 0
-    for target in outputs.targets:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        staged(outputs.targets, inputs.files) as stage,
-        shared.client() as client,
-        progress_bar("unwrapping") as progress,
-        runtime.running(shared.threads, progress),
-    ):
+    return runner.run(_Stack, Request.from_flags(flags))
 
-        def scratch(name: str, dtype: type, shape: tuple[int, ...]) -> RawArray:
-            return RawArray.create(
-                stage.path(outputs.targets[-1].with_name(f".scratch-{name}")), dtype, shape
-            )
 
-        shape = given.igrams.shape
-        phase, labels = scratch("phase", np.float32, shape), scratch("labels", np.uint32, shape)
-        before, after = (scratch(name, np.uint32, shape[1:]) for name in ("before", "after"))
-        with driving(shared.memory_limit, client) as driver:
-            checked.unwrap(driver, (phase, labels, after), replace(extras, before=before))
-        findings: Json = {
-            "images": len(given.network.times),
-            "triplets": len(checked.network.triplets[0]),
-            "misclosed_before": share_of(before, np.asarray),
-            "misclosed": share_of(after, np.asarray),
+class _Stack(Job):
+    """Its outputs are one for each pair or a copy of MintPy's stack, and then any misclosure."""
+
+    kind, title = "unw", "unwrapping"
+    channels: Pairs
+
+    def open(self) -> None:
+        request, settings = self.request, unwrap.solving(self.request)
+        self.channels = given = Pairs(request)
+        companions: dict[str, Flag] = {
+            name: given.each(name) for name in given.columns if name != "file"
         }
-        findings["pairs"] = outputs.write(stage, phase, labels, after, findings)
-        if whole.plot:
-            pictures.draw(stage.path(whole.plot), _panels(given, phase, labels, before, after))
-    announce(outputs.summary("done", findings), shared.as_json)
-    return 0
-
-
-class _StackFiles:
-    """A job for each pair, or one for MintPy's stack, and one for the misclosure if wanted."""
-
-    def __init__(
-        self,
-        shared: SharedOptions,
-        whole: Job,
-        given: StackInput,
-        settings: Json,
-        misclosure: Path | None,
-    ) -> None:
-        self.whole, self.given, self.name = whole, given, shared.output
-        single = not options.is_pattern(str(shared.output)) and shared.output.suffix.lower() in (
-            ".h5",
-            ".hdf5",
+        companions["nlooks"] = companions["nlooks"] or 1.0
+        pairs, times = given.network.pairs, given.network.times
+        self.stack = Stack.checked(given.data, pairs=pairs, times=times, **companions)
+        self.extras = Extras(settings, self.stack.pixel(request.settings["reference_pixel"]))
+        is_hdf5 = self.output.suffix.lower() in (".h5", ".hdf5") and request.format in (
+            None,
+            "hdf5",
         )
-        single &= shared.format in (None, "hdf5")
-        self.source = given.source if single else None
-
-        def job(own: SharedOptions, pair: int, names: Sequence[str]) -> Job:
-            inputs = replace(whole.inputs, rasters=[given.rasters[pair]], headers=[])
-            return Job("stack", replace(own, plot=None), inputs, names, settings)
-
-        if self.source is not None:
-            self.pairs = [job(replace(shared, format="hdf5"), 0, ["phase"])]
+        self.copied = given.source if is_hdf5 and not self.resumes else None
+        if self.copied:
+            self.add_output(["phase"])
         else:
-            pattern = unwrap.batch_pattern(shared)
-            paths = [Path(options.filled(str(pattern), name)).absolute() for name in given.names()]
-            unwrap.check_distinct(paths)
-            self.pairs = [
-                job(replace(shared, output=path), pair, ["phase", "conncomp"])
-                for pair, path in enumerate(paths)
-            ]
-        self.counts = (
-            [job(replace(shared, output=misclosure, format=None), 0, ["misclosure"])]
-            if misclosure
-            else []
-        )
-        self.targets = [whole.plot] if whole.plot else []
-        self.targets += [target for each in self.counts + self.pairs for target in each.targets]
-
-    def are_finished(self) -> bool:
-        return all(map(Path.exists, self.targets)) and all(
-            map(Job.is_finished, self.counts + self.pairs)
-        )
-
-    def write(
-        self, stage: Stage, phase: RawArray, labels: RawArray, misclosure: Sliceable, findings: Json
-    ) -> list[Json]:
-        """Returns what there is to say of each pair."""
-        for job in self.counts:
-            job.output.write(
-                stage, [Layer("misclosure", misclosure)], job.record | {"result": findings}
+            self._add_pairs()
+        if (counts := request.settings["misclosure"]) is not None:
+            like = given.inputs.main
+            self.outputs.append(
+                OutputFiles.choose(request.path(counts), None, ["misclosure"], like)
             )
-        if self.source is not None:
-            job = self.pairs[0]
-            self.source.write(
-                stage.path(job.output.path),
-                phase,
-                labels,
-                as_word(job.record | {"result": findings}),
-            )
-        found = []
-        for pair, dated in enumerate(self.given.dated):
-            own, numbers, igram = (Plane(each, pair) for each in (phase, labels, self.given.igrams))
-            result: Json = {
-                "dates": list(map(str, dated.dates)),
-                "valid": share_of(own, np.isfinite),
-                **unwrap.component_findings(numbers),
-            }
-            job = self.pairs[0 if self.source else pair]
-            if self.source is None:
-                layers = [Layer("phase", own, "radian"), Layer("conncomp", numbers)]
-                job.output.write(
-                    stage,
-                    layers,
-                    job.record | {"result": result},
-                    igram if igram.dtype.kind == "c" else None,
-                )
-            found.append({"input": dated.name, "output": str(job.output.path), **result})
-        return found
+        flags = {key: value for key, value in request.settings.items() if key != "misclosure"}
+        whole = json.dumps(self._origin(flags | given.columns, given.inputs.stamps), sort_keys=True)
+        self._settings = flags | {"stack": hashlib.sha256(whole.encode()).hexdigest()}
+        # The summary names the output as it was given.
+        self.resumes, self.output = True, Path(request.output).absolute()
 
-    def summary(self, status: str, findings: Json) -> Json:
-        return self.whole.summary(status, findings) | {
-            "output": str(self.name.absolute()),
-            "files": list(map(str, self.targets)),
+    def _add_pairs(self) -> None:
+        given, pattern = self.channels, self.request.destination(self.kind, several=True)
+        for pair, number in enumerate(given.kept):
+            path, layers = Path(names.filled(pattern, given.path_of(pair))), ("phase", "conncomp")
+            like = given.planes[number]
+            self.outputs.append(OutputFiles.choose(path, self.request.format, layers, like))
+        runner.check_distinct([output.path for output in self.outputs])
+
+    def origin(self, output: OutputFiles) -> Json:
+        """Any input changes every output, so each has its own files and a digest of them all."""
+        return self._origin(self._settings, output.like.sources)
+
+    def work(self, client: Client | None) -> Json:
+        count = len(self.channels.pairs)
+        phase = self.scratch("phase", np.float32, count)
+        labels = self.scratch("labels", np.uint32, count)
+        before, after = self.scratch("before", np.uint32), self.scratch("after", np.uint32)
+        with driving(self.request.memory_limit, client) as driver:
+            self.stack.unwrap(driver, (phase, labels, after), replace(self.extras, before=before))
+        findings: Json = {
+            "images": len(self.channels.network.times),
+            "triplets": len(self.stack.network.triplets[0]),
+            "misclosed_before": share_of(before),
+            "misclosed": share_of(after),
+        }
+        if self.request.settings["misclosure"] is not None:
+            self.write([Layer("misclosure", after)], findings, output=-1)
+        if self.copied:
+            record = as_word(self.record(self.outputs[0], findings))
+            self.copied.write(self.stage.path(self.output), phase, labels, record)
+        pairs = [self._write_pair(n, Plane(phase, n), Plane(labels, n)) for n in range(count)]
+        if self.plot:
+            self._draw(phase, [pair["trusted"] for pair in pairs], before, after)
+        return findings | {"pairs": pairs}
+
+    def _write_pair(self, pair: int, phase: Lazy, labels: Lazy) -> dict[str, Flag]:
+        """Returns what there is to say of it."""
+        given = self.channels
+        dated, raster = given.pairs[pair], given.planes[given.kept[pair]]
+        found = {"dates": list(map(str, dated.dates)), "valid": share_of(phase, np.isfinite)}
+        found |= unwrap.component_findings(labels)
+        if not self.copied:
+            igram = Plane(given.data, pair)
+            self.write(
+                [Layer("phase", phase, "radian", igram), Layer("conncomp", labels)], found, pair
+            )
+        return {
+            "input": dated.name if raster.planes > 1 else str(raster.files[0]),
+            "output": str(self.outputs[0 if self.copied else pair].path),
+            **found,
         }
 
-
-def _panels(
-    given: StackInput, phase: RawArray, labels: RawArray, before: Sliceable, after: Sliceable
-) -> list[Panel | NetworkPanel]:
-    days = [pair.dates for pair in given.dated]
-    longest = max(range(len(days)), key=lambda pair: abs(days[pair][0] - days[pair][1]))
-    trusted = [share_of(Plane(labels, pair), np.asarray) for pair in range(len(days))]
-    top = pictures.highest(before, after)
-    start = "as given" if "estimate" in given.companions else "before the vote"
-    return [
-        NetworkPanel("the pairs, and their trusted share", days, trusted),
-        Panel("{} to {} (rad)".format(*days[longest]), Plane(phase, longest)),
-        Panel(f"open triplets {start}", before, "counts", top=top),
-        Panel("open triplets now", after, "counts", top=top),
-    ]
+    def _draw(self, phase: Lazy, trusted: list[float], before: Lazy, after: Lazy) -> None:
+        days = [pair.dates for pair in self.channels.pairs]
+        longest = max(range(len(days)), key=lambda pair: abs(days[pair][0] - days[pair][1]))
+        top = pictures.highest(before, after)
+        start = "as given" if self.channels.columns["estimate"] else "before the vote"
+        self.draw(
+            NetworkPanel("the pairs, and their trusted share", days, trusted),
+            Panel("{} to {} (rad)".format(*days[longest]), Plane(phase, longest)),
+            Panel(f"open triplets {start}", before, "counts", top=top),
+            Panel("open triplets now", after, "counts", top=top),
+        )

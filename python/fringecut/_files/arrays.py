@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fringecut._call.checks import Array
+from fringecut._call.checks import Array, Sliceable
 from fringecut._files.text import FileError
 from fringecut._tiling.arrays import DType, Lazy
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import rasterio
 
 _GDAL_CACHE_MB = 64
+_FLOAT = np.dtype(np.float32)
 
 
 @contextmanager
@@ -36,6 +38,8 @@ def gdal(name: str | Path, mode: str = "r", **profile: object) -> Iterator[raste
                 yield dataset
         except rasterio.errors.RasterioError as error:
             raise FileError(name, str(error.__cause__ or error)) from None
+        except UnicodeEncodeError:
+            raise FileError(name, "GDAL takes only names in UTF-8: rename it") from None
 
 
 @dataclass
@@ -98,45 +102,51 @@ class NpyArray(Lazy):
 
 
 @dataclass
-class Cleaned(Lazy):
+class Computed(Lazy):
+    """A `function` of the same pixels of each source. It must pickle, so it is no lambda."""
+
+    function: Callable[..., Array]
+    sources: Sequence[Sliceable]
+    dtype: DType = _FLOAT
+
+    def __post_init__(self) -> None:
+        self.shape = tuple(self.sources[0].shape)
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        parts = (
+            each.read(plane, rows, cols) if isinstance(each, Lazy) else each[rows, cols]
+            for each in self.sources
+        )
+        return np.asarray(self.function(*parts), self.dtype)
+
+
+def scaled(source: Lazy, nodata: float | None, scale: float = 1, offset: float = 0) -> Lazy:
     """The source with NaN for its nodata value, times a scale, plus an offset."""
-
-    source: Lazy
-    nodata: float | None
-    scale: float = 1.0
-    offset: float = 0.0
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, np.result_type(self.source.dtype, np.float32)
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        stored = self.source.read(plane, rows, cols)
-        values = stored.astype(self.dtype)
-        if self.nodata is not None:
-            with np.errstate(over="ignore"):
-                fill = self.dtype.type(self.nodata)
-                values[values == fill] = np.nan
-                if self.dtype.kind == "c":
-                    values[(values.real == fill) & (values.imag == fill)] = np.nan
-        if (self.scale, self.offset) == (1, 0):
-            return values
-        return np.asarray(values * np.float32(self.scale) + np.float32(self.offset))
+    dtype = np.result_type(source.dtype, np.float32)
+    return Computed(partial(_scaled, dtype, nodata, scale, offset), [source], dtype)
 
 
-@dataclass
-class Complex(Lazy):
-    """Complex values from their two parts."""
+def _scaled(
+    dtype: DType, nodata: float | None, scale: float, offset: float, stored: Array
+) -> Array:
+    values = stored.astype(dtype)
+    if nodata is not None:
+        with np.errstate(over="ignore"):
+            fill = dtype.type(nodata)
+            values[values == fill] = np.nan
+            if dtype.kind == "c":
+                values[(values.real == fill) & (values.imag == fill)] = np.nan
+    return values if (scale, offset) == (1, 0) else values * np.float32(scale) + np.float32(offset)
 
-    real: Lazy
-    imaginary: Lazy
 
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.real.shape, np.dtype(np.complex64)
+def from_parts(real: Lazy, imaginary: Lazy) -> Lazy:
+    return Computed(_complex, [real, imaginary], np.dtype(np.complex64))
 
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        values = self.real.read(plane, rows, cols).astype(self.dtype)
-        values.imag = self.imaginary.read(plane, rows, cols)
-        return values
+
+def _complex(real: Array, imaginary: Array) -> Array:
+    values = real.astype(np.complex64)
+    values.imag = imaginary
+    return values
 
 
 @dataclass

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from fringecut._files import hdf5
+from fringecut._files import folders, hdf5, names
 from fringecut._files.arrays import Hdf5Array
 from fringecut._files.raster import Raster
 from fringecut._files.table import Table
@@ -137,6 +137,16 @@ def in_name(name: str, count: int = 2) -> Dates:
 def in_path(path: Path) -> Dates:
     """The pair in the name of a file, or else of its folder."""
     return in_name(path.name) or in_name(path.parent.name)
+
+
+@folders.once
+def of_matches(wildcards: str) -> dict[frozenset[date], list[str]]:
+    """The files that match, by the dates in their paths."""
+    found: dict[frozenset[date], list[str]] = {}
+    for name in names.matching(wildcards):
+        if (path := names.split(name)[0]).exists():
+            found.setdefault(frozenset(in_path(path)), []).append(name)
+    return found
 
 
 def _in_tags(tags: dict[str, str], count: int) -> Dates:

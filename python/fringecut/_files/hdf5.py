@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from fringecut._call.checks import Array
 from fringecut._files import sidecars
-from fringecut._files.arrays import Cleaned, Hdf5Array
+from fringecut._files.arrays import Computed, Hdf5Array, scaled
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place, Raster
 from fringecut._files.text import Fields, FileError
 from fringecut._tiling.arrays import Lazy
@@ -112,7 +113,8 @@ def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
             and dtype.kind == "u"
             and (product := _NISAR_MASK.fullmatch(dataset.name))
         ):
-            array, nodata = _NisarMask(array, product[1] in ("RIFG", "RUNW", "GUNW")), None
+            is_valid = partial(_nisar_valid, product[1] in ("RIFG", "RUNW", "GUNW"))
+            array, nodata = Computed(is_valid, [array], np.dtype(bool)), None
         elif nodata is None and dataset.name.startswith(("/wrapPhase", "/unwrapPhase")):
             nodata = 0  # MintPy's
         raster = Raster(array, (path,), "hdf5", _place(dataset), nodata, tags=_tags(dataset))
@@ -127,24 +129,15 @@ def unpacked(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
     )
     if (scale, offset) == (1, 0):
         return raster
-    return replace(raster, array=Cleaned(raster.array, raster.nodata, scale, offset), nodata=None)
+    return replace(raster, array=scaled(raster.array, raster.nodata, scale, offset), nodata=None)
 
 
-@dataclass
-class _NisarMask(Lazy):
+def _nisar_valid(pair: bool, mask: Array) -> Array:
     """The low eight bits are 255 for no data. For a `pair` their decimal digits are 1 on water, and
     then each image's sub-swath. For one image they are its sub-swath. Sub-swath 0 is none.
     """
-
-    codes: Lazy
-    pair: bool
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.codes.shape, np.dtype(bool)
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        codes = self.codes.read(plane, rows, cols) & 255
-        return np.asarray((codes < 100) & (codes % 10 > 0) & ((codes >= 10) | (not self.pair)))
+    codes = mask & 255
+    return np.asarray((codes < 100) & (codes % 10 > 0) & ((codes >= 10) | (not pair)))
 
 
 def _place(dataset: h5py.Dataset) -> Place:

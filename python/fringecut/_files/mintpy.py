@@ -15,33 +15,37 @@ import numpy as np
 from fringecut._call.checks import Array, Sliceable
 from fringecut._files.arrays import Stacked
 from fringecut._files.conventions import avoiding_zero
+from fringecut._files.names import split
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.text import FileError
 from fringecut._models.phase import wrap
 from fringecut._tiling.arrays import Lazy, Plane
 from fringecut._tiling.tiles import row_strips
 
-WRAPPED, UNWRAPPED, COHERENCE, COMPONENTS = (
-    "wrapPhase",
-    "unwrapPhase",
-    "coherence",
-    "connectComponent",
-)
+WRAPPED, UNWRAPPED = "wrapPhase", "unwrapPhase"
+COHERENCE, COMPONENTS = "coherence", "connectComponent"
 
 
 @dataclass(frozen=True)
 class IfgramStack:
-    """`stacks` are the names of its three-dimensional datasets, and `kept` the pairs in use."""
+    """`stacks` are the names of its three-dimensional datasets, and `kept` the pairs in use.
+
+    `dataset` is the phase that is to be unwrapped or mended.
+    """
 
     path: Path
     stacks: Sequence[str]
     kept: Sequence[int]
+    dataset: str
 
     @classmethod
-    def from_file(cls, path: Path) -> IfgramStack | None:
-        """None if the file is something else."""
+    def from_names(cls, names: Sequence[str]) -> IfgramStack | None:
+        """None if they name something else, or only one of its pairs."""
         import h5py
 
+        path, dataset = split(names[0])
+        if len(names) > 1 or ":" in (dataset or ""):
+            return None
         if not path.is_file() or not h5py.is_hdf5(path):
             return None
         with h5py.File(path, "r") as file:
@@ -57,7 +61,10 @@ class IfgramStack:
                     )
         if not keep.any():
             raise FileError(path, "has no pair in use: dropIfgram is False for all")
-        return cls(path, stacks, np.flatnonzero(keep).tolist())
+        dataset = (dataset or (WRAPPED if WRAPPED in stacks else UNWRAPPED)).lstrip("/")
+        if not dataset.startswith((WRAPPED, UNWRAPPED)):
+            raise FileError(path, f"its {dataset} is no phase: name the file alone")
+        return cls(path, stacks, np.flatnonzero(keep).tolist(), dataset)
 
     def in_use(self, values: Lazy) -> Lazy:
         """Of a stack with all of the file's pairs."""
@@ -90,15 +97,6 @@ class IfgramStack:
                         dataset[pair, rows] = avoiding_zero(part, 0) if dtype == "f4" else part
 
 
-@dataclass
-class Rewrapped(Lazy):
-    """An unwrapped phase, wrapped again."""
-
-    source: Lazy
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, np.dtype(np.float32)
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        with np.errstate(invalid="ignore"):
-            return wrap(self.source.read(plane, rows, cols).astype(np.float32))
+def rewrapped(unwrapped: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return wrap(unwrapped.astype(np.float32))

@@ -1,9 +1,13 @@
-"""Names that choose a part of a file: ``FILE:DATASET``, ``FILE:BAND`` or both in turn."""
+"""Names of files: patterns, wildcards, and ``FILE:DATASET``, ``FILE:BAND`` or both in turn."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
+from glob import glob
 from pathlib import Path
+
+_FIELD = re.compile(r"\{(stem|name|dir)\}")
 
 
 def parted(name: str, exists: Callable[[str], bool]) -> tuple[str, str | None]:
@@ -29,6 +33,30 @@ def absolute(name: str) -> str:
     """The name as it holds in any working folder."""
     path, part = split(name)
     return str(path) if part is None else f"{path}:{part}"
+
+
+def is_pattern(name: str) -> bool:
+    return _FIELD.search(name) is not None
+
+
+def filled(pattern: str, path: Path) -> str:
+    """The pattern with a file's {stem}, {name} and {dir} put in."""
+    parts = {"stem": path.stem, "name": path.name, "dir": str(path.parent)}
+    return _FIELD.sub(lambda match: parts[match[1]], pattern)
+
+
+def has_wildcards(name: str) -> bool:
+    return any(wildcard in name for wildcard in "*?[") and not split(name)[0].exists()
+
+
+def matching(name: str) -> list[str]:
+    """The files that its wildcards match, each with the part that it chooses; or else the name."""
+    if not has_wildcards(name):
+        return [name]
+    # Path.glob takes no absolute pattern.
+    pattern, part = parted(name, lambda text: bool(glob(text)))  # noqa: PTH207
+    files = sorted(glob(pattern))  # noqa: PTH207
+    return [file if part is None else f"{file}:{part}" for file in files] or [name]
 
 
 def is_zarr(path: Path) -> bool:

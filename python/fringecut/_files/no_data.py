@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from fringecut._call import journal
 from fringecut._call.checks import FILLS, HUGE, Array
-from fringecut._files.arrays import Cleaned
+from fringecut._files.arrays import Computed, scaled
 from fringecut._files.raster import Raster
-from fringecut._tiling.arrays import Lazy
+from fringecut._tiling.arrays import DType, Lazy
 from fringecut._tiling.tiles import grown, relative
 
 # Measured phase is never exactly zero for so many pixels in a row.
@@ -33,12 +34,12 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     """
     values, nodata, in_bytes = raster.array, raster.nodata, raster.array.dtype == np.uint8
     if role == "igram" and in_bytes:
-        return _PhaseInBytes(Cleaned(values, nodata or 0))
+        return Computed(_phase_of_bytes, [scaled(values, nodata or 0)])
     if role == "height" and nodata is None and values.dtype.str[1:] == "u2":
         nodata = np.iinfo(np.uint16).max
     scale = 1 / 255 if role == "coherence" and in_bytes else 1.0
     if scale != 1 or not (nodata is None or np.isnan(nodata)):
-        values = Cleaned(values, nodata, scale)
+        values = scaled(values, nodata, scale)
     if (
         role not in ("igram", "slc", "phase", "coherence", "height", "kz", "mask")
         or values.dtype.kind in "bu"
@@ -48,12 +49,12 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     if role in ("igram", "slc") and values.dtype.kind == "i":
         return values
     if role not in ("igram", "phase") or values.dtype.kind != "f" or raster.format == "npy":
-        return _WithoutFills(values, False)
+        return _without_fills(values, False)
     lines = _sample(values)
     if role == "igram" or not extents:
         margin, bends = _has_margin(lines), np.abs(np.diff(lines, 2))
         noisy = np.count_nonzero(bends > _LEAST_NOISE) > np.count_nonzero(np.isfinite(bends)) / 2
-        return _WithoutFills(_WithoutPatches(values) if noisy and not margin else values, margin)
+        return _without_fills(_WithoutPatches(values) if noisy and not margin else values, margin)
     # Beside an interferogram, the zeros may be the phase of a DEM at sea level.
     for others in (_sample(each) for each in extents if each.shape == values.shape):
         lines = np.where(np.isfinite(others) & (others != 0), lines, np.nan)
@@ -63,7 +64,7 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
             f"{raster.files[0]} has areas of exact zeros, which are taken as phase: if they mark "
             "missing data, leave them out with --mask",
         )
-    return _WithoutFills(values, False)
+    return _without_fills(values, False)
 
 
 def _sample(phase: Lazy) -> Array:
@@ -94,26 +95,23 @@ def _has_margin(lines: Array) -> bool:
     return bool(np.sum(bends[1:] * bends[:-1]) <= 0 or np.median(beside) > _STEP)
 
 
-@dataclass
-class _WithoutFills(Lazy):
-    source: Lazy
-    zeros_too: bool
+def _without_fills(source: Lazy, zeros_too: bool) -> Lazy:
+    dtype = np.result_type(source.dtype, np.float32)
+    return Computed(partial(_blanked, dtype, zeros_too), [source], dtype)
 
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, np.result_type(self.source.dtype, np.float32)
 
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        values = self.source.read(plane, rows, cols).astype(self.dtype, copy=False)
-        real, imaginary = values.real, values.imag if self.dtype.kind == "c" else None
-        # Most tiles have nothing as low or as high as a fill, which one pass shows.
-        if not self.zeros_too and max(FILLS) < real.min(initial=0) <= real.max(initial=0) < HUGE:
-            return values
-        fills = np.isin(real, FILLS)
-        if imaginary is not None:
-            # An image in whole numbers may well have such a real part.
-            fills &= (imaginary == real) | (imaginary == 0)
-        fills |= (np.abs(real) > HUGE) | ((real == 0) & self.zeros_too)
-        return np.where(fills, self.dtype.type(np.nan), values)
+def _blanked(dtype: DType, zeros_too: bool, stored: Array) -> Array:
+    values = stored.astype(dtype, copy=False)
+    real = values.real
+    # Most tiles have nothing as low or as high as a fill, which one pass shows.
+    if not zeros_too and max(FILLS) < real.min(initial=0) <= real.max(initial=0) < HUGE:
+        return values
+    fills = np.isin(real, FILLS)
+    if dtype.kind == "c":
+        # An image in whole numbers may well have such a real part.
+        fills &= (values.imag == real) | (values.imag == 0)
+    fills |= (np.abs(real) > HUGE) | ((real == 0) & zeros_too)
+    return np.where(fills, dtype.type(np.nan), values)
 
 
 @dataclass
@@ -136,12 +134,5 @@ class _WithoutPatches(Lazy):
         return np.where(patches[relative((rows, cols), outer)], self.dtype.type(np.nan), values)
 
 
-@dataclass
-class _PhaseInBytes(Lazy):
-    source: Lazy
-
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.source.shape, np.dtype(np.float32)
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        return np.asarray((self.source.read(plane, rows, cols) - 128) * _BYTE_STEP, np.float32)
+def _phase_of_bytes(levels: Array) -> Array:
+    return np.asarray((levels - 128) * _BYTE_STEP)

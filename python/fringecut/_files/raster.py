@@ -119,5 +119,10 @@ class Raster:
         return self.array.shape[-2:]
 
     @property
+    def sources(self) -> tuple[Path, ...]:
+        """The files that its values depend on. Of a zarr store, that is one array's folder."""
+        return self.files[1:] if self.format == "zarr" else self.files
+
+    @property
     def planes(self) -> int:
         return int(np.prod(self.array.shape[:-2]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -100,25 +99,21 @@ def _is_for_another_grid(path: Path, header: Path, like: Raster) -> bool:
 
 def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:
     """The header in the folder that fits the file's size."""
-    fitting = {}
-    for header in sidecars.gamma_headers(path.parent):
-        with suppress(FileError, OSError):
-            layout = sidecars.parse(header)
-            if width in (None, layout.cols) and size / (layout.cols * (layout.rows or np.inf)) in (
-                4,
-                8,
-            ):
-                fitting[layout.cols, layout.rows, layout.place] = header
+    fitting = [
+        header
+        for (cols, rows, _), header in sidecars.gamma_grids(path.parent).items()
+        if width in (None, cols) and rows and size / (cols * rows) in (4, 8)
+    ]
     if width is not None and (
         len(fitting) > 1 or _oddness(path, "little", 0) < _oddness(path, "big", 0)
     ):
         return None
     if len(fitting) > 1:
-        names = ", ".join(header.name for header in fitting.values())
+        names = ", ".join(header.name for header in fitting)
         raise FileError(
             path, f"fits several headers that disagree ({names}): choose with --sidecar"
         )
-    return next(iter(fitting.values()), None)
+    return next(iter(fitting), None)
 
 
 def _floats(path: Path, order: str, offset: int) -> Array:

@@ -12,10 +12,11 @@ import numpy as np
 
 from fringecut._call import journal
 from fringecut._files import hdf5, no_data, resampling, sidecars
-from fringecut._files.arrays import Complex, GdalArray, NpyArray, gdal
+from fringecut._files.arrays import GdalArray, NpyArray, from_parts, gdal
 from fringecut._files.names import is_zarr, split
 from fringecut._files.raster import Place, Raster
 from fringecut._files.raw import Hints, open_raw
+from fringecut._files.stamps import Stamps
 from fringecut._files.text import FileError
 from fringecut._files.zarr_store import open_zarr
 from fringecut._tiling.arrays import Lazy, Plane, RawArray
@@ -47,7 +48,7 @@ def open_raster(
             _open_file(path, f"{group}{slash}{letter}{title[1:]}", role, hints, like, None)
             for letter in "iq"
         )
-        return replace(real, array=Complex(real.array, imaginary.array))
+        return replace(real, array=from_parts(real.array, imaginary.array))
     return raster
 
 
@@ -107,7 +108,7 @@ def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster
         if real.array.shape != imaginary.array.shape:
             raise FileError(parts[1], f"has another size than {parts[0].name}")
         files = tuple(dict.fromkeys([*raster.files, *real.files, *imaginary.files]))
-        return replace(raster, array=Complex(real.array, imaginary.array), files=files)
+        return replace(raster, array=from_parts(real.array, imaginary.array), files=files)
     if raster.format == "envi" or _SNAP_BAND.match(path.name):
         missing = next(part for part in parts if not part.is_file())
         raise FileError(
@@ -186,7 +187,7 @@ def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) ->
         dtype = np.result_type(dtype, np.float32) if masked and dtype != np.uint8 else dtype
         array: Lazy = GdalArray(name, bands, dtype, shape, masked)
         if parts:
-            array = Complex(array, GdalArray(name, parts[1], dtype, shape, masked))
+            array = from_parts(array, GdalArray(name, parts[1], dtype, shape, masked))
         files = tuple(dict.fromkeys([path, *map(Path, dataset.files)]))
         tags = {key.lower(): value for key, value in dataset.tags().items()}
         return Raster(array, files, "geotiff", place, None if scaled else dataset.nodata, tags=tags)
@@ -217,23 +218,18 @@ def _snap_parts(titles: list[str]) -> tuple[list[int], list[int]] | None:
 class InputFiles:
     """The files of one job. The first gives the size and the place, and the others must agree.
 
-    `headers` are the other files that the answer depends on, such as baselines.
+    `stamps` has every file that the answer depends on, baselines and tables too.
     """
 
     hints: Hints
     check_places: bool = True
     rasters: list[Raster] = field(default_factory=list)
-    headers: list[Path] = field(default_factory=list)
+    stamps: Stamps = field(default_factory=Stamps)
     _extents: list[Lazy] = field(default_factory=list)
 
     @property
     def main(self) -> Raster:
         return self.rasters[0]
-
-    @property
-    def files(self) -> list[Path]:
-        files = [file for raster in self.rasters for file in raster.files]
-        return list(dict.fromkeys(files + self.headers))
 
     def open(self, name: str, role: str) -> Lazy:
         """The file's values, with NaN for no data and coherence from 0 to 1."""
@@ -263,13 +259,12 @@ class InputFiles:
         return heights
 
     def _add(self, name: str, role: str) -> Raster:
-        self.rasters.append(
-            open_raster(name, role, self.hints, self.main if self.rasters else None)
-        )
-        return self.rasters[-1]
-
-    def optional(self, name: str | None, role: str) -> Lazy | None:
-        return None if name is None else self.open(name, role)
+        # Before its header is read, so that no change goes unseen.
+        self.stamps.add(filter(Path.is_file, [split(name)[0]]))
+        raster = open_raster(name, role, self.hints, self.main if self.rasters else None)
+        self.stamps.add(raster.sources)
+        self.rasters.append(raster)
+        return raster
 
     def _check(self, raster: Raster, role: str) -> None:
         main, place = self.main, raster.place

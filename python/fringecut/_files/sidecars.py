@@ -6,18 +6,21 @@ GDAL reads three of these, but only under their usual names and without a byte-o
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from html import unescape
 from pathlib import Path
 from xml.etree import ElementTree
 
-from fringecut._files import uavsar
+from fringecut._files import folders, uavsar
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
 from fringecut._files.text import Fields, FileError, read_text
 
 RECORD_KEY = "fringecut_record"
 # Our GAMMA headers have this key. Those of the first release lack it, and name the outer corner.
 CENTRE_KEY = "corner_of_pixel"
+# What follows the whole name of a data file. Of several such headers, the first is read.
+ENDINGS = (".xml", ".rsc", ".hdr", ".par")
 ISCE_TYPES = {
     "byte": "u1",
     "short": "i2",
@@ -52,23 +55,27 @@ class Layout:
 
 def beside(path: Path) -> Path | None:
     """The header that is named after a data file, in any letter case."""
-    wanted = [path.name + end for end in (".xml", ".rsc", ".hdr", ".par")]
+    wanted = [path.name + end for end in ENDINGS]
     wanted += [path.stem + end for end in (".hdr", ".par", ".off")]
-    present = {
-        entry.name.lower(): entry for entry in sorted(path.parent.iterdir()) if entry != path
-    }
-    found = next((present[name.lower()] for name in wanted if name.lower() in present), None)
-    annotation = present.get(uavsar.annotation_name(path).lower())
-    return found or (annotation if annotation and uavsar.is_annotation(annotation) else None)
-
-
-def gamma_headers(folder: Path) -> list[Path]:
-    """GAMMA's headers are often named unlike their data."""
-    return sorted(
-        entry
-        for entry in folder.iterdir()
-        if re.search(r"[._](par|off)$", entry.name.lower()) and entry.is_file()
+    present = folders.by_lower_name(path.parent)
+    headers = (present.get(name.lower(), path) for name in wanted)
+    found = next((header for header in headers if header != path), None)
+    annotation = present.get(uavsar.annotation_name(path).lower(), path)
+    return found or (
+        annotation if annotation != path and uavsar.is_annotation(annotation) else None
     )
+
+
+@folders.once
+def gamma_grids(folder: Path) -> dict[tuple[int, int | None, Place], Path]:
+    """A header for each width, length and place. GAMMA's are often named unlike their data."""
+    grids = {}
+    for name, header in folders.by_lower_name(folder).items():
+        if re.search(r"[._](par|off)$", name) and header.is_file():
+            with suppress(FileError, OSError):
+                layout = parse(header)
+                grids[layout.cols, layout.rows, layout.place] = header
+    return grids
 
 
 def parse(path: Path, data: Path | None = None) -> Layout:
@@ -83,9 +90,9 @@ def parse(path: Path, data: Path | None = None) -> Layout:
 def _parsed(path: Path, text: str) -> Layout:
     if text.startswith("<"):
         return _isce(path, text)
-    if re.search(r"^\s*samples\s*=", text, re.IGNORECASE | re.MULTILINE):
+    if re.search(r"^[ \t]*samples\s*=", text, re.IGNORECASE | re.MULTILINE):
         return _envi(path, text)
-    if re.search(r"^\s*width[ \t]+[^:\s]", text, re.IGNORECASE | re.MULTILINE):
+    if re.search(r"^[ \t]*width[ \t]+[^:\s]", text, re.IGNORECASE | re.MULTILINE):
         return _roi_pac(_fields(path, text, r"^[ \t]*(\w+)[ \t]+(.*)$"))
     return _gamma(gamma_fields(path))
 
@@ -181,7 +188,7 @@ def _gamma(fields: Fields) -> Layout:
 
 
 def _envi(path: Path, text: str) -> Layout:
-    fields = _fields(path, text, r"^[ \t]*([\w ]+?)[ \t]*=[ \t]*(\{[^}]*\}|.*)")
+    fields = _fields(path, text, r"^([\w \t]+)=[ \t]*(\{[^}]*\}|.*)")
     return Layout(
         "envi",
         _width(fields, "samples"),

@@ -22,6 +22,7 @@ _COLUMNS = {
     "slant_range": ("slantrange", "range"),
     "look_angle": ("lookangle", "incidenceangle", "incidence"),
 }
+_FILE_HEADING = re.compile("|".join(_COLUMNS["file"]))
 _MEANING = {spelling: name for name, spellings in _COLUMNS.items() for spelling in spellings}
 # "date" holds an image's date, or both of a pair.
 _DATE_COLUMNS = {
@@ -46,6 +47,11 @@ class Table:
     images: bool
     dates: dict[str, list[str]]
     lines: list[int]
+
+    def row(self, index: int) -> Table:
+        """The dates of one file."""
+        dates = {name: [cells[index]] for name, cells in self.dates.items()}
+        return Table(self.path, {}, self.images, dates, self.lines[index : index + 1])
 
 
 def _spelling(heading: str) -> tuple[str, str]:
@@ -76,9 +82,12 @@ def _likeness(headings: list[str]) -> int:
 
 def read_table(path: Path) -> Table:
     lines = read_text(path).replace("\0", "").splitlines()
+    # Splitting every line in every way would take minutes for a large table of something else.
+    letters = (re.sub(r"[^a-z]+", "", line.lower()) for line in lines)
+    likely = [first for first, text in enumerate(letters) if _FILE_HEADING.search(text)]
     for likeness in (3, 2, 1):
-        for (first, line), delimiter in product(enumerate(lines), ",;\t| "):
-            headings = _cells(path, [line], delimiter)[0]
+        for first, delimiter in product(likely, ",;\t| "):
+            headings = _cells(path, [lines[first]], delimiter)[0]
             if _likeness(headings) == likeness:
                 rows = _cells(path, lines[first + 1 :], delimiter)
                 return _parse(path, headings, rows, first + 2, delimiter)

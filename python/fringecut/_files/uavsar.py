@@ -12,7 +12,7 @@ from pathlib import Path
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
 from fringecut._files.text import Fields, FileError, read_text
 
-_LINE = re.compile(r"^[ \t]*([^;=(\n]+?)[ \t]*\([^)\n]*\)[ \t]*=([^;\n]*)", re.MULTILINE)
+_LINE = re.compile(r"^([^;=(\n]+)\([^)\n]*\)[ \t]*=([^;\n]*)", re.MULTILINE)
 # For each number of the ground-range grid, its short key and its long one.
 _GROUND = {
     "set_rows": "latitude lines",

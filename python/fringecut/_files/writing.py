@@ -12,19 +12,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from html import unescape
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from fringecut._call.checks import Array, Sliceable
-from fringecut._files import headers
+from fringecut._files import headers, sidecars
 from fringecut._files.arrays import gdal
 from fringecut._files.conventions import avoiding_zero
 from fringecut._files.raster import Raster
 from fringecut._files.sidecars import RECORD_KEY
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
-from fringecut._tiling.arrays import DType
+from fringecut._tiling.arrays import DType, Lazy
 from fringecut._tiling.tiles import row_strips
 
 Json = dict[str, object]
@@ -36,6 +37,12 @@ _PROCESSORS = ("isce", "roipac", "gamma")
 _SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), "raw": (".hdr",)}
 # The reference systems that GDAL finds in a header, and the file that it needs for any other.
 _FOR_GDAL = {"isce": (".aux.xml", (4326,)), "roipac": (".vrt", headers.ROI_PAC_SYSTEMS)}
+# For each ending of a file that may hold a record, the other sidecars that are written with it.
+_WITH_RECORD = {".xml": (".vrt",), ".rsc": (".vrt",), ".par": (), ".json": (".hdr",)}
+# Viewers leave statistics, overviews and masks here, which GDAL would take for a new file's.
+_GDAL_CACHES = (".aux.xml", ".ovr", ".msk")
+# GDAL drops a leading space and splits at a backslash. XML has no control characters or raw bytes.
+_NOT_IN_VRT = re.compile(r"^ |[\\\x00-\x1f\ud800-\udfff]")
 _MOST_BYTE_LABELS = 127
 
 
@@ -46,11 +53,15 @@ def as_word(record: Json) -> str:
 
 @dataclass(frozen=True)
 class Layer:
-    """An image of floats, component numbers or flags."""
+    """An image of floats, component numbers or flags.
+
+    Formats of two bands put the magnitude of the `igram` first, if that is complex.
+    """
 
     name: str
     values: Sliceable
     units: str = ""
+    igram: Lazy | None = None
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,10 @@ class OutputFiles:
             raise FileError(
                 path, f"this format is not written: use .tif, or --format {'|'.join(FORMATS)}"
             )
-        return cls(path.absolute(), format or _BY_ENDING.get(ending, "raw"), names, like)
+        output = cls(path.absolute(), format or _BY_ENDING.get(ending, "raw"), names, like)
+        if _NOT_IN_VRT.search(path.name) and Path(f"{output.path}.vrt") in output.targets():
+            raise FileError(ascii(path.name), "GDAL could not read this name from its .vrt")
+        return output
 
     def file_of(self, name: str) -> Path:
         if name == self.names[0] or self.format == "hdf5":
@@ -100,8 +114,25 @@ class OutputFiles:
     def _gdal_sidecar(self) -> str:
         """The ending of a file that gives GDAL a reference system which it misses in the header."""
         ending, found = _FOR_GDAL.get(self.format, ("", ()))
-        place, stale = self.like.place, Path(f"{self.path}{ending}").is_file()
-        return ending if place.is_known and (place.epsg() not in found or stale) else ""
+        place = self.like.place
+        return ending if place.is_known and place.epsg() not in found else ""
+
+    def stale(self) -> list[Path]:
+        """The sidecars of the files that are replaced, by which the new ones would be misread.
+
+        Another program's header is not ours to delete, so one that would hide ours is an error.
+        """
+        endings, own = set(_GDAL_CACHES), _SIDECARS.get(self.format, sidecars.ENDINGS[:1])[-1]
+        for ending, others in _WITH_RECORD.items():
+            with suppress(OSError):
+                if b"record_version" in Path(f"{self.path}{ending}").read_bytes():
+                    endings |= {ending, *others}
+        files = set(map(self.file_of, self.names))
+        for file, ending in product(files, sidecars.ENDINGS[: sidecars.ENDINGS.index(own)]):
+            if ending not in endings and (header := Path(f"{file}{ending}")).is_file():
+                raise FileError(header, f"would hide the new {file.name}{own}: move it away")
+        found = {Path(f"{file}{ending}") for file, ending in product(files, endings)}
+        return sorted(filter(Path.is_file, found - {*self.targets()}))
 
     def record(self) -> Json:
         """What a finished output says of itself. It is empty if there is none."""
@@ -125,13 +156,7 @@ class OutputFiles:
             text = re.findall(RECORD_KEY + r"[^{]*(\{\S*\})", text, re.IGNORECASE)[-1]
         return unescape(text) if self.format == "isce" else text
 
-    def write(
-        self,
-        stage: Stage,
-        layers: Sequence[Layer],
-        record: Json,
-        magnitude: Sliceable | None = None,
-    ) -> None:
+    def write(self, stage: Stage, layers: Sequence[Layer], record: Json) -> None:
         word = as_word(record)
         for layer in layers:
             path = stage.path(self.file_of(layer.name))
@@ -140,7 +165,7 @@ class OutputFiles:
             elif self.format == "hdf5":
                 self._hdf5(path, layer, word)
             else:
-                self._flat(path, layer, word, magnitude)
+                self._flat(path, layer, word)
         if self.format in ("npy", "raw"):
             place = {"geotransform": self.like.place.transform, "crs": self.like.place.crs}
             units = {layer.name: layer.units for layer in layers}
@@ -221,7 +246,7 @@ class OutputFiles:
             for rows, values in self._blocks(layer):
                 dataset[rows] = values
 
-    def _flat(self, path: Path, layer: Layer, record: str, magnitude: Sliceable | None) -> None:
+    def _flat(self, path: Path, layer: Layer, record: str) -> None:
         shape, place, dtype = self.like.shape, self.like.place, self._dtype(layer)
         # ROI_PAC has no one-band floats; ISCE2 has two bands in the main file only.
         paired = dtype.kind == "f" and (
@@ -238,7 +263,8 @@ class OutputFiles:
                 )
             for rows, values in self._blocks(layer):
                 if paired:
-                    sizes = 1 if magnitude is None else np.abs(magnitude[rows, :])
+                    igram = layer.igram
+                    sizes = np.abs(igram[rows, :]) if igram and igram.dtype.kind == "c" else 1
                     values = np.hstack([np.where(values != 0, sizes, 0), values])
                 file.write(values.astype(stored).tobytes())
         code, bands = dtype.str[1:], 1 + paired

@@ -72,14 +72,6 @@ def open_zarr(path: Path, name: str | None, role: str) -> Raster:
             path, f"has the dimensions {tuple(axes)}: transpose it so that {axes[-1]} comes first"
         )
     nodata = float(np.real(fill)) if isinstance(fill, int | float | np.number) else None
-    chunks = sorted(file for file in (path / (name or "")).rglob("*") if file.is_file())
-    # Its newest file stands for it, so that a batch sees a change.
-    files = (path, max(chunks, key=lambda file: file.stat().st_mtime_ns))
-    raster = Raster(
-        ZarrArray(path, name or "", np.dtype(array.dtype), array.shape),
-        files,
-        "zarr",
-        place,
-        nodata,
-    )
+    values = ZarrArray(path, name or "", np.dtype(array.dtype), array.shape)
+    raster = Raster(values, (path, path / values.name), "zarr", place, nodata)
     return hdf5.unpacked(raster, array.attrs)

@@ -1,0 +1,122 @@
+"""A command's arguments in one form, whether they came as flags, wildcards or a table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from fringecut._cli.failures import UsageError
+from fringecut._files import names
+from fringecut._files.table import Table, read_table
+
+# The value of a flag, whose type click has checked.
+Flag = Any
+# For each flag that may name files, the role in which they are opened.
+ROLES = {
+    "coherence": "coherence",
+    "nlooks": "looks",
+    "mask": "mask",
+    "estimate": "phase",
+    "kz": "kz",
+    "reference": "height",
+}
+_NUMBERS = ("coherence", "nlooks", "kz", "baseline", "wavelength", "slant_range", "look_angle")
+# In the order of opening. A mask comes before an estimate, since it tells which zeros matter there.
+_COLUMNS = tuple(dict.fromkeys([*ROLES, *_NUMBERS]))
+_ENDINGS = {None: ".tif", "geotiff": ".tif", "hdf5": ".h5", "npy": ".npy"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`columns` has the files, and the numbers or names that come with them.
+
+    `settings` are the command's other flags, and the rest are those that all commands share.
+    """
+
+    command: str
+    columns: dict[str, list[Flag]]
+    settings: dict[str, Flag]
+    table: Table | None
+    output: str
+    format: str | None
+    force: bool
+    width: int | None
+    dtype: str | None
+    byte_order: str | None
+    sidecar: str | None
+    ignore_georeferencing: bool
+    plot: str | None
+    as_json: bool
+    threads: int | None
+    memory_limit: int | None = None
+    scheduler: str | None = None
+
+    @classmethod
+    def from_flags(cls, flags: dict[str, Flag]) -> Request:
+        context = click.get_current_context()
+        files = [name for text in flags.pop("file") for name in names.matching(text)]
+        columns: dict[str, list[Flag]] = {"file": files}
+        for name in [name for name in _COLUMNS if name in flags]:
+            given, source = flags.pop(name), context.get_parameter_source(name)
+            columns[name] = [] if source is ParameterSource.DEFAULT else [*_parsed(name, given)]
+        flags["table"] = table = flags["table"] and read_table(flags["table"])
+        for name in [name for name in columns if table and name in table.columns]:
+            if columns[name]:
+                raise UsageError(f"{name} is given both in the table and on the command line")
+            columns[name] = table.columns[name]
+        if not columns["file"]:
+            raise UsageError("name the files, or give --table")
+        shared = {field.name: flags.pop(field.name) for field in fields(cls) if field.name in flags}
+        return cls(str(context.command.name), columns, flags, **shared)
+
+    def members(self) -> list[Request]:
+        """A request for each file by itself."""
+        count = len(self.columns["file"])
+        for name, values in self.columns.items():
+            check_count(name, len(values) or 1, count)
+
+        def member(row: int) -> Request:
+            own = {name: each[row : row + 1] or each for name, each in self.columns.items()}
+            return replace(self, columns=own, table=self.table and self.table.row(row))
+
+        return list(map(member, range(count)))
+
+    def destination(self, kind: str, several: bool) -> str:
+        """-o, with a folder turned into a pattern. `several` results need one or the other."""
+        output = Path(self.output)
+        is_folder = output.is_dir() or self.output.endswith(("/", os.sep))
+        if names.is_pattern(self.output) or not (several or is_folder):
+            return self.output
+        if output.suffix and not is_folder:
+            raise UsageError(f"-o must be a folder or a pattern such as '{{stem}}.{kind}.tif'")
+        return str(output / f"{{stem}}.{kind}{_ENDINGS.get(self.format, '')}")
+
+    def path(self, pattern: str) -> Path:
+        """Filled in for the first file."""
+        return Path(names.filled(pattern, names.split(self.columns["file"][0])[0])).absolute()
+
+
+def check_count(name: str, found: int, wanted: int) -> None:
+    if found not in (1, wanted):
+        choice = f" or {wanted}" if wanted > 1 else ""
+        raise UsageError(f"give one --{name.replace('_', '-')}{choice}, not {found}")
+
+
+def _parsed(name: str, given: Flag) -> Iterator[float | str]:
+    """Repeated flags, and numbers with commas between them."""
+    for text in map(str, given if isinstance(given, tuple) else [given]):
+        numbers = []
+        with suppress(ValueError):
+            numbers = [float(part) for part in text.split(",") if name in _NUMBERS]
+        if not numbers and name not in ROLES:
+            raise UsageError(f"--{name.replace('_', '-')}: {text!r} is not a list of numbers")
+        # A coherence file may be named like 20210301_20210313, which Python reads as a number.
+        is_file = name == "coherence" and max(numbers, default=0) > 1 and Path(text).is_file()
+        yield from numbers if numbers and not is_file else [text]
