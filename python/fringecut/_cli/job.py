@@ -47,7 +47,7 @@ class Job(ABC):
         self.output, self.resumes = request.path(destination), names.is_pattern(destination)
         self.plot = request.path(request.plot) if request.plot else None
         self.outputs: list[OutputFiles] = []
-        self.stage = Stage([])
+        self.stage = Stage()
 
     @abstractmethod
     def open(self) -> None:
@@ -122,10 +122,10 @@ class Job(ABC):
         """Makes the hidden folders that `work` writes into."""
         if self.plot:
             pictures.check_format(self.plot)
-        self.stage = Stage(self.targets(), [file for each in self.outputs for file in each.stale()])
-        for target in self.stage.targets if self.resumes else ():
+        for target in self.targets() if self.resumes else ():
             target.parent.mkdir(parents=True, exist_ok=True)
-        self.stage.open(inputs)
+        stale = [file for output in self.outputs for file in output.stale()]
+        self.stage.open(self.targets(), inputs, stale)
 
     def scratch(self, name: str, dtype: type, *leading: int) -> RawArray:
         return self.stage.scratch(name, dtype, (*leading, *self.channels.inputs.main.shape))

@@ -10,7 +10,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -20,11 +20,8 @@ from fringecut._cli.job import Job
 from fringecut._cli.request import Request
 from fringecut._files import folders, names, sidecars, staging
 from fringecut._files.writing import Json
-from fringecut._tiling.cluster import Client
+from fringecut._tiling.cluster import Client, connected
 from fringecut._tiling.driver import Driver
-
-# How long a scheduler may take to answer, at the start or after it was lost.
-_CONNECT_SECONDS = 20
 
 
 def run(kind: type[Job], request: Request) -> int:
@@ -41,13 +38,13 @@ def run(kind: type[Job], request: Request) -> int:
     due = [job for job, summary in zip(jobs, early, strict=True) if not summary]
     failed = False
     with (
-        _cluster(request.scheduler if due else None) as client,
+        connected(request.scheduler) if request.scheduler and due else nullcontext() as client,
         terminal.progress_bar(kind.title) as progress,
         runtime.running(request.threads, progress),
         ExitStack() as stages,
     ):
         for job in due:
-            stages.callback(lambda job=job: job.stage.close())  # type: ignore[misc]
+            stages.callback(job.stage.close)
         worked = _worked(due, inputs, client, stages.enter_context(Driver(1, client)))
         for job, summary in zip(jobs, early, strict=True):
             failed |= _announce(job, summary or next(worked))
@@ -137,16 +134,3 @@ def _announce(job: Job, summary: Json) -> bool:
     elif sys.stderr.isatty() and not failed:
         terminal.say(f"{summary['output']}: {summary['status']}")
     return failed
-
-
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Client | None]:
-    if address is None:
-        yield None
-        return
-    try:
-        import distributed
-    except ImportError:
-        raise ImportError("--scheduler needs fringecut's [dask] extra") from None
-    with distributed.Client(address, timeout=_CONNECT_SECONDS) as client:  # type: ignore[no-untyped-call]
-        yield client

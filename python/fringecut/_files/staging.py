@@ -32,15 +32,16 @@ class Stage:
     The last target vouches for the others. The `stale` files go when the targets come.
     """
 
-    def __init__(self, targets: Sequence[Path], stale: Sequence[Path] = ()) -> None:
-        self.targets, self.stale = targets, stale
+    def __init__(self) -> None:
+        self.targets: Sequence[Path] = ()
+        self.stale: Sequence[Path] = ()
         self._folders: dict[Path, Path] = {}
         self._scratch_bytes = 0
 
-    def open(self, inputs: Identities) -> None:
+    def open(self, targets: Sequence[Path], inputs: Identities, stale: Sequence[Path] = ()) -> None:
         """Refuses, before any work, what could not be written or would replace an input."""
-        seen: set[Path] = set()
-        for target in [*self.targets, *self.stale]:
+        self.targets, self.stale, seen = targets, stale, set[Path]()
+        for target in [*targets, *stale]:
             if not target.parent.is_dir():
                 raise FileError(target, "its folder does not exist")
             if target.exists() and not target.is_file():
@@ -85,6 +86,7 @@ class Stage:
         # The file that vouches goes first and comes last, in case of `kill -9` or a power cut.
         old = [file for file in [*reversed(self.targets), *self.stale] if file.is_file()]
         moves = [(file, self.path(file).with_name(f".old-{file.name}")) for file in old]
+        # One rename is whole by itself.
         if len(self.targets) == 1 and not self.stale:
             moves = []
         moves += [(self.path(target), target) for target in self.targets]
@@ -118,8 +120,8 @@ def staged(targets: Sequence[Path], inputs: Iterable[Path]) -> Iterator[Stage]:
     """Publishes the targets at the end, unless an input has changed."""
     stamps = Stamps()
     stamps.add(filter(Path.is_file, inputs))
-    with closing(Stage(targets)) as stage:
-        stage.open(identities(stamps))
+    with closing(Stage()) as stage:
+        stage.open(targets, identities(stamps))
         with stamps.unchanged():
             yield stage
         stage.publish()

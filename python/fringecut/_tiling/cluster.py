@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
+import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from operator import itemgetter
@@ -23,6 +25,14 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.2
+# A scheduler that is frozen, or on a host that went down, closes no connection. So it is asked this
+# often, and is lost if it gives no answer for twice Dask's own limit for a silent connection.
+_ASKING_SECONDS, _SILENT_SECONDS = 5, 60
+# Long enough to fetch the largest tile over a slow link.
+_FETCH_SECONDS = 600
+# How long a scheduler may take to answer at the start of a command, and at its end.
+_CONNECT_SECONDS, _CLOSE_SECONDS = 20, 5
+_GONE = "the cluster's scheduler is gone"
 
 
 class Client(Protocol):
@@ -32,20 +42,47 @@ class Client(Protocol):
         self, task: Callable[..., object], /, *after: Any, pure: bool, key: str, priority: int
     ) -> Any: ...
 
-    def nthreads(self) -> Mapping[str, int]: ...
+    def nthreads(self, *, callback_timeout: float) -> Mapping[str, int]: ...
 
     def cancel(self, futures: list[Any], /) -> object: ...
 
 
+@contextmanager
+def connected(address: str) -> Iterator[Client]:
+    """A command's own client. Dask logs no traceback when it is lost, since the command tells."""
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError("--scheduler needs fringecut's [dask] extra") from None
+    log = logging.getLogger("distributed.client")
+    with ExitStack() as restore:
+        restore.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
+        try:
+            yield client
+        finally:
+            with suppress(Exception):
+                client.close(_CLOSE_SECONDS)
+
+
 def ahead(client: Client) -> int:
     """So many tasks are under way at a time, so that no worker waits for its next."""
-    return 2 * max(1, sum(client.nthreads().values()))
+    return 2 * max(1, _threads(client))
+
+
+def _threads(client: Client) -> int:
+    try:
+        return sum(client.nthreads(callback_timeout=_SILENT_SECONDS).values())
+    # A client raises many kinds, by how far it has got with closing.
+    except Exception as error:
+        raise ConnectionError(f"{_GONE}, or does not answer") from error
 
 
 def submit(client: Client, task: Callable[..., Result], *after: Future[Any]) -> Future[Result]:
     """Starts a task on the results of those that it comes `after`. Such a task goes first."""
     if getattr(client, "status", "running") != "running":
-        raise ConnectionError("the cluster's scheduler is gone")
+        raise ConnectionError(_GONE)
     key = f"fringecut-{uuid.uuid4().hex}"
     future = client.submit(_Sealed(task), *after, pure=False, key=key, priority=int(bool(after)))
     return cast("Future[Result]", future)
@@ -53,18 +90,23 @@ def submit(client: Client, task: Callable[..., Result], *after: Future[Any]) -> 
 
 def result(future: Future[Result]) -> Result:
     """Waits for it, and meanwhile lets the caller cancel."""
-    from distributed import KilledWorker
+    import distributed
 
     if not future.done():  # type: ignore[no-untyped-call]
-        done = Event()
+        done, asked = Event(), time.monotonic()
         future.add_done_callback(lambda _: done.set())  # type: ignore[no-untyped-call]
         while not (done.wait(_POLL_SECONDS) or future.done()):  # type: ignore[no-untyped-call]
             runtime.report(0)
+            if time.monotonic() > asked + _ASKING_SECONDS:
+                _threads(future.client)
+                asked = time.monotonic()
     try:
-        return future.result()
+        return future.result(_FETCH_SECONDS)
     except CancelledError as error:
-        raise ConnectionError("the cluster's scheduler is gone, or has cancelled a task") from error
-    except KilledWorker as error:
+        raise ConnectionError(f"{_GONE}, or has cancelled a task") from error
+    except distributed.TimeoutError as error:
+        raise ConnectionError(f"{_GONE}, or does not answer") from error
+    except distributed.KilledWorker as error:
         raise MemoryError(
             "workers of the cluster died again and again on one task: give them more memory, or "
             "lower memory_limit"
