@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import click
 import numpy as np
@@ -15,33 +15,27 @@ from fringecut._cli.channels import Channels
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
 from fringecut._cli.request import Flag, Request
+from fringecut._files.arrays import Computed
 from fringecut._files.writing import Json, Layer
 from fringecut._nlsar import estimator
 from fringecut._nlsar.samples import pairs
-from fringecut._tiling.arrays import Lazy
+from fringecut._tiling.arrays import Lazy, Plane
 from fringecut._tiling.cluster import Client
 
 # How the layers of the first pair are drawn.
 _STYLES = {"phase": "wrapped", "coherence": "share", "reflectivity": "power", "looks": "value"}
 
 
-@dataclass
-class _Derived(Lazy):
+def _derived(covariance: Lazy, quantity: str, images: Sequence[int]) -> Lazy:
     """The phase or coherence of a pair, or the reflectivity, from a covariance on disk."""
+    entries = [Plane(covariance, a * covariance.shape[0] + b) for a in images for b in images]
+    return Computed(partial(_quantity, quantity, len(images)), entries)
 
-    covariance: Lazy
-    quantity: str
-    images: Sequence[int]
 
-    def __post_init__(self) -> None:
-        self.shape, self.dtype = self.covariance.shape[2:], np.dtype(np.float32)
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        matrices = np.array(
-            [[self.covariance[a, b, rows, cols] for b in self.images] for a in self.images]
-        )
-        values = getattr(fringecut.Covariance(matrices, matrices[0, 0].real), self.quantity)
-        return np.asarray(values).reshape(matrices.shape[2:])
+def _quantity(name: str, order: int, *entries: Array) -> Array:
+    matrices = np.reshape(entries, (order, order, *entries[0].shape))
+    values = getattr(fringecut.Covariance(matrices, entries[0].real), name)
+    return np.asarray(values).reshape(entries[0].shape)
 
 
 def _sizes(name: str, default: Sequence[int], help: str) -> options.Decorator:
@@ -123,9 +117,7 @@ class _Nlsar(Job):
             memory_limit=self.request.memory_limit,
             client=client,
         )
-        images: dict[str, Lazy] = {
-            name: _Derived(covariance, *recipe) for name, recipe in self.derived.items()
-        }
+        images = {name: _derived(covariance, *recipe) for name, recipe in self.derived.items()}
         images["looks"] = looks
         findings: Json = {"valid": share_of(looks, np.isfinite), "images": order}
         units = {name: "radian" if name.startswith("phase") else "" for name in images}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -157,18 +158,14 @@ class Stacked(Lazy):
     image_shape: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        counts = [
-            int(np.prod(part.shape[:-2])) if isinstance(part, Lazy) else 1 for part in self.parts
-        ]
+        arrays = [part for part in self.parts if isinstance(part, Lazy)]
         self._planes = [
             (part, plane)
-            for part, count in zip(self.parts, counts, strict=True)
-            for plane in range(count)
+            for part in self.parts
+            for plane in range(math.prod(part.shape[:-2]) if isinstance(part, Lazy) else 1)
         ]
         self.shape = (len(self._planes), *self.image_shape)
-        self.dtype = np.result_type(
-            np.float32, *(part.dtype for part in self.parts if isinstance(part, Lazy))
-        )
+        self.dtype = np.result_type(np.float32, *(array.dtype for array in arrays))
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
         part, own = self._planes[plane]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fringecut._call.checks import Doubles
-from fringecut._files import dates, sidecars
+from fringecut._files import dates, folders, sidecars
 from fringecut._files.dates import Dates
 from fringecut._files.raster import Raster
 from fringecut._files.text import Fields, FileError
@@ -136,16 +136,11 @@ class Catalogue:
     """Finds an interferogram's files: among the named files and folders, or else beside it."""
 
     def __init__(self, named: Sequence[Path] = ()) -> None:
-        self._named = [
-            file.absolute()
-            for path in named
-            for file in (sorted(path.iterdir()) if path.is_dir() else [path])
-        ]
-        self._parameters: dict[Path, ImageParameters | FileError | None] = {}
+        found = (_files_in(path) if path.is_dir() else [path] for path in named)
+        self._named = [file.absolute() for files in found for file in files if file.is_file()]
 
     def _places(self, igram: Raster) -> list[list[Path]]:
-        beside = sorted(igram.files[0].parent.iterdir())
-        return [[file for file in files if file.is_file()] for files in (self._named, beside)]
+        return [self._named, _files_in(igram.files[0].parent)]
 
     def baseline(self, igram: Raster, days: Dates) -> Baseline | None:
         """The baseline in the file that has the interferogram's name, or else its dates."""
@@ -175,7 +170,7 @@ class Catalogue:
             return image.path == own, image.shape == igram.shape, image.dates == days[:1]
 
         for files in self._places(igram):
-            read = [self._read(file) for file in files if file.name.lower().endswith("par")]
+            read = [_parameters(file) for file in files if file.name.lower().endswith("par")]
             if usable := [image for image in read if isinstance(image, ImageParameters)]:
                 best = max(usable, key=fit)
                 for other in usable:
@@ -194,14 +189,19 @@ class Catalogue:
             f"has a baseline file, but no image parameter file (.par) beside it: {WAY_OUT}",
         )
 
-    def _read(self, path: Path) -> ImageParameters | FileError | None:
-        """None for the other files that end in par, such as those of a DEM."""
-        if path not in self._parameters:
-            self._parameters[path] = None
-            with suppress(FileError):
-                if "radar_frequency" in sidecars.gamma_fields(path):
-                    try:
-                        self._parameters[path] = ImageParameters.read(path)
-                    except FileError as error:
-                        self._parameters[path] = error
-        return self._parameters[path]
+
+@folders.once
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, folder.iterdir()))
+
+
+@folders.once
+def _parameters(path: Path) -> ImageParameters | FileError | None:
+    """None for the other files that end in par, such as those of a DEM."""
+    with suppress(FileError):
+        if "radar_frequency" in sidecars.gamma_fields(path):
+            try:
+                return ImageParameters.read(path)
+            except FileError as error:
+                return error
+    return None

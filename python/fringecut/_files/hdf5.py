@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -108,17 +109,23 @@ def open_hdf5(path: Path, name: str | None, role: str) -> Raster:
         fill = np.ravel(dataset.attrs.get("_FillValue", []))
         nodata = float(fill[0].real) if fill.size and fill.dtype.kind in "iufc" else None
         array: Lazy = Hdf5Array(path, dataset.name, dtype, dataset.shape)
-        if (
-            role == "mask"
-            and dtype.kind == "u"
-            and (product := _NISAR_MASK.fullmatch(dataset.name))
-        ):
+        product = _NISAR_MASK.fullmatch(dataset.name)
+        if product and role == "mask" and dtype.kind == "u":
             is_valid = partial(_nisar_valid, product[1] in ("RIFG", "RUNW", "GUNW"))
             array, nodata = Computed(is_valid, [array], np.dtype(bool)), None
         elif nodata is None and dataset.name.startswith(("/wrapPhase", "/unwrapPhase")):
             nodata = 0  # MintPy's
         raster = Raster(array, (path,), "hdf5", _place(dataset), nodata, tags=_tags(dataset))
         return unpacked(raster, dataset.attrs)
+
+
+@contextmanager
+def written(path: Path) -> Iterator[h5py.File]:
+    """Through a Python file, a failed write raises instead of leaving the library broken."""
+    import h5py
+
+    with path.open("w+b") as stream, h5py.File(stream, "w") as file:
+        yield file
 
 
 def unpacked(raster: Raster, attributes: Mapping[str, Any]) -> Raster:
@@ -145,9 +152,8 @@ def _place(dataset: h5py.Dataset) -> Place:
     if "geotransform" in attributes:
         return Place(tuple(map(float, attributes["geotransform"])), attributes.get("crs"))
     if "X_FIRST" in attributes:
-        fields = Fields(Path(dataset.file.filename))
-        fields.update((key.lower(), _text(value)) for key, value in attributes.items())
-        return sidecars.roi_pac_place(fields)
+        entries = ((key, _text(value)) for key, value in attributes.items())
+        return sidecars.roi_pac_place(Fields(Path(dataset.file.filename), entries))
     places = (
         place_by_axes(owner, dataset.shape) for owner in (group, group.parent, group.parent.parent)
     )
@@ -157,11 +163,8 @@ def _place(dataset: h5py.Dataset) -> Place:
 def place_by_axes(group: Any, shape: tuple[int, ...]) -> Place | None:
     """From the coordinates of this image's pixel centres, if a group of h5py or zarr has them."""
     for across, down in _AXES:
-        if (
-            across in group
-            and down in group
-            and group[down].shape + group[across].shape == tuple(shape[-2:])
-        ):
+        is_named = across in group and down in group
+        if is_named and group[down].shape + group[across].shape == tuple(shape[-2:]):
             x, y = (np.asarray(group[name][:], float) for name in (across, down))
             dx, dy = (float(each[-1] - each[0]) / max(len(each) - 1, 1) for each in (x, y))
             crs = _crs(group) or (LATITUDE_LONGITUDE if across.startswith("lon") else None)

@@ -54,23 +54,13 @@ def isce_xml(
 def isce_vrt(
     name: str, shape: tuple[int, ...], dtype: str, bands: int, place: Place, units: str
 ) -> str:
-    root, size = (
-        Element("VRTDataset", rasterXSize=str(shape[1]), rasterYSize=str(shape[0])),
-        int(dtype[1:]),
-    )
+    root = Element("VRTDataset", rasterXSize=str(shape[1]), rasterYSize=str(shape[0]))
+    size, kind = int(dtype[1:]), {"dataType": _GDAL_TYPES[dtype], "subClass": "VRTRawRasterBand"}
     if place.transform is not None:
-        SubElement(root, "GeoTransform").text = ", ".join(
-            str(float(value)) for value in place.transform
-        )
+        SubElement(root, "GeoTransform").text = ", ".join(map(str, map(float, place.transform)))
         SubElement(root, "SRS").text = place.crs
     for index in range(bands):
-        band = SubElement(
-            root,
-            "VRTRasterBand",
-            dataType=_GDAL_TYPES[dtype],
-            band=str(index + 1),
-            subClass="VRTRawRasterBand",
-        )
+        band = SubElement(root, "VRTRasterBand", kind, band=str(index + 1))
         SubElement(band, "SourceFilename", relativeToVRT="1").text = name
         layout = {
             "ByteOrder": "LSB" if sys.byteorder == "little" else "MSB",
@@ -110,15 +100,12 @@ def roi_pac(
     if (corner := _north_up(place)) is not None:
         fields |= dict(zip(("x_first", "x_step", "y_first", "y_step"), corner, strict=True))
         if (code := place.epsg()) is not None:
-            fields |= dict.fromkeys(
-                ("x_unit", "y_unit"), "degrees" if 4000 <= code < 5000 else "meters"
-            ) | {"epsg": code}
+            unit = "degrees" if 4000 <= code < 5000 else "meters"
+            fields |= {"x_unit": unit, "y_unit": unit, "epsg": code}
             fields.pop("projection", None)
             if code in ROI_PAC_SYSTEMS:
-                fields |= {
-                    "projection": "LL" if code == 4326 else f"UTM{code % 100}",
-                    "datum": "WGS84",
-                }
+                fields["projection"] = "LL" if code == 4326 else f"UTM{code % 100}"
+                fields["datum"] = "WGS84"
     return "".join(f"{key.upper():<24} {value}\n" for key, value in fields.items())
 
 
@@ -137,13 +124,8 @@ def gamma(shape: tuple[int, ...], dtype: str, place: Place, units: str, record: 
             "width": shape[1],
             "nlines": shape[0],
         }
-        fields |= dict(
-            zip(
-                (f"corner_{across}", f"post_{across}", f"corner_{down}", f"post_{down}"),
-                corner,
-                strict=True,
-            )
-        )
+        keys = (f"corner_{across}", f"post_{across}", f"corner_{down}", f"post_{down}")
+        fields |= dict(zip(keys, corner, strict=True))
         fields[CENTRE_KEY] = "centre"
         if code is not None:
             fields["EPSG"] = code

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from fringecut._call.checks import Array, Sliceable
+from fringecut._files import hdf5
 from fringecut._files.arrays import Stacked
 from fringecut._files.conventions import avoiding_zero
 from fringecut._files.names import split
@@ -76,12 +77,7 @@ class IfgramStack:
         """All of the file, with this phase and these components for the pairs in use."""
         import h5py
 
-        # Through a Python file, a failed write raises instead of leaving the library broken.
-        with (
-            h5py.File(self.path, "r") as old,
-            target.open("w+b") as stream,
-            h5py.File(stream, "w") as new,
-        ):
+        with h5py.File(self.path, "r") as old, hdf5.written(target) as new:
             new.attrs.update({"FILE_TYPE": "ifgramStack", **old.attrs, RECORD_KEY: record})
             for name in old.keys() - {UNWRAPPED, COMPONENTS}:
                 old.copy(name, new)

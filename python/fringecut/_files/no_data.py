@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -40,11 +41,8 @@ def cleaned(raster: Raster, role: str, extents: Sequence[Lazy]) -> Lazy:
     scale = 1 / 255 if role == "coherence" and in_bytes else 1.0
     if scale != 1 or not (nodata is None or np.isnan(nodata)):
         values = scaled(values, nodata, scale)
-    if (
-        role not in ("igram", "slc", "phase", "coherence", "height", "kz", "mask")
-        or values.dtype.kind in "bu"
-        or (values.dtype.itemsize == 1 and role == "mask")
-    ):
+    is_flags = values.dtype.kind in "bu" or (values.dtype.itemsize == 1 and role == "mask")
+    if is_flags or role == "looks":
         return values
     if role in ("igram", "slc") and values.dtype.kind == "i":
         return values
@@ -71,13 +69,8 @@ def _sample(phase: Lazy) -> Array:
     """Some rows of each image."""
     (rows, cols), planes = phase.shape[-2:], int(np.prod(phase.shape[:-2]))
     chosen = np.unique(np.linspace(0, rows - 1, max(_ROWS // planes, 3)).astype(int)).tolist()
-    return np.vstack(
-        [
-            phase.read(n, slice(row, row + 1), slice(0, cols))
-            for n in range(planes)
-            for row in chosen
-        ]
-    )
+    lines = product(range(planes), (slice(row, row + 1) for row in chosen))
+    return np.vstack([phase.read(plane, row, slice(0, cols)) for plane, row in lines])
 
 
 def _has_margin(lines: Array) -> bool:
@@ -88,10 +81,8 @@ def _has_margin(lines: Array) -> bool:
     # A drawing comes down to its level ground smoothly, and its curvature keeps its sign.
     known = np.isfinite(lines) & ~zero
     shore = known & ndimage.binary_dilation(zero, np.ones((1, 3)))
-    beside, bends = (
-        np.abs(lines[shore if shore.any() else known]),
-        np.sign(np.diff(lines[known], 2)),
-    )
+    beside = np.abs(lines[shore if shore.any() else known])
+    bends = np.sign(np.diff(lines[known], 2))
     return bool(np.sum(bends[1:] * bends[:-1]) <= 0 or np.median(beside) > _STEP)
 
 

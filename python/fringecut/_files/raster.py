@@ -32,15 +32,10 @@ class Place:
     def north_up(
         cls, x: float | None, dx: float | None, y: float | None, dy: float | None, crs: str | None
     ) -> Place:
-        if (
-            x is None
-            or y is None
-            or not dx
-            or not dy
-            or not abs(x) + abs(dx) + abs(y) + abs(dy) < 1e12
-        ):
+        if x is None or y is None or not dx or not dy:
             return cls()
-        return cls((x, dx, 0.0, y, 0.0, dy), crs)
+        is_finite = abs(x) + abs(dx) + abs(y) + abs(dy) < 1e12
+        return cls((x, dx, 0.0, y, 0.0, dy), crs) if is_finite else cls()
 
     def from_centres(self) -> Place:
         """The place, if its numbers were those of the first pixel's centre."""

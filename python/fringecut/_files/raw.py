@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from fringecut._call.checks import Array
 from fringecut._files import sidecars
+from fringecut._files.arrays import from_parts
 from fringecut._files.raster import Raster
 from fringecut._files.sidecars import Layout
 from fringecut._files.text import FileError
@@ -49,7 +52,7 @@ def open_raw(
                 "name another header with --sidecar",
             )
     elif like is not None:
-        shared = like.format if like.format in ("isce", "roipac", "gamma") else "raw"
+        shared = like.format if like.format in sidecars.PROCESSORS else "raw"
         layout = Layout(shared, like.shape[1], like.shape[0], byte_order=like.byte_order)
     elif hints.width is not None:
         layout = Layout("raw", hints.width)
@@ -61,13 +64,8 @@ def open_raw(
     if path.name.lower().endswith(".snaphu.img") and not hints.byte_order:
         # SNAP's export is in native order whatever its header says.
         order = "big" if _oddness(path, "big", 0) < _oddness(path, "little", 0) else "little"
-    layout = _completed(
-        path,
-        size,
-        role,
-        replace(layout, byte_order=order),
-        hints.dtype if role == "igram" else None,
-    )
+    dtype = hints.dtype if role == "igram" else None
+    layout = _completed(path, size, role, replace(layout, byte_order=order), dtype)
     if layout.dtype in ("f4", "c8") and not hints.byte_order:
         other = "big" if order == "little" else "little"
         if _oddness(path, order, layout.offset) > _oddness(path, other, layout.offset) + 0.1:
@@ -76,7 +74,7 @@ def open_raw(
             )
     # These processors write zero where there is no phase. We do so in all our layers of floats.
     blanks = role in ("igram", "phase") or (layout.ours and layout.dtype == "f4")
-    blank = 0.0 if blanks and layout.format in ("isce", "roipac", "gamma", "uavsar") else None
+    blank = 0.0 if blanks and layout.format in (*sidecars.PROCESSORS, "uavsar") else None
     nodata = blank if layout.nodata is None else layout.nodata
     files = (path,) if header is None else (path, header)
     # A header that was chosen for its size may be that of another date.
@@ -89,12 +87,8 @@ def _is_for_another_grid(path: Path, header: Path, like: Raster) -> bool:
     """GAMMA names radar and geocoded files alike, so a header of that stem may be either's."""
     if header.stem == path.name or header.suffix.lower() not in (".par", ".off", ".ann"):
         return False
-    layout, pixels = sidecars.parse(header, path), like.shape[0] * like.shape[1]
-    return (layout.rows, layout.cols) != like.shape and path.stat().st_size in (
-        pixels,
-        4 * pixels,
-        8 * pixels,
-    )
+    layout, depth = sidecars.parse(header, path), path.stat().st_size / math.prod(like.shape)
+    return (layout.rows, layout.cols) != like.shape and depth in (1, 4, 8)
 
 
 def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:
@@ -119,16 +113,13 @@ def _gamma_header(path: Path, size: int, width: int | None) -> Path | None:
 def _floats(path: Path, order: str, offset: int) -> Array:
     """Values from several places in the file."""
     length = max(0, path.stat().st_size - offset)
+    starts = {length * part // 8 // _SAMPLE_BYTES * _SAMPLE_BYTES for part in range(8)}
+    chunks = []
     with path.open("rb") as file:
-        chunks = []
-        for start in sorted(
-            {length * part // 8 // _SAMPLE_BYTES * _SAMPLE_BYTES for part in range(8)}
-        ):
+        for start in sorted(starts):
             file.seek(offset + start)
             chunks.append(file.read(min(_SAMPLE_BYTES, length - start) // 8 * 8))
-    return np.frombuffer(
-        b"".join(chunks), np.dtype("f4").newbyteorder("<" if order == "little" else ">")
-    )
+    return np.frombuffer(b"".join(chunks), "<f4" if order == "little" else ">f4")
 
 
 def _oddness(path: Path, order: str, offset: int) -> float:
@@ -151,10 +142,8 @@ def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | No
         elif depth is not None:
             kind, bands = {1: ("u1", 1), 2: ("i2", 1), 8: ("f4", 2)}.get(int(depth), ("f4", 1))
         else:
-            kind, bands = (
-                ("c8" if role == "igram" and _holds_complex(path, size, layout) else "f4"),
-                1,
-            )
+            is_complex = role == "igram" and _holds_complex(path, size, layout)
+            kind, bands = "c8" if is_complex else "f4", 1
             if kind == "f4" and ending == ".unw" and layout.bands is None:
                 raise FileError(
                     path,
@@ -162,11 +151,8 @@ def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | No
                     "--sidecar",
                 )
         layout = replace(layout, dtype=kind, bands=layout.bands or bands)
-    line = (
-        layout.cols
-        * (layout.bands or 1)
-        * (4 if layout.dtype == "ci2" else np.dtype(layout.dtype).itemsize)
-    )
+    sample = 4 if layout.dtype == "ci2" else np.dtype(layout.dtype).itemsize
+    line = layout.cols * (layout.bands or 1) * sample
     if size <= 0 or size % line or layout.rows not in (None, size // line):
         rows = f"{layout.rows} rows" if layout.rows else "whole rows"
         raise FileError(
@@ -182,9 +168,8 @@ def _holds_complex(path: Path, size: int, layout: Layout) -> bool:
     if path.suffix.lower() in _COMPLEX_ENDINGS | _REAL_ENDINGS:
         return path.suffix.lower() in _COMPLEX_ENDINGS
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(_floats(path, layout.byte_order or "little", layout.offset)).astype(
-            float
-        )
+        stored = _floats(path, layout.byte_order or "little", layout.offset)
+        values = np.nan_to_num(stored).astype(float)
     if np.abs(values).max(initial=0) > 3 * np.pi:
         return True
     # Real and imaginary parts alternate, so complex values resemble their second neighbour more.
@@ -203,7 +188,11 @@ def _array(path: Path, layout: Layout, all_bands: bool) -> Lazy:
     mark = "<" if layout.byte_order == "little" else ">"
     rows, cols, bands = layout.rows or 0, layout.cols, layout.bands or 1
     if layout.dtype == "ci2":
-        return _ShortComplex(RawArray(path, np.dtype(mark + "i2"), (rows, 2 * cols)))
+        # GAMMA's SCOMPLEX: pairs of 16-bit integers.
+        part = partial(
+            RawArray, path, np.dtype(mark + "i2"), (rows, cols), strides=(0, 4 * cols, 4)
+        )
+        return from_parts(part(offset=0), part(offset=2))
     dtype = np.dtype(f"{mark}{layout.dtype}")
     steps = {
         "bsq": (rows * cols, cols, 1),
@@ -211,27 +200,7 @@ def _array(path: Path, layout: Layout, all_bands: bool) -> Lazy:
         "bip": (1, bands * cols, bands),
     }[layout.interleave]
     plane, line, sample = (dtype.itemsize * step for step in steps)
-    if bands == 1 or (bands == 2 and dtype.kind != "c" and not all_bands):
-        # Of two real bands, the first is the magnitude.
-        return RawArray(
-            path, dtype, (rows, cols), layout.offset + (bands - 1) * plane, (plane, line, sample)
-        )
-    return RawArray(path, dtype, (bands, rows, cols), layout.offset, (plane, line, sample))
-
-
-class _ShortComplex(Lazy):
-    """GAMMA's SCOMPLEX: pairs of 16-bit integers."""
-
-    def __init__(self, parts: RawArray) -> None:
-        self.parts, self.dtype, self.shape = (
-            parts,
-            np.dtype(np.complex64),
-            (parts.shape[0], parts.shape[1] // 2),
-        )
-
-    def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        return (
-            self.parts.read(plane, rows, slice(2 * cols.start, 2 * cols.stop))
-            .astype(np.float32)
-            .view(np.complex64)
-        )
+    # Of two real bands, the first is the magnitude.
+    last_only = bands == 1 or (bands == 2 and dtype.kind != "c" and not all_bands)
+    shape, skipped = ((rows, cols), bands - 1) if last_only else ((bands, rows, cols), 0)
+    return RawArray(path, dtype, shape, layout.offset + skipped * plane, (plane, line, sample))

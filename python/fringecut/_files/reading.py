@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.lib import format as npy
 
 from fringecut._call import journal
 from fringecut._files import hdf5, no_data, resampling, sidecars
@@ -61,11 +62,8 @@ def _open_file(
         mark = file.read(6)
     virtual, ending = path.with_name(path.name + ".vrt"), path.suffix.lower()
     # UAVSAR's raw files end like GMT's grids.
-    raw_grid = (
-        ending == ".grd"
-        and mark[:4] != b"\x89HDF"
-        and (hints.sidecar or hints.width or sidecars.beside(path))
-    )
+    may_be_raw = ending == ".grd" and mark[:4] != b"\x89HDF"
+    raw_grid = may_be_raw and (hints.sidecar or hints.width or sidecars.beside(path))
     if mark[:4] in _GDAL_MARKS or (ending in _GDAL_ENDINGS and not raw_grid):
         return _open_gdal(path, dataset, role, band)
     if mark[:4] == b"\x89HDF" or ending in (".h5", ".hdf5", ".he5"):
@@ -89,12 +87,10 @@ def _plane(raster: Raster, band: int | None) -> Raster:
         return raster
     _check_band(raster.files[0], band, raster.planes)
     days = hdf5.dates_beside(raster)
-    tags = (
-        {"date12" if len(days[0]) == 2 else "date": "_".join(days[band - 1])}
-        if len(days) == raster.planes
-        else {}
-    )
-    return replace(raster, array=Plane(raster.array, band - 1), tags=raster.tags | tags)
+    tags = dict(raster.tags)
+    if len(days) == raster.planes:
+        tags["date12" if len(days[0]) == 2 else "date"] = "_".join(days[band - 1])
+    return replace(raster, array=Plane(raster.array, band - 1), tags=tags)
 
 
 def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster:
@@ -122,13 +118,10 @@ def _with_other_part(raster: Raster, opened: Callable[[Path], Raster]) -> Raster
 def _open_npy(path: Path) -> Raster:
     try:
         with path.open("rb") as file:
-            version = np.lib.format.read_magic(file)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if version == (1, 0)
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, fortran, dtype = read(file)
+            if npy.read_magic(file) == (1, 0):
+                shape, fortran, dtype = npy.read_array_header_1_0(file)
+            else:
+                shape, fortran, dtype = npy.read_array_header_2_0(file)
             offset = file.tell()
     except Exception as error:  # NumPy's parser raises many kinds.
         raise FileError(path, f"is not a .npy file: {error}") from None
@@ -136,11 +129,8 @@ def _open_npy(path: Path) -> Raster:
         raise FileError(path, f"must hold an image of numbers, not shape {shape} of {dtype}")
     if path.stat().st_size < offset + dtype.itemsize * np.prod(shape, dtype=float):
         raise FileError(path, f"is too short for its shape {shape}")
-    return Raster(
-        NpyArray(path, dtype, shape) if fortran else RawArray(path, dtype, shape, offset),
-        (path,),
-        "npy",
-    )
+    array = NpyArray(path, dtype, shape) if fortran else RawArray(path, dtype, shape, offset)
+    return Raster(array, (path,), "npy")
 
 
 def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) -> Raster:
@@ -164,14 +154,11 @@ def _open_gdal(path: Path, variable: str | None, role: str, band: int | None) ->
         if band is not None:
             _check_band(path, band, dataset.count)
             bands = [band]
-        elif role in ("igram", "slc") and (parts := _snap_parts(titles)):
-            bands = parts[0]
-        elif (
-            role in ("igram", "slc")
-            and _SNAP_BAND.match(titles[0])
-            and not _SNAP_PART.match(path.name)
-        ):
-            raise FileError(path, f"holds {titles[0]} without the other part: export both")
+        elif role in ("igram", "slc"):
+            if parts := _snap_parts(titles):
+                bands = parts[0]
+            elif _SNAP_BAND.match(titles[0]) and not _SNAP_PART.match(path.name):
+                raise FileError(path, f"holds {titles[0]} without the other part: export both")
         dtype = np.dtype(dataset.dtypes[bands[0] - 1].replace("complex_int16", "complex64"))
         scaled = (dataset.scales[bands[-1] - 1], dataset.offsets[bands[-1] - 1]) != (1, 0)
         shape = (len(bands), *dataset.shape)[len(bands) == 1 :]
@@ -200,11 +187,8 @@ def _bands(dataset: rasterio.DatasetReader, titles: list[str], role: str) -> lis
         return named
     # In a raw file's two real bands, the first is the magnitude.
     paired = len(bands) == 2 and "complex" not in dataset.dtypes[0] and role != "kz"
-    return (
-        bands[1:]
-        if paired and (dataset.driver == "VRT" or role in ("coherence", "phase"))
-        else bands
-    )
+    has_magnitude = dataset.driver == "VRT" or role in ("coherence", "phase")
+    return bands[1:] if paired and has_magnitude else bands
 
 
 def _snap_parts(titles: list[str]) -> tuple[list[int], list[int]] | None:

@@ -16,6 +16,7 @@ from fringecut._files import folders, uavsar
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
 from fringecut._files.text import Fields, FileError, read_text
 
+PROCESSORS = ("isce", "roipac", "gamma")
 RECORD_KEY = "fringecut_record"
 # Our GAMMA headers have this key. Those of the first release lack it, and name the outer corner.
 CENTRE_KEY = "corner_of_pixel"
@@ -93,19 +94,12 @@ def _parsed(path: Path, text: str) -> Layout:
     if re.search(r"^[ \t]*samples\s*=", text, re.IGNORECASE | re.MULTILINE):
         return _envi(path, text)
     if re.search(r"^[ \t]*width[ \t]+[^:\s]", text, re.IGNORECASE | re.MULTILINE):
-        return _roi_pac(_fields(path, text, r"^[ \t]*(\w+)[ \t]+(.*)$"))
+        return _roi_pac(Fields.from_lines(path, text, r"^[ \t]*(\w+)[ \t]+(.*)$"))
     return _gamma(gamma_fields(path))
 
 
 def gamma_fields(path: Path) -> Fields:
-    return _fields(path, read_text(path), r"^[ \t]*([\w()]+)[ \t]*:(.*)$")
-
-
-def _fields(path: Path, text: str, pattern: str) -> Fields:
-    fields = Fields(path)
-    for key, value in re.findall(pattern, text, re.MULTILINE):
-        fields[" ".join(key.lower().split())] = value.strip()
-    return fields
+    return Fields.from_lines(path, read_text(path), r"^[ \t]*([\w()]+)[ \t]*:(.*)$")
 
 
 def _width(fields: Fields, *keys: str) -> int:
@@ -131,22 +125,20 @@ def _utm(zone: int | None, south: bool) -> str | None:
     return None if zone is None else f"EPSG:{(32700 if south else 32600) + zone}"
 
 
+def _epsg(fields: Fields) -> str | None:
+    return f"EPSG:{fields.count('epsg')}" if (fields.word("epsg") or "").isdecimal() else None
+
+
 def roi_pac_place(fields: Fields) -> Place:
     """MintPy's attributes have the same keys. X_FIRST and Y_FIRST are the outer corner."""
     zone = re.fullmatch(r"(\d+)([NS]?)", (fields.word("utm_zone") or "").upper())
     crs = _utm(int(zone[1]), zone[2] == "S") if zone else None
     if named := re.fullmatch(r"UTM(\d+)", (fields.word("projection") or "").upper()):
         crs = crs or _utm(int(named[1]), False)
-    if (fields.word("epsg") or "").isdecimal():
-        crs = f"EPSG:{fields.count('epsg')}"
-    corner = [fields.number(key) for key in ("x_first", "x_step", "y_first", "y_step")]
-    if (
-        crs is None
-        and (fields.word("x_unit") or "deg").lower().startswith("deg")
-        and abs(corner[2] or 0) <= 90
-    ):
-        crs = LATITUDE_LONGITUDE
-    return Place.north_up(corner[0], corner[1], corner[2], corner[3], crs)
+    x, dx, y, dy = map(fields.number, ("x_first", "x_step", "y_first", "y_step"))
+    in_degrees = (fields.word("x_unit") or "deg").lower().startswith("deg") and abs(y or 0) <= 90
+    crs = _epsg(fields) or crs or (LATITUDE_LONGITUDE if in_degrees else None)
+    return Place.north_up(x, dx, y, dy, crs)
 
 
 def _roi_pac(fields: Fields) -> Layout:
@@ -164,20 +156,15 @@ def _roi_pac(fields: Fields) -> Layout:
 def _gamma(fields: Fields) -> Layout:
     crs: str | None = LATITUDE_LONGITUDE
     if "corner_east" in fields:
-        zone = (
-            fields.count("projection_zone", least=0)
-            if (fields.word("dem_projection") or "").upper() == "UTM"
-            else None
-        )
+        is_utm = (fields.word("dem_projection") or "").upper() == "UTM"
+        zone = fields.count("projection_zone", least=0) if is_utm else None
         crs = _utm(zone, bool(fields.number("false_northing")))
-    if (fields.word("epsg") or "").isdecimal():
-        crs = f"EPSG:{fields.count('epsg')}"
     place = Place.north_up(
         fields.number("corner_lon", "corner_east"),
         fields.number("post_lon", "post_east"),
         fields.number("corner_lat", "corner_north"),
         fields.number("post_lat", "post_north"),
-        crs,
+        _epsg(fields) or crs,
     )
     if CENTRE_KEY in fields or RECORD_KEY not in fields:
         place = place.from_centres()
@@ -188,7 +175,7 @@ def _gamma(fields: Fields) -> Layout:
 
 
 def _envi(path: Path, text: str) -> Layout:
-    fields = _fields(path, text, r"^([\w \t]+)=[ \t]*(\{[^}]*\}|.*)")
+    fields = Fields.from_lines(path, text, r"^([\w \t]+)=[ \t]*(\{[^}]*\}|.*)")
     return Layout(
         "envi",
         _width(fields, "samples"),
@@ -216,13 +203,8 @@ def _envi_place(fields: Fields) -> Place:
     if turned:
         raise FileError(fields.path, "map info is rotated: convert the file to GeoTIFF")
     crs = fields.get("coordinate system string", "").strip("{} ") or crs
-    return Place.north_up(
-        x - (col - 1) * dx,
-        dx,
-        y + (row - 1) * dy,
-        -dy,
-        crs or (LATITUDE_LONGITUDE if "lat" in parts[0] else None),
-    )
+    crs = crs or (LATITUDE_LONGITUDE if "lat" in parts[0] else None)
+    return Place.north_up(x - (col - 1) * dx, dx, y + (row - 1) * dy, -dy, crs)
 
 
 def _name(element: ElementTree.Element) -> str:
@@ -234,11 +216,8 @@ def _name(element: ElementTree.Element) -> str:
 def _isce_crs(path: Path, step: float) -> str | None:
     """The header names none. ISCE2 itself geocodes to degrees; else the .vrt beside it may tell."""
     virtual = path.with_suffix(".vrt")
-    named = (
-        re.search(r"<SRS[^>]*>(.+?)</SRS>", read_text(virtual), re.DOTALL)
-        if virtual.is_file()
-        else None
-    )
+    text = read_text(virtual) if virtual.is_file() else ""
+    named = re.search(r"<SRS[^>]*>(.+?)</SRS>", text, re.DOTALL)
     return unescape(named[1]) if named else LATITUDE_LONGITUDE if abs(step) < 1 else None
 
 
@@ -257,13 +236,10 @@ def _isce(path: Path, text: str) -> Layout:
                 (child.text for child in entry if child.tag.lower() == "value"), entry.text
             )
             fields[prefix + _name(entry)] = (value or "").strip()
-    corner = [
-        fields.number(f"coordinate{axis}.{key}")
-        for axis in (1, 2)
-        for key in ("startingvalue", "delta")
-    ]
+    keys = [f"coordinate{axis}.{key}" for axis in (1, 2) for key in ("startingvalue", "delta")]
+    x, dx, y, dy = map(fields.number, keys)
     # Radar coordinates count pixels.
-    geocoded = 0 < abs(corner[1] or 0) < 1 or (corner[3] or 0) < 0
+    geocoded = 0 < abs(dx or 0) < 1 or (dy or 0) < 0
     return Layout(
         "isce",
         _width(fields, "width", "coordinate1.size"),
@@ -272,9 +248,5 @@ def _isce(path: Path, text: str) -> Layout:
         fields.count("number_bands") or 1,
         _one_of(fields, "scheme", _INTERLEAVES, "bip"),
         _one_of(fields, "byte_order", {"l": "little", "b": "big"}, "l"),
-        place=Place.north_up(
-            corner[0], corner[1], corner[2], corner[3], _isce_crs(path, corner[1] or 0)
-        )
-        if geocoded
-        else Place(),
+        place=Place.north_up(x, dx, y, dy, _isce_crs(path, dx or 0)) if geocoded else Place(),
     )

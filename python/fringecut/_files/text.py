@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import math
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 _MARKS = (
@@ -44,9 +46,14 @@ def read_text(path: Path) -> str:
 class Fields(dict[str, str]):
     """A header's values by lower-case key."""
 
-    def __init__(self, path: Path) -> None:
-        super().__init__()
+    def __init__(self, path: Path, entries: Iterable[tuple[str, str]] = ()) -> None:
+        super().__init__((" ".join(key.lower().split()), value.strip()) for key, value in entries)
         self.path = path
+
+    @staticmethod
+    def from_lines(path: Path, text: str, pattern: str) -> Fields:
+        """The pattern has a group for the key and one for the value."""
+        return Fields(path, re.findall(pattern, text, re.MULTILINE))
 
     def word(self, *keys: str) -> str | None:
         """The first word of the first of these keys that has one."""

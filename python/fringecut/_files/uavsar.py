@@ -12,7 +12,7 @@ from pathlib import Path
 from fringecut._files.raster import LATITUDE_LONGITUDE, Place
 from fringecut._files.text import Fields, FileError, read_text
 
-_LINE = re.compile(r"^([^;=(\n]+)\([^)\n]*\)[ \t]*=([^;\n]*)", re.MULTILINE)
+_LINE = r"^([^;=(\n]+)\([^)\n]*\)[ \t]*=([^;\n]*)"
 # For each number of the ground-range grid, its short key and its long one.
 _GROUND = {
     "set_rows": "latitude lines",
@@ -37,10 +37,7 @@ def is_annotation(path: Path) -> bool:
 
 def grid(path: Path, text: str, data: Path | None) -> tuple[int, int, Place, str]:
     """The rows, the columns, the place and the byte order of the `data` file."""
-    fields = Fields(path)
-    fields.update(
-        (" ".join(key.lower().split()), value.strip()) for key, value in _LINE.findall(text)
-    )
+    fields = Fields.from_lines(path, text, _LINE)
     order = "big" if "big" in fields.get("val_endi", "").lower() else "little"
     if data is not None and data.suffix.lower() == ".grd":
         keys = [

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from html import unescape
@@ -18,11 +18,11 @@ from pathlib import Path
 import numpy as np
 
 from fringecut._call.checks import Array, Sliceable
-from fringecut._files import headers, sidecars
+from fringecut._files import hdf5, headers, sidecars
 from fringecut._files.arrays import gdal
 from fringecut._files.conventions import avoiding_zero
 from fringecut._files.raster import Raster
-from fringecut._files.sidecars import RECORD_KEY
+from fringecut._files.sidecars import PROCESSORS, RECORD_KEY
 from fringecut._files.staging import Stage
 from fringecut._files.text import FileError
 from fringecut._tiling.arrays import DType, Lazy
@@ -32,7 +32,6 @@ Json = dict[str, object]
 
 FORMATS = ("geotiff", "isce", "roipac", "gamma", "hdf5", "npy", "raw")
 _BY_ENDING = {".tif": "geotiff", ".tiff": "geotiff", ".h5": "hdf5", ".hdf5": "hdf5", ".npy": "npy"}
-_PROCESSORS = ("isce", "roipac", "gamma")
 # The sidecars of each file. The last holds the record.
 _SIDECARS = {"isce": (".vrt", ".xml"), "roipac": (".rsc",), "gamma": (".par",), "raw": (".hdr",)}
 # The reference systems that GDAL finds in a header, and the file that it needs for any other.
@@ -43,12 +42,17 @@ _WITH_RECORD = {".xml": (".vrt",), ".rsc": (".vrt",), ".par": (), ".json": (".hd
 _GDAL_CACHES = (".aux.xml", ".ovr", ".msk")
 # GDAL drops a leading space and splits at a backslash. XML has no control characters or raw bytes.
 _NOT_IN_VRT = re.compile(r"^ |[\\\x00-\x1f\ud800-\udfff]")
+_BYTE_ORDERS = {"gamma": ">", "roipac": "<"}
 _MOST_BYTE_LABELS = 127
 
 
 def as_word(record: Json) -> str:
     """Without spaces or line breaks, a record is one word in any header."""
     return json.dumps(record, separators=(",", ":")).replace(" ", "\\u0020")
+
+
+def _blank(dtype: DType) -> float:
+    return np.nan if dtype.kind == "f" else 0
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class OutputFiles:
     ) -> OutputFiles:
         ending = path.suffix.lower()
         if format is None and ending in (".unw", ".hgt"):
-            format = like.format if like.format in _PROCESSORS else "isce"
+            format = like.format if like.format in PROCESSORS else "isce"
         if format is None and ending in (".grd", ".nc", ".vrt", ".png", ".zarr"):
             raise FileError(
                 path, f"this format is not written: use .tif, or --format {'|'.join(FORMATS)}"
@@ -152,22 +156,20 @@ class OutputFiles:
             with h5py.File(path, "r") as file:
                 return str(file.attrs[RECORD_KEY])
         text = path.read_text("utf-8")
-        if self.format in _PROCESSORS:
+        if self.format in PROCESSORS:
             text = re.findall(RECORD_KEY + r"[^{]*(\{\S*\})", text, re.IGNORECASE)[-1]
         return unescape(text) if self.format == "isce" else text
 
     def write(self, stage: Stage, layers: Sequence[Layer], record: Json) -> None:
         word = as_word(record)
+        place = {"geotransform": self.like.place.transform, "crs": self.like.place.crs}
+        if self.format == "hdf5":
+            self._hdf5(stage.path(self.path), layers, place | {RECORD_KEY: word})
+            return
+        write_layer = self._geotiff if self.format == "geotiff" else self._flat
         for layer in layers:
-            path = stage.path(self.file_of(layer.name))
-            if self.format == "geotiff":
-                self._geotiff(path, layer, word)
-            elif self.format == "hdf5":
-                self._hdf5(path, layer, word)
-            else:
-                self._flat(path, layer, word)
+            write_layer(stage.path(self.file_of(layer.name)), layer, word)
         if self.format in ("npy", "raw"):
-            place = {"geotransform": self.like.place.transform, "crs": self.like.place.crs}
             units = {layer.name: layer.units for layer in layers}
             stage.path(self.files()[-1]).write_text(
                 json.dumps(record | place | {"units": units}, indent=1) + "\n"
@@ -176,7 +178,7 @@ class OutputFiles:
     def _dtype(self, layer: Layer) -> DType:
         kind = np.dtype(layer.values.dtype).kind
         return np.dtype(
-            "f4" if kind == "f" else "u1" if kind == "b" or self.format in _PROCESSORS else "u2"
+            "f4" if kind == "f" else "u1" if kind == "b" or self.format in PROCESSORS else "u2"
         )
 
     def _blocks(self, layer: Layer) -> Iterator[tuple[slice, Array]]:
@@ -184,7 +186,7 @@ class OutputFiles:
         for rows in row_strips(self.like.shape):
             values = np.asarray(layer.values[rows, :])
             if dtype.kind == "f":
-                values = avoiding_zero(values, 0 if self.format in _PROCESSORS else np.nan)
+                values = avoiding_zero(values, 0 if self.format in PROCESSORS else np.nan)
             elif dtype.itemsize == 1:
                 values = np.where(values > _MOST_BYTE_LABELS, 0, values)
             yield rows, values.astype(dtype)
@@ -193,11 +195,7 @@ class OutputFiles:
         from rasterio import Affine
 
         (height, width), place, dtype = self.like.shape, self.like.place, self._dtype(layer)
-        profile: dict[str, object] = {
-            "crs": place.crs,
-            "nodata": np.nan if dtype.kind == "f" else 0,
-            "BIGTIFF": "IF_SAFER",
-        }
+        profile: Json = {"crs": place.crs, "nodata": _blank(dtype), "BIGTIFF": "IF_SAFER"}
         if place.transform is not None:
             profile["transform"] = Affine.from_gdal(*place.transform)
         elif place.gcps:
@@ -215,36 +213,23 @@ class OutputFiles:
         # GDAL does not report every failed write, as on a full disk.
         with gdal(path) as dataset:
             for rows, values in self._blocks(layer):
-                if (
-                    dataset.read(1, window=((rows.start, rows.stop), (0, width))).tobytes()
-                    != values.tobytes()
-                ):
+                stored = dataset.read(1, window=((rows.start, rows.stop), (0, width)))
+                if stored.tobytes() != values.tobytes():
                     raise FileError(
                         self.file_of(layer.name), "could not be written whole: is the disk full?"
                     )
 
-    def _hdf5(self, path: Path, layer: Layer, record: str) -> None:
-        import h5py
-
-        # Through a Python file, a failed write raises instead of leaving the library broken.
-        with (
-            path.open("r+b" if path.exists() else "w+b") as stream,
-            h5py.File(stream, "r+" if path.stat().st_size else "w") as file,
-        ):
-            file.attrs[RECORD_KEY] = record
-            for key, value in (
-                ("geotransform", self.like.place.transform),
-                ("crs", self.like.place.crs),
-            ):
-                if value is not None:
-                    file.attrs[key] = value
-            dataset = file.create_dataset(layer.name, self.like.shape, self._dtype(layer))
-            dataset.attrs["units"] = layer.units
-            dataset.attrs["_FillValue"] = dataset.dtype.type(
-                np.nan if dataset.dtype.kind == "f" else 0
+    def _hdf5(self, path: Path, layers: Sequence[Layer], attributes: Mapping[str, object]) -> None:
+        with hdf5.written(path) as file:
+            file.attrs.update(
+                {key: value for key, value in attributes.items() if value is not None}
             )
-            for rows, values in self._blocks(layer):
-                dataset[rows] = values
+            for layer in layers:
+                dtype = self._dtype(layer)
+                dataset = file.create_dataset(layer.name, self.like.shape, dtype)
+                dataset.attrs.update(units=layer.units, _FillValue=dtype.type(_blank(dtype)))
+                for rows, values in self._blocks(layer):
+                    dataset[rows] = values
 
     def _flat(self, path: Path, layer: Layer, record: str) -> None:
         shape, place, dtype = self.like.shape, self.like.place, self._dtype(layer)
@@ -252,37 +237,26 @@ class OutputFiles:
         paired = dtype.kind == "f" and (
             self.format == "roipac" or (self.format == "isce" and layer.name == self.names[0])
         )
-        stored = dtype.newbyteorder(
-            ">" if self.format == "gamma" else "<" if self.format == "roipac" else "="
-        )
+        stored = np.dtype(_BYTE_ORDERS.get(self.format, "=") + dtype.str[1:])
         with path.open("wb") as file:
             if self.format == "npy":
-                np.lib.format.write_array_header_1_0(
-                    file,
-                    {"descr": stored.str, "fortran_order": False, "shape": tuple(map(int, shape))},
-                )
+                head = {"descr": stored.str, "fortran_order": False, "shape": (*map(int, shape),)}
+                np.lib.format.write_array_header_1_0(file, head)
             for rows, values in self._blocks(layer):
                 if paired:
                     igram = layer.igram
                     sizes = np.abs(igram[rows, :]) if igram and igram.dtype.kind == "c" else 1
                     values = np.hstack([np.where(values != 0, sizes, 0), values])
                 file.write(values.astype(stored).tobytes())
-        code, bands = dtype.str[1:], 1 + paired
-        texts = []
-        if self.format == "isce":
-            texts = [
-                headers.isce_vrt(path.name, shape, code, bands, place, layer.units),
-                headers.isce_xml(path.name, shape, code, bands, place, record),
-            ]
-        elif self.format == "roipac":
-            texts = [headers.roi_pac(shape, code, place, layer.units, self.like.header, record)]
-        elif self.format == "gamma":
-            texts = [headers.gamma(shape, code, place, layer.units, record)]
-        elif self.format == "raw":
-            texts = [headers.envi(shape, code, place, layer.units)]
-        if ending := self._gdal_sidecar():
-            text = headers.isce_vrt(path.name, shape, code, bands, place, layer.units)
-            text = text if ending == ".vrt" else headers.gdal_place(place)
-            Path(f"{path}{ending}").write_text(text, "utf-8")
-        for ending, text in zip(_SIDECARS.get(self.format, ()), texts, strict=True):
-            Path(f"{path}{ending}").write_text(text, "utf-8")
+        code, bands, inherited = dtype.str[1:], 1 + paired, self.like.header
+        # By ending, so that only those of this format are made.
+        texts: dict[str, Callable[[], str]] = {
+            ".vrt": lambda: headers.isce_vrt(path.name, shape, code, bands, place, layer.units),
+            ".xml": lambda: headers.isce_xml(path.name, shape, code, bands, place, record),
+            ".rsc": lambda: headers.roi_pac(shape, code, place, layer.units, inherited, record),
+            ".par": lambda: headers.gamma(shape, code, place, layer.units, record),
+            ".hdr": lambda: headers.envi(shape, code, place, layer.units),
+            ".aux.xml": lambda: headers.gdal_place(place),
+        }
+        for ending in filter(None, (self._gdal_sidecar(), *_SIDECARS.get(self.format, ()))):
+            Path(f"{path}{ending}").write_text(texts[ending](), "utf-8")
