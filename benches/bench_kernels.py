@@ -7,8 +7,9 @@ import campaigns
 import cases
 import fringecut
 from fringecut import graphcut, simulate
-from fringecut._height.inputs.stack import Arrays, PairReader
+from fringecut._height.inputs.stack import PairReader
 from fringecut._kernels.records import Penalty
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.pairs import Network
 from fringecut._models.priors import stencils
 
@@ -29,7 +30,7 @@ def test_labels(benchmark, solver):
 
 def test_table_sums(benchmark):
     reader = PairReader(STACK.kz, np.ones(4), Network.parse(None, None, 4))
-    terms = reader.model(Arrays(STACK.igrams, np.array(0.6), STACK.kz, None), None).terms
+    terms = reader.model(Inputs(STACK.igrams, np.array(0.6), kz=STACK.kz), None).terms
     assert benchmark(terms.cost, STACK.truth).mean() < 4 * np.log(cases.TAU)
 
 

@@ -17,10 +17,11 @@ from fringecut._height.inputs import dem_check
 from fringecut._height.inputs.images import ImageReader, network_reader
 from fringecut._height.inputs.options import Options
 from fringecut._height.inputs.scene import Scene
-from fringecut._height.inputs.stack import Arrays, PairReader, Reader, check_kz
+from fringecut._height.inputs.stack import PairReader, Reader, check_kz
 from fringecut._height.mrf import search
 from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.dates import Times, parse_times
 from fringecut._models.network.pairs import Network
 from fringecut._nlsar.estimator import Estimator, bytes_per_thread, check_images, fixed_bytes
@@ -198,7 +199,7 @@ def estimate_height(
         if differential and dem is None:
             raise ValueError("differential=True needs the DEM that was removed, as reference")
         scene = Scene(
-            reader, Arrays(source, gamma, checked_kz, masked), shape, dem, points, options
+            reader, Inputs(source, gamma, mask=masked, kz=checked_kz), shape, dem, points, options
         )
         return _estimate(driver, scene, igrams, out)
 
@@ -324,7 +325,9 @@ def estimate_height_slc(
             driver.holding(fixed_bytes(len(typical), shape), f"NL-SAR on {len(typical)} images")
             reader = ImageReader(typical, method, Estimator.learn(source, masked))
             driver = replace(driver, held=memory.counted(each))
-        scene = Scene(reader, Arrays(source, None, checked_kz, masked), shape, dem, points, options)
+        scene = Scene(
+            reader, Inputs(source, mask=masked, kz=checked_kz), shape, dem, points, options
+        )
         return _estimate(driver, scene, slcs, out)
 
 
@@ -357,6 +360,8 @@ def _estimate(driver: Driver, scene: Scene, data: object, out: object) -> Height
         advice.idle_points()
     planes = reader.network.images if reader.from_images else len(reader.channel_kz)
     moving = reader.network.times is not None
-    inputs = [*vars(scene.arrays).values(), scene.dem and scene.dem.source]
+    inputs = [*scene.inputs.arrays, scene.dem and scene.dem.source]
     layers = Layers(driver, scene.shape, moving, planes * options.model.screens, out, inputs)
-    return replace(solve(dem_check.checked(scene), layers), _axes=Axes.from_image(data))
+    with runtime.stage(0, 0, "the inputs"):
+        scene = dem_check.checked(scene.with_noise_noted())
+    return replace(solve(scene, layers), _axes=Axes.from_image(data))

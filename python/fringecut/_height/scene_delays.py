@@ -66,23 +66,20 @@ def refitted(scene: Scene, found: joint.Joint, span: Span) -> joint.Joint:
     corners = np.array(
         [[index * tall - box[0].start, -box[1].start] for index, box in enumerate(boxes)]
     )
-    at = tuple((points[:, :2].astype(int) + corners[: len(points)]).T)
+    placed = np.column_stack([points[:, :2].astype(int) + corners[: len(points)], points[:, 2]])
     search, sloped = _widened(found.search, span), scene.options.model.slopes
     kz, delays, free = scene.reader.pairs.channel_kz, found.delays, found.free
     usable = np.ones(len(points), bool)
     for done in range(joint.MOST_ROUNDS):
         with runtime.stage(1 - 0.5**done, 1 - 0.5 ** (done + 1)):
             sample = _solved(scene, boxes, search, delays)
-        usable = sample.reliable[at]
+        anchors = scale_datum.Anchors(sample.dem, placed, span, kz, sloped)
+        usable = sample.reliable[anchors.at]
         if not sample.reliable.any():
             break
         trusted = sample.observed.without(~sample.reliable)
         fitted = atmosphere.fit(trusted, sample.height, sloped)
-        scale = scale_datum.smallest_slopes(kz, fitted.slopes) if sloped else None
-        tie = scale_datum.to_control(sample.height[at], usable, points[:, 2], scale, kz)
-        if sample.dem is not None:
-            tie = scale_datum.to_dem(sample.height, sample.reliable, sample.dem, scale)
-        tie = tie or scale_datum.centred(sample.height, sample.reliable, span, scale)
+        tie = anchors.tie(sample.height, sample.reliable, fitted.slopes)
         low, high = np.quantile(sample.height[sample.reliable], scale_datum.EXTREMES)
         moved = fitted.distance(delays, Span(low, high))
         delays, free = atmosphere.fit(trusted, tie.apply(sample.height), sloped), tie.free

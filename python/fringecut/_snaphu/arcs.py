@@ -18,12 +18,12 @@ import numpy as np
 from fringecut._call.checks import Array, Floats, Sliceable
 from fringecut._files.text import FileError
 from fringecut._kernels import extension, graphs, runner
+from fringecut._models.inputs import Inputs
 from fringecut._models.phase import TAU, nearest_cycle, wrap
 from fringecut._tiling import memory
 from fringecut._tiling.tiles import Box
 from fringecut._unwrapping import methods
 from fringecut._unwrapping.grid import default
-from fringecut._unwrapping.methods import Inputs
 
 # A variance of this much makes an arc free.
 _FREE = 32000

@@ -16,12 +16,12 @@ from fringecut._cli import failures
 from fringecut._files.conventions import avoiding_zero, kept_components
 from fringecut._files.staging import Stage, staged
 from fringecut._files.text import FileError
+from fringecut._models.inputs import Inputs
 from fringecut._models.phase import TAU
 from fringecut._snaphu import arcs
 from fringecut._snaphu.config import DUMPS, EDGES, PIECE, Config
 from fringecut._tiling.arrays import Lazy, RawArray
 from fringecut._tiling.tiles import Box, row_strips
-from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.temporal import repair
 
 _USAGE = f"""snaphu v2.0.7 as emulated by fringecut {fringecut.__version__}

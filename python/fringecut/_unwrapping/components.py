@@ -28,7 +28,8 @@ from scipy.sparse import csgraph
 
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import graphs
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._models.noise.parameters import BLOCK
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # In pixels. A smaller patch of noise passes the tests of trust too often.
 _SMALLEST = 50

@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array, Sliceable, Writable
+from fringecut._models.inputs import Inputs
 from fringecut._models.noise import fills
 from fringecut._models.noise.front_end import Interferogram
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import TAU
 from fringecut._tiling import budget, memory, tiles
 from fringecut._tiling.budget import CLUSTER_PIXELS, Budget, Plan
@@ -24,8 +26,6 @@ from fringecut._tiling.driver import Driver, driving
 from fringecut._tiling.pieces import Piece
 from fringecut._unwrapping import methods, rims, stitching
 from fringecut._unwrapping.grid import default
-from fringecut._unwrapping.methods import Inputs
-from fringecut._unwrapping.parameters import BLOCK
 from fringecut._unwrapping.result import Unwrapped
 
 # The most nodes that a mesh can number.
@@ -271,7 +271,7 @@ def unwrap_into(
         lambda tile: partial(solve, tile, inputs.piece(tile.outer)),
         partial(stitching.join, plan.tiles, shape),
         {"phase": phase, "labels": labels},
-        list(vars(inputs).values()),
+        inputs.arrays,
     )
 
 

@@ -6,27 +6,22 @@ estimate``. The methods themselves are in `default`, `sparse` and `pdf`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
 
 import numpy as np
 
 from fringecut._call import checks, runtime
 from fringecut._call.checks import Flags, Floats, Sliceable
+from fringecut._models.inputs import Inputs
 from fringecut._models.noise import fills
 from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import TAU, nearest_cycle, read_phase, wrap
-from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tiles import Box, sample_step
+from fringecut._tiling.tiles import sample_step
 from fringecut._unwrapping.grid import default
 from fringecut._unwrapping.grid.default import Solution
 from fringecut._unwrapping.grid.links import BlockGraph
 from fringecut._unwrapping.papers import pdf, pdf_start, sparse
 from fringecut._unwrapping.papers.goldstein import goldstein
-
-Source = TypeVar("Source")
-Other = TypeVar("Other")
 
 METHODS = ("auto", "sparse", "grid", "pdf")
 SOLVERS = ("auto", "flow", "cut")
@@ -77,32 +72,6 @@ DEFAULT = Settings("auto", "auto", None, 1.0, "unwrapped", 0.0)
 
 
 @dataclass(frozen=True)
-class Inputs(Generic[Source]):
-    """The images that `unwrap` was given, or the same tile of each."""
-
-    igram: Source
-    coherence: Source | None
-    nlooks: Source | float
-    mask: Source | None
-    estimate: Source | None = None
-
-    def piece(self: Inputs[Sliceable], box: Box) -> Inputs[Piece]:
-        """A tile that is not read yet, and can be sent to a worker."""
-        return self._each(lambda image: Piece(image, box))
-
-    def read(self: Inputs[Piece]) -> Inputs[Sliceable]:
-        return self._each(Piece.read)
-
-    def _each(self, convert: Callable[[Source], Other]) -> Inputs[Other]:
-        def given(image: Source | None) -> Other | None:
-            return None if image is None else convert(image)
-
-        nlooks = self.nlooks if isinstance(self.nlooks, float) else convert(self.nlooks)
-        coherence, mask, estimate = map(given, (self.coherence, self.mask, self.estimate))
-        return Inputs(convert(self.igram), coherence, nlooks, mask, estimate)
-
-
-@dataclass(frozen=True)
 class Answer:
     """The absolute phase and the trusted pixels. The `graph` is of the `residual`, which is the
     part of the phase that the estimate leaves.
@@ -127,6 +96,8 @@ def read_tile(
         valid &= np.abs(estimate) < LARGEST_PHASE
         estimate[~valid] = 0
         flattened = wrap(wrapped - estimate)
+    if inputs.precision is not None:
+        return wrapped, estimate, Interferogram.known(flattened, np.asarray(inputs.precision))
     filled = fills.filled(wrapped, valid, whole=whole)
     igram = Interferogram.measured(
         flattened, valid, inputs.coherence, inputs.nlooks, inputs.igram, filled

@@ -16,10 +16,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-# The side of a block, in pixels. Whatever needs a wide window is computed on blocks, at a sixteenth
-# of the work.
-BLOCK = 4
-
 
 @dataclass(frozen=True)
 class UnwrappingNumbers:
@@ -72,18 +68,7 @@ class UnwrappingNumbers:
     shore_share: float = 0.02
     shore_contrast: float = 2.0
 
-    # Fitted to noise that is blurred by up to three pixels, which has 0.14 to 0.3 residues a pixel
-    # for each unit of coherence that its differences lose. It has at least this many.
-    noise_residues: float = 0.08
-    # Fitted likewise. At the far lag its coherence is below this power of that of neighbours, and
-    # it loses at least the second share of what the roughest ground does.
-    noise_fading: float = 2.2
-    noise_roughness: float = 0.3
-    # Radians a pixel. Fitted likewise. Its mean fringe rate is below this.
-    noise_rate: float = 0.4
-    # Square blocks. Fitted. The window in which residues are counted. Noise becomes a gap where it
-    # fills the second share of it.
-    noise_window: int = 4
+    # Fitted. Smooth noise becomes a gap where it fills this share of the window of its residues.
     noise_share: float = 0.9
     # Fitted. Where it fills this share, nothing is trusted.
     doubtful_share: float = 0.4

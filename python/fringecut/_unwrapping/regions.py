@@ -16,12 +16,12 @@ from scipy import ndimage
 
 from fringecut._call.checks import Array, Flags
 from fringecut._kernels import graphs
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._tiling.tiles import Box
 from fringecut._unwrapping import components
 from fringecut._unwrapping.components import Links
 from fringecut._unwrapping.grid import bridges
 from fringecut._unwrapping.grid.links import BlockGraph
-from fringecut._unwrapping.parameters import BLOCK
 
 # In pixels. Fitted: most rivers are narrower. A tile may not see the far shore of a wider gap.
 WIDE_GAP = 32

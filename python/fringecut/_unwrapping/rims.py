@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from fringecut._call import checks
 from fringecut._call.checks import Array, Sliceable
+from fringecut._models.inputs import Inputs
 from fringecut._unwrapping.grid.default import RIM_BYTES
-from fringecut._unwrapping.methods import Inputs
 
 # The rims of this share of the pixels are within the margin of the other estimates.
 _IN_MARGIN = 0.06

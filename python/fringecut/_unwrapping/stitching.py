@@ -23,6 +23,8 @@ import numpy as np
 from fringecut._call import journal
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import extension, graphs, runner
+from fringecut._models.inputs import Inputs
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import TAU
 from fringecut._tiling.delivery import Images
 from fringecut._tiling.pieces import Piece
@@ -31,7 +33,7 @@ from fringecut._unwrapping import components, methods, regions
 from fringecut._unwrapping.components import Links
 from fringecut._unwrapping.grid import bridges
 from fringecut._unwrapping.grid.links import bridge_weights
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 from fringecut._unwrapping.regions import GUESS, WIDE_GAP, Cells, NearestRegions, offsets
 
 # In pixels: how far a tile reaches beyond its core. Its errors gather at its border.
@@ -82,7 +84,7 @@ def solve_tile(
     shape: Sequence[int],
     reference: tuple[int, int] | None,
     tile: Tile,
-    inputs: methods.Inputs[Piece],
+    inputs: Inputs[Piece],
 ) -> tuple[Images, SolvedTile]:
     """The core's phase and regions, which are 0 at untrusted pixels, and what the join needs.
 

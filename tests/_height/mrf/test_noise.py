@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from fringecut._height.inputs.stack import Arrays, PairReader
+from fringecut._height.inputs.stack import PairReader
 from fringecut._height.mrf import noise
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.pairs import Network
 from repeat_pass import observe
 from support import KZ, likelihood_of, rms, stack
@@ -15,7 +16,7 @@ def test_pairs_of_one_reference_are_weighted_as_generalised_least_squares():
     stack = observe(flat, image_kz, pairs=pairs, coherence=0.9, nlooks=16, **calm)
     errors = np.angle(stack.igrams * np.exp(-1j * (stack.delays[0] - stack.delays[1:])))
     reader = PairReader(stack.kz, np.full(4, 16.0), Network(pairs))
-    terms = reader.model(Arrays(errors, np.array(0.9), stack.kz, None), None).terms
+    terms = reader.model(Inputs(errors, np.array(0.9), kz=stack.kz), None).terms
     joint = noise.Correlated.about_height(terms, flat)
 
     precision = np.linalg.inv(np.cov(errors.reshape(4, -1)))

@@ -23,20 +23,6 @@ def test_a_sample_coherence_loses_its_bias_and_a_true_one_is_left_alone(gamma, n
     np.testing.assert_array_equal(coherence.debiased(true, nlooks), true)
 
 
-@pytest.mark.parametrize("deviation", [0.3, 1.0])
-def test_the_coherence_of_the_phase_alone_is_its_mean_cosine(deviation):
-    phase = np.random.default_rng(0).normal(2, deviation, FLAT.shape).astype(np.float32)
-    found = coherence.estimated(phase, FLAT + 1)
-    assert np.median(found) == pytest.approx(np.exp(-(deviation**2) / 2), abs=0.02)
-
-
 def test_a_windowed_coherence_is_left_alone_however_much_it_varies():
     stripes = (0.5 + 0.4 * np.sin(0.5 * np.indices(FLAT.shape)[1])).astype(np.float32)
     np.testing.assert_array_equal(coherence.debiased(stripes, 30), stripes)
-
-
-def test_pure_noise_mostly_gets_the_least_coherence():
-    phase = np.random.default_rng(0).uniform(-np.pi, np.pi, FLAT.shape).astype(np.float32)
-    # The squared mean phasor is exponential, and twice its mean is taken off.
-    found = coherence.estimated(phase, FLAT + 1)
-    assert np.mean(found < 0.011) == pytest.approx(1 - np.exp(-2), abs=0.04)

@@ -4,7 +4,7 @@ from moving import hops, open_triplets
 
 from fringecut._kernels import graphs
 from fringecut._models.network.pairs import Network
-from fringecut._unwrapping.temporal import closure, labels, motion
+from fringecut._unwrapping.temporal import closure, guide, labels
 from support import TAU
 
 
@@ -50,7 +50,7 @@ def test_offsets_close_every_loop_with_the_fewest_cycles(pairs):
 
 def test_stages_double_the_span_and_start_with_three_pairs():
     spans = np.array([9, 1, 2, 2, 3, 4, 5, 40.0])
-    assert [sorted(spans[each]) for each in motion.stages(spans)] == [
+    assert [sorted(spans[each]) for each in guide.Design(spans[:, None], spans, True).stages()] == [
         [1, 2, 2],
         [3, 4],
         [5],
@@ -63,7 +63,7 @@ def test_the_velocity_ignores_a_jump_in_one_pair():
     x, spans = np.indices((40, 50))[1], np.array([1.0, -1, 1, 2, 1])
     phase = (spans[:, None, None] * 0.7 * x).astype("f4")
     phase[2, :, 20:] += 30
-    found = motion.velocity(phase, np.ones_like(phase), spans)
+    found = guide.model(phase, np.ones_like(phase), spans[:, None])[0]
     np.testing.assert_allclose(found[:, 6:-6], 0.7 * x[:, 6:-6], atol=0.01)
 
 
@@ -72,9 +72,8 @@ def test_a_pair_s_own_fringes_scale_the_motion(scale):
     velocity = (0.05 * np.indices((40, 50))[1] ** 2).astype("f4")
     noise = np.random.default_rng(0).normal(0, 0.5, velocity.shape)
     igram = np.exp(1j * (2 * scale * velocity + noise))
-    assert motion.Guide.scaled_to(velocity, 2, igram, [slice(None)]).factor == pytest.approx(
-        2 * scale, abs=0.05
-    )
+    found = guide.Guide.scaled_to(2 * velocity, igram, [slice(None)], usual=1)
+    assert found.factors[0] == pytest.approx(scale, abs=0.025)
 
 
 def test_a_component_loses_what_moved_and_is_split_with_its_ground():

@@ -19,7 +19,7 @@ from scipy import ndimage
 
 from fringecut._call import runtime
 from fringecut._call.checks import Flags, Floats
-from fringecut._height.campaign import jumps, quality, residuals
+from fringecut._height.campaign import jumps, residuals
 from fringecut._height.campaign.jumps import Jumps
 from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.proposals import LabelReport, Proposal, Proposer
@@ -34,22 +34,22 @@ from fringecut._models.priors import stencils
 def resolved(
     seen: Residuals, unwrapped: UnwrappedPairs, setting: Setting
 ) -> tuple[UnwrappedPairs, LabelReport]:
-    labelling = LabelReport(0.0, None, np.array(departure.narrowest(seen.largest_kz)), 0.0)
-    if min(seen.shape) < 2 * CAMPAIGN.smear or not seen.precision.any():
-        return unwrapped, labelling
-    if np.count_nonzero(seen.typical) < 2:
-        alone = setting.has_dem and len(seen.phase) == 1
-        return jumps.tied_to_dem(seen, unwrapped) if alone else unwrapped, labelling
-    return _Cycles(seen, unwrapped, setting).settled()
+    """Only two or more baselines can measure a cliff, and only jumps in the delays show one."""
+    if min(seen.shape) >= 2 * CAMPAIGN.smear and np.count_nonzero(seen.typical) > 1:
+        found = Jumps.in_delays(seen, unwrapped)
+        if np.count_nonzero(found.jumping) > CAMPAIGN.fewest_jumps:
+            return _Cycles(seen, unwrapped, found, setting).settled()
+    return unwrapped, LabelReport(0.0, None, np.array(departure.narrowest(seen.largest_kz)), 0.0)
 
 
 class _Cycles:
     """The best cycles so far, and the walls that the labels have shown on the way."""
 
-    def __init__(self, seen: Residuals, unwrapped: UnwrappedPairs, setting: Setting) -> None:
-        self.seen, self.best, self.jumps = seen, unwrapped, Jumps.in_delays(seen, unwrapped)
-        self.precision = quality.calibrated(seen, unwrapped)
-        self.precision /= 1 + CAMPAIGN.screen_variance * self.precision
+    def __init__(
+        self, seen: Residuals, unwrapped: UnwrappedPairs, found: Jumps, setting: Setting
+    ) -> None:
+        self.seen, self.best, self.jumps = seen, unwrapped, found
+        self.precision = seen.precision / (1 + CAMPAIGN.screen_variance * seen.precision)
         self.proposer = Proposer(seen, self.precision, unwrapped.weights(seen), setting)
         self.shown = np.zeros(seen.shape, bool)
         self.labelling: LabelReport | None = None
@@ -76,8 +76,6 @@ class _Cycles:
         yield self.proposer.under_unwrapped_delays(self.best, self.jumps.jumping)
         if self._unsettled():
             yield self.proposer.under_unwrapped_delays(self.best, self.jumps.jumping)
-        if self._unsettled():
-            yield self.proposer.far_from_dem(self.best.surface)
 
     def _unsettled(self) -> bool:
         return int(np.count_nonzero(self.jumps.jumping & self.shown)) > CAMPAIGN.fewest_jumps
@@ -88,14 +86,14 @@ class _Cycles:
             self.jumps.land, iterations=CAMPAIGN.smear
         )
         surface, confirmed = _tested(self.seen, precision, proposal, self.best.surface)
-        explains_jumps = np.count_nonzero(confirmed & self.jumps.jumping) > CAMPAIGN.fewest_jumps
         ratio = 1.0
-        # Faint phase does not jump, so there the walls' own number has to speak.
-        if explains_jumps or (proposal.calm and confirmed.mean() > CAMPAIGN.town_share):
-            trial = _unwrapped_around(self.seen, surface, confirmed, self.best.walls)
+        if np.count_nonzero(confirmed & self.jumps.jumping) > CAMPAIGN.fewest_jumps:
+            trial = _unwrapped_around(
+                self.seen, self.proposer.setting, surface, confirmed, self.best.walls
+            )
             after = Jumps.in_delays(self.seen, trial)
             ratio = after.ratio(self.jumps)
-            if ratio < (CAMPAIGN.harmless_roughness if proposal.trusted else 1):
+            if ratio < 1:
                 self.best, self.jumps, self.labelling = trial, after, proposal.labelling
             elif proposal.certain:
                 # The screens are beyond doubt, so it is the walls that were noise.
@@ -151,10 +149,9 @@ def _broad_steps(phase: Floats) -> Flags:
 
 
 def _unwrapped_around(
-    seen: Residuals, surface: Floats, confirmed: Flags, known: walls.Walls
+    seen: Residuals, setting: Setting, surface: Floats, confirmed: Flags, known: walls.Walls
 ) -> UnwrappedPairs:
-    pairs = [residuals.unwrap_pair(seen, pair, surface) for pair in range(len(seen.phase))]
-    phase, trusted = (np.array(images) for images in zip(*pairs, strict=True))
+    phase, trusted = residuals.unwrap_about(seen, setting, surface)
     down, across = walls.find_walls(surface, seen.largest_kz)
     found = walls.Walls(down & (confirmed | known.down), across & (confirmed | known.right))
     return residuals.with_surface(seen, phase, trusted, found)

@@ -6,18 +6,18 @@ slope about its median.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from fringecut._call.checks import Flags, Floats
-from fringecut._height.campaign import residuals, screens
-from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.campaign import residuals
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs
 from fringecut._kernels import filters
 from fringecut._kernels.filters import blurred, local_mean, wide_mean
-from fringecut._models.phase import TAU
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.priors import stencils
 
 # Jumps may cover much of a town, so the quiet slope is the lower quartile.
@@ -100,28 +100,6 @@ def _wide_slope(phase: Floats, weights: Floats) -> float:
         ]
     )
     return float(np.mean(_slopes_about_ramp(means) * totals.mean(axis=0), dtype=float))
-
-
-def tied_to_dem(seen: Residuals, unwrapped: UnwrappedPairs) -> UnwrappedPairs:
-    """One pair cannot measure a cliff, but the DEM can put the ground behind it on its cycle.
-
-    That is done only where lines of cuts show cliffs, so a pit that the DEM lacks is followed.
-    """
-    phase, trusted, weights = unwrapped.phase[0], unwrapped.trusted[0], unwrapped.weights(seen)
-    cycles = np.rint(
-        (blurred(phase, CAMPAIGN.narrow_window) - screens.unwrapped(seen.phase[0], weights[0])[0])
-        / TAU
-    )
-    cycles -= np.median(cycles[trusted]).round() if trusted.any() else 0
-    cuts = lines(steps_over(phase, np.pi) & (blurred(trusted, CAMPAIGN.narrow_window) > 0.5))
-    if not np.any(cycles[ndimage.binary_dilation(cuts, iterations=CAMPAIGN.smear)]):
-        return unwrapped
-    tied = (phase - TAU * cycles)[None]
-    if _wide_slope(tied, weights) >= CAMPAIGN.better_roughness * _wide_slope(phase[None], weights):
-        return unwrapped
-    doubtful = ndimage.binary_dilation(steps_over(cycles, 0) | cuts, iterations=2 * CAMPAIGN.smear)
-    found = residuals.with_surface(seen, tied, unwrapped.trusted, unwrapped.walls)
-    return replace(found, doubtful=doubtful)
 
 
 def steps_over(image: Floats, least: float) -> Flags:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._height import advice
@@ -23,11 +22,6 @@ from fringecut._tiling.tiles import Box, grown, in_blocks
 HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
 # In radians of the steepest pair: a DEM with less relief than this cannot be told from its errors.
 _LEAST_RELIEF = 1.0
-# Islands with less than this share of the signal, and this many blocks from the rest, have cycles
-# that the unwrapper can only guess.
-_SMALL_ISLAND, _FAR_ISLAND = 0.01, 4
-# They are left out only if some piece of land has this share, and so can stand for the scene.
-_MAINLAND = 0.2
 # A block with this share of its pixels counts in full. Where pairs have different gaps, they are
 # filled from each other in so many rounds.
 _ENOUGH_SIGNAL, _FILLING_ROUNDS = 0.25, 3
@@ -87,7 +81,6 @@ def fit(
 
     The height has a mean of zero, and the offsets go with that.
     """
-    blocks = replace(blocks, signal=blocks.signal * _sizeable(blocks.land))
     screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
     weights = signal * (1 - blocks.void)
     planes, whole = Planes.under(weights), _completed(blocks, setting)
@@ -148,14 +141,6 @@ def fit(
 def _dem_spectrum(scatter: bands.Scatter) -> Doubles:
     """The power in each band of the last channel, which is the DEM."""
     return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-3))
-
-
-def _sizeable(signal: Flags) -> Flags:
-    """False on the small islands, whose wrong cycles would spread over the gaps around them."""
-    parts = ndimage.label(ndimage.binary_dilation(signal, iterations=_FAR_ISLAND // 2))[0]
-    sizes = np.bincount(parts[signal], minlength=parts.max() + 1)
-    small = (sizes < _SMALL_ISLAND * sizes.sum()) & (sizes.max() > _MAINLAND * sizes.sum())
-    return np.asarray(~small[parts] | (parts == 0))
 
 
 def _completed(blocks: Overview, setting: Setting) -> Floats:

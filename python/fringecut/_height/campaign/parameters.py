@@ -15,41 +15,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-# The side, in pixels, of the blocks on which screens and local statistics are computed.
-BLOCK = 4
-
 
 @dataclass(frozen=True)
 class CampaignNumbers:
-    # Windows, in square pixels. Fitted. The first follows the delays closely, the second measures
-    # noise, and the third is the widest there is: it bridges a wall.
+    # Windows, in square pixels. Fitted. The first follows the delays closely, and the second
+    # is the widest there is: it bridges a wall.
     narrow_window: int = 2
-    noise_window: int = 4
     wide_window: int = 8
 
-    # Unwrapping the pairs: see `residuals` and `screens`.
+    # The surface and the screens: see `residuals` and `screens`.
 
     # Fitted. Against a pixel that the unwrapper trusts, the weight of one that it does not.
     untrusted_weight: float = 0.05
-    # Pixels. Fitted to single looks. Phase is faint if its correlation at the near lag, which is
-    # beyond the reach of oversampled speckle, is low; and smooth if it keeps this share of that at
-    # the far lag. From pixel to pixel it would drift by cycles, so its local mean is unwrapped.
-    near_lag: int = 4
-    far_lag: int = 10
-    faint_correlation: float = 0.45
-    smooth_share: float = 0.6
-    # Fitted. Pairs so many octaves below the largest kz tell too little to flatten the others.
-    most_octaves: int = 4
     # Blocks. Fitted. The Gaussian deviation of a narrow screen, which follows strong turbulence,
     # and of a wide one, which spans a building that the DEM lacks.
     narrow_screen: float = 1.7
     wide_screen: float = 6.0
-    # Fitted to towns. The wide screen is refitted so many times, with each block's weight a von
-    # Mises function of its disagreement, so that it settles on the commonest ground.
-    screen_rounds: int = 3
-    screen_concentration: float = 4.0
-    # Derived. Rayleigh's statistic exceeds 7 in one window of white noise in a thousand.
-    rayleigh_threshold: float = 7.0
 
     # Cliffs: see `cliffs`, `proposals` and `jumps`. All are fitted to towns and cliffs that the DEM
     # lacks, under calm and turbulent atmospheres.
@@ -76,10 +57,9 @@ class CampaignNumbers:
     trusted_credit: float = 18.0
     long_wall_evidence: float = 8.0
     # Shares of wall pixels in a wide mean. The first is found some 15 pixels from a wall. Walls are
-    # lines, so less than the second is noise. The third is a town, counting the ground near walls.
+    # lines, so less than the second is noise.
     near_wall_share: float = 0.003
     line_share: float = 0.015
-    town_share: float = 0.05
     # Pixels. How far a smooth surface smears a wall.
     smear: int = 4
     # Turbulence does not reach this many times the lower quartile of the delays' slopes.
@@ -91,17 +71,15 @@ class CampaignNumbers:
     gap_trust: float = 0.3
     land_gap_share: float = 0.02
     # The roughness of the delays under new cycles, over that under the old. Below the first they
-    # are clearly better, and below the second they are final. Faint phase that was unwrapped
-    # through its mean has no jumps, so true walls may roughen it by the third.
+    # are clearly better, and below the second they are final.
     better_roughness: float = 0.8
     final_roughness: float = 0.3
-    harmless_roughness: float = 1.5
     # Cycles with up to this many times the jumps of others count as having as many.
     alike_jumps: float = 1.5
     # Blocks. The Gaussian deviation over which unresolved jumps put the ground in doubt.
     doubt_reach: float = 5.0
 
-    # Each pixel's noise, and where there is signal: see `quality` and `signal`.
+    # Each pixel's noise, and where there is signal: see `quality`.
 
     # Fitted. The degrees of freedom of Student's t, whose tails are those of two to four looks.
     tails: float = 5.0
@@ -109,35 +87,13 @@ class CampaignNumbers:
     least_slope: float = 0.4
     # Fitted. A pixel leans on its neighbours if its precision is below this share of the typical.
     poor_share: float = 0.5
-    # Fitted. The least precision of a pixel with data.
-    least_precision: float = 0.02
-    # Fitted. Noisy phase holds more information than its variance shows: 0.7 against 0.4 for one
-    # look at a coherence of 0.6. No more than this is added, which understates good single looks.
-    surplus_information: float = 0.8
     # Fitted to water. The mean cosine of the phase errors around a pixel with signal. A surface and
     # screens that are fitted to pure noise reach 0.2 to 0.3.
     signal_agreement: float = 0.4
     # Fitted. The share of the pairs in which the unwrapper must trust a neighbourhood.
     signal_trust: float = 0.15
-    # Fitted. With this share of gap nearby, a pixel is on a shore. There its own agreement must
-    # have the second share of the usual one.
-    shore_share: float = 0.1
-    shore_agreement: float = 0.75
-    # Fitted to filtered noise. Ground with this share of the residues of blurred noise is noise.
-    # Their density reaches so many pixels onto good ground.
-    residue_share: float = 0.3
+    # Pixels. Fitted. The density of the residues of noise reaches this far onto good ground.
     residue_reach: int = 5
-    # Residues a pixel. Fitted likewise: about half of what noise has under a Gaussian filter of 2.5
-    # pixels' deviation. Noise also has this many times the residues of the quietest ground.
-    filtered_residues: float = 0.005
-    residue_contrast: float = 4.0
-    # Fitted. Fast motion has residues too, but only in the long pairs, so this quantile of the
-    # pairs counts.
-    residue_quantile: float = 0.4
-    # Fitted. Residues are counted where this share of the ground nearby has signal, and the count
-    # is scaled up to a whole window from no less than the second share of it.
-    counted_signal: float = 0.9
-    least_counted: float = 0.3
 
     # Labels among walls: see `sharpening`. All are fitted to towns.
 

@@ -73,7 +73,7 @@ def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> Fir
     data = TileData.read(inputs, setting)
     seen, block = data.residuals, setting.block
     with runtime.stage(0.05, 0.4):
-        unwrapped = residuals.unwrap(seen)
+        unwrapped = residuals.unwrap(seen, setting)
     with runtime.stage(0.4, 0.8):
         unwrapped, labelling = cliffs.resolved(seen, unwrapped, setting)
     cycles = np.clip(np.rint((unwrapped.phase - seen.phase) / TAU), -(2**15), 2**15 - 1)

@@ -5,7 +5,7 @@
 plus noise, where the height is that above the DEM.
 
 1. In each tile, `residuals` unwraps the pairs, `cliffs` mends them where the ground jumps, and
-   `quality` and `signal` measure their noise.
+   `quality` measures their noise.
 2. For the whole scene, `spectra` learns how strong each term is at each scale, `large_scales` fits
    the trends and the coarse bands, and `datum` ties the result to the reference.
 3. In each tile again, `wiener` estimates the fine bands, and `sharpening` restores the walls.
@@ -165,8 +165,9 @@ def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> tupl
     overlap = _OVERLAP_BLOCKS * setting.block
     needs = Budget(f"{count} pairs of", working, overlap, _TILE_PIXELS, 0, reserved, setting.block)
     plan = layers.plan(needs)
-    pixels = plan.abreast * max(area(tile.outer) for tile in plan.tiles)
-    spare = (layers.room - reserved) / pixels - working
+    pixels = max(area(tile.outer) for tile in plan.tiles)
+    room = max((layers.room - reserved) / plan.abreast, pixels * working)
+    spare = room / pixels - working
     most = int(
         np.clip(
             _PLANNED_LABELS
@@ -175,7 +176,7 @@ def _plan(scene: Scene, setting: Setting, layers: Layers, blocks: float) -> tupl
             discrete.MAX_LABELS,
         )
     )
-    return plan, replace(setting, most_labels=most)
+    return plan, replace(setting, room=room, most_labels=most)
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,14 @@ from scipy import ndimage
 
 from fringecut._call.caching import cached
 from fringecut._call.checks import Doubles, Flags, Floats
-from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
 from fringecut._height.campaign.screens import Screens
 from fringecut._height.campaign.setting import Setting
 from fringecut._height.mrf import departure, discrete
 from fringecut._height.mrf.parameters import LABELS
 from fringecut._kernels.filters import blurred, wide_mean
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import wrap
 from fringecut._models.priors import stencils
 
@@ -133,12 +134,6 @@ class Proposer:
         offsets = np.angle(np.sum(self.weights[:, piece] * np.exp(1j * errors), axis=1))
         delays = rest + offsets.astype(np.float32)[:, None, None]
         return self._labelled(pairs.phase - delays, wide_mean(unwrapped.surface), None)
-
-    def far_from_dem(self, surface: Floats) -> Proposal:
-        """Screens have errors, which a lobe far from the DEM can always fit, so this comes last."""
-        screens, trend = self._screens(surface)
-        flat = self.pairs.phase - screens.phase(True, self.pairs.shape)
-        return self._labelled(flat, trend, None, rigid=True, far=True)
 
     @cached
     def _level_screens(self) -> Screens:

@@ -1,11 +1,4 @@
-"""How good each pixel's phase is, as the pairs themselves show it.
-
-With e the wrapped error about the surface and the local delays, and v the stated variance,
-
-    measured variance = v * local mean of (e^2 / v).
-
-So the coherence shares the noise out among neighbours, and `nlooks` does not matter.
-"""
+"""Where the pairs have signal, and how good it is, by their errors about surface and delays."""
 
 from __future__ import annotations
 
@@ -15,20 +8,19 @@ import numpy as np
 from scipy import ndimage
 
 from fringecut._call.checks import Doubles, Flags, Floats
-from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
-from fringecut._height.campaign.signal import PairSignal
-from fringecut._kernels import filters
 from fringecut._kernels.filters import local_mean
 from fringecut._models import grids
 from fringecut._models.likelihood import GOOD_INFORMATION
+from fringecut._models.noise import filtered
+from fringecut._models.noise.parameters import NOISE
+from fringecut._models.noise.residuals import local_precision
 from fringecut._models.phase import NOISE_PRECISION, wrap
 from fringecut._tiling.tiles import sample_step
 
 # The share of the typical information that a gap is given, so that nothing divides by zero.
 _GAP_QUALITY = 0.01
-# In rad^2: no phase is taken to be better than a hundredth of a radian.
-_LEAST_VARIANCE = 1e-4
 # The pixels that give a median.
 _SAMPLE = 1 << 14
 
@@ -55,12 +47,13 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
     rest = unwrapped.phase - relief
     delays = smoothed(rest, weights, CAMPAIGN.narrow_window)
     errors = wrap(rest - delays)
-    wide_errors = wrap(rest - smoothed(rest, weights, CAMPAIGN.wide_window))
-    found = PairSignal.from_errors(residuals, unwrapped, weights, errors, wide_errors)
-    signal = found.present
-    del wide_errors
+    signal = _signal(residuals.precision > 0, unwrapped.trusted, weights, errors)
+    # The narrow delays would follow smooth noise. Wide means of a few residues reach onto good
+    # ground, which keeps its data but is in doubt.
+    noisy = filtered.in_errors(rest - smoothed(rest, weights, CAMPAIGN.wide_window), weights)
+    signal &= ~ndimage.binary_erosion(noisy, iterations=CAMPAIGN.residue_reach, border_value=1)
     precision = np.array(
-        [_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
+        [local_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
     )
     typical = np.array([_median(each, signal & (each > 0)) for each in precision])
     # Leaning on the neighbours blurs the relief, so only poor pixels do.
@@ -82,33 +75,24 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
         axis=0
     )
     return Measured(
-        phase, typical, np.maximum(quality * signal, _GAP_QUALITY), cover, signal, found.clear
+        phase, typical, np.maximum(quality * signal, _GAP_QUALITY), cover, signal, signal & ~noisy
     )
 
 
-def calibrated(residuals: Residuals, unwrapped: UnwrappedPairs) -> Floats:
-    """The stated precision, scaled to the least errors nearby, since a missed wall is no noise."""
-    weights, rest = unwrapped.weights(residuals), unwrapped.phase - residuals.kz * unwrapped.surface
-    known, variance = residuals.precision > 0, 1 / (residuals.precision + NOISE_PRECISION)
-    errors = wrap(rest - smoothed(rest, weights, CAMPAIGN.wide_window))
-    sums, counts = (filters.block_sums(x, BLOCK) for x in (errors**2 / variance * known, known))
-    ratios = np.array(
-        [
-            local_mean(a / (b + 1e-9), CAMPAIGN.narrow_window, b)
-            for a, b in zip(sums, counts, strict=True)
-        ]
-    )
-    ratios = np.where(ratios > 0, ratios, ratios.max() + 1)
-    ratios = ndimage.minimum_filter(ratios, (1, 3, 3))
-    linear = _inverse(variance * filters.enlarged(ratios, BLOCK, residuals.shape)) * known
-    return np.asarray(linear + CAMPAIGN.surplus_information * linear / (linear + NOISE_PRECISION))
+def _signal(known: Flags, trusted: Flags, weights: Floats, errors: Floats) -> Flags:
+    """Where the errors have a high mean cosine, and the unwrapper trusts some of the pairs.
 
-
-def _inverse(variance: Floats) -> Floats:
-    """The precision of a wrapped phase of this variance."""
-    return np.asarray(
-        np.maximum(1 / (variance + _LEAST_VARIANCE) - NOISE_PRECISION, CAMPAIGN.least_precision)
-    )
+    The second test lapses in faint single looks,
+    where hardly any one pixel is trusted.
+    """
+    count, share = known.sum(axis=0, dtype=np.float32), weights + np.float32(1e-6) * known
+    total = share.sum(axis=0)
+    agreement = np.sum(share * np.cos(errors), axis=0) / (total + np.float32(1e-20))
+    agreement = local_mean(agreement, CAMPAIGN.narrow_window, total)
+    signal = (count > 0) & (agreement > CAMPAIGN.signal_agreement)
+    trust = local_mean(trusted.sum(axis=0, dtype=np.float32) / np.maximum(count, 1), 1, count)
+    least = min(CAMPAIGN.signal_trust, _median(trust, signal) - CAMPAIGN.signal_trust)
+    return np.asarray(signal & (trust > least))
 
 
 def _influence(errors: Floats, precision: Floats) -> Floats:
@@ -117,10 +101,10 @@ def _influence(errors: Floats, precision: Floats) -> Floats:
     That is ``w psi(e)`` over the local mean of ``w psi'(e)``, with the score psi of Student's t.
     """
     # Weights above the local mean would stamp their pattern on the relief that the surface missed.
-    weights = np.minimum(precision, local_mean(precision, CAMPAIGN.noise_window))
+    weights = np.minimum(precision, local_mean(precision, NOISE.variance_window))
     squares = errors**2 * (precision + NOISE_PRECISION) / CAMPAIGN.tails
     slope = local_mean((1 - squares) / (1 + squares) ** 2, CAMPAIGN.wide_window, weights)
-    scale = local_mean(weights, CAMPAIGN.noise_window) * np.maximum(
+    scale = local_mean(weights, NOISE.variance_window) * np.maximum(
         slope, CAMPAIGN.least_slope
     ) + np.float32(1e-20)
     return np.asarray(weights * errors / (1 + squares) / scale)
@@ -130,10 +114,3 @@ def _median(image: Floats, where: Flags) -> float:
     step = sample_step(image.shape, _SAMPLE)
     values = image.ravel()[::step][where.ravel()[::step]]
     return float(np.median(values)) if values.size else 1.0
-
-
-def _precision(errors: Floats, stated: Floats) -> Floats:
-    """The stated precision, scaled to the errors nearby."""
-    known, variance = stated > 0, 1 / (stated + NOISE_PRECISION)
-    variance *= local_mean(errors**2 / variance, CAMPAIGN.noise_window, known)
-    return np.asarray(known * _inverse(variance))

@@ -1,7 +1,6 @@
-"""One tile's pairs less the DEM's phase, and their whole cycles.
+"""One tile's pairs less the DEM's phase, their whole cycles, and a surface that follows them.
 
-Pairs are unwrapped from the short baselines to the long ones. The height that the short ones give
-is taken out of the long ones first, which thins their fringes: ``wrap(phase - kz * height)``.
+The cycles are those of `unwrap_stack`, with the height as one more term of its guide.
 """
 
 from __future__ import annotations
@@ -12,17 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Flags, Floats
-from fringecut._height.campaign import screens
-from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._height.campaign.parameters import CAMPAIGN
+from fringecut._height.campaign.setting import Setting
 from fringecut._height.mrf import refinement
 from fringecut._height.mrf.walls import Walls
-from fringecut._kernels import formula
 from fringecut._kernels.filters import blurred, local_mean
 from fringecut._models import grids
 from fringecut._models.likelihood import GOOD_INFORMATION, Likelihood, precision_channel
 from fringecut._models.network.pairs import Network
-from fringecut._models.phase import nearest_cycle, wrap
-from fringecut._unwrapping.grid import default
+from fringecut._models.noise.parameters import BLOCK
+from fringecut._models.phase import wrap
+from fringecut._unwrapping.temporal import stack
+from fringecut._unwrapping.temporal.guide import Design
 
 # A local mean is carried on across a gap from where less than this share of its window has data.
 _LEAST_SUPPORT = 0.05
@@ -98,57 +98,24 @@ def smoothed(images: Array, weights: Array, variance: int) -> Floats:
     )
 
 
-def _correlation(phase: Floats, precision: Floats, lag: int) -> float:
-    """The mean cosine of the phase differences at a lag, along both axes."""
-    image, weights = (
-        formula.image(phase),
-        formula.minimum(formula.image(precision), GOOD_INFORMATION),
+def unwrap(residuals: Residuals, setting: Setting) -> UnwrappedPairs:
+    design = Design.from_network(setting.network, setting.kz)
+    found = stack.in_memory(
+        setting.loops, design, residuals.phase, residuals.precision, setting.room
     )
-    down, right = (weights * weights.shifted(axis, lag) for axis in (0, 1))
-    agreement = down * formula.cos(image.shifted(0, lag) - image)
-    agreement += right * formula.cos(image.shifted(1, lag) - image)
-    sums, totals = agreement.block_sums(BLOCK), (down + right).block_sums(BLOCK)
-    formula.store(sums, totals)
-    return float(sums.array.sum(dtype=float) / (totals.array.sum(dtype=float) + 1e-20))
-
-
-def unwrap_pair(residuals: Residuals, pair: int, height: Floats) -> tuple[Floats, Flags]:
-    """A pair's absolute phase, from what a surface leaves of it."""
-    expected = residuals.kz[pair] * height
-    rest, precision = wrap(residuals.phase[pair] - expected), residuals.precision[pair]
-    near, far = (
-        _correlation(rest, precision, lag) for lag in (CAMPAIGN.near_lag, CAMPAIGN.far_lag)
-    )
-    if near < CAMPAIGN.faint_correlation and far > CAMPAIGN.smooth_share * near:
-        screen, trusted = screens.unwrapped(rest, np.minimum(precision, GOOD_INFORMATION))
-        return nearest_cycle(rest, screen) + expected, trusted & (precision > 0)
-    solution = default.unwrap(rest, precision)
-    return solution.phase * (precision > 0) + expected, solution.trusted
-
-
-def unwrap(residuals: Residuals) -> UnwrappedPairs:
-    """From the short baselines to the long ones, whose fringes the height so far thins out."""
-    level, sizes = np.zeros(residuals.shape, np.float32), np.abs(residuals.typical)
-    phase, trusted = np.zeros_like(residuals.phase), np.zeros(residuals.phase.shape, bool)
-    octaves = np.floor(
-        np.log2(sizes.max() / np.maximum(sizes, sizes.max() / 2**CAMPAIGN.most_octaves))
-    )
-    height = level
-    for octave in np.unique(octaves)[::-1]:
-        for pair in np.flatnonzero(octaves == octave).tolist():
-            own, precision = residuals.phase[pair], residuals.precision[pair]
-            flattened = own - residuals.kz[pair] * height
-            helps = _correlation(flattened, precision, CAMPAIGN.near_lag) > _correlation(
-                own, precision, CAMPAIGN.near_lag
-            )
-            phase[pair], trusted[pair] = unwrap_pair(residuals, pair, height if helps else level)
-        if 0 < octave < CAMPAIGN.most_octaves:
-            done = np.flatnonzero(octaves >= octave)
-            weights = _weights(residuals.precision[done], trusted[done])
-            noisy, information = _pixel_heights(residuals, done, phase[done], weights)
-            height = smoothed(noisy[None], information[None], 1)[0]
     nowhere = np.zeros(residuals.shape, bool)
-    return with_surface(residuals, phase, trusted, Walls(nowhere, nowhere))
+    return with_surface(residuals, *found, Walls(nowhere, nowhere))
+
+
+def unwrap_about(residuals: Residuals, setting: Setting, surface: Floats) -> tuple[Floats, Flags]:
+    """The absolute phase and the trust in it, from what a surface leaves of the pairs."""
+    count, expected = len(residuals.phase), residuals.kz * surface
+    unguided = Design(np.zeros((count, 0)), np.ones(count), unsteady=False)
+    rest = wrap(residuals.phase - expected)
+    phase, trusted = stack.in_memory(
+        setting.loops, unguided, rest, residuals.precision, setting.room
+    )
+    return phase + expected, trusted
 
 
 def with_surface(

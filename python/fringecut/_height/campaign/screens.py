@@ -12,15 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from fringecut._call.checks import Array, Flags, Floats
-from fringecut._height.campaign.parameters import BLOCK, CAMPAIGN
+from fringecut._call.checks import Array, Floats
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._kernels import filters
-from fringecut._unwrapping.grid import default
+from fringecut._models.noise.parameters import BLOCK
 
 # The share of the wide screen in the narrow one, so that it carries on where nothing is near.
 _BACKING = 0.05
-# In 1 / rad^2: what a mean that is no better than noise counts for, so that it still gets a cycle.
-_LEAST_PRECISION = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,12 +34,6 @@ class Screens:
         ramps = np.array([_ramp(image) for image in blocks])
         level = blocks * ramps.conj()
         wide = _blurred(level, CAMPAIGN.wide_screen)
-        for _ in range(CAMPAIGN.screen_rounds):
-            agreement = np.mean(np.cos(np.angle(level * wide.conj())), axis=0)
-            wide = _blurred(
-                level * np.exp(CAMPAIGN.screen_concentration * (agreement - 1)),
-                CAMPAIGN.wide_screen,
-            )
         return cls(_blurred(level, CAMPAIGN.narrow_screen) * ramps, wide * ramps)
 
     @property
@@ -56,23 +48,6 @@ class Screens:
             filters.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
         )
         return np.asarray(np.arctan2(imaginary, real))
-
-
-def unwrapped(phase: Floats, weights: Floats) -> tuple[Floats, Flags]:
-    """One pair's narrow screen with its whole cycles, and where that stands out of the noise."""
-    blocks = _block_phasors(phase[None], weights)
-    ramp = _ramp(blocks[0])
-    mean = _blurred(blocks * ramp.conj(), CAMPAIGN.narrow_screen)[0] * ramp
-    # What pure noise would give: the blocks' own power over their number.
-    chance = _blurred(np.abs(blocks) ** 2, CAMPAIGN.narrow_screen)[0] / filters.window_pixels(
-        CAMPAIGN.narrow_screen**2
-    )
-    ratio = np.abs(mean) ** 2 / (chance + np.float32(1e-20))
-    screen = default.unwrap(
-        np.angle(mean), np.maximum(ratio - 1, _LEAST_PRECISION).astype(np.float32)
-    ).phase
-    enlarged = filters.enlarged(np.array([screen, ratio]), BLOCK, phase.shape)
-    return enlarged[0], enlarged[1] > CAMPAIGN.rayleigh_threshold
 
 
 def _block_phasors(phase: Floats, weights: Floats) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fringecut._call.caching import cached
 from fringecut._call.checks import Doubles, Floats
 from fringecut._height.inputs.options import Options
 from fringecut._height.mrf import discrete
@@ -17,6 +18,9 @@ from fringecut._models.network.trends import ImageTerms
 
 # A local kz below this share of the typical one is a pixel without data.
 _LEAST_SCALE = 0.05
+# Pairs vote on each other's cycles if their kz close to this share of the largest. That leaves a
+# third of a cycle in a loop where the steepest pair has ten fringes.
+_CLOSING = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,8 @@ class Setting:
     """`kz` is typical of each pair. The whole scene is fitted on blocks of `block` pixels a side.
 
     The DEM holds the frequencies below `resolved`, which is 0 without one. `span` is the range of
-    heights, if one was given. The pairs came `differential` if the DEM had been removed. A tile's
-    memory has room for `most_labels`.
+    heights, if one was given. The pairs came `differential` if the DEM had been removed. A tile has
+    `room` for so many bytes, and for `most_labels`.
     """
 
     kz: Doubles
@@ -36,6 +40,7 @@ class Setting:
     resolved: float
     span: Span | None
     differential: bool
+    room: float = 0
     most_labels: int = discrete.MAX_LABELS
 
     @property
@@ -51,7 +56,13 @@ class Setting:
         """The height that stands in for a missing DEM."""
         return 0.0 if self.span is None else self.span.middle
 
-    @property
+    @cached
+    def loops(self) -> Network:
+        """The network whose loops close. None does where `kz` does not, as in two wavebands."""
+        unexplained = np.abs(self.network.misclosure(self.kz)).max()
+        return self.network.apart(np.full(len(self.kz), unexplained > _CLOSING * self.largest_kz))
+
+    @cached
     def terms(self) -> ImageTerms:
         return ImageTerms(np.column_stack([self.kz, self.network.spans]), self.network)
 
@@ -60,7 +71,7 @@ class Setting:
         """Whether a DEM or a spare pair can tell turbulence from relief."""
         return self.has_dem or self.terms.freedom > 0
 
-    @property
+    @cached
     def height_weights(self) -> Doubles:
         """The pairs' weights in a plain fit of the height."""
         weights = self.terms.precision @ self.kz

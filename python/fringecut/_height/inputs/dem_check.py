@@ -16,9 +16,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from fringecut._call import journal
 from fringecut._call.checks import Array, Doubles, Floats
 from fringecut._height import advice
 from fringecut._height.inputs.scene import Scene
+from fringecut._models import periodogram
 from fringecut._tiling import tiles
 
 # The factors that are tried. The thresholds below are fitted to simulated DEMs, right and wrong.
@@ -67,6 +69,7 @@ def checked(scene: Scene) -> Scene:
     contradicted = _contradicts(patches, cell, scene)
     fits = [np.abs(_sums(patches, 2, blur, np.ones(1))[0]).sum() for blur in _BLURS]
     dem = replace(scene.dem, blur=_BLURS[int(np.argmax(fits))], smooth_over=_smooth_over(patches))
+    journal.learnt(f"the DEM has cells of {dem.cell:.3g} pixels, and is blurred by {dem.blur}")
     return replace(scene, dem=dem, contradicted=contradicted)
 
 
@@ -102,14 +105,8 @@ def _periodograms(steps: Floats, rises: Floats, known: Array, factors: Doubles) 
             np.sum(known * np.cos(errors), 1) + 1j * np.sum(known * np.sin(errors), 1)
         )[:, None]
     # Bins of 0.1 rad, in which rises repeat after a whole number of cycles of every factor.
-    length = 1280
-    bins = np.rint(rises * (length * _FACTOR_STEP / (2 * np.pi))).astype(int) % length
-    bins += length * np.arange(len(steps))[:, None]
-    real, imaginary = (
-        np.bincount(bins.ravel(), (known * part(steps)).ravel(), length * len(steps))
-        for part in (np.cos, np.sin)
-    )
-    spectra = np.fft.fft((real + 1j * imaginary).reshape(-1, length))
+    length, phasors = 1280, known * (np.cos(steps) + 1j * np.sin(steps))
+    spectra = periodogram.binned(phasors, rises, 2 * np.pi / (length * _FACTOR_STEP), length)
     return spectra[:, np.rint(factors / _FACTOR_STEP).astype(int)]
 
 

@@ -15,9 +15,10 @@ import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Floats, Sliceable
 from fringecut._height.inputs.flattening import flattened
-from fringecut._height.inputs.stack import Arrays, PairReader, kz_where_valid, read_kz
+from fringecut._height.inputs.stack import PairReader, kz_where_valid, read_kz
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Terrain
+from fringecut._models.inputs import Inputs
 from fringecut._models.likelihood import Channel, Likelihood, cosine_tables
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import phase_of
@@ -129,9 +130,9 @@ class ImageReader:
     def bytes_per_pixel(self) -> float:
         return estimator.bytes_per_pixel(len(self.kz)) + 80 * len(self.channel_kz)
 
-    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
+    def model(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> TileModel:
         planes, known = read_kz(tile.kz)
-        samples = self.learnt.read(tile.data, tile.mask)
+        samples = self.learnt.read(tile.igram, tile.mask)
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)
             samples = Samples(samples.packed * valid, valid)

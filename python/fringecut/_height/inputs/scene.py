@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fringecut._call.checks import Doubles, Sliceable
 from fringecut._height.inputs.options import Options
-from fringecut._height.inputs.stack import Arrays, Interferograms, Reader
+from fringecut._height.inputs.stack import Interferograms, PairReader, Reader
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Dem, Terrain
+from fringecut._models.inputs import Inputs
+from fringecut._models.noise import fills
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tiles import Box
+from fringecut._tiling.tiles import Box, sample_boxes
+
+# In pixels: each of these holds enough for a measure of the noise.
+_PATCH = (32, 32)
 
 
 @dataclass(frozen=True)
@@ -18,21 +23,18 @@ class SceneTile:
     """A tile of the scene, which is read where it is used: in this process or on a worker."""
 
     reader: Reader
-    pieces: Arrays[Piece]
+    pieces: Inputs[Piece]
     dem: Dem | Terrain | None
     box: Box
-
-    def _read(self) -> Arrays[Sliceable]:
-        return self.pieces.each(Piece.read)
 
     def _terrain(self) -> Terrain | None:
         return self.dem.terrain(self.box) if isinstance(self.dem, Dem) else self.dem
 
     def model(self) -> TileModel:
-        return self.reader.model(self._read(), self._terrain())
+        return self.reader.model(self.pieces.read(), self._terrain())
 
     def interferograms(self) -> Interferograms:
-        return self.reader.pairs.read(self._read(), self._terrain())
+        return self.reader.pairs.read(self.pieces.read(), self._terrain())
 
     def __reduce__(self) -> tuple[object, ...]:
         return SceneTile, (self.reader, self.pieces, self._terrain(), self.box)
@@ -46,7 +48,7 @@ class Scene:
     """
 
     reader: Reader
-    arrays: Arrays[Sliceable]
+    inputs: Inputs[Sliceable]
     shape: tuple[int, ...]
     dem: Dem | None
     points: Doubles | None
@@ -54,5 +56,12 @@ class Scene:
     contradicted: bool = False
 
     def tile(self, box: Box) -> SceneTile:
-        pieces = self.arrays.each(lambda array: Piece(array, box))
-        return SceneTile(self.reader, pieces, self.dem, box)
+        return SceneTile(self.reader, self.inputs.piece(box), self.dem, box)
+
+    def with_noise_noted(self) -> Scene:
+        """Only noise tells a fill from level ground, and a tile may lie wholly in either."""
+        patches = (self.tile(box).interferograms() for box in sample_boxes(self.shape, _PATCH))
+        pairs = (pair for each in patches for pair in zip(each.delivered, each.valid, strict=True))
+        if isinstance(self.reader, PairReader) and any(fills.has_noise(*pair) for pair in pairs):
+            return replace(self, reader=replace(self.reader, drawn=False))
+        return self

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol
 
 import numpy as np
 
@@ -12,43 +11,25 @@ from fringecut._call import checks
 from fringecut._call.checks import Array, Doubles, Flags, Floats, Sliceable
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Terrain
+from fringecut._models.inputs import Inputs
 from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
 from fringecut._models.network.pairs import Network
-from fringecut._models.noise import coherence
+from fringecut._models.noise import fills, front_end
 from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import read_phase, wrap
 from fringecut._tiling.pieces import cut
 from fringecut._tiling.tiles import sample_boxes
 
-Source = TypeVar("Source", covariant=True)
-Other = TypeVar("Other")
-
-# Fitted to simulated stacks. A coherence from the phase alone is its mean cosine, and weighs like
-# that of this many looks. The unwrapper's is of phase differences, and so has a number of its own.
-_PHASE_LOOKS = 1.5
 # In 1 / rad^2. Fitted to water: how far such a precision may exceed the scene's median.
 _OVER_MEDIAN = 0.5
-
-
-@dataclass(frozen=True)
-class Arrays(Generic[Source]):
-    """The caller's arrays, or a tile of each. `data` holds interferograms or images."""
-
-    data: Source
-    coherence: Source | None
-    kz: Source
-    mask: Source | None
-
-    def each(self, convert: Callable[[Source], Other]) -> Arrays[Other]:
-        coherence, mask = (None if x is None else convert(x) for x in (self.coherence, self.mask))
-        return Arrays(convert(self.data), coherence, convert(self.kz), mask)
 
 
 @dataclass(frozen=True)
 class Interferograms:
     """A tile of the pairs. Their phase is 0 where it is not valid, and has the DEM's in it.
 
-    `kz` broadcasts to the phase. `samples` are the values as given, whose brightness is a weight.
+    `kz` broadcasts to the phase. `samples` are the values as given, whose brightness is a weight,
+    and `delivered` is their phase, in which fills show. A scene that is `drawn` has none.
     """
 
     phase: Floats
@@ -57,7 +38,9 @@ class Interferograms:
     nlooks: Doubles
     kz: Floats
     samples: Array
+    delivered: Floats
     terrain: Terrain | None
+    drawn: bool
 
     def flattened(self) -> Floats:
         """The phase less that of the DEM."""
@@ -66,21 +49,18 @@ class Interferograms:
         return np.asarray(wrap(self.phase - self.kz * self.terrain.base) * self.valid)
 
     def precision(self, flattened: Floats) -> Floats:
-        """The inverse variance of the phase, from the coherence, or else from the phase itself."""
+        """The inverse variance of the phase, as the front end of `unwrap` measures it."""
         precision = np.zeros_like(flattened)
         for pair, (phase, valid) in enumerate(zip(flattened, self.valid, strict=True)):
-            looks, samples = float(self.nlooks[pair]), self.samples[pair]
             gamma = None if self.coherence is None else self.coherence[pair]
-            # Without a DEM there are fringes, and the phase differences have to serve instead.
-            if gamma is None and self.terrain is not None:
-                sizes = np.abs(np.ma.getdata(samples)) if samples.dtype.kind == "c" else 1
-                gamma, looks = coherence.estimated(phase, np.where(valid, sizes, 0)), _PHASE_LOOKS
-            valid = valid.copy() if gamma is None else valid & (gamma > 0)
-            seen = Interferogram.as_stated(phase * valid, valid, gamma, looks, samples)
-            precision[pair] = seen.precision
+            looks, samples = float(self.nlooks[pair]), self.samples[pair]
+            precision[pair] = Interferogram.measured(
+                phase.copy(), valid.copy(), gamma, looks, samples, self._filled(pair)
+            ).precision
         return precision
 
     def likelihood(self) -> Likelihood:
+        """With a coherence, that is Lee's density, as in the papers."""
         if self.coherence is None:
             # Noise that happens to be smooth looks like the best signal, so none counts for much
             # more than the median.
@@ -90,10 +70,20 @@ class Interferograms:
             ]
             measured = zip(self.phase, precision, self.kz, strict=True)
             return Likelihood([precision_channel(*pair) for pair in measured])
-        stated = zip(
-            self.phase, self.coherence, self.valid, self.kz, self.nlooks.tolist(), strict=True
+        channels = []
+        for pair, (phase, valid) in enumerate(zip(self.phase, self.valid, strict=True)):
+            gamma = self.coherence[pair]
+            gamma = gamma * front_end.telling(phase, valid, gamma, self._filled(pair))
+            looks = float(self.nlooks[pair])
+            channels.append(interferogram_channel(phase, gamma, valid, self.kz[pair], looks))
+        return Likelihood(channels)
+
+    def _filled(self, pair: int) -> Flags | None:
+        return (
+            None
+            if self.drawn
+            else fills.filled(self.delivered[pair], self.valid[pair], whole=False)
         )
-        return Likelihood([interferogram_channel(*pair) for pair in stated])
 
 
 class Reader(Protocol):
@@ -110,7 +100,7 @@ class Reader(Protocol):
     @property
     def bytes_per_pixel(self) -> float: ...
 
-    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel: ...
+    def model(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> TileModel: ...
 
 
 def check_kz(
@@ -160,8 +150,9 @@ def kz_where_valid(kz: Floats, valid: Flags) -> Floats:
     return np.where(valid, kz, (sums / valid.sum((1, 2), keepdims=True).clip(1)).astype(kz.dtype))
 
 
-def read_kz(kz: Sliceable) -> tuple[Floats, Flags]:
+def read_kz(kz: Sliceable | None) -> tuple[Floats, Flags]:
     """Each channel's `kz`, as an image or as (1, 1), and where it is known."""
+    assert kz is not None
     values = checks.unfilled("kz", kz)
     values = values[:, None, None] if values.ndim == 1 else values
     return np.nan_to_num(values), ~np.isnan(values)
@@ -172,7 +163,7 @@ class PairReader:
     """Reads interferograms, or forms the network's pairs `from_images`.
 
     Where they are `differential`, the DEM's phase is put back. If only some channels are `kept`,
-    the other fields are about those.
+    the other fields are about those. Pairs count as `drawn` until they show noise.
     """
 
     channel_kz: Doubles
@@ -181,6 +172,7 @@ class PairReader:
     differential: bool = False
     from_images: bool = False
     kept: Array | None = None
+    drawn: bool = True
 
     @property
     def pairs(self) -> PairReader:
@@ -201,16 +193,16 @@ class PairReader:
             kept=kept,
         )
 
-    def read(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> Interferograms:
+    def read(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> Interferograms:
         if self.kept is not None:
             tile = _channels(tile, self.kept)
         kz, known = read_kz(tile.kz)
         if self.from_images:
             first, second = self.network.pairs.T
-            samples, kz = _products(tile.data, first, second), kz[first] - kz[second]
+            samples, kz = _products(tile.igram, first, second), kz[first] - kz[second]
             known = np.asarray(known.all(axis=0))
         else:
-            values, measured = checks.load(tile.data)
+            values, measured = checks.load(tile.igram)
             samples = values if measured.all() else np.ma.array(values, mask=~measured)
             samples = samples.reshape(-1, *samples.shape[-2:])
         mask = None if tile.mask is None else checks.mask(tile.mask)
@@ -229,20 +221,23 @@ class PairReader:
             kz_where_valid(kz, valid),
             terrain and terrain.under(np.asarray(valid.any(axis=0))),
         )
+        delivered = phase
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known
             phase = wrap(phase + kz * np.nan_to_num(terrain.heights))
         phase *= valid
-        return Interferograms(phase, valid, gamma, self.nlooks, kz, samples, terrain)
+        return Interferograms(
+            phase, valid, gamma, self.nlooks, kz, samples, delivered, terrain, self.drawn
+        )
 
-    def model(self, tile: Arrays[Sliceable], terrain: Terrain | None) -> TileModel:
+    def model(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> TileModel:
         pairs = self.read(tile, terrain)
         likelihood = pairs.likelihood()
         return TileModel(likelihood, likelihood, pairs.terrain, self.network)
 
 
-def _channels(tile: Arrays[Sliceable], kept: Array) -> Arrays[Sliceable]:
+def _channels(tile: Inputs[Sliceable], kept: Array) -> Inputs[Sliceable]:
     """Arrays of one or three dimensions have a value or an image for each channel."""
 
     def some(values: Sliceable) -> Sliceable:

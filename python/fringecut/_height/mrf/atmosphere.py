@@ -17,6 +17,7 @@ import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Floats
 from fringecut._height.mrf.discrete import Span
+from fringecut._models import periodogram
 from fringecut._models.likelihood import Channel, Likelihood
 from fringecut._tiling.tiles import sample_step
 
@@ -47,6 +48,8 @@ _SAMPLE = 1 << 16
 # The search for a slope bins the heights by this many radians of the largest kz, which loses under
 # 1% of the peak. Its transform is padded this many times, so that a parabola fits the peak.
 _BIN, _PADDING, _FEWEST_BINS = 0.25, 8, 64
+# That many bins are 650 fringes. A height further out is a stray value of the DEM.
+_MOST_BINS = 1 << 14
 # On flat ground every slope fits. The largest loses this share of its peak, so the smallest wins.
 _SLOPE_PENALTY = 0.01
 # Fitted to simulated stacks with water. Pixels count from this share of the mean information on,
@@ -145,11 +148,12 @@ def fit(likelihood: Likelihood, height: Floats, sloped: bool) -> Delays:
 def _peak(heights: Doubles, phasors: Array, largest_kz: float) -> float:
     """The slope, up to `largest_kz`, at which the phasors add up best."""
     step = _BIN / largest_kz
-    bins = np.rint((heights - heights.min()) / step).astype(int)
-    profile = np.bincount(bins, phasors.real) + 1j * np.bincount(bins, phasors.imag)
-    length = _PADDING * max(len(profile), _FEWEST_BINS)
+    middle = heights - np.median(heights)
+    near = np.abs(middle) < _MOST_BINS * step / 2
+    length = _PADDING * max(int(np.ptp(middle[near]) / step) + 1 if near.any() else 0, _FEWEST_BINS)
     slopes = 2 * np.pi * np.fft.fftfreq(length, step)
-    power = np.abs(np.fft.fft(profile, length)) * (1 - _SLOPE_PENALTY * (slopes / largest_kz) ** 2)
+    power = np.abs(periodogram.binned(phasors * near, middle, step, length))
+    power *= 1 - _SLOPE_PENALTY * (slopes / largest_kz) ** 2
     best = int(np.argmax(power * (np.abs(slopes) <= largest_kz)))
     before, at, after = power[[best - 1, best, (best + 1) % length]]
     bend = before - 2 * at + after

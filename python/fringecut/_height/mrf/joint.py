@@ -111,17 +111,8 @@ class Problem:
         return np.array([channel.typical_kz() for channel in self.model.observed.channels])
 
     def tie(self, height: Floats, trusted: Flags, slopes: Doubles) -> scale_datum.ScaleAndDatum:
-        kz = self._kz
-        scale = scale_datum.smallest_slopes(kz, slopes) if self.sloped else None
-        tied = (
-            None
-            if self.model.dem is None
-            else scale_datum.to_dem(height, trusted, self.model.dem, scale)
-        )
-        if self.points is not None:
-            at = tuple(self.points[:, :2].astype(int).T)
-            tied = scale_datum.to_control(height[at], trusted[at], self.points[:, 2], scale, kz)
-        return tied or scale_datum.centred(height, trusted, self.span, scale)
+        anchors = scale_datum.Anchors(self.model.dem, self.points, self.span, self._kz, self.sloped)
+        return anchors.tie(height, trusted, slopes)
 
     def _fit(self, height: Floats) -> Delays:
         return atmosphere.fit(self.model.observed, height, self.sloped)

@@ -1,9 +1,4 @@
-"""The noise that the phases show about a height, whatever coherence and looks were stated.
-
-Phase noise of variance v has a mean cosine of about exp(-v / 2). So each channel's variance is
-
-    stated variance * log(mean cosine of its errors) / log(mean cosine that was stated).
-"""
+"""The labels' likelihood, with the noise that the phases show about a height."""
 
 from __future__ import annotations
 
@@ -15,10 +10,11 @@ from fringecut._call.checks import Array, Doubles, Floats
 from fringecut._height.mrf.parameters import LABELS
 from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 from fringecut._models.likelihood import Channel, Likelihood
+from fringecut._models.noise import residuals
 from fringecut._tiling.tiles import sample_step
 
-# This many pixels give a variance to about 1%, and fewer than the second number say nothing.
-_SAMPLE, _FEWEST_PIXELS = 1 << 14, 30
+# This many pixels give a variance to about 1%.
+_SAMPLE = 1 << 14
 # In 1 / rad^2: the scores of a channel with less information are too far from Gaussian to compare.
 _INFORMATIVE = 0.1
 # In standard deviations: a residual beyond this is an outlier, and no relief.
@@ -53,14 +49,8 @@ def calibrated(likelihood: Likelihood, height: Floats) -> Likelihood:
 
 def _variance_ratio(channel: Channel, height: Floats) -> float:
     stated = channel.tables.mean_cosine.take(channel.coherence_bins)
-    weights = stated * (channel.coherence_bins > 1)
-    if weights.sum() < _FEWEST_PIXELS:
-        return 1.0
-    seen = np.average(np.cos(channel.phase - channel.kz * height), weights=weights)
-    floor = min(LABELS.noise_agreement, float(np.average(stated, weights=weights)))
-    return float(
-        np.log(np.clip(seen, floor, 1 - 1e-6)) / np.log(np.average(stated, weights=weights))
-    )
+    errors, weights = channel.phase - channel.kz * height, stated * (channel.coherence_bins > 1)
+    return residuals.variance_ratio(errors, stated, weights, LABELS.noise_agreement)
 
 
 def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fringecut._call.checks import Doubles, Flags, Floats
+from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._height.mrf.discrete import Span
 from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 
@@ -38,6 +38,35 @@ class ScaleAndDatum:
 
     def apply(self, height: Floats) -> Floats:
         return np.float32(self.scale) * height + np.float32(self.shift)
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """What may fix the heights of a tile: a `dem` on its pixels, or control `points` as rows of
+    (row, column, height), or else the searched `span`. Unless it is `sloped`, the scale is known.
+    """
+
+    dem: Floats | None
+    points: Doubles | None
+    span: Span
+    kz: Doubles
+    sloped: bool
+
+    @property
+    def at(self) -> tuple[Array, ...]:
+        points = np.empty((0, 3)) if self.points is None else self.points
+        return tuple(points[:, :2].astype(int).T)
+
+    def tie(self, height: Floats, trusted: Flags, slopes: Doubles) -> ScaleAndDatum:
+        scale = smallest_slopes(self.kz, slopes) if self.sloped else None
+        if self.points is not None and (usable := trusted[self.at]).any():
+            found, noise = (
+                height[self.at][usable].astype(float),
+                POINT_NOISE / np.abs(self.kz).max(),
+            )
+            return to_points(found, self.points[usable, 2], scale, usable.sum(), noise)
+        tied = None if self.dem is None else to_dem(height, trusted, self.dem, scale)
+        return tied or centred(height, trusted, self.span, scale)
 
 
 def smallest_slopes(kz: Doubles, slopes: Doubles) -> float:
@@ -71,16 +100,6 @@ def to_points(
             ):
                 scale, free = fitted, ()
     return ScaleAndDatum(scale or 1.0, float(np.mean(known - (scale or 1.0) * found)), free)
-
-
-def to_control(
-    found: Floats, usable: Flags, known: Doubles, scale: float | None, kz: Doubles
-) -> ScaleAndDatum | None:
-    """The fit to the control points that lie on signal, or None if none does."""
-    if not usable.any():
-        return None
-    noise = POINT_NOISE / np.abs(kz).max()
-    return to_points(found[usable].astype(float), known[usable], scale, usable.sum(), noise)
 
 
 def to_dem(

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Network:
     def shares_images(self) -> bool:
         return self.images < self.pairs.size
 
-    @property
+    @cached
     def rank(self) -> int:
         """The number of independent pairs."""
         return int(np.linalg.matrix_rank(self.incidence))
@@ -93,7 +94,14 @@ class Network:
     @property
     def spans(self) -> Doubles:
         """The time of each pair's first image less that of its second; zero without times."""
-        return self.incidence @ (np.zeros(self.images) if self.times is None else self.times)
+        times = np.zeros(self.images) if self.times is None else self.times
+        return np.asarray(times[self.pairs[:, 0]] - times[self.pairs[:, 1]])
+
+    def apart(self, loose: Flags) -> Network:
+        """The network in which each of these pairs has two images of its own, and no times."""
+        own = self.images + np.arange(self.pairs.size).reshape(-1, 2)
+        numbers = np.unique(np.where(loose[:, None], own, self.pairs), return_inverse=True)[1]
+        return Network(numbers.reshape(-1, 2))
 
     def paths(self) -> Doubles:
         """Whole numbers (images, pairs) that sum pairs to each image's phase less the first's.
@@ -117,7 +125,7 @@ class Network:
         came, queue = {first: (first, 0, 0)}, deque([first])
         while queue and second not in came:
             image = queue.popleft()
-            for other, (pair, sign) in self._around[image].items():
+            for other, pair, sign in self._around[image]:
                 if other not in came and (among is None or among[pair]):
                     came[other] = (image, pair, sign)
                     queue.append(other)
@@ -132,13 +140,17 @@ class Network:
     @cached
     def triplets(self) -> tuple[Array, Array]:
         """(n, 3) pairs that form a loop, and the signs with which they add up to zero."""
-        around = self._around
+        links: list[dict[int, list[tuple[int, int]]]] = [{} for _ in self._around]
+        for own, partners in zip(links, self._around, strict=True):
+            for other, pair, sign in partners:
+                own.setdefault(other, []).append((pair, sign))
         loops = [
-            (around[a][b], around[b][c], around[c][a])
+            loop
             for a in range(self.images)
-            for b in around[a]
-            for c in around[b]
-            if a < b < c and a in around[c]
+            for b in links[a]
+            for c in links[b]
+            if a < b < c and a in links[c]
+            for loop in product(links[a][b], links[b][c], links[c][a])
         ]
         found = np.array(loops, int).reshape(-1, 3, 2)
         return found[..., 0], found[..., 1]
@@ -155,11 +167,12 @@ class Network:
         )
 
     @cached
-    def _around(self) -> list[dict[int, tuple[int, int]]]:
-        """From each image to each of its partners: their pair, and +1 if the image comes first."""
-        around: list[dict[int, tuple[int, int]]] = [{} for _ in range(self.images)]
+    def _around(self) -> list[list[tuple[int, int, int]]]:
+        """For each image's pairs: the partner, the pair, and +1 if the image comes first."""
+        around: list[list[tuple[int, int, int]]] = [[] for _ in range(self.images)]
         for pair, (a, b) in enumerate(self.pairs.tolist()):
-            around[a][b], around[b][a] = (pair, 1), (pair, -1)
+            around[a].append((b, pair, 1))
+            around[b].append((a, pair, -1))
         return around
 
     def misclosure(self, values: Doubles) -> Doubles:

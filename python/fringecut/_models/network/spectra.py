@@ -10,12 +10,14 @@ noise. s and n are each image's share of the last two, and u is each pair's own 
 covariance of a random walk in time, which is how ground that keeps changing decorrelates.
 
 Their logarithms maximise the Gaussian likelihood of the bands' scatter (Whittle's likelihood), by
-Fisher scoring. Weak priors decide only what the network cannot, as with one pair.
+Fisher scoring. Weak priors decide only what the network cannot, as with one pair. A long network
+is cut into groups of pairs that are near in time, whose log likelihoods are added.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -40,6 +42,8 @@ _DAMPING, _LONGEST_STEP, _SETTLED, _MOST_STEPS = 0.3, 1.5, 0.03, 40
 _FIRST_MOTION, _FIRST_TURBULENCE = 0.1, 0.25
 # So many modes of plain noise are added to each band, to keep an empty or noiseless one definite.
 _NOISE_MODES = 1e-3
+# The most pairs whose joint likelihood is taken. Its work grows with their cube.
+_GROUP = 32
 
 
 @dataclass(frozen=True)
@@ -95,38 +99,64 @@ class _Priors:
 
 
 @dataclass(frozen=True)
-class _Whittle:
-    """Sample `covariances` of so many `modes`, each modelled as a sum of ``variance * vector
-    vector'``. The log variances are ``sums @ parameters``.
+class _Terms:
+    """C_b of some pairs, as a sum of terms ``variance * vector vector'`` of these `kinds`.
+
+    A term's log variance is the sum of three parameters, whose `places` are (bands, terms, 3): its
+    spectrum in that band, its own share, and what is common to the pairs' own noise or to the steps
+    of the walk. The last parameter stands for none, and stays zero.
     """
 
     vectors: Doubles
-    sums: Doubles
-    covariances: Doubles
-    modes: Doubles
+    kinds: Array
+    places: Array
 
-    @property
-    def floor(self) -> Doubles:
-        return np.asarray(1e-9 * self.covariances * np.eye(len(self.vectors)))
+    def among(self, pairs: Array) -> _Terms:
+        used = self.vectors[pairs].any(axis=0)
+        return _Terms(self.vectors[pairs][:, used], self.kinds[used], self.places[:, used])
 
-    def maximised(self, start: Doubles, priors: _Priors) -> Doubles:
-        logs, halves, flat = start, self.modes / 2, self.sums.reshape(-1, len(start))
-        for _ in range(_MOST_STEPS):
-            scaled = self.vectors * np.exp(self.sums @ logs / 2)[:, None]
-            whitened = np.linalg.solve(scaled @ scaled.swapaxes(1, 2) + self.floor, scaled)
-            overlaps = scaled.swapaxes(1, 2) @ whitened
-            seen = np.sum(whitened * (self.covariances @ whitened), axis=1)
-            score = halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
-            fisher = flat.T @ ((halves[:, None, None] * overlaps**2) @ self.sums).reshape(
-                flat.shape
-            )
-            gradient = flat.T @ score.ravel() + priors.vector - priors.matrix @ logs
-            # The damping holds back what neither data nor priors have a grip on.
-            step = np.linalg.solve(fisher + priors.matrix + _DAMPING * np.eye(len(logs)), gradient)
-            logs = logs + step / max(1, np.abs(step).max() / _LONGEST_STEP)
-            if np.abs(step).max() < _SETTLED:
-                break
-        return logs
+    def variances(self, logs: Doubles) -> Doubles:
+        return np.asarray(np.exp(logs[self.places].sum(axis=-1)))
+
+
+class _Whittle:
+    """The likelihood of a group of pairs, whose sample `covariances` are of so many `modes`."""
+
+    def __init__(self, terms: _Terms, covariances: Doubles, modes: Doubles) -> None:
+        self.terms, self.covariances, self.halves = terms, covariances, modes / 2
+        self.places = np.unique(terms.places)
+        self.sums = np.sum(terms.places[..., None] == self.places, axis=2, dtype=float)
+
+    def add(self, logs: Doubles, gradient: Doubles, fisher: Doubles) -> None:
+        scaled = self.terms.vectors * np.sqrt(self.terms.variances(logs))[:, None]
+        whitened = np.linalg.solve(
+            scaled @ scaled.swapaxes(1, 2) + _floor(self.covariances), scaled
+        )
+        overlaps, flat = scaled.swapaxes(1, 2) @ whitened, self.sums.reshape(-1, len(self.places))
+        seen = np.sum(whitened * (self.covariances @ whitened), axis=1)
+        score = self.halves[:, None] * (seen - np.einsum("bjj->bj", overlaps))
+        curvature = (self.halves[:, None, None] * overlaps**2) @ self.sums
+        gradient[self.places] += flat.T @ score.ravel()
+        fisher[self.places[:, None], self.places] += flat.T @ curvature.reshape(flat.shape)
+
+
+def _floor(covariances: Doubles) -> Doubles:
+    return np.asarray(1e-9 * covariances * np.eye(covariances.shape[-1]))
+
+
+def _maximised(groups: Sequence[_Whittle], start: Doubles, priors: _Priors) -> Doubles:
+    logs = start.copy()
+    for _ in range(_MOST_STEPS):
+        gradient = priors.vector - priors.matrix @ logs
+        # The damping holds back what neither data nor priors have a grip on.
+        fisher = priors.matrix + _DAMPING * np.eye(len(logs))
+        for group in groups:
+            group.add(logs, gradient, fisher)
+        step = np.linalg.solve(fisher[:-1, :-1], gradient[:-1])
+        logs[:-1] += step / max(1, np.abs(step).max() / _LONGEST_STEP)
+        if np.abs(step).max() < _SETTLED:
+            break
+    return logs
 
 
 def fit(
@@ -146,39 +176,44 @@ def fit(
     incidence, walk = network.incidence, _walk(network)
     # A DEM or a spare pair tells turbulence from relief.
     sees_turbulence = resolved > 0 or ImageTerms(np.column_stack([kz, spans]), network).freedom > 0
-    # C_b is a sum of terms ``variance * vector vector'``.
     groups = [kz, spans, incidence * sees_turbulence, incidence, np.eye(len(kz)), walk]
-    vectors, steps = np.column_stack(groups), walk.shape[1]
-    sizes = [1, 1, images, images + len(kz) + steps]
-    kinds = np.repeat([_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], sizes)
-    # A term's log variance is its spectrum's in that band, plus its own share. The last two
-    # parameters are common to the pairs' own noise, and to the steps of the walk.
+    steps = walk.shape[1]
+    kinds = np.repeat(
+        [_HEIGHT, _VELOCITY, _TURBULENCE, _NOISE], [1, 1, images, images + len(kz) + steps]
+    )
     levels = np.arange(4 * count).reshape(4, count)
     shares = levels.size + np.arange(2 * images + len(kz))
-    sums = np.zeros((count, len(kinds), shares[-1] + 3))
-    sums[np.arange(count)[:, None], np.arange(len(kinds)), levels[kinds].T] = 1
-    sums[:, 2 + np.arange(len(shares)), shares] = 1
-    sums[:, 2 + 2 * images : 2 + len(shares), -2] = 1
-    sums[:, 2 + len(shares) :, -1] = 1
+    own_noise, walking, none = shares[-1] + np.arange(1, 4)
+    own = np.r_[none, none, shares, np.full(steps, none)]
+    common = np.repeat([none, own_noise, walking], [2 + 2 * images, len(kz), steps])
+    places = np.stack(np.broadcast_arrays(levels[kinds].T, own, common), axis=-1)
+    terms = _Terms(np.column_stack(groups), kinds, places)
 
     modes = scatter.modes + _NOISE_MODES
     covariances = (scatter.sums + _NOISE_MODES * np.diag(noise)) / modes[:, None, None]
     power = np.einsum("bpp->b", covariances) / len(kz)
     covariances += (1e-8 * power + 1e-6)[:, None, None] * np.eye(len(kz))
-    logs = np.zeros(sums.shape[-1])
+    logs = np.zeros(none + 1)
     logs[levels] = _start(power + 1e-6, kz, spans)
-    likelihood = _Whittle(vectors, sums, covariances, 1 / (1 / modes + 1 / NETWORK.most_modes))
+    believed = 1 / (1 / modes + 1 / NETWORK.most_modes)
+    order = np.argsort(
+        np.asarray(network.ordered().times)[network.pairs].sum(axis=1), kind="stable"
+    )
+    likelihood = [
+        _Whittle(terms.among(pairs), covariances[:, pairs[:, None], pairs], believed)
+        for pairs in np.array_split(order, math.ceil(len(kz) / _GROUP))
+    ]
     priors = partial(_priors, logs, levels, shares, noise, resolved)
-    logs = likelihood.maximised(logs, priors(NETWORK.dem_error_slope))
+    logs = _maximised(likelihood, logs, priors(NETWORK.dem_error_slope))
     redder = (
-        likelihood.maximised(logs, priors(NETWORK.red_dem_error_slope))
+        _maximised(likelihood, logs, priors(NETWORK.red_dem_error_slope))
         if resolved > 0 and not rough
         else logs
     )
     unresolved = (
         NETWORK.red_dem_chance * np.maximum(np.exp(redder) - np.exp(logs), 0)[levels[_HEIGHT]]
     )
-    variances = np.exp(sums @ logs)
+    vectors, variances = terms.vectors, terms.variances(logs)
     turbulence, noises = (
         (vectors * (variances * (kinds == kind))[:, None]) @ vectors.T
         for kind in (_TURBULENCE, _NOISE)
@@ -189,7 +224,7 @@ def fit(
         variances[:, 0],
         variances[:, 1],
         turbulence,
-        noises + likelihood.floor,
+        noises + _floor(covariances),
         unresolved,
     )
 
@@ -247,6 +282,6 @@ def _priors(
     )
     for place, mean, spread in zip(shares, means, spreads, strict=True):
         priors.add(np.array([place]), (1,), mean, spread)
-    for place in (-2, -1):
+    for place in (-3, -2):
         priors.add(np.array([place]), (1,), 0, NETWORK.noise_kind_spread)
     return priors

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fringecut._call.caching import cached
 from fringecut._call.checks import Array, Doubles, Floats
+from fringecut._models import periodogram
 from fringecut._models.network import bands
 from fringecut._models.network.pairs import Network
 
@@ -102,7 +104,7 @@ class ImageTerms:
     design: Doubles
     network: Network
 
-    @property
+    @cached
     def precision(self) -> Doubles:
         """For unit variance. Pairs do not close exactly, which the diagonal allows for."""
         incidence = self.network.incidence
@@ -147,8 +149,9 @@ def whole_cycles(
         velocities = np.linspace(
             -fastest, fastest, int(2 * fastest * times.max() / _SEARCH_STEP) + 2
         )
-    by_height = np.exp(1j * (offsets - np.outer(heights, kz))).astype(np.complex64)
-    fits = np.real(by_height @ np.exp(-1j * np.outer(spans, velocities)).astype(np.complex64))
+    by_height = periodogram.table(-heights[:, None], kz[:, None])
+    by_height *= np.exp(1j * offsets)
+    fits = periodogram.fits(by_height, periodogram.table(velocities[:, None], spans[:, None]))
     distance = _PREFERENCE * np.abs(heights - preferred) * np.abs(kz).max() / (2 * math.pi)
     best = np.unravel_index(np.argmax(fits / len(kz) - np.log1p(distance)[:, None]), fits.shape)
     found = np.array([heights[best[0]], velocities[best[1]]])

@@ -140,7 +140,8 @@ class _BandModel:
         # Whitens the pairs, and keeps what neither height nor velocity can explain.
         root = np.linalg.cholesky(np.linalg.inv(noise + turbulence)).T
         unknowns = root @ self.design[:, self.design.any(axis=0)]
-        self.contrasts = np.linalg.svd(unknowns)[0][:, unknowns.shape[1] :].T @ root
+        basis = np.linalg.qr(unknowns)[0]
+        self.contrasts, self.freedom = root - basis @ (basis.T @ root), len(root) - basis.shape[1]
 
     def variance_ratio(self, phases: Floats, quality: Floats, cover: Floats) -> Floats:
         """The local variance of turbulence and noise, over the scene's."""
@@ -149,10 +150,11 @@ class _BandModel:
         # A pair that was filled in agrees with the others, and averages no delay away. With a share
         # c of the pairs the variance grows at least as 1 / c. The square is fitted.
         thinned = 1 / np.maximum(cover, NETWORK.least_cover) ** 2
-        if not len(self.contrasts):
+        if not self.freedom:
             return np.asarray(expected * thinned)
-        count = len(self.contrasts) * window_pixels(NETWORK.misfit_window) * self.band.density
-        seen = blurred(np.mean(_mix(self.contrasts, phases) ** 2, axis=0), NETWORK.misfit_window)
+        count = self.freedom * window_pixels(NETWORK.misfit_window) * self.band.density
+        squares = np.sum(_mix(self.contrasts, phases) ** 2, axis=0) / self.freedom
+        seen = blurred(squares, NETWORK.misfit_window)
         seen = (count * seen + NETWORK.variance_ratio_prior) / np.float32(
             count + NETWORK.variance_ratio_prior
         )

@@ -1,4 +1,4 @@
-"""What the phase itself says of its noise: how strong it is, and whether neighbours share it.
+"""What the phase itself says of how strong its noise is.
 
 Each measure is a finite difference on small patches, which is blind to smooth signal. With c its
 coefficients, it leaves noise of variance ``sum c^2 / precision``.
@@ -16,7 +16,7 @@ from fringecut._models.phase import wrap
 from fringecut._tiling.tiles import sample_step
 
 # Derived: the median of the chi-square distribution with one degree of freedom.
-_MEDIAN_CHI_SQUARE = 0.455
+MEDIAN_CHI_SQUARE = 0.455
 # The patches that are sampled, and the fewest that are believed. A median over them then has an
 # error of about 5% and 30%.
 _PATCHES, _FEWEST_PATCHES = 2048, 64
@@ -25,9 +25,7 @@ _TRIED_LOOKS = np.geomspace(1 / 4, 256, 6, dtype=np.float32)
 _FINER = np.geomspace(1 / 2, 2, 5, dtype=np.float32)
 # The second difference down of the second difference across. It is blind to ramps, bowls and
 # ridges.
-_DETAIL = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32)[:, None]
-# Guards against dividing by zero.
-_TINY = 1e-12
+DETAIL = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32)[:, None]
 
 
 @dataclass(frozen=True)
@@ -39,12 +37,12 @@ class NoiseLaw:
 
 
 def noise_law(phase: Floats, coherence: Floats, usable: Flags) -> NoiseLaw:
-    """The law that best explains the wrapped phase. See `noise` for the precision that it gives.
+    """The law that best explains the wrapped phase. See `front_end` for its precision.
 
     The mixed difference e on two by two pixels is blind to ramps, and its mean cosine is the
     product of those of its pixels. That holds however often e wraps.
     """
-    patches = _patches(usable, side=2)
+    patches = sampled_patches(usable, side=2)
     if patches is None:
         return NoiseLaw()
     (a, b, c, d), stated = phase.take(patches), coherence.take(patches)
@@ -71,44 +69,17 @@ def noise_law(phase: Floats, coherence: Floats, usable: Flags) -> NoiseLaw:
     return NoiseLaw(min(looks, NOISE.filtered_precision / good), NOISE.filtered_power)
 
 
-def measured_scale(unwrapped: Floats, precision: Floats, kept: Flags) -> float:
-    """The factor on the precision that the unwrapped phase shows, with its curvature left out.
-
-    Noise that neighbours share shows in full only at the far lag, and does not grow beyond it.
-    Rough signal goes on growing, and so is taken off. A median over the patches ignores those on a
-    fault.
-    """
-
-    def variance(lag: int) -> float:
-        patches = _patches(kept, side=3, lag=lag)
-        if patches is None:
-            return np.nan
-        detail = np.sum(_DETAIL * unwrapped.take(patches), axis=0)
-        expected = np.sum(_DETAIL**2 / precision.take(patches), axis=0)
-        return float(np.median(detail**2 / expected) / _MEDIAN_CHI_SQUARE + _TINY)
-
-    near, far, further = map(variance, (1, NOISE.far_lag, 2 * NOISE.far_lag))
-    if np.isnan(near):
-        return 1.0
-    return 1 / float(np.fmax(near, far - max(further - far, 0) / (NOISE.signal_growth - 1)))
-
-
 def detail(phase: Floats, usable: Flags, lag: int = 1) -> float:
     """The typical noise, in radians, between pixels `lag` apart. NaN if too few are usable."""
-    patches = _patches(usable, side=3, lag=lag)
+    patches = sampled_patches(usable, side=3, lag=lag)
     if patches is None:
         return np.nan
     steps = wrap(np.diff(phase.take(patches).reshape(3, 3, -1), axis=1))
     details = np.abs(np.diff(np.diff(steps, axis=1), 2, axis=0))
-    return float(np.median(details) / np.sqrt(_MEDIAN_CHI_SQUARE * np.sum(_DETAIL**2)))
+    return float(np.median(details) / np.sqrt(MEDIAN_CHI_SQUARE * np.sum(DETAIL**2)))
 
 
-def is_smooth(phase: Floats, usable: Flags) -> bool:
-    """Whether neighbours share their noise, as after filtering or resampling to a finer grid."""
-    return detail(phase, usable) < NOISE.smooth_ratio * detail(phase, usable, lag=2)
-
-
-def _patches(usable: Flags, side: int, lag: int = 1) -> Array | None:
+def sampled_patches(usable: Flags, side: int, lag: int = 1) -> Array | None:
     """(side^2, patches) flat pixel numbers of square patches that are all usable, if enough are."""
     (rows, cols), steps = usable.shape, lag * np.arange(side)
     # Where little is usable, a denser sample is tried.

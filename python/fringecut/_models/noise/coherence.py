@@ -1,4 +1,4 @@
-"""What kind of coherence a caller has given, and a coherence where there is none.
+"""What kind of coherence a caller has given.
 
 A sample coherence over L looks scatters by about ``(1 - g^2) / sqrt(2 L)`` around the true g, and
 is biased upward (Touzi, Lopes, Bruniquel and Vachon, IEEE TGRS 37(1), 1999). That of a pixel's own
@@ -10,12 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from fringecut._call.checks import Floats
-from fringecut._kernels.filters import local_mean, window_pixels
+from fringecut._kernels.filters import local_mean
 
-# The variance of the Gaussian window, which holds 4 pi times as many pixels. Oversampled speckle
-# has about one independent value in two.
-_WINDOW = 4
-_NOISE_POWER = 2 / window_pixels(_WINDOW)
 # In pixels: processors' windows are mostly this wide or less.
 _FAR = 5
 # Derived: neighbours under a window of n pixels differ by 1 / sqrt(n) of what far pixels do.
@@ -25,8 +21,6 @@ _WINDOWED_RATIO = 0.6
 _ROWS = 64
 # In square pixels: some 25 pixels give the mean square to a tenth, and seldom span two fields.
 _BIAS_WINDOW = 2
-# An estimate is never 0, which would mean no data.
-_LEAST_COHERENCE = 0.01
 
 
 def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
@@ -58,15 +52,3 @@ def debiased(coherence: Floats, nlooks: float) -> Floats:
     # The root in 1 - g^2 of that mean square.
     loss = 2 * shortfall / (1 + np.sqrt(np.maximum(1 - 4 * shortfall / nlooks, 0)))
     return np.asarray(np.sqrt(coherence * np.sqrt(np.maximum(1 - loss, 0))), np.float32)
-
-
-def estimated(phase: Floats, amplitude: Floats) -> Floats:
-    """The coherence of phase that has few fringes, over a window. The amplitude is 0 without data.
-
-    It is ``|sum of z| / sum of |z|``, without its upward bias: in pure noise its square is the sum
-    of the squared weights.
-    """
-    weights = np.sqrt(amplitude / (amplitude.max() or 1))
-    real, imaginary = (local_mean(part(phase), _WINDOW, weights) for part in (np.cos, np.sin))
-    power = (real**2 + imaginary**2 - _NOISE_POWER) / (1 - _NOISE_POWER)
-    return np.asarray(np.sqrt(np.clip(power, _LEAST_COHERENCE**2, 1)), np.float32)

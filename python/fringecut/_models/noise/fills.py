@@ -55,7 +55,7 @@ def filled(phase: Floats, valid: Flags, *, whole: bool) -> Flags | None:
         equal[p] += same
         equal[q] += same
     varied = valid & (equal < 2 * len(_NEIGHBOURS))
-    noisy = calibration.detail(phase, varied) > NOISE.least_noise or _are_rough(lines)
+    noisy = _shows_noise(phase, varied, lines)
     if whole and not noisy:
         return None
     shares = formula.image(equal / np.float32(2 * len(_NEIGHBOURS)))
@@ -71,8 +71,15 @@ def filled(phase: Floats, valid: Flags, *, whole: bool) -> Flags | None:
     return np.asarray(found)
 
 
-def _are_rough(lines: Sequence[tuple[Floats, Flags]]) -> bool:
-    """Whether the rows, or the columns, show noise where they are no copies."""
+def has_noise(phase: Floats, valid: Flags) -> bool:
+    """Whether a patch shows that its scene is no drawing."""
+    return _shows_noise(phase, valid, ((phase, valid), (phase.T, valid.T)))
+
+
+def _shows_noise(phase: Floats, varied: Flags, lines: Sequence[tuple[Floats, Flags]]) -> bool:
+    """In the `varied` pixels, or else along the rows or the columns where they are no copies."""
+    if calibration.detail(phase, varied) > NOISE.least_noise:
+        return True
     for values, valid in lines:
         steps = wrap(np.diff(values))
         new = (steps != 0) & valid[:, 1:] & valid[:, :-1]

@@ -91,21 +91,26 @@ class Interferogram:
         Pixels tell nothing if they are `filled`, of coherence zero, or between scatterers.
         """
         gamma, looks = _read(phase, valid, coherence, nlooks)
-        telling = _telling(phase, valid if filled is None else valid & ~filled, gamma)
+        usable = telling(phase, valid, gamma, filled)
         typical = NOISE.phase_looks if gamma is None else _typical(looks, valid)
         # One value throughout does not say where the phase is good.
-        if gamma is None or _is_constant(gamma, telling):
-            own, shares = _own_coherence(phase, telling), None
+        if gamma is None or _is_constant(gamma, usable):
+            own, shares = _own_coherence(phase, usable), None
             gamma = own if gamma is None else _bounded(gamma, valid)
         else:
             gamma = own = _bounded(gamma, valid)
             shares = looks / typical
-        law = calibration.noise_law(phase, own, telling)
+        law = calibration.noise_law(phase, own, usable)
         journal.learnt(f"as of {law.looks:.3g} looks" + ", filtered" * (law.power != 1))
-        if idle := np.count_nonzero(valid) - np.count_nonzero(telling):
+        if idle := np.count_nonzero(valid) - np.count_nonzero(usable):
             journal.learnt(f"{idle} pixels are fills, of coherence 0 or between scatterers")
-        precision = _pixel_precision(phase, telling, own, law, shares, samples)
+        precision = _pixel_precision(phase, usable, own, law, shares, samples)
         return cls(phase, gamma, typical, precision, valid)
+
+    @classmethod
+    def known(cls, phase: Floats, precision: Floats) -> Interferogram:
+        """Of a pair that was `measured` before. Its coherence is not kept."""
+        return cls(phase, np.ones((), np.float32), 1.0, precision, precision > 0)
 
 
 def variance(precision: Image) -> Image:
@@ -150,15 +155,15 @@ def _pixel_precision(
     return formula.minimum(precision, _LARGEST_PRECISION).array
 
 
-def _telling(phase: Floats, valid: Flags, coherence: Floats | None) -> Flags:
-    """The valid pixels that are not of coherence zero, nor between scatterers."""
+def telling(phase: Floats, valid: Flags, coherence: Floats | None, filled: Flags | None) -> Flags:
+    """The valid pixels that are not `filled`, nor of coherence zero, nor between scatterers."""
+    found = valid if filled is None else valid & ~filled
     if coherence is None:
-        return valid
-    telling = valid & (coherence > 0)
-    known = coherence if telling.all() else np.where(telling, coherence, 0)
-    if (between := scatterers.noise_between(phase, known)) is not None:
-        telling &= ~between
-    return telling
+        return found
+    found = found & (coherence > 0)
+    known = coherence if found.all() else np.where(found, coherence, 0)
+    between = scatterers.noise_between(phase, known)
+    return found if between is None else found & ~between
 
 
 def _typical(looks: Floats, valid: Flags) -> float:

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+# The side of a block, in pixels. Whatever needs a wide window is computed on blocks, at a sixteenth
+# of the work.
+BLOCK = 4
+
 
 @dataclass(frozen=True)
 class NoiseNumbers:
@@ -67,10 +71,33 @@ class NoiseNumbers:
 
     # Pixels. Fitted to filtered and oversampled input, whose noise is hardly correlated this far.
     far_lag: int = 3
-    # Fitted. Ground is a field of scatterers or not as a whole: on blocks of this side, in pixels,
-    # and over this window of square blocks.
-    field_block: int = 4
+    # Fitted. Ground is a field of scatterers or not as a whole, over this window of square blocks.
     field_window: int = 1
+
+    # Noise that neighbours share: see `filtered`.
+
+    # Fitted to noise that is blurred by up to three pixels, which has 0.14 to 0.3 residues a pixel
+    # for each unit of coherence that its differences lose. It has at least this many, counted in a
+    # window of so many square blocks.
+    residues: float = 0.08
+    residue_window: int = 4
+    # Fitted likewise. At the far lag its coherence is below this power of that of neighbours, and
+    # it loses at least the second share of what the roughest ground does.
+    fading: float = 2.2
+    roughness: float = 0.3
+    # Radians a pixel. Fitted likewise. Its mean fringe rate is below this.
+    noise_rate: float = 0.4
+    # Fitted to oversampled single looks. Errors that are blurred over this window, in square
+    # pixels, are noise if they keep the second share of the residues that pure noise would.
+    error_window: int = 4
+    error_residues: float = 0.3
+
+    # The noise about a solution: see `residuals`.
+
+    # Square pixels. Fitted. The window in which the errors show their variance.
+    variance_window: int = 4
+    # 1 / rad^2. Fitted. The least precision of a pixel with data.
+    least_precision: float = 0.02
 
 
 NOISE = NoiseNumbers()

@@ -14,7 +14,7 @@ import numpy as np
 
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import formula
-from fringecut._models.noise.parameters import NOISE
+from fringecut._models.noise.parameters import BLOCK, NOISE
 from fringecut._tiling.tiles import sample_step
 
 # The pixels that are sampled, and the most and the fewest lone ones that are compared with their
@@ -61,7 +61,7 @@ def noise_between(phase: Floats, coherence: Floats) -> Flags | None:
     level = NOISE.between_margin * float(theirs[theirs < threshold].mean())
     gamma = formula.image(coherence)
     poor = (gamma > 0) & (gamma < threshold)
-    excess = (poor * (gamma - level)).block_sums(NOISE.field_block).blur(NOISE.field_window)
+    excess = (poor * (gamma - level)).block_sums(BLOCK).blur(NOISE.field_window)
     return (poor & (excess.enlarged() < 0)).array
 
 

@@ -20,10 +20,11 @@ import numpy as np
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._unwrapping.grid import rates
 from fringecut._unwrapping.grid.fringes import Fringes
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # What is known on a block of pixels. Rates are in radians a pixel, down and to the right, and each
 # has the variance of its scatter nearby.

@@ -27,10 +27,11 @@ from fringecut._call.checks import Array, Floats
 from fringecut._kernels import formula, graphs
 from fringecut._kernels.formula import Image
 from fringecut._models.noise import front_end
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phasors import Phasors, nearest_cycle
 from fringecut._unwrapping.grid import bridges
 from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes, phasor_weights
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # Costs are integers. In these units, an edge between pixels of 0.2 rad reaches the solvers'
 # `MAX_COST`, and one between pixels of 1 rad still has some dozen steps.

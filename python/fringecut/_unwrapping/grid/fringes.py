@@ -20,10 +20,10 @@ from dataclasses import dataclass
 
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
-from fringecut._models.noise.parameters import NOISE
+from fringecut._models.noise.parameters import BLOCK, NOISE
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._models.phasors import Phasors, wrap
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # The wide window is the least blur on blocks, and so holds about 200 pixels. Derived: its squared
 # weights add up to this, since its taps are (1, 4, 6, 4, 1) / 16 along each axis.

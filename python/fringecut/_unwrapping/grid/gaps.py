@@ -7,12 +7,11 @@ often right and faster. But a coherence cannot be relied on to find it, so the p
     signal = (phase differences are significant) or (the mean phasor is significant).
 
 See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests,
-so where neighbours share their noise, `smooth_noise` has a veto.
+so where neighbours share their noise, `filtered` has a veto.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,14 +19,11 @@ import numpy as np
 from fringecut._call.checks import Flags
 from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
-from fringecut._models.noise import calibration
-from fringecut._models.noise.parameters import NOISE
-from fringecut._models.phasors import wrap
+from fringecut._models.noise import filtered
+from fringecut._models.noise.parameters import BLOCK, NOISE
 from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
-# The share of the blocks that stands for the roughest ground.
-_ROUGHEST = 0.01
 # A blurred area is above this out to about two standard deviations from its border.
 _NEAR = 0.01
 # Guards against dividing by zero.
@@ -52,12 +48,15 @@ class Signal:
     def from_fringes(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
         by_rate, by_mean = _significances(fringes)
         doubtful = np.zeros(by_mean.array.shape, bool)
-        if calibration.is_smooth(phase.array, valid := precision.array > 0):
-            noise = smooth_noise(fringes, phase, formula.image(valid))
-            share = formula.local_mean(noise, UNWRAPPING.noise_window, fringes.pixels)
+        if filtered.is_smooth(phase.array, valid := precision.array > 0):
+            near, far = fringes.rate_coherence, fringes.far_coherence
+            noise = filtered.in_one_pair(phase, formula.image(valid), near, far, _steepest(fringes))
+            # Faint signal may look the same, but its mean phasor stays long.
+            noise &= ~_level_for_long(fringes, noise.array)
+            share = formula.local_mean(noise, NOISE.residue_window, fringes.pixels)
             # Small patches are left to the costs, since the window takes the signal around them
             # too.
-            wide = (share > UNWRAPPING.noise_share).blur(UNWRAPPING.noise_window) > _NEAR
+            wide = (share > UNWRAPPING.noise_share).blur(NOISE.residue_window) > _NEAR
             signal, doubtful = ~(noise & wide), (noise | (share > UNWRAPPING.doubtful_share)).array
             by_rate, by_mean = by_rate * signal, by_mean * signal
         noisy = _noisy_and_level(fringes)
@@ -77,33 +76,6 @@ class Signal:
         return (
             valid & (self.significance.enlarged() >= 1) & (local >= self.least_precision.enlarged())
         )
-
-
-def smooth_noise(fringes: Fringes, phase: Image, valid: Image) -> Image:
-    """The blocks that hold only noise which neighbours share.
-
-    However smooth it is, noise has residues, about as many as its differences lose coherence
-    (Berry and Dennis, Proc. R. Soc. Lond. A 456, 2000). It also loses that coherence quickly with
-    the lag, and it is as rough as anything in the image. Signal is seldom all three at once.
-    """
-    down, right = (wrap(phase.shifted(axis) - phase) for axis in (0, 1))
-    residues = abs(right + down.shifted(1) - right.shifted(0) - down) > math.pi
-    squares = valid * valid.shifted(0)
-    squares *= squares.shifted(1)
-    found, count = (
-        x.block_sums(BLOCK).blur(UNWRAPPING.noise_window) for x in (residues * squares, squares)
-    )
-    loss, full = 1 - fringes.rate_coherence, fringes.pixels.array == BLOCK**2
-    roughest = 1 - np.quantile(fringes.rate_coherence.array[full], _ROUGHEST) if full.any() else 1
-    fading = (fringes.rate_coherence + _TINY) ** UNWRAPPING.noise_fading
-    noise = (
-        (found > UNWRAPPING.noise_residues * loss * count)
-        & (fringes.far_coherence < fading)
-        & (_steepest(fringes) < UNWRAPPING.noise_rate)
-        & (loss > UNWRAPPING.noise_roughness * float(roughest))
-    )
-    # Faint signal may be all three, but its mean phasor stays long.
-    return noise & ~_level_for_long(fringes, noise.array)
 
 
 def _noisy_and_level(fringes: Fringes) -> Image:

@@ -24,10 +24,11 @@ from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import filters, formula, graphs
 from fringecut._kernels.formula import Image
 from fringecut._models import grids
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._unwrapping import components
 from fringecut._unwrapping.components import Links
 from fringecut._unwrapping.grid import bridges
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # Derived: it takes `BLOCK` missing edges for a cut to pass the lanes unseen.
 _FEWEST_EDGES = BLOCK**2 - BLOCK + 1

@@ -24,12 +24,12 @@ from fringecut._call.checks import Flags, Floats
 from fringecut._kernels import formula
 from fringecut._kernels.formula import Image
 from fringecut._models import grids
-from fringecut._models.noise import calibration, front_end
-from fringecut._models.noise.parameters import NOISE
+from fringecut._models.noise import front_end, residuals
+from fringecut._models.noise.parameters import BLOCK, NOISE
 from fringecut._models.phasors import nearest_cycle, wrap
 from fringecut._models.priors import plate
 from fringecut._unwrapping.grid.links import Blocks
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # In pixels. The plate is fitted on pieces that fit the cache, and its steps carry almost nothing
 # further than this.
@@ -79,7 +79,7 @@ def assessed(
 
 def rescaled(phase: Image, precision: Image, kept: Image) -> Image:
     """The precision at the level that the unwrapped phase shows."""
-    scale = calibration.measured_scale(phase.array, precision.array, kept.array)
+    scale = residuals.measured_scale(phase.array, precision.array, kept.array)
     return formula.minimum(scale * precision, NOISE.most_precision)
 
 

@@ -27,6 +27,7 @@ from scipy import sparse
 from fringecut._call import runtime
 from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
+from fringecut._models import periodogram
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import wrap
 from fringecut._unwrapping.points.graph import Graph
@@ -168,7 +169,7 @@ class _Series:
             for n in np.ceil(np.array(reaches) / TEMPORAL.search_step)
         ]
         tried = np.array(list(itertools.product(*axes)))
-        table = np.exp(1j * tried @ self.design.T).astype(np.complex64)
+        table = periodogram.table(tried, self.design)
         edges = len(self.graph.edges)
         sample = self.along(slice(None, None, edges // _SAMPLE + 1))
         prior = _prior(_losses(sample, table), [len(axis) for axis in axes], count)
@@ -220,7 +221,7 @@ class _Series:
 
 def _losses(phasors: Array, table: Array) -> Floats:
     """(edges, samples): one less the coherence."""
-    losses = phasors.view(np.float32) @ table.view(np.float32).T
+    losses = periodogram.fits(phasors, table)
     return np.asarray(np.subtract(1 + _LEAST_LOSS, losses, out=losses))
 
 

@@ -1,4 +1,4 @@
-"""A network of pairs at scattered points: the steps of `stack`, with `arcs` for `motion`."""
+"""A network of pairs at scattered points: the steps of `stack`, with `arcs` for `guide`."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from fringecut._models.phase import TAU, nearest_cycle, wrap
 from fringecut._unwrapping.points import arcs, scattered
 from fringecut._unwrapping.points.graph import Graph
 from fringecut._unwrapping.temporal import closure, labels
+from fringecut._unwrapping.temporal.guide import Design
 from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 # Unwraps each of (pairs, points) by itself, given their weights, into a phase and its components.
@@ -60,7 +61,7 @@ def unwrapped(
 
 def _agree(network: Network, phase: Floats, numbers: Array, valid: Flags) -> Array:
     """Moves the phase to where the pairs agree, and returns by how many cycles."""
-    spans = closure.relative_spans(network)
+    spans = Design.from_network(network.ordered()).sizes
 
     def votes(points: slice) -> Floats:
         return np.array(list(map(closure.votes, numbers[:, points], valid[:, points], spans)))
@@ -72,7 +73,7 @@ def _agree(network: Network, phase: Floats, numbers: Array, valid: Flags) -> Arr
     for first in range(0, phase.shape[1], _POINTS_AT_ONCE):
         points = slice(first, first + _POINTS_AT_ONCE)
         own = np.nan_to_num(phase[:, points]) - offsets.rest[:, None]
-        cycles = closure.voted(offsets.closing(network), own, votes(points))
+        cycles = closure.voted(network.apart(offsets.loose), own, votes(points))
         phase[:, points] += TAU * cycles
         moved[:, points] = cycles
     return moved

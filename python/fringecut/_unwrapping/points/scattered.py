@@ -20,12 +20,13 @@ from scipy import sparse
 
 from fringecut._call.checks import Array, Floats
 from fringecut._kernels import graphs
+from fringecut._models.noise.parameters import BLOCK
 from fringecut._unwrapping import components
 from fringecut._unwrapping.components import Links
 from fringecut._unwrapping.grid import rates
 from fringecut._unwrapping.grid.costs import COST_SCALE
 from fringecut._unwrapping.grid.links import bridge_weights
-from fringecut._unwrapping.parameters import BLOCK, UNWRAPPING
+from fringecut._unwrapping.parameters import UNWRAPPING
 
 # A smaller group of points agrees too often by chance. Where less than the last share of them is
 # trusted, chance has many more places to try.

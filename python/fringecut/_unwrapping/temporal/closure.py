@@ -6,7 +6,7 @@ close. At each site, the images' phases x minimise
     sum over pairs (a, b) of  vote * |x_a - x_b - phase|,
 
 which leaves the few pairs that are a cycle off as outliers (Lauknes, Zebker and Larsen, IEEE TGRS
-49(1), 2011). Closure cannot see an error that belongs to an image: `motion` and `arcs` are for
+49(1), 2011). Closure cannot see an error that belongs to an image: `guide` and `arcs` are for
 that.
 """
 
@@ -80,14 +80,6 @@ class Offsets:
         moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles
         return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32), loose)
 
-    def closing(self, network: Network) -> Network:
-        """The network in which each loose pair has two images of its own."""
-        apart = network.images + np.arange(network.pairs.size).reshape(-1, 2)
-        numbers = np.unique(
-            np.where(self.loose[:, None], apart, network.pairs), return_inverse=True
-        )[1]
-        return Network(numbers.reshape(-1, 2))
-
     def unless_referenced(self, network: Network) -> Offsets:
         """Without moving any pair, if they have references of their own: none is then wrong."""
         if np.abs(_round_triplets(network, self.rest)).max(initial=0) <= _OWN_REFERENCE:
@@ -101,18 +93,12 @@ class Offsets:
         return replace(self, cycles=(self.cycles - moves).astype(np.float32))
 
 
-def votes(labels: Array, valid: Flags, span: float) -> Floats:
-    """How far a pair is believed at each site. `span` is over that of the shortest pair."""
+def votes(labels: Array, valid: Flags, size: float) -> Floats:
+    """How far a pair is believed at each site. Its `size` is that of `guide.Design`."""
     by_label = (
-        np.array([TEMPORAL.untrusted_vote, 1, TEMPORAL.minor_vote]) / span**TEMPORAL.span_power
+        np.array([TEMPORAL.untrusted_vote, 1, TEMPORAL.minor_vote]) / size**TEMPORAL.span_power
     ).astype("f4")
     return np.asarray(by_label.take(labels, mode="clip") * valid, np.float32)
-
-
-def relative_spans(network: Network) -> Doubles:
-    """Each pair's span over the shortest, from 1 up."""
-    spans = np.abs(network.ordered().spans)
-    return np.asarray(np.maximum(spans / spans[spans > 0].min(initial=np.inf), 1))
 
 
 def fitted(network: Network, phase: Floats, weights: Floats) -> Floats:

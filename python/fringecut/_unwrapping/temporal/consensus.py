@@ -14,9 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fringecut._call import runtime
-from fringecut._call.checks import Floats
+from fringecut._call.checks import Doubles, Floats
 from fringecut._kernels import filters, formula
 from fringecut._models import grids
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU, nearest_cycle
 from fringecut._tiling.delivery import Images
@@ -24,7 +25,6 @@ from fringecut._tiling.pieces import Piece
 from fringecut._tiling.tiles import Box, part
 from fringecut._unwrapping import methods
 from fringecut._unwrapping.grid import posterior
-from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.parameters import UNWRAPPING
 from fringecut._unwrapping.temporal import closure, repair
 from fringecut._unwrapping.temporal.closure import Offsets
@@ -47,18 +47,18 @@ class PairTile:
 
 
 def agreed(
-    network: Network, offsets: Offsets, inner: Box, pairs: Sequence[PairTile]
+    network: Network, sizes: Doubles, offsets: Offsets, inner: Box, pairs: Sequence[PairTile]
 ) -> tuple[Images, None]:
     """In the `inner` core: the phase of all pairs, and the open triplets now and before."""
     phase = np.array([pair.phase.read() for pair in pairs]) + TAU * offsets.cycles[:, None, None]
     trusted, votes = np.empty(phase.shape, bool), np.empty_like(phase)
-    for number, span in enumerate(closure.relative_spans(network)):
+    for number, size in enumerate(sizes):
         labels, valid = np.asarray(pairs[number].labels.read()), np.isfinite(phase[number])
         trusted[number] = labels > 0
         votes[number] = (
-            filters.local_mean(closure.votes(labels, valid, span), TEMPORAL.vote_window) * valid
+            filters.local_mean(closure.votes(labels, valid, size), TEMPORAL.vote_window) * valid
         )
-    voting, given = offsets.closing(network), None
+    voting, given = network.apart(offsets.loose), None
     if pairs[0].inputs.estimate is not None:
         given = np.array([repair.given(pair.inputs.read().estimate) for pair in pairs])
         given += TAU * offsets.cycles[:, None, None]
@@ -69,7 +69,9 @@ def agreed(
 
     predicted, weights = np.empty_like(phase), np.empty_like(phase)
     for number, (own, pair) in enumerate(zip(phase, pairs, strict=True)):
-        mean, variance = _predicted(own, pair.inputs)
+        # A pair that is in no loop has nothing to learn from the others.
+        alone = given is None and not voting.looped[number]
+        mean, variance = (np.nan_to_num(own), 1) if alone else _predicted(own, pair.inputs)
         predicted[number] = mean - offsets.rest[number]
         weights[number] = np.isfinite(own) / (variance + TEMPORAL.least_variance)
         runtime.report(0.8 * number / len(pairs))

@@ -11,19 +11,23 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class TemporalNumbers:
-    # The velocity on a grid: see `motion`.
+    # Velocity and height on a grid: see `guide`.
 
     # Chosen. A stage takes the pairs of up to this many times the longest span so far. The first
     # stage has at least the second number of pairs, so that a median can outvote one.
     span_growth: float = 2.1
     first_pairs: int = 3
-    # Chosen. The velocity comes from at most this many pairs, the longest so far.
+    # Fitted. Baselines under this share of the longest tell too little to guide each other.
+    least_baseline: float = 1 / 16
+    # Chosen. Velocity is told from height where this share of the spans is not along the baselines.
+    least_apart: float = 0.3
+    # Chosen. The model comes from at most this many pairs, the longest so far.
     velocity_pairs: int = 12
     # Radians. Fitted. A pair this far from the steady motion has half its weight.
     steady_scale: float = 3.0
     # Square pixels. Fitted. The velocity is smoothed over this window, or its noise would add to
     # that of the pairs.
-    velocity_window: int = 2
+    velocity_window: int = 1
     # Radians a pixel. Fitted. Where the motion is less steep than this, its scale does not matter.
     steep_motion: float = 1.0
     # Chosen. The motion is scaled for a pair if that fits better by this many standard errors.

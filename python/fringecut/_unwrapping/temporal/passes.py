@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from fringecut._call import journal, runtime
-from fringecut._call.checks import Array, Floats, Sliceable, Writable
+from fringecut._call.checks import Array, Doubles, Floats, Sliceable, Writable
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import TAU
 from fringecut._tiling.arrays import Plane
@@ -21,13 +22,13 @@ from fringecut._tiling.pieces import Piece
 from fringecut._tiling.tiles import Tile, part, row_strips, sample_step
 from fringecut._unwrapping import components, image, methods
 from fringecut._unwrapping.grid import default, posterior
-from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import Unwrapped
-from fringecut._unwrapping.temporal import closure, consensus, labels, motion, repair
+from fringecut._unwrapping.temporal import closure, consensus, guide, labels, repair
+from fringecut._unwrapping.temporal.guide import Design, Guide
 from fringecut._unwrapping.temporal.parameters import TEMPORAL
 
 _EVERYWHERE = (slice(None), slice(None))
-# Measured peaks, in bytes. The velocity needs the first for each pair and pixel, and a pass over
+# Measured peaks, in bytes. The model needs the first for each pair and pixel, and a pass over
 # strips the second for each pixel.
 _VELOCITY_BYTES, _STRIP_BYTES = 20, 64
 # For each pixel: a pair's first result, while it is unwrapped again.
@@ -54,36 +55,42 @@ class Extras:
 
 
 class Passes:
-    """`phase` and `labels` hold each pair as it was unwrapped by itself, about the `velocity`.
+    """`phase` and `labels` hold each pair as it was unwrapped by itself, about the model's `terms`.
 
-    The `ground` is the pair whose labels say where the velocity holds together, and `guided` are
+    The `ground` is the pair whose labels say where the model holds together, and `guided` are
     those that it has served.
     """
 
     def __init__(
-        self, driver: Driver, network: Network, inputs: Sequence[Inputs[Sliceable]], extras: Extras
+        self,
+        driver: Driver,
+        network: Network,
+        design: Design,
+        inputs: Sequence[Inputs[Sliceable]],
+        extras: Extras,
     ) -> None:
-        self.network, self.inputs, self.extras = network, inputs, extras
+        self.network, self.design, self.inputs, self.extras = network, design, inputs, extras
         self.shape, count = tuple(inputs[0].igram.shape), len(inputs)
         pixels, what = math.prod(self.shape), f"unwrapping {count} pairs"
         driver = driver.holding(_SAMPLE_BYTES * count * min(pixels, 2 * closure.SAMPLE), what)
-        waiting = (8 * count + 4) * pixels
+        terms = design.matrix.shape[1]
+        waiting = (8 * count + 4 * terms) * pixels
         in_memory = waiting < _SHARE_FOR_WAITING * driver.room
         self.driver = driver.holding(waiting * in_memory, what)
         self.phase = driver.scratch((count, *self.shape), np.float32, in_memory)
         self.labels = driver.scratch((count, *self.shape), np.uint32, in_memory)
-        self.velocity = Plane(driver.scratch((1, *self.shape), np.float32, in_memory), 0)
+        model = driver.scratch((terms, *self.shape), np.float32, in_memory)
+        self.terms = [Plane(model, term) for term in range(terms)]
         self.ground, self.guided, self.linked = 0, set[int](), np.zeros(count)
         self.step = sample_step(self.shape, closure.SAMPLE)
         sites = (count, -(-pixels // self.step))
         self.sample, self.votes = np.zeros(sites, np.float32), np.zeros(sites, np.float32)
-        self.spans, self.relative = network.ordered().spans, closure.relative_spans(network)
         self.strips = list(row_strips(self.shape, int(self.driver.room // _STRIP_BYTES)))
         # Planned now, so that a limit that is too small is refused before any work.
         working = consensus.PAIR_BYTES * count + consensus.PIXEL_BYTES
         self.plan = self._plan(working, posterior.OVERLAP)
 
-    def run(self, phase: Writable, numbers: Writable, misclosure: Writable) -> None:
+    def run(self, phase: Writable, numbers: Writable, misclosure: Writable | None) -> None:
         with runtime.stage(0, _UNWRAPPED):
             self._unwrap_in_stages()
         with runtime.stage(_UNWRAPPED, _AGREED, "the vote of the pairs"):
@@ -100,33 +107,36 @@ class Passes:
 
     def _unwrap_in_stages(self) -> None:
         done: list[int] = []
-        for stage in motion.stages(self.relative):
+        for stage in self.design.stages():
             start, end = np.array([len(done), len(done) + len(stage)]) / len(self.inputs)
             with runtime.stage(start, end, f"{len(stage)} pairs"):
-                moving = [pair for pair in done if self.spans[pair]][-TEMPORAL.velocity_pairs :]
-                if moving:
-                    self._fit_velocity(moving)
+                telling = [pair for pair in done if self.design.matrix[pair].any()]
+                factors = None
+                if telling := telling[-TEMPORAL.velocity_pairs :]:
+                    factors = self.design.told_by(telling)
+                    self._fit(telling, factors[telling])
                     self.guided.update(stage.tolist())
-                    journal.learnt(f"about the motion of {len(moving)} shorter ones")
-                self._unwrap(stage.tolist())
+                    journal.learnt(f"about the model of {len(telling)} shorter ones")
+                self._unwrap(stage.tolist(), factors)
             if not self.guided:
                 self.ground = int(self.linked.argmax())
             done += stage.tolist()
 
-    def _unwrap(self, pairs: list[int]) -> None:
+    def _unwrap(self, pairs: list[int], factors: Doubles | None) -> None:
         def about(pair: int) -> Inputs[Sliceable]:
-            return replace(
-                self.inputs[pair], estimate=self.velocity if pair in self.guided else None
-            )
+            estimate = None if factors is None else Guide(self.terms, factors[pair].tolist())
+            return replace(self.inputs[pair], estimate=estimate)
 
-        settings, voted = self.extras.settings, self.network.looped
+        settings, doubted = self.extras.settings, self.design.unsteady & ~self.network.looped
+        # Motion carries cycles over gaps even where it is not steep. Height must earn its noise.
+        usual = float(self.design.unsteady)
         plain, pixels = settings.bytes_per_pixel() + _HELD_BYTES, math.prod(self.shape)
         room, names = self.driver.room, [f"pair {pair}" for pair in pairs]
         # Pairs that need tiles with any mask are not read here: their plan does that.
         needs = (image.working_bytes(plain, self.inputs[pair], room) for pair in pairs)
         if pixels * plain <= room and pixels * max(needs) <= room:
             jobs = (
-                partial(_whole, settings, about(p).piece(_EVERYWHERE), self.spans[p], voted[p])
+                partial(_whole, settings, about(p).piece(_EVERYWHERE), usual, doubted[p])
                 for p in pairs
             )
             results = self.driver.each(jobs, names, pixels * (plain + default.RIM_BYTES))
@@ -138,7 +148,7 @@ class Passes:
         for count, pair in enumerate(pairs):
             with runtime.stage(count / len(pairs), (count + 1) / len(pairs), names[count]):
                 out = (Plane(self.phase, pair), Plane(self.labels, pair))
-                own = _guided(about(pair), self.spans[pair], self.strips)
+                own = _guided(about(pair), self.strips, usual)
                 plan = image.planned(self.driver, settings, self.inputs[pair])
                 image.unwrap_into(self.driver, plan, out, settings, own)
             self._take_in(pair)
@@ -159,21 +169,23 @@ class Passes:
             )
 
         self.sample[pair], found = sampled(phase), sampled(numbers)
-        self.votes[pair] = closure.votes(found, np.isfinite(self.sample[pair]), self.relative[pair])
+        self.votes[pair] = closure.votes(
+            found, np.isfinite(self.sample[pair]), self.design.sizes[pair]
+        )
         self.linked[pair] = np.sum(np.bincount(found)[1:] ** 2)
 
-    def _fit_velocity(self, pairs: list[int]) -> None:
-        spans = self.spans[pairs]
-        offsets = motion.offsets(self.sample[pairs], self.votes[pairs], spans)
-        for tile in self._plan(_VELOCITY_BYTES * (len(pairs) + 2), motion.OVERLAP).tiles:
+    def _fit(self, pairs: list[int], design: Doubles) -> None:
+        offsets = guide.offsets(self.sample[pairs], self.votes[pairs], design)
+        for tile in self._plan(_VELOCITY_BYTES * (len(pairs) + 2), guide.OVERLAP).tiles:
             phase = np.array([self.phase[(pair, *tile.outer)] for pair in pairs])
             phase -= offsets[:, None, None]
             votes = np.empty_like(phase)
             for own, vote, pair in zip(phase, votes, pairs, strict=True):
                 vote[...] = closure.votes(self.labels[(pair, *tile.outer)], np.isfinite(own), 1)
-            self.velocity[tile.core] = part(motion.velocity(phase, votes, spans), tile.inner)
+            for term, found in zip(self.terms, guide.model(phase, votes, design), strict=False):
+                term[tile.core] = part(found, tile.inner)
 
-    def _agree(self, phase: Writable, misclosure: Writable) -> None:
+    def _agree(self, phase: Writable, misclosure: Writable | None) -> None:
         offsets = closure.Offsets.from_sample(self.network, self.sample, self.votes, self.step)
         if self.inputs[0].estimate is not None:
             offsets = offsets.unless_referenced(self.network)
@@ -189,11 +201,13 @@ class Passes:
                 )
                 for pair, own in enumerate(self.inputs)
             ]
-            return partial(consensus.agreed, self.network, offsets, tile.inner, pairs)
+            return partial(
+                consensus.agreed, self.network, self.design.sizes, offsets, tile.inner, pairs
+            )
 
-        outputs = {"phase": phase, "misclosure": misclosure}
-        before = {} if self.extras.before is None else {"before": self.extras.before}
-        self.driver.written(self.plan, job, outputs | before)
+        wanted = {"phase": phase, "misclosure": misclosure, "before": self.extras.before}
+        outputs = {name: each for name, each in wanted.items() if each is not None}
+        self.driver.written(self.plan, job, outputs)
 
     def _relabel(self, pair: int, phase: Plane, numbers: Plane) -> None:
         def parts() -> Iterator[labels.Part]:
@@ -208,22 +222,20 @@ class Passes:
             numbers[rows, :] = renumbered(each)
 
 
-def _guided(inputs: Inputs[Sliceable], span: float, strips: Sequence[slice]) -> Inputs[Sliceable]:
-    """With the pair's share of the velocity, which the inputs have as their estimate."""
+def _guided(inputs: Inputs[Sliceable], strips: Sequence[slice], usual: float) -> Inputs[Sliceable]:
+    """With the model, which the inputs have as their estimate, scaled to the pair."""
     if inputs.estimate is None:
         return inputs
-    return replace(
-        inputs, estimate=motion.Guide.scaled_to(inputs.estimate, span, inputs.igram, strips)
-    )
+    return replace(inputs, estimate=Guide.scaled_to(inputs.estimate, inputs.igram, strips, usual))
 
 
 def _whole(
-    settings: methods.Settings, pieces: Inputs[Piece], span: float, voted: bool
+    settings: methods.Settings, pieces: Inputs[Piece], usual: float, doubted: bool
 ) -> Unwrapped:
-    """A pair that is in no loop is not `voted` on, and gets a second opinion instead."""
-    inputs = _guided(pieces.read(), span, [slice(None)])
+    """Where no loop can judge a guide that is `doubted`, the pair gives a second opinion."""
+    inputs = _guided(pieces.read(), [slice(None)], usual)
     found = image.unwrap_whole(settings, inputs.piece(_EVERYWHERE))
-    if inputs.estimate is None or voted:
+    if inputs.estimate is None or not doubted:
         return found
     alone = image.unwrap_whole(settings, replace(inputs, estimate=None).piece(_EVERYWHERE))
-    return motion.where_it_matters(found, alone)
+    return guide.where_it_matters(found, alone)

@@ -1,11 +1,12 @@
 """Unwrapping a network of interferograms on one grid: the public call.
 
-1. `motion` has the pairs unwrapped from the short to the long, each about the velocity so far.
+1. `guide` has the pairs unwrapped from the short to the long, each about the model so far.
 2. `closure` finds the whole cycles by which each pair as a whole must move.
 3. `consensus` has the pairs vote on each pixel's cycles, tile by tile.
 4. `labels` takes from the components what that has put in doubt.
 
 `passes` strings them together within the memory limit, and `repair` fits a given phase into them.
+Height from a campaign takes the same steps on each of its tiles, through `in_memory`.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ from numpy.typing import ArrayLike
 
 from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
-from fringecut._call.checks import Array, Sliceable, Writable
+from fringecut._call.checks import Array, Flags, Floats, Sliceable, Writable
+from fringecut._models.inputs import Inputs
 from fringecut._models.network.dates import Times
 from fringecut._models.network.pairs import Network
 from fringecut._tiling import budget, memory
@@ -28,8 +30,8 @@ from fringecut._tiling.arrays import Plane
 from fringecut._tiling.cluster import Client
 from fringecut._tiling.driver import Driver, driving
 from fringecut._unwrapping import image, methods
-from fringecut._unwrapping.methods import Inputs
 from fringecut._unwrapping.result import UnwrappedStack
+from fringecut._unwrapping.temporal.guide import Design
 from fringecut._unwrapping.temporal.passes import Extras, Passes
 
 
@@ -168,9 +170,26 @@ class Stack:
         }
         # The caller's own arrays come back as they are, whatever their type.
         arrays = cast("list[Array]", budget.outputs(out, wanted))
-        budget.check_apart(arrays, list(vars(self.inputs[0]).values()))
-        Passes(driver, self.network, self.inputs, extras).run(*arrays)
+        budget.check_apart(arrays, self.inputs[0].arrays)
+        network = self.network.ordered()
+        Passes(driver, network, Design.from_network(network), self.inputs, extras).run(*arrays)
         return arrays
+
+
+def in_memory(
+    network: Network, design: Design, wrapped: Floats, precision: Floats, room: float
+) -> tuple[Floats, Flags]:
+    """The absolute phase of measured pairs and the trust in it, within `room` bytes.
+
+    Both are zero where the precision is.
+    """
+    inputs: list[Inputs[Sliceable]] = [
+        Inputs(own, precision=each) for own, each in zip(wrapped, precision, strict=True)
+    ]
+    phase, labels = np.empty_like(wrapped), np.empty(wrapped.shape, np.uint32)
+    with Driver(room) as driver:
+        Passes(driver, network, design, inputs, Extras()).run(phase, labels, None)
+    return np.nan_to_num(phase, copy=False), labels > 0
 
 
 def _each_pair(
