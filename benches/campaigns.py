@@ -119,6 +119,10 @@ def campaigns(side: int = 384) -> None:
     }
     rows = []
     for name, case in networks.items():
+        # whirlwind builds tables in its first call with each number of looks.
+        small = simulated(hills[:64, :64], 3, images=case.images)
+        _least_squares(whirlwind, small)
+        small.estimate()
         # The plain method's time leaves out the choice of its band, which needs the truth.
         change, plain_seconds = timed(_least_squares, whirlwind, case)
         result, seconds = timed(case.estimate)

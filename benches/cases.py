@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,18 @@ class Pair:
 
     def wrong(self, phase: Any) -> float:
         return wrong_cycles((phase - self.truth)[self.signal])
+
+    def cycles(self, phase: Any) -> Any:
+        """By which each pixel is off, against the commonest of those with signal."""
+        cycles = np.rint(np.nan_to_num(phase - self.truth) / TAU).astype(int)
+        values, counts = np.unique(cycles[self.signal], return_counts=True)
+        return cycles - values[counts.argmax()]
+
+    def middle(self, side: int = 64) -> Pair:
+        """A small part, to warm a solver up on."""
+        box = tuple(slice((n - side) // 2, (n + side) // 2) for n in self.truth.shape)
+        images = ("igram", "coherence", "truth", "signal")
+        return replace(self, **{name: getattr(self, name)[box].copy() for name in images})
 
 
 def wrong_cycles(errors: Any) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from fringecut._nlsar.estimator import Estimator
 from harness import isolated, publish, run_chosen, timed
 
 _PATIENCE = 25
+_ONE_EDGE = np.int32([3, 0]), np.int32([0, 3]), np.uint32([[0, 1]]), np.int32([2]), np.int32([2])
 
 
 def unwrap() -> None:
@@ -24,7 +26,8 @@ def unwrap() -> None:
         pair, best, fastest = make(0), [], []
         for module, settings in peers.UNWRAPPERS.values():
             runs = {
-                key: isolated(module, call, pair, limit=_PATIENCE) for key, call in settings.items()
+                key: isolated(module, call, pair, warm_up=[pair.middle()], limit=_PATIENCE)
+                for key, call in settings.items()
             }
             found = [(pair.wrong(run.value), run.seconds, key) for key, run in runs.items() if run]
             wrong, seconds, key = min(found)
@@ -44,9 +47,10 @@ def points() -> None:
     truth += rng.normal(0, 0.7, truth.shape)
     epochs, rows = np.angle(np.exp(1j * truth)).astype("f4"), []
     for solver, call in peers.POINT_UNWRAPPERS.items():
-        run = isolated(solver, call, xy, epochs, limit=_PATIENCE)
+        few = xy[:500], epochs[:, :500].copy()
+        run = isolated(solver, call, xy, epochs, warm_up=few, limit=2 * _PATIENCE)
         if run is None:
-            rows.append([solver, f"stopped after {_PATIENCE} s", ""])
+            rows.append([solver, f"stopped after {2 * _PATIENCE} s", ""])
             continue
         wrong = np.mean(list(map(cases.wrong_cycles, np.array(run.value) - truth)))
         rows.append([solver, f"{run.seconds:.2f} s", f"{wrong:.2f}%"])
@@ -90,7 +94,10 @@ def maxflow() -> None:
         source, sink = (np.maximum(side, 0).astype("i4") for side in (pull, -pull))
         graph = source, sink, edges, along.astype("i4"), against.astype("i4")
         runs = [
-            min((isolated(module, call, *graph) for _ in range(2)), key=lambda run: run.seconds)
+            min(
+                (isolated(module, call, *graph, warm_up=_ONE_EDGE) for _ in range(2)),
+                key=lambda run: run.seconds,
+            )
             for module, call in peers.MAX_FLOWS.values()
         ]
         if len({run.value for run in runs}) > 1:
@@ -111,9 +118,12 @@ def height() -> None:
         ("dense town on a hill (m)", cases.hill_town()),
         ("mountains (m)", cases.mountains((160, 240))),
     ):
-        own = isolated("fringecut", peers.height_fringecut, stack)
+        small = replace(stack, igrams=stack.igrams[:, :32, :32], truth=stack.truth[:32, :32])
+        own = isolated("fringecut", peers.height_fringecut, stack, warm_up=[small])
         labels, weight = own.value.labels, own.value.smoothness
-        exact = isolated("maxflow", peers.height_pymaxflow, stack, labels, weight)
+        exact = isolated(
+            "maxflow", peers.height_pymaxflow, stack, labels, weight, warm_up=[small, labels, weight]
+        )
         # Our exact solver finds that cut's minimum, and hands it to the same refinement.
         for solver, run, plain, refined in (
             ("fringecut", own, stack.estimate(refinement=None).height, own.value.height),
@@ -134,6 +144,7 @@ def nlsar() -> None:
     import plain_nlsar
 
     slcs = simulate.images(simulate.town((512, 512)), [0, 0.05, 0.11], 0.6)
+    fringecut.nlsar(slcs[:, :32, :32])
     whole = timed(fringecut.nlsar, slcs)[1]
     learnt = Estimator.learn(slcs, None)
     kernel, plain = (

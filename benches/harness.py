@@ -30,8 +30,10 @@ def resident(field: str) -> int:
 
 def _child(pipe: Any, module: str, call: Callable[..., Any]) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    solver, arguments = import_module(module), pipe.recv()
-    # Resets the peak, which receiving the arguments has raised.
+    solver, (small, arguments) = import_module(module), pipe.recv()
+    if small is not None:
+        call(solver, *small)
+    # Resets the peak, which the arguments and the first call have raised.
     Path("/proc/self/clear_refs").write_text("5")
     before, began = resident("VmRSS"), time.perf_counter()
     value = call(solver, *arguments)
@@ -39,16 +41,24 @@ def _child(pipe: Any, module: str, call: Callable[..., Any]) -> None:
 
 
 def isolated(
-    module: str, call: Callable[..., Any], *arguments: Any, limit: float = 900
+    module: str,
+    call: Callable[..., Any],
+    *arguments: Any,
+    warm_up: Sequence[Any] | None = None,
+    limit: float = 900,
 ) -> Run | None:
-    """``call(module, *arguments)``, without the import; None after `limit` seconds. Linux only."""
+    """``call(module, *arguments)``, without the import; None after `limit` seconds. Linux only.
+
+    A first call on the small arguments `warm_up` pays what a solver pays once, as whirlwind does
+    for its tables. Every comparison gives them, to each side alike.
+    """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     child = context.Process(target=_child, args=(theirs, module, call))
     child.start()
     theirs.close()
     try:
-        ours.send(arguments)
+        ours.send((warm_up, arguments))
         return ours.recv() if ours.poll(limit) else None
     finally:
         child.kill()
