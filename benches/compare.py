@@ -122,7 +122,12 @@ def height() -> None:
         own = isolated("fringecut", peers.height_fringecut, stack, warm_up=[small])
         labels, weight = own.value.labels, own.value.smoothness
         exact = isolated(
-            "maxflow", peers.height_pymaxflow, stack, labels, weight, warm_up=[small, labels, weight]
+            "maxflow",
+            peers.height_pymaxflow,
+            stack,
+            labels,
+            weight,
+            warm_up=[small, labels, weight],
         )
         # Our exact solver finds that cut's minimum, and hands it to the same refinement.
         for solver, run, plain, refined in (

@@ -80,19 +80,14 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
 
 
 def _signal(known: Flags, trusted: Flags, weights: Floats, errors: Floats) -> Flags:
-    """Where the errors have a high mean cosine, and the unwrapper trusts some of the pairs.
-
-    The second test lapses in faint single looks,
-    where hardly any one pixel is trusted.
-    """
+    """Where the errors have a high mean cosine, and the unwrapper trusts some of the pairs."""
     count, share = known.sum(axis=0, dtype=np.float32), weights + np.float32(1e-6) * known
     total = share.sum(axis=0)
     agreement = np.sum(share * np.cos(errors), axis=0) / (total + np.float32(1e-20))
     agreement = local_mean(agreement, CAMPAIGN.narrow_window, total)
     signal = (count > 0) & (agreement > CAMPAIGN.signal_agreement)
     trust = local_mean(trusted.sum(axis=0, dtype=np.float32) / np.maximum(count, 1), 1, count)
-    least = min(CAMPAIGN.signal_trust, _median(trust, signal) - CAMPAIGN.signal_trust)
-    return np.asarray(signal & (trust > least))
+    return np.asarray(signal & (trust > CAMPAIGN.signal_trust))
 
 
 def _influence(errors: Floats, precision: Floats) -> Floats:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Flags, Floats
+from fringecut._height.campaign import faint
 from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.setting import Setting
 from fringecut._height.mrf import refinement
@@ -21,7 +22,6 @@ from fringecut._models.likelihood import GOOD_INFORMATION, Likelihood, precision
 from fringecut._models.network.pairs import Network
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import wrap
-from fringecut._unwrapping.temporal import stack
 from fringecut._unwrapping.temporal.guide import Design
 
 # A local mean is carried on across a gap from where less than this share of its window has data.
@@ -100,9 +100,7 @@ def smoothed(images: Array, weights: Array, variance: int) -> Floats:
 
 def unwrap(residuals: Residuals, setting: Setting) -> UnwrappedPairs:
     design = Design.from_network(setting.network, setting.kz)
-    found = stack.in_memory(
-        setting.loops, design, residuals.phase, residuals.precision, setting.room
-    )
+    found = faint.cycles(residuals.phase, residuals.precision, design, setting)
     nowhere = np.zeros(residuals.shape, bool)
     return with_surface(residuals, *found, Walls(nowhere, nowhere))
 
@@ -112,9 +110,7 @@ def unwrap_about(residuals: Residuals, setting: Setting, surface: Floats) -> tup
     count, expected = len(residuals.phase), residuals.kz * surface
     unguided = Design(np.zeros((count, 0)), np.ones(count), unsteady=False)
     rest = wrap(residuals.phase - expected)
-    phase, trusted = stack.in_memory(
-        setting.loops, unguided, rest, residuals.precision, setting.room
-    )
+    phase, trusted = faint.cycles(rest, residuals.precision, unguided, setting)
     return phase + expected, trusted
 
 

@@ -50,6 +50,18 @@ class Screens:
         return np.asarray(np.arctan2(imaginary, real))
 
 
+def narrow_mean(phase: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """One pair's narrow screen, and Rayleigh's statistic: its power over that of pure noise."""
+    blocks = _block_phasors(phase[None], weights)
+    ramp = _ramp(blocks[0])
+    mean = _blurred(blocks * ramp.conj(), CAMPAIGN.narrow_screen)[0] * ramp
+    chance = _blurred(np.abs(blocks) ** 2, CAMPAIGN.narrow_screen)[0]
+    chance /= filters.window_pixels(CAMPAIGN.narrow_screen**2)
+    parts = np.array([mean.real, mean.imag, np.abs(mean) ** 2 / (chance + np.float32(1e-20))])
+    real, imaginary, statistic = filters.enlarged(parts, BLOCK, phase.shape)
+    return np.arctan2(imaginary, real), statistic
+
+
 def _block_phasors(phase: Floats, weights: Floats) -> Array:
     real, imaginary = (
         filters.block_means(weights * part(phase), BLOCK) for part in (np.cos, np.sin)

@@ -177,7 +177,7 @@ class Stack:
 
 
 def in_memory(
-    network: Network, design: Design, wrapped: Floats, precision: Floats, room: float
+    network: Network, design: Design, wrapped: list[Floats], precision: list[Floats], room: float
 ) -> tuple[Floats, Flags]:
     """The absolute phase of measured pairs and the trust in it, within `room` bytes.
 
@@ -186,7 +186,8 @@ def in_memory(
     inputs: list[Inputs[Sliceable]] = [
         Inputs(own, precision=each) for own, each in zip(wrapped, precision, strict=True)
     ]
-    phase, labels = np.empty_like(wrapped), np.empty(wrapped.shape, np.uint32)
+    shape = (len(wrapped), *wrapped[0].shape)
+    phase, labels = np.empty(shape, np.float32), np.empty(shape, np.uint32)
     with Driver(room) as driver:
         Passes(driver, network, design, inputs, Extras()).run(phase, labels, None)
     return np.nan_to_num(phase, copy=False), labels > 0
