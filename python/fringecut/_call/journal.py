@@ -137,7 +137,7 @@ def step(name: str) -> Iterator[None]:
         yield
     finally:
         _STEPS.reset(token)
-    line = ": ".join([" > ".join(path), *(["; ".join(facts)] if facts else [])])
+    line = ": ".join([" > ".join(path), *(["; ".join(dict.fromkeys(facts))] if facts else [])])
     level = logging.INFO if len(path) <= _DEEPEST_INFO else logging.DEBUG
     _write(level, f"{line} ({time.perf_counter() - began:.2f} s)")
 
