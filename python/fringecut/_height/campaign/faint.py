@@ -1,6 +1,8 @@
 """Pairs so faint that their cycles would drift from pixel to pixel, as single looks over fields do.
 
-Their local mean is unwrapped in their place, and is trusted where it stands out of the noise.
+Their local mean is unwrapped in their place, and is trusted where it stands out of the noise. On
+level ground the mean phasor has some length g, and phase differences have the coherence g^2.
+Fringes shorten the mean alone, so it serves only if it has kept its length.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from fringecut._models import grids
 from fringecut._models.likelihood import GOOD_INFORMATION
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import nearest_cycle
+from fringecut._models.phasors import Phasors
 from fringecut._unwrapping.parameters import UNWRAPPING
 from fringecut._unwrapping.temporal import stack
 from fringecut._unwrapping.temporal.guide import Design
@@ -26,34 +29,40 @@ def cycles(
     wrapped: Floats, precision: Floats, design: Design, setting: Setting
 ) -> tuple[Floats, Flags]:
     """The absolute phase of all pairs, faint or not, and the trust in it."""
-    faint = [n for n, pair in enumerate(zip(wrapped, precision, strict=True)) if _is_faint(*pair)]
-    shown, firmness = list(wrapped), list(precision)
-    for n in faint:
-        # The statistic is about the precision of the mean.
-        shown[n], statistic = narrow_mean(wrapped[n], np.minimum(precision[n], GOOD_INFORMATION))
-        firmness[n] = statistic * (statistic > UNWRAPPING.rayleigh_threshold) * (precision[n] > 0)
+    shown, firmness, faint = list(wrapped), list(precision), []
+    for pair, own in enumerate(wrapped):
+        if (mean := _faint_mean(own, np.minimum(precision[pair], GOOD_INFORMATION))) is not None:
+            shown[pair], firmness[pair] = mean
+            faint.append(pair)
     phase, trusted = stack.in_memory(setting.loops, design, shown, firmness, setting.room)
-    for n in faint:
-        trusted[n] = firmness[n] > 0
-        phase[n] = nearest_cycle(wrapped[n], grids.filled(phase[n], trusted[n]))
-        phase[n] *= precision[n] > 0
-    if faint:
+    for pair in faint:
+        trusted[pair] = firmness[pair] > 0
+        carried = grids.filled(phase[pair], trusted[pair])
+        phase[pair] = nearest_cycle(wrapped[pair], carried) * (precision[pair] > 0)
         journal.learnt(f"{len(faint)} pairs are faint")
     return phase, trusted
 
 
-def _is_faint(phase: Floats, precision: Floats) -> bool:
-    """Noise lowers the correlation at both lags alike. Fringes would lower the far one more."""
-    near, far = (_correlation(phase, precision, lag) for lag in CAMPAIGN.faint_lags)
-    return near < CAMPAIGN.faint_correlation and far > CAMPAIGN.smooth_share * near
+def _faint_mean(phase: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
+    """The mean's phase and precision, which is about Rayleigh's statistic, or 0 in noise."""
+    # A storm lowers the coherence of the differences too, but leaves the pixels good.
+    if 2 * np.count_nonzero(weights >= GOOD_INFORMATION) >= np.count_nonzero(weights):
+        return None
+    coherence = _coherence_of_differences(phase, weights)
+    if coherence > CAMPAIGN.faint_coherence:
+        return None
+    mean, statistic = narrow_mean(phase, weights)
+    if np.average(np.cos(phase - mean), weights=weights) ** 2 < CAMPAIGN.level_share * coherence:
+        return None
+    return mean, statistic * ((statistic > UNWRAPPING.rayleigh_threshold) & (weights > 0))
 
 
-def _correlation(phase: Floats, precision: Floats, lag: int) -> float:
-    """The mean cosine of the phase differences at a lag, along both axes."""
-    image, weights = formula.image(phase), formula.image(np.minimum(precision, GOOD_INFORMATION))
-    down, right = (weights * weights.shifted(axis, lag) for axis in (0, 1))
-    agreement = down * formula.cos(image.shifted(0, lag) - image)
-    agreement += right * formula.cos(image.shifted(1, lag) - image)
-    sums, totals = agreement.block_sums(BLOCK), (down + right).block_sums(BLOCK)
-    formula.store(sums, totals)
-    return float(sums.array.sum(dtype=float) / (totals.array.sum(dtype=float) + 1e-20))
+def _coherence_of_differences(phase: Floats, weights: Floats) -> float:
+    """The mean length of local means, so that fringes do not lower it."""
+    w, lag = formula.image(weights), CAMPAIGN.faint_lag
+    z, window = Phasors.from_phase(formula.image(phase), w), round(CAMPAIGN.narrow_screen**2)
+    down, right = (z.steps(axis, lag).block_sums(BLOCK).blur(window) for axis in (0, 1))
+    lengths = formula.sqrt(down.power) + formula.sqrt(right.power)
+    totals = (w * (w.shifted(0, lag) + w.shifted(1, lag))).block_sums(BLOCK)
+    formula.store(lengths, totals)
+    return float(lengths.array.sum(dtype=float) / (totals.array.sum(dtype=float) + 1e-20))

@@ -32,12 +32,12 @@ class CampaignNumbers:
     narrow_screen: float = 1.7
     wide_screen: float = 6.0
 
-    # Faint pairs: see `faint`. Fitted to single looks. The first lag, in pixels, is beyond the
-    # reach of oversampled speckle. A pair is faint if its correlation there is below the second
-    # number, which noise of 1.2 rad gives, and if it keeps the share of that at the far lag.
-    faint_lags: tuple[int, int] = (4, 10)
-    faint_correlation: float = 0.25
-    smooth_share: float = 0.6
+    # Faint pairs: see `faint`. Fitted to single looks. The lag, in pixels, is beyond the reach of
+    # oversampled speckle. Noise of 1.2 rad leaves the differences this coherence, and the mean's
+    # squared length must be this share of it.
+    faint_lag: int = 4
+    faint_coherence: float = 0.25
+    level_share: float = 0.5
 
     # Cliffs: see `cliffs`, `proposals` and `jumps`. All are fitted to towns and cliffs that the DEM
     # lacks, under calm and turbulent atmospheres.
