@@ -109,6 +109,37 @@ print(status("VmHWM") - before)
     assert int(done.stdout) < 3e7
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.parametrize(
+    ("shape", "call"),
+    [
+        ((3, 1, 9000), "estimate_height(z, 0.8, kz, height_range=(0, 300), **limited)"),
+        ((3, 9000, 2), "estimate_height(z, 0.8, kz, height_range=(0, 300), **limited)"),
+        ((16, 40, 40), "nlsar(z, **limited)"),
+    ],
+)
+def test_thin_strips_and_many_images_keep_within_the_limit_or_are_refused(shape, call):
+    script = f"""
+import numpy as np, fringecut
+def status(key):
+    return 1024 * int(open("/proc/self/status").read().split(key + ":")[1].split()[0])
+limited = dict(memory_limit=2.5e7, threads=1)
+for shape in ((3, 20, 20), {shape}):
+    kz = np.array([0.05, 0.11, 0.16])
+    z = fringecut.simulate.images(np.zeros(shape[1:]), np.zeros(shape[0]), 0.8)
+    z = z if "nlsar" in "{call}" else np.exp(100j * kz)[:, None, None] + z / 9
+    open("/proc/self/clear_refs", "w").write("5")
+    before = status("VmRSS")
+    try:
+        fringecut.{call}
+    except MemoryError:
+        assert shape[0] == 16
+print(status("VmHWM") - before)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert int(done.stdout) < 2.5e7
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on the address space")
 def test_a_failed_allocation_is_an_error_whatever_the_estimate_said():
     script = """

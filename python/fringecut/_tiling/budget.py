@@ -21,6 +21,8 @@ CLUSTER_PIXELS = 2048**2
 # Tasks that run side by side leave this factor over their estimate, for results that wait their
 # turn and for each thread's own heap.
 _ABREAST_MARGIN = 1.5
+# In pixels. Kernels pad an image to their 16 vector lanes, which is most of a thin strip.
+_PADDING = 15
 
 
 @dataclass(frozen=True)
@@ -64,16 +66,16 @@ class Budget:
 
     def plan(self, shape: Sequence[int], limit: float) -> Plan:
         """Tiles that keep within `limit` bytes, or a MemoryError."""
-        pixels = math.prod(shape)
-        if pixels <= self.most and pixels * self.working + self.besides <= limit:
+        pixels, working = math.prod(shape), self.working * (1 + _PADDING / max(min(shape), 1))
+        if pixels <= self.most and pixels * working + self.besides <= limit:
             return Plan(tiles.plan(shape, pixels, 0), 1)
         held = self.besides + pixels * self.results
-        smallest = min(pixels, (4 * self.overlap) ** 2) * self.working
+        smallest = math.prod(min(side, 4 * self.overlap) for side in shape) * working
         way_out = memory.ON_DISK if held - self.besides > smallest else "raise memory_limit"
         job = f"{self.job} {shape[0]} x {shape[1]} pixels"
         memory.require(held + smallest, limit, job, way_out)
-        found = tiles.plan(shape, min(self.most, (limit - held) / self.working), self.overlap)
-        largest = max(tiles.area(tile.outer) for tile in found) * self.working
+        found = tiles.plan(shape, min(self.most, (limit - held) / working), self.overlap)
+        largest = max(tiles.area(tile.outer) for tile in found) * working
         count = min(len(found), abreast(limit - held, largest))
         return Plan(tiles.aligned(found, self.block, shape), count)
 
