@@ -22,6 +22,7 @@ nav:
       - height.md
       - trust.md
       - files.md
+      - warnings.md
       - snaphu.md
       - scale.md
   - Look-up:
