@@ -61,7 +61,9 @@ def is_held(stage: Stage) -> bool:
     """Whether its test runs, and fails, without it."""
     command = [sys.executable, "-m", "pytest", "-qx", f"tests/{stage.test}"]
     with without(stage) as environment:
-        return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True).returncode == 1
+        return (
+            subprocess.run(command, cwd=ROOT, env=environment, capture_output=True).returncode == 1
+        )
 
 
 def main(arguments: Sequence[str]) -> int:

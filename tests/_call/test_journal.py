@@ -56,7 +56,10 @@ def test_each_call_logs_what_it_learnt_and_its_time(call, caplog):
 def test_a_warning_that_differs_only_in_its_numbers_comes_once():
     with pytest.warns(UserWarning, match="pixels") as raised, journal.kept("a.int") as kept:
         list(map(journal.warn, "aab", ["3 pixels stray", "40 pixels stray", "3 pixels lack"]))
-    assert [str(each.message) for each in raised] == ["a.int: 3 pixels stray", "a.int: 3 pixels lack"]
+    assert [str(each.message) for each in raised] == [
+        "a.int: 3 pixels stray",
+        "a.int: 3 pixels lack",
+    ]
     assert [each.code for each in kept.notices] == ["a", "b"]
     assert raised[0].filename == __file__
 

@@ -49,7 +49,10 @@ def test_tasks_run_side_by_side_and_report_in_their_order_on_the_caller_s_thread
     def progress(_):
         callers.add(threading.current_thread())
 
-    with pytest.warns(UserWarning, match="from") as raised, driving("1GB", None, 2, progress) as run:
+    with (
+        pytest.warns(UserWarning, match="from") as raised,
+        driving("1GB", None, 2, progress) as run,
+    ):
         assert list(run.each([partial(task, name) for name in "abcd"], "abcd", 1)) == [*"abcd"]
     assert [str(each.message)[-1] for each in raised] == [*"abcd"]
     assert callers == {threading.current_thread()}

@@ -21,7 +21,7 @@ from fringecut._height.inputs.stack import PairReader, Reader, check_kz
 from fringecut._height.mrf import search
 from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
-from fringecut._models.inputs import Inputs
+from fringecut._models.inputs import Inputs, check_masks
 from fringecut._models.network.dates import Times, parse_times
 from fringecut._models.network.pairs import Network
 from fringecut._nlsar.estimator import Estimator, bytes_per_thread, check_images, fixed_bytes
@@ -187,6 +187,7 @@ def estimate_height(
     if coherence is not None:
         gamma = checks.matching("coherence", coherence, stack, shape, stack[:1], ())
     masked = None if mask is None else checks.matching("mask", mask, shape, stack)
+    check_masks([masked])
     checked_kz, typical = check_kz(kz, stack, source, masked)
     stated = np.asarray(checks.matching("nlooks", nlooks, (), stack[:1]))
     looks = [checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
@@ -309,6 +310,7 @@ def estimate_height_slc(
     checks.integer("the number of images in slcs", source.shape[0], 2)
     shape = tuple(source.shape[1:])
     masked = None if mask is None else checks.matching("mask", mask, shape)
+    check_masks([masked])
     checked_kz, typical = check_kz(kz, tuple(source.shape), source, masked)
     years = None if times is None else parse_times(times)
     if years is not None and len(years) != len(typical):

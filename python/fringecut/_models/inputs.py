@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from fringecut._call import checks, journal
 from fringecut._call.checks import Sliceable
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tiles import Box
+from fringecut._tiling.tiles import Box, box_index, row_strips
 
 Source = TypeVar("Source", covariant=True)
 Other = TypeVar("Other")
@@ -44,3 +45,17 @@ class Inputs(Generic[Source]):
         given: dict[str, Any] = vars(self)
         plain = (float, type(None))
         return Inputs(*(x if type(x) in plain else convert(x) for x in given.values()))
+
+
+def check_masks(masks: Sequence[Sliceable | None]) -> None:
+    """Warns if they keep nothing. They are read only as far as the first valid pixel."""
+
+    def keeps(mask: Sliceable) -> bool:
+        strips = (box_index(mask.shape, (rows, slice(None))) for rows in row_strips(mask.shape))
+        return any(checks.mask(mask[strip]).any() for strip in strips)
+
+    if not any(mask is None or keeps(mask) for mask in masks):
+        journal.warn(
+            "empty-mask",
+            "mask keeps no pixel, so the result is empty: it must be True where data is valid",
+        )

@@ -16,6 +16,7 @@ from fringecut._call.caching import cached
 from fringecut._call.checks import Array, Floats, Sliceable, Writable
 from fringecut._call.journal import Notice
 from fringecut._kernels import extension
+from fringecut._models.inputs import check_masks
 from fringecut._nlsar import estimator, kernel, samples
 from fringecut._tiling import budget, delivery, memory, tiles
 from fringecut._tiling.budget import Budget
@@ -249,6 +250,7 @@ def nlsar(
     if checks.number("nlooks", nlooks, 1) != 1 and len(source.shape) < 4:
         raise ValueError(f"nlooks must be 1 for single-look images, not {nlooks}")
     masked = None if mask is None else checks.matching("mask", mask, shape)
+    check_masks([masked])
     sizes = _sizes(radii, patches, scales)
     area = None if training is None else _area(training, shape, sizes.patches[-1])
     each = estimator.bytes_per_thread(order)

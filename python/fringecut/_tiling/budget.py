@@ -21,8 +21,8 @@ CLUSTER_PIXELS = 2048**2
 # Tasks that run side by side leave this factor over their estimate, for results that wait their
 # turn and for each thread's own heap.
 _ABREAST_MARGIN = 1.5
-# In pixels. Kernels pad an image to their 16 vector lanes, which is most of a thin strip.
-_PADDING = 15
+# Measured. Kernels pad an image to their vector lanes, so a strip takes the room of one this wide.
+_THINNEST = 24
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Budget:
 
     def plan(self, shape: Sequence[int], limit: float) -> Plan:
         """Tiles that keep within `limit` bytes, or a MemoryError."""
-        pixels, working = math.prod(shape), self.working * (1 + _PADDING / max(min(shape), 1))
+        pixels, working = math.prod(shape), self.working * max(1, _THINNEST / max(min(shape), 1))
         if pixels <= self.most and pixels * working + self.besides <= limit:
             return Plan(tiles.plan(shape, pixels, 0), 1)
         held = self.besides + pixels * self.results

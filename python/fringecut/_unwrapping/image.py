@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array, Sliceable, Writable
-from fringecut._models.inputs import Inputs
+from fringecut._models.inputs import Inputs, check_masks
 from fringecut._models.noise import fills
 from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import TAU
-from fringecut._tiling import budget, memory, tiles
+from fringecut._tiling import budget, memory
 from fringecut._tiling.budget import CLUSTER_PIXELS, Budget, Plan
 from fringecut._tiling.cluster import Client
 from fringecut._tiling.driver import Driver, driving
@@ -316,19 +316,6 @@ def checked_looks(looks: Sliceable | None) -> Sliceable | float:
     if looks is not None and looks.shape:
         return looks
     return checks.number("nlooks", np.asarray(looks), 1e-3, 1e9)
-
-
-def check_masks(masks: Sequence[Sliceable | None]) -> None:
-    """Warns if they keep nothing. They are read only as far as the first valid pixel."""
-    if not any(
-        mask is None
-        or any(checks.mask(mask[rows, :]).any() for rows in tiles.row_strips(mask.shape))
-        for mask in masks
-    ):
-        journal.warn(
-            "empty-mask",
-            "mask keeps no pixel, so the result is empty: it must be True where data is valid",
-        )
 
 
 def checked_pixel(pixel: Sequence[int], shape: tuple[int, ...]) -> tuple[int, int]:

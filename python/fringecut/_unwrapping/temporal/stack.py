@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from fringecut._call import checks, journal, runtime
 from fringecut._call.axes import Axes
 from fringecut._call.checks import Array, Flags, Floats, Sliceable, Writable
-from fringecut._models.inputs import Inputs
+from fringecut._models.inputs import Inputs, check_masks
 from fringecut._models.network.dates import Times
 from fringecut._models.network.pairs import Network
 from fringecut._tiling import budget, memory
@@ -218,5 +218,5 @@ def _each_pair(
         Inputs(Plane(igrams, pair), gamma, image.checked_looks(looks), valid, given)
         for pair, (gamma, looks, valid, given) in enumerate(columns)
     ]
-    image.check_masks([own.mask for own in found])
+    check_masks([own.mask for own in found])
     return found
