@@ -67,15 +67,11 @@ class _Cycles:
 
     def _proposals(self) -> Iterator[Proposal]:
         """The cheap and likely ones first. Jumps that show no walls are motion, and end it."""
-        tried = False
-        for proposal in self.proposer.under_wide_screens(self.best.surface):
-            tried = True
-            yield proposal
-        if not tried or self._unsettled():
+        if plain := not self.proposer.setting.options.model.offsets:
+            yield self.proposer.under_no_screens()
+        if not plain or self._unsettled():
             yield self.proposer.under_narrow_screens(self.best.surface)
         yield self.proposer.under_unwrapped_delays(self.best, self.jumps.jumping)
-        if self._unsettled():
-            yield self.proposer.under_unwrapped_delays(self.best, self.jumps.jumping)
 
     def _unsettled(self) -> bool:
         return int(np.count_nonzero(self.jumps.jumping & self.shown)) > CAMPAIGN.fewest_jumps
@@ -86,21 +82,15 @@ class _Cycles:
             self.jumps.land, iterations=CAMPAIGN.smear
         )
         surface, confirmed = _tested(self.seen, precision, proposal, self.best.surface)
-        ratio = 1.0
         if np.count_nonzero(confirmed & self.jumps.jumping) > CAMPAIGN.fewest_jumps:
             trial = _unwrapped_around(
                 self.seen, self.proposer.setting, surface, confirmed, self.best.walls
             )
             after = Jumps.in_delays(self.seen, trial)
-            ratio = after.ratio(self.jumps)
-            if ratio < 1:
+            if after.roughness < self.jumps.roughness:
                 self.best, self.jumps, self.labelling = trial, after, proposal.labelling
-            elif proposal.certain:
-                # The screens are beyond doubt, so it is the walls that were noise.
-                return True
         self.shown |= confirmed & self.jumps.land
-        whole = int(np.count_nonzero(self.jumps.jumping)) <= CAMPAIGN.fewest_jumps
-        return whole or (proposal.trusted and ratio < CAMPAIGN.final_roughness)
+        return int(np.count_nonzero(self.jumps.jumping)) <= CAMPAIGN.fewest_jumps
 
 
 def _tested(
@@ -125,9 +115,7 @@ def _tested(
         return surface, long
     # The sum under a Gaussian whose peak is 1.
     evidence = 2 * np.pi * CAMPAIGN.narrow_window * blurred(gain, CAMPAIGN.narrow_window)
-    evidence += (
-        CAMPAIGN.trusted_credit if proposal.trusted else CAMPAIGN.wall_credit
-    ) * proposal.fits
+    evidence += CAMPAIGN.wall_credit * proposal.fits
     steps = jumps.lines((gain != 0) & (evidence > CAMPAIGN.wall_evidence)) & (
         wide_mean(long) > CAMPAIGN.near_wall_share
     )

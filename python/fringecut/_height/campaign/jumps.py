@@ -26,17 +26,14 @@ _QUIET = 0.25
 
 @dataclass(frozen=True)
 class Jumps:
-    """The `jumping` pixels of the `land`, and the mean slopes of the delays.
+    """The `jumping` pixels of the `land`, and the `roughness` of the delays.
 
-    `fine` is that from pixel to pixel, and `wide` that beyond a DEM's cells.
-    `departure` is the wide slope of the whole phase, which the height above the DEM adds to.
+    That is the product of their mean slope from pixel to pixel, and of that beyond a DEM's cells.
     """
 
     land: Flags
     jumping: Flags
-    fine: float
-    wide: float
-    departure: float
+    roughness: float
 
     @classmethod
     def in_delays(cls, seen: Residuals, unwrapped: UnwrappedPairs) -> Jumps:
@@ -51,24 +48,7 @@ class Jumps:
             else land
         )
         fine = float(np.mean(slopes * weights.mean(axis=0), dtype=float))
-        return cls(
-            land, jumping, fine, _wide_slope(rest, weights), _wide_slope(unwrapped.phase, weights)
-        )
-
-    def ratio(self, before: Jumps) -> float:
-        """The roughness over that of other cycles.
-
-        Few pairs may have a wrong lobe that hardly jumps. So among cycles that jump about as much,
-        those nearer to the DEM win.
-        """
-        fine = (self.fine + 1e-9) / (before.fine + 1e-9)
-        wide = (self.wide + 1e-9) / (before.wide + 1e-9)
-        departure = (self.departure + 1e-9) / (before.departure + 1e-9)
-        nearer = (
-            self.jumping.sum() < CAMPAIGN.alike_jumps * before.jumping.sum()
-            and departure < CAMPAIGN.better_roughness
-        )
-        return float(fine * (min(wide, departure) if nearer else wide))
+        return cls(land, jumping, fine * _wide_slope(rest, weights))
 
 
 def lines(pixels: Flags) -> Flags:

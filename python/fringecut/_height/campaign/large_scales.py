@@ -22,9 +22,8 @@ from fringecut._tiling.tiles import Box, grown, in_blocks
 HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
 # In radians of the steepest pair: a DEM with less relief than this cannot be told from its errors.
 _LEAST_RELIEF = 1.0
-# A block with this share of its pixels counts in full. Where pairs have different gaps, they are
-# filled from each other in so many rounds.
-_ENOUGH_SIGNAL, _FILLING_ROUNDS = 0.25, 3
+# A block with this share of its pixels counts in full.
+_ENOUGH_SIGNAL = 0.25
 # Against a DEM, a tilt must show by this many deviations.
 _TILT_PROOF = 3
 
@@ -83,7 +82,8 @@ def fit(
     """
     screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
     weights = signal * (1 - blocks.void)
-    planes, whole = Planes.under(weights), _completed(blocks, setting)
+    planes = Planes.under(weights)
+    whole = grids.filled(blocks.phase, np.minimum(blocks.signal / _ENOUGH_SIGNAL, 1))
     phase = whole if setting.has_dem else whole - _swath_phase(whole, blocks, planes, setting)
     first = bands.first_band(setting.block)
     split = bands.split(signal.shape, first, setting.band_count - 1, setting.block)
@@ -141,21 +141,6 @@ def fit(
 def _dem_spectrum(scatter: bands.Scatter) -> Doubles:
     """The power in each band of the last channel, which is the DEM."""
     return np.asarray(scatter.sums[:, -1, -1] / (scatter.modes + 1e-3))
-
-
-def _completed(blocks: Overview, setting: Setting) -> Floats:
-    """The phase with its gaps filled. Where other pairs have data, their height stands in."""
-    known = np.minimum(blocks.signal / _ENOUGH_SIGNAL, 1)
-    phase = grids.filled(blocks.phase, known)
-    anywhere, kz = known.max(axis=0), setting.kz.astype(np.float32)[:, None, None]
-    for _ in range(_FILLING_ROUNDS if np.max(anywhere - known) > 0.5 else 0):
-        # Each pair's delay is its phase less the height's. The height is then that of the others.
-        height = np.tensordot(setting.height_weights.astype(np.float32), phase, 1)
-        rest = phase - kz * height
-        rest = np.sum(known * kz * (rest - grids.filled(rest, known)), axis=0)
-        height += rest / (np.sum(known * kz * kz, axis=0) + np.float32(1e-20))
-        phase = kz * height + grids.filled(phase - kz * height, known)
-    return phase
 
 
 def _swath_phase(phase: Floats, blocks: Overview, planes: Planes, setting: Setting) -> Floats:

@@ -42,14 +42,10 @@ class CampaignNumbers:
     # Cliffs: see `cliffs`, `proposals` and `jumps`. All are fitted to towns and cliffs that the DEM
     # lacks, under calm and turbulent atmospheres.
 
-    # The mean cosine between wide and narrow screens. Below the first number wide ones are not
-    # tried, and above the second they are all that there is.
-    turbulent_agreement: float = 0.72
+    # Above this mean cosine between wide and narrow screens, the wide ones are all that there is.
     calm_agreement: float = 0.975
     # Screens fit where the labels agree with them this share as well as with refitted ones.
     fit_share: float = 0.85
-    # Without a DEM, the labels reach this many cycles each way, if the range of heights is as long.
-    least_cycles: float = 3.0
     # rad^2. What the screens miss, beside the noise.
     screen_variance: float = 0.1
     # Radians. A step this far from the surface's own is tested. Only one of the second size, about
@@ -57,11 +53,10 @@ class CampaignNumbers:
     tested_step: float = 1.5
     broad_step: float = 2.5
     # Nats, over some five pixels of wall. The gain that confirms a wall, and the credit that a wall
-    # gets where the screens fit, and where they are trusted too. Single looks tell too little to
-    # confirm each piece. A long wall needs the last number over a wide window.
+    # gets where the screens fit, since single looks tell too little to confirm each piece. A long
+    # wall needs the last number over a wide window.
     wall_evidence: float = 4.0
     wall_credit: float = 6.0
-    trusted_credit: float = 18.0
     long_wall_evidence: float = 8.0
     # Shares of wall pixels in a wide mean. The first is found some 15 pixels from a wall. Walls are
     # lines, so less than the second is noise.
@@ -77,12 +72,6 @@ class CampaignNumbers:
     # less than the second share is gap.
     gap_trust: float = 0.3
     land_gap_share: float = 0.02
-    # The roughness of the delays under new cycles, over that under the old. Below the first they
-    # are clearly better, and below the second they are final.
-    better_roughness: float = 0.8
-    final_roughness: float = 0.3
-    # Cycles with up to this many times the jumps of others count as having as many.
-    alike_jumps: float = 1.5
     # Blocks. The Gaussian deviation over which unresolved jumps put the ground in doubt.
     doubt_reach: float = 5.0
 
@@ -92,15 +81,11 @@ class CampaignNumbers:
     tails: float = 5.0
     # Fitted. The least mean slope of its score, which pure noise would bring to zero.
     least_slope: float = 0.4
-    # Fitted. A pixel leans on its neighbours if its precision is below this share of the typical.
-    poor_share: float = 0.5
     # Fitted to water. The mean cosine of the phase errors around a pixel with signal. A surface and
     # screens that are fitted to pure noise reach 0.2 to 0.3.
     signal_agreement: float = 0.4
     # Fitted. The share of the pairs in which the unwrapper must trust a neighbourhood.
     signal_trust: float = 0.15
-    # Pixels. Fitted. The density of the residues of noise reaches this far onto good ground.
-    residue_reach: int = 5
 
     # Labels among walls: see `sharpening`. All are fitted to towns.
 

@@ -87,7 +87,7 @@ def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> Fir
     weights = np.zeros(seen.shape, np.float32)
     # Where pairs were filled in, they would seem quieter than they are.
     whole = measured.cover > _WHOLE * measured.cover[measured.signal].max(initial=0)
-    weights[tile.inner] = ((measured.clear & whole & ~doubtful) * (1 - data.void))[tile.inner]
+    weights[tile.inner] = ((measured.signal & whole & ~doubtful) * (1 - data.void))[tile.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, data.base[None]]), setting.options.model.screens
     )
@@ -168,7 +168,7 @@ def second(
         )
         screens = wrap(np.tensordot(paths.astype("f4"), screens, 1))
     linked = grids.interpolated(scales.linked, places) > 0.5
-    smooth = Heights(data.base + above / swath, height_variance / swath**2, measured.clear)
+    smooth = Heights(data.base + above / swath, height_variance / swath**2, measured.signal)
     with runtime.stage(0.7, 1):
         clean = replace(seen, phase=wrap(seen.phase - nuisance), kz=_each(learnt.kz) * swath)
         found, labelling = sharpened(

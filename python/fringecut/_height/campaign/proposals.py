@@ -6,14 +6,12 @@ those labels leave, and the labels are found once more.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from fringecut._call.caching import cached
 from fringecut._call.checks import Doubles, Flags, Floats
 from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
@@ -50,30 +48,11 @@ class LabelReport:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A labelled height, and where the first screens `fit` it.
-
-    The atmosphere is `calm` if wide screens are all that the labels leave. The first screens were
-    `rigid` if they were wide or none, and `certain` if they were calm themselves.
-    """
+    """A labelled height, and where the first screens `fit` it."""
 
     height: Floats
     fits: Flags
-    calm: bool
-    rigid: bool
-    certain: bool
     labelling: LabelReport
-
-    @property
-    def trusted(self) -> bool:
-        """Whether the labels' own screens hardly better the first ones."""
-        return self.certain or (self.calm and self.rigid and self.fits.mean() > CAMPAIGN.fit_share)
-
-
-class _Start(NamedTuple):
-    """Screens, and the height that the labels under them are to follow."""
-
-    screens: Screens
-    trend: Floats
 
 
 @dataclass(frozen=True)
@@ -85,35 +64,17 @@ class Proposer:
     weights: Floats
     setting: Setting
 
-    def under_wide_screens(self, surface: Floats) -> Iterator[Proposal]:
-        """Under none if the model has none, and under wide ones unless turbulence is strong."""
-        pairs, span = self.pairs, self.setting.span
-        level = np.zeros(pairs.shape, np.float32)
-        if not self.setting.options.model.offsets:
-            given = (
-                None if self.setting.has_dem or span is None else np.subtract(span, np.mean(span))
-            )
-            yield self._labelled(pairs.phase, level, given, rigid=True, far=True)
-        starts = [self._screens(surface)]
-        if not self.setting.has_dem:
-            # In a town most of the ground is level, though the unwrapped surface may not be.
-            starts.append(_Start(self._level_screens, level))
-        for each, followed in sorted(starts, key=lambda start: -start.screens.agreement):
-            if each.agreement > CAMPAIGN.turbulent_agreement:
-                flat = pairs.phase - each.phase(True, pairs.shape)
-                yield self._labelled(
-                    flat,
-                    followed,
-                    None,
-                    rigid=True,
-                    certain=each.agreement > CAMPAIGN.calm_agreement,
-                )
+    def under_no_screens(self) -> Proposal:
+        """For a model without delays, where any screen would take some of a large building."""
+        span, level = self.setting.span, np.zeros(self.pairs.shape, np.float32)
+        given = None if self.setting.has_dem or span is None else np.subtract(span, np.mean(span))
+        return self._labelled(self.pairs.phase, level, given, far=True)
 
     def under_narrow_screens(self, surface: Floats) -> Proposal:
-        screens, trend = self._screens(surface)
-        return self._labelled(
-            self.pairs.phase - screens.phase(False, self.pairs.shape), trend, None
-        )
+        """The screens are fitted over the DEM, or else over the surface."""
+        pairs, ground = self.pairs, surface * (not self.setting.has_dem)
+        screens = Screens.fitted(pairs.phase - pairs.kz * ground, self.weights)
+        return self._labelled(pairs.phase - screens.phase(False, pairs.shape), wide_mean(ground))
 
     def under_unwrapped_delays(self, unwrapped: UnwrappedPairs, jumps: Flags) -> Proposal:
         """Under the unwrapped delays without their jumps, so that no screen can hide a cliff."""
@@ -133,41 +94,15 @@ class Proposer:
         errors = (pairs.phase - pairs.kz * unwrapped.surface - rest)[:, piece]
         offsets = np.angle(np.sum(self.weights[:, piece] * np.exp(1j * errors), axis=1))
         delays = rest + offsets.astype(np.float32)[:, None, None]
-        return self._labelled(pairs.phase - delays, wide_mean(unwrapped.surface), None)
-
-    @cached
-    def _level_screens(self) -> Screens:
-        """The screens if the ground is the DEM, or level. Every round has the same."""
-        return Screens.fitted(self.pairs.phase, self.weights)
-
-    def _screens(self, surface: Floats) -> _Start:
-        """The screens over the DEM, or else over the surface."""
-        if self.setting.has_dem:
-            return _Start(self._level_screens, np.zeros_like(surface))
-        screens = Screens.fitted(self.pairs.phase - self.pairs.kz * surface, self.weights)
-        return _Start(screens, wide_mean(surface))
+        return self._labelled(pairs.phase - delays, wide_mean(unwrapped.surface))
 
     def _labelled(
-        self,
-        phase: Floats,
-        trend: Floats,
-        span: Doubles | None,
-        *,
-        rigid: bool = False,
-        far: bool = False,
-        certain: bool = False,
+        self, phase: Floats, trend: Floats, span: Doubles | None = None, far: bool = False
     ) -> Proposal:
         """The labels above `trend` of phase less its screens, and again under their own screens."""
         pairs, weight = self.pairs, np.array([LABELS.usual_smoothness * self.pairs.largest_kz])
         field = pairs.likelihood(wrap(phase - pairs.kz * trend), self.precision)
-        low, high = departure.span(field, far) if span is None else span
-        if self.setting.span is not None and not self.setting.has_dem:
-            # Noisy phases hardly show what lies just beyond the nearest labels, but the range does.
-            reach = min(
-                self.setting.span.length, CAMPAIGN.least_cycles * 2 * np.pi / pairs.largest_kz
-            )
-            low, high = (min(low, -reach), max(high, reach)) if span is None else span
-        labels = self.setting.labels(low, high)
+        labels = self.setting.labels(*(departure.span(field, far) if span is None else span))
         height = discrete.rough_labels(field, labels, weight)[0]
         first, phase = field.agreement(height), pairs.phase - pairs.kz * trend
         weights = self.weights * np.maximum(blurred(first, CAMPAIGN.narrow_window), 0) ** 2
@@ -179,4 +114,4 @@ class Proposer:
         found = LabelReport(
             discrete.energy(field, height, weight[0]), None, labels, float(weight[0])
         )
-        return Proposal(height + trend, fits, calm, rigid, certain, found)
+        return Proposal(height + trend, fits, found)

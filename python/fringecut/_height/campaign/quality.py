@@ -5,15 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from fringecut._call.checks import Doubles, Flags, Floats
 from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
 from fringecut._kernels.filters import local_mean
 from fringecut._models import grids
-from fringecut._models.likelihood import GOOD_INFORMATION
-from fringecut._models.noise import filtered
 from fringecut._models.noise.parameters import NOISE
 from fringecut._models.noise.residuals import local_precision
 from fringecut._models.phase import NOISE_PRECISION, wrap
@@ -27,11 +24,11 @@ _SAMPLE = 1 << 14
 
 @dataclass(frozen=True)
 class Measured:
-    """Unwrapped phase in which poor pixels lean on their neighbours, and gaps are filled.
+    """Unwrapped phase in which outliers are damped, and gaps are filled.
 
     `typical` is the median of each pair's measured precision where there is `signal`.
     `quality` is the information on the height over the typical one, and `cover` the share of the
-    pairs that have data, where any has. The signal is `clear` where it is beyond doubt.
+    pairs that have data, where any has.
     """
 
     phase: Floats
@@ -39,7 +36,6 @@ class Measured:
     quality: Floats
     cover: Floats
     signal: Flags
-    clear: Flags
 
 
 def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
@@ -48,23 +44,13 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
     delays = smoothed(rest, weights, CAMPAIGN.narrow_window)
     errors = wrap(rest - delays)
     signal = _signal(residuals.precision > 0, unwrapped.trusted, weights, errors)
-    # The narrow delays would follow smooth noise. Wide means of a few residues reach onto good
-    # ground, which keeps its data but is in doubt.
-    noisy = filtered.in_errors(rest - smoothed(rest, weights, CAMPAIGN.wide_window), weights)
-    signal &= ~ndimage.binary_erosion(noisy, iterations=CAMPAIGN.residue_reach, border_value=1)
     precision = np.array(
         [local_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
     )
     typical = np.array([_median(each, signal & (each > 0)) for each in precision])
-    # Leaning on the neighbours blurs the relief, so only poor pixels do.
-    poor = np.minimum(CAMPAIGN.poor_share * typical, GOOD_INFORMATION).astype(np.float32)[
-        :, None, None
-    ]
     for own, weight in zip(errors, precision, strict=True):
         own[...] = _influence(own, weight)
-    errors *= signal * np.minimum(
-        [local_mean(each, CAMPAIGN.narrow_window) for each in precision] / poor, 1
-    )
+    errors *= signal
     phase = grids.filled(delays, signal & (precision > 0)) + errors
     phase += residuals.kz * grids.filled(unwrapped.surface, signal)
     squares = residuals.typical**2
@@ -74,9 +60,7 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
     cover = np.tensordot((usual / usual.sum()).astype(np.float32), present, 1) + ~present.any(
         axis=0
     )
-    return Measured(
-        phase, typical, np.maximum(quality * signal, _GAP_QUALITY), cover, signal, signal & ~noisy
-    )
+    return Measured(phase, typical, np.maximum(quality * signal, _GAP_QUALITY), cover, signal)
 
 
 def _signal(known: Flags, trusted: Flags, weights: Floats, errors: Floats) -> Flags:

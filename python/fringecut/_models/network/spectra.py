@@ -30,9 +30,6 @@ from fringecut._models.network.parameters import NETWORK, Prior
 from fringecut._models.network.trends import ImageTerms
 
 _HEIGHT, _VELOCITY, _TURBULENCE, _NOISE = range(4)
-# Filters act on the bands below this one, whose period is 16 pixels. Their gain is taken to be no
-# less than this, since a band that is nearly empty does not show it.
-_FILTER_BANDS, _LEAST_GAIN = 6, 0.25
 # In log variance: the deviation of the priors that only keep the logarithms finite.
 _VAGUE = 25.0
 # Fisher scoring, in log variance: its damping, its longest step, and the step at which it ends.
@@ -61,19 +58,6 @@ class Spectra:
     turbulence: Doubles
     noise: Doubles
     unresolved: Doubles
-
-    @property
-    def filtered(self) -> Doubles:
-        """The power of the relief that a filter has taken, over that which it has left.
-
-        Noise begins white, so its fall with frequency shows the filter's gain T. Relief loses less
-        to an adaptive filter than noise does, and is taken to have the root of that gain.
-        """
-        power = np.einsum("bpp->b", self.noise)
-        gain = (power / np.maximum(power, power[:_FILTER_BANDS].max())) ** 0.25
-        return np.asarray(
-            (1 / np.maximum(gain, _LEAST_GAIN) - 1) ** 2 * (np.arange(len(power)) < _FILTER_BANDS)
-        )
 
     @property
     def design(self) -> Doubles:

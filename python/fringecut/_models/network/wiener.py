@@ -130,10 +130,7 @@ class _BandModel:
         weights = self.precision @ self.design / np.maximum(self.information.diagonal(), 1e-30)
         self.noise, self.leak = (np.sum(weights * (c @ weights), 0) for c in (noise, turbulence))
         self.corrected = corrected
-        self.unresolved, self.filtered = (
-            spectra.unresolved[band.index],
-            spectra.filtered[band.index],
-        )
+        self.unresolved = spectra.unresolved[band.index]
         self.priors = np.array([spectra.height[band.index], spectra.velocity[band.index]])
         if not corrected:
             self.priors = self.priors + self.leak
@@ -182,7 +179,7 @@ class _BandModel:
         """The error spectra of height and of velocity, and the height's without its noise."""
         (first, cross), (_, second) = self.information
         extra = np.zeros_like(variance)
-        extra[0] = (variance[0] / priors[0]) ** 2 * self.unresolved + self.filtered * priors[0]
+        extra[0] = (variance[0] / priors[0]) ** 2 * self.unresolved
         if not self.corrected:
             extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * variance_ratio
         if second > 0:
