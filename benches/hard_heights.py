@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,12 +134,7 @@ def town(draw: Draw, **given: Any) -> Scene:
 
 
 def calm_town(draw: Draw) -> Scene:
-    return town(draw, kz=_IMAGE_KZ[:4] * 2, calm=True, times=np.arange(4) / 10)
-
-
-def mountain_town(draw: Draw) -> Scene:
-    truth = simulate.town(SHAPE, ground=draw.hills(500, 1.2), seed=draw.rng)
-    return draw.campaign(truth, None, _IMAGE_KZ * 2, turbulence=0.1)
+    return town(draw, kz=_IMAGE_KZ[:3] * 1.5, calm=True, times=np.arange(3) / 10)
 
 
 def aliased(draw: Draw) -> Scene:
@@ -171,21 +166,13 @@ def swath(draw: Draw) -> Scene:
     return scene
 
 
-def thunderstorm(draw: Draw) -> Scene:
-    """One image has strong, fine turbulence in a part of the scene."""
-    scene = draw.campaign(truth := draw.hills(), draw.dem(truth), _IMAGE_KZ, turbulence=0.2)
-    cell = ndimage.gaussian_filter(draw.rng.normal(size=SHAPE), 3) * 15
-    cell *= np.exp(-((Y - 40) ** 2 + (X - 80) ** 2) / 600)
-    signs = (scene.call["pairs"] == draw.pick(2, 3)) @ [1, -1]
-    scene.call["igrams"] *= np.exp(1j * signs[:, None, None] * cell)
-    return scene
-
-
-def creep(draw: Draw) -> Scene:
-    """The ground moves a little, and the baselines grow with time."""
-    times = np.sort(draw.rng.random(4))
-    kz, velocity = 0.12 * times + draw.rng.normal(0, 0.005, 4), draw.hills(draw.pick(2, 5), 2.1)
-    return draw.campaign(truth := draw.hills(), draw.dem(truth), kz, times=times, velocity=velocity)
+def mine(draw: Draw) -> Scene:
+    """The ground sinks so fast that the long pairs alias, and no loop can mend them."""
+    truth, bowl = draw.hills(), -400 * np.exp(-((Y - 60) ** 2 + (X - 70) ** 2) / 500)
+    kz, star = draw.rng.normal(0, 0.04, 10), [(0, other) for other in range(1, 10)]
+    moving = {"times": np.arange(10) / 30, "velocity": bowl}
+    scene = draw.campaign(truth, draw.dem(truth), kz, pairs=star, turbulence=0.3, **moving)
+    return replace(scene, velocity=bowl)
 
 
 def fading(draw: Draw) -> Scene:
@@ -193,18 +180,19 @@ def fading(draw: Draw) -> Scene:
     truth, bowl = draw.hills(), -2 * np.exp(-((Y - 60) ** 2 + (X - 70) ** 2) / 500)
     times, kz = np.arange(12) / 4, draw.rng.normal(0, 0.03, 12)
     scene = draw.campaign(truth, draw.dem(truth), kz, times=times, velocity=bowl, turbulence=0.1)
-    scene.velocity = bowl
-    return scene
+    return replace(scene, velocity=bowl)
 
 
 def shared_images(draw: Draw) -> Scene:
-    truth = draw.hills()
-    return draw.campaign(truth, None, _IMAGE_KZ * 2, calm=True)
+    star = [(0, other) for other in range(1, 6)]
+    kz = np.array([0, 0.08, 0.1, 0.13, 0.17, 0.2])
+    return draw.campaign(draw.hills(100, 1.5), None, kz, calm=True, pairs=star)
 
 
 def coast(draw: Draw) -> Scene:
     truth = simulate.terrain(SHAPE, relief=250, water=0.3, seed=draw.rng)
     scene = draw.channels(truth, None, gamma=0.7 * (truth > 0))
+    scene.call["coherence"] = draw.pick(0.7, None)
     scene.land = truth > 0
     return scene
 
@@ -242,7 +230,7 @@ def images_of_a_slope(draw: Draw) -> Scene:
 
 
 _MAKERS = (
-    *(town, calm_town, mountain_town, aliased, forest, plain, swath, thunderstorm, creep, fading),
+    *(town, calm_town, aliased, forest, plain, swath, mine, fading),
     *(shared_images, coast, overstated_looks, filtered, unmodelled),
     *(affine_town, affine_hills, images_of_a_slope),
 )
@@ -251,7 +239,7 @@ KINDS: dict[str, Callable[[Draw], Scene]] = {make.__name__: make for make in _MA
 
 def seeds(kind: str) -> range:
     """Towns come out either right or very wrong, so they need more."""
-    return range(48 if kind == "town" else 8)
+    return range(48 if kind.endswith("town") else 8)
 
 
 def main(kinds: list[str]) -> None:
