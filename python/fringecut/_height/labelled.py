@@ -247,9 +247,7 @@ def _finished(
     model: TileModel, search: Search, delays: Delays | None, solution: LabelledHeight, core: Box
 ) -> tuple[Images, _Solved]:
     likelihood, reach = model.corrected(model.terms, delays), float(np.ptp(search.labels))
-    solution, left = misfit.with_delay_errors(
-        solution, likelihood, model.network, model.base, reach
-    )
+    solution, left = misfit.with_delay_errors(solution, likelihood, model.network, reach)
     images = outputs.cores(
         core, solution.valid, solution.reliable, height=solution.height, std=solution.std
     )

@@ -44,10 +44,6 @@ class UnwrappingNumbers:
     # Fitted to masks that leave few pixels. Too few to reach the threshold count as signal if their
     # mean phasor has this squared length.
     sparse_agreement: float = 0.3
-    # Fitted. Ground is poor below this share of the scene's typical precision.
-    poor_share: float = 0.25
-    # Fitted. Poor ground is more often water than not, and needs this many times the threshold.
-    poor_penalty: float = 1.7
     # Fitted. The mean phasor stands in for a pixel where the coherence of the phase differences is
     # below the first number, and the mean's squared length is over the second share of it. On level
     # ground that share would be 1.

@@ -1,23 +1,22 @@
 """Cliffs and buildings, where no pair can be unwrapped alone and the multichannel labels can.
 
-1. Smooth screens are fitted to the wrapped phase.
-2. The labels of what the screens leave propose walls.
+1. A region that is a cycle off makes the delays jump, which `jumps` finds.
+2. In `proposals`, the labels under the delays without those jumps propose walls.
 3. Each wall is tested on the phase differences across it, in which every delay cancels. With d
    such a difference, the log odds of the new step against the old are
    ``sum over pairs of precision * (cos(d - kz * new) - cos(d - kz * old))``.
 4. The pairs are unwrapped again around the confirmed walls. The new cycles are kept if they leave
-   smoother delays than the old, and then give better screens for another round.
+   smoother delays than the old. Around walls where the delays still jump, the ground is in doubt.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from fringecut._call import runtime
+from fringecut._call import journal, runtime
 from fringecut._call.checks import Flags, Floats
 from fringecut._height.campaign import jumps, residuals
 from fringecut._height.campaign.jumps import Jumps
@@ -35,62 +34,33 @@ def resolved(
     seen: Residuals, unwrapped: UnwrappedPairs, setting: Setting
 ) -> tuple[UnwrappedPairs, LabelReport]:
     """Only two or more baselines can measure a cliff, and only jumps in the delays show one."""
-    if min(seen.shape) >= 2 * CAMPAIGN.smear and np.count_nonzero(seen.typical) > 1:
-        found = Jumps.in_delays(seen, unwrapped)
-        if np.count_nonzero(found.jumping) > CAMPAIGN.fewest_jumps:
-            return _Cycles(seen, unwrapped, found, setting).settled()
-    return unwrapped, LabelReport(0.0, None, np.array(departure.narrowest(seen.largest_kz)), 0.0)
-
-
-class _Cycles:
-    """The best cycles so far, and the walls that the labels have shown on the way."""
-
-    def __init__(
-        self, seen: Residuals, unwrapped: UnwrappedPairs, found: Jumps, setting: Setting
-    ) -> None:
-        self.seen, self.best, self.jumps = seen, unwrapped, found
-        self.precision = seen.precision / (1 + CAMPAIGN.screen_variance * seen.precision)
-        self.proposer = Proposer(seen, self.precision, unwrapped.weights(seen), setting)
-        self.shown = np.zeros(seen.shape, bool)
-        self.labelling: LabelReport | None = None
-
-    def settled(self) -> tuple[UnwrappedPairs, LabelReport]:
-        for done, proposal in enumerate(self._proposals()):
-            runtime.report(1 - 0.5 ** (done + 1))
-            self.labelling = self.labelling or proposal.labelling
-            if self._tried(proposal):
-                break
-        assert self.labelling is not None
-        return replace(
-            self.best, doubtful=jumps.surroundings(self.jumps.jumping & self.shown)
-        ), self.labelling
-
-    def _proposals(self) -> Iterator[Proposal]:
-        """The cheap and likely ones first. Jumps that show no walls are motion, and end it."""
-        if plain := not self.proposer.setting.options.model.offsets:
-            yield self.proposer.under_no_screens()
-        if not plain or self._unsettled():
-            yield self.proposer.under_narrow_screens(self.best.surface)
-        yield self.proposer.under_unwrapped_delays(self.best, self.jumps.jumping)
-
-    def _unsettled(self) -> bool:
-        return int(np.count_nonzero(self.jumps.jumping & self.shown)) > CAMPAIGN.fewest_jumps
-
-    def _tried(self, proposal: Proposal) -> bool:
-        """Takes the proposal's walls if they better the cycles. True if nothing more can."""
-        precision = self.precision * ndimage.binary_dilation(
-            self.jumps.land, iterations=CAMPAIGN.smear
+    report = LabelReport(0.0, None, np.array(departure.narrowest(seen.largest_kz)), 0.0)
+    if min(seen.shape) < 2 * CAMPAIGN.smear or np.count_nonzero(seen.typical) < 2:
+        return unwrapped, report
+    found, shown = Jumps.in_delays(seen, unwrapped), np.zeros(seen.shape, bool)
+    precision = seen.precision / (1 + CAMPAIGN.screen_variance * seen.precision)
+    proposer = Proposer(seen, precision, unwrapped.weights(seen), setting)
+    for screened in (True,) if setting.options.model.offsets else (False, True):
+        if np.count_nonzero(found.jumping) <= CAMPAIGN.fewest_jumps:
+            break
+        proposal = (
+            proposer.under_unwrapped_delays(unwrapped, found.jumping)
+            if screened
+            else proposer.under_no_screens()
         )
-        surface, confirmed = _tested(self.seen, precision, proposal, self.best.surface)
-        if np.count_nonzero(confirmed & self.jumps.jumping) > CAMPAIGN.fewest_jumps:
-            trial = _unwrapped_around(
-                self.seen, self.proposer.setting, surface, confirmed, self.best.walls
-            )
-            after = Jumps.in_delays(self.seen, trial)
-            if after.roughness < self.jumps.roughness:
-                self.best, self.jumps, self.labelling = trial, after, proposal.labelling
-        self.shown |= confirmed & self.jumps.land
-        return int(np.count_nonzero(self.jumps.jumping)) <= CAMPAIGN.fewest_jumps
+        runtime.report(0.25 + 0.5 * screened)
+        on_land = precision * ndimage.binary_dilation(found.land, iterations=CAMPAIGN.smear)
+        surface, confirmed = _tested(seen, on_land, proposal, unwrapped.surface)
+        report = proposal.labelling
+        if np.count_nonzero(confirmed & found.jumping) > CAMPAIGN.fewest_jumps:
+            trial = _unwrapped_around(seen, setting, surface, confirmed, unwrapped.walls)
+            if (after := Jumps.in_delays(seen, trial)).roughness < found.roughness:
+                unwrapped, found = trial, after
+        shown |= confirmed & found.land
+    if shown.any():
+        journal.learnt(f"walls near {shown.mean():.1%} of the pixels")
+        unwrapped = replace(unwrapped, doubtful=jumps.surroundings(found.jumping & shown))
+    return unwrapped, report
 
 
 def _tested(

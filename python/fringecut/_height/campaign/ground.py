@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from fringecut._call.checks import Flags, Floats
 from fringecut._height.campaign.large_scales import HEIGHT, LargeScales
@@ -23,8 +22,8 @@ from fringecut._models.network.trends import Planes
 _LACKS = 2.0
 # The ground is elsewhere than the mean if that departure is this many times as common.
 _COMMONER = 1.5
-# The rounds that find the ground as a plane, and then those that let it bend.
-_PLANE_ROUNDS, _BENDING_ROUNDS = 5, 3
+# The rounds that find the ground as a plane.
+_PLANE_ROUNDS = 5
 # Fewer cells say nothing about what is common.
 _FEWEST_CELLS = 16
 # A level is a quarter as wide as the departures scatter, and a rival lies three such widths away.
@@ -32,8 +31,6 @@ _LEVEL_WIDTH, _RIVAL_DISTANCE = 0.25, 3
 # The wide departures are means over so many cells a side. Noise is taken to leave as many times
 # the variance in them that independent cells would.
 _WIDE_CELLS = 3
-# With less than this share of ground nearby, it keeps to its plane.
-_LEAST_GROUND = 0.05
 
 
 def tied(scales: LargeScales, blocks: Overview, setting: Setting) -> LargeScales:
@@ -53,13 +50,9 @@ def tied(scales: LargeScales, blocks: Overview, setting: Setting) -> LargeScales
         wide = _cell_means(above, known, _WIDE_CELLS * side)
         return scales.raised(0, max(wide.var() - cells.var() / _WIDE_CELLS, 0) if wide.size else 0)
     rest, screens = above - (values[counts.argmax()] + width), setting.options.model.screens
-    for done in range(_PLANE_ROUNDS + _BENDING_ROUNDS * screens):
+    for _ in range(_PLANE_ROUNDS):
         ground = (weights * np.exp(-0.5 * (rest / width) ** 2)).astype(np.float32)
         rest = Planes.under(ground).removed(rest[None], screens)[0]
-        if done >= _PLANE_ROUNDS:
-            # The scales that the DEM holds are those of the ground, as far as there is some.
-            sums, cover = (ndimage.gaussian_filter(x, 2 * side) for x in (ground * rest, ground))
-            rest -= sums / (cover + _LEAST_GROUND)
     # If another level is about as common, either may be the ground.
     rivals = np.where(np.abs(values - values[counts.argmax()]) > _RIVAL_DISTANCE * width, counts, 0)
     gap = values[rivals.argmax()] - values[counts.argmax()]

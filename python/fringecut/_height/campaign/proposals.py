@@ -70,12 +70,6 @@ class Proposer:
         given = None if self.setting.has_dem or span is None else np.subtract(span, np.mean(span))
         return self._labelled(self.pairs.phase, level, given, far=True)
 
-    def under_narrow_screens(self, surface: Floats) -> Proposal:
-        """The screens are fitted over the DEM, or else over the surface."""
-        pairs, ground = self.pairs, surface * (not self.setting.has_dem)
-        screens = Screens.fitted(pairs.phase - pairs.kz * ground, self.weights)
-        return self._labelled(pairs.phase - screens.phase(False, pairs.shape), wide_mean(ground))
-
     def under_unwrapped_delays(self, unwrapped: UnwrappedPairs, jumps: Flags) -> Proposal:
         """Under the unwrapped delays without their jumps, so that no screen can hide a cliff."""
         pairs, across = self.pairs, ndimage.binary_dilation(jumps, iterations=CAMPAIGN.smear // 2)

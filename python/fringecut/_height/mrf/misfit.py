@@ -22,7 +22,7 @@ from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._height.mrf.parameters import LABELS
 from fringecut._height.mrf.search import LabelledHeight
 from fringecut._kernels import filters
-from fringecut._kernels.filters import blurred, local_mean, wide_mean
+from fringecut._kernels.filters import blurred, local_mean
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.network.pairs import Network
 from fringecut._models.phase import wrap
@@ -112,7 +112,6 @@ def with_delay_errors(
     solution: LabelledHeight,
     likelihood: Likelihood,
     network: Network,
-    base: Floats | None,
     reach: float,
 ) -> tuple[LabelledHeight, Misfit]:
     """The solution with the delays in its `std`, and unreliable where they could have led the
@@ -129,10 +128,6 @@ def with_delay_errors(
     gain = _height_variance_gain(kz, residuals.shares, network)
     variance = gain * filters.enlarged(residuals.power(freedom), _BLOCK, shape)
     delays, noise = gain * residuals.wide, float(np.median(solution.std[used]) ** 2)
-    if base is not None and delays > noise:
-        # Where there are delays, they are the likelier cause of a wide departure from the DEM.
-        departure = wide_mean((solution.height - base) * used) / (wide_mean(used) + 1e-3)
-        variance = np.maximum(variance, departure**2)
 
     share = LABELS.lobe_share * freedom / (freedom + LABELS.lobe_freedom)
     limit = min(share * _nearest_lobe(kz, residuals.shares, reach), LABELS.most_misfit)

@@ -70,9 +70,6 @@ class LabelNumbers:
     # differences replace this share of the second ones at most, and weigh this many times as much.
     curved_share: float = 0.9
     third_order_gain: float = 1.4
-    # Fitted to water, where walls cut pixels off from every second difference. First differences of
-    # this weight hold them, or each would follow its own noise and seem to have signal.
-    membrane: float = 0.1
     # Fitted. The window in which a wall or the border takes neighbours away from a pixel, and the
     # factor by which losing them all would raise its variance.
     exposure_window: int = 4

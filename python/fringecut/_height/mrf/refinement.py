@@ -7,8 +7,7 @@ The height h minimises the negative log likelihood plus a thin plate that breaks
 See `plate` for the bending, and for how the stiffness is learnt. Each round replaces the cost by a
 parabola about the present height, as Newton's method does, and solves for the plate through those.
 
-Two terms join the bending. On curved ground, third differences take over from the second ones,
-which would flatten ridges. Beside walls, weak first differences hold the pixels that are cut off.
+On curved ground, third differences take over from the second ones, which would flatten ridges.
 """
 
 from __future__ import annotations
@@ -24,7 +23,7 @@ from fringecut._height.mrf.parameters import LABELS
 from fringecut._height.mrf.walls import Walls, unbroken
 from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
-from fringecut._kernels.records import Penalty
+from fringecut._kernels.records import Penalty, Stencil
 from fringecut._models.likelihood import Likelihood
 from fringecut._models.priors import plate, stencils
 
@@ -150,13 +149,11 @@ class _PlatePrior:
         # The mixed difference spans a square, and so is broken beside any wall.
         *_, square = second
         self._square = formula.image(square)
-        broken = filters.blurred(~square, LABELS.exposure_window)
-        membrane = typical * formula.image(np.minimum(broken, LABELS.membrane))
-        self._first, self._typical = [membrane * formula.image(~wall) for wall in walls], typical
+        self._typical = typical
 
     def penalties(self, stiffness: Image, plain: bool) -> list[Penalty]:
         """A `plain` plate has no third differences."""
-        weights = dict(zip(stencils.SLOPES, self._first, strict=True))
+        weights: dict[Stencil, Image] = {}
         if not plain:
             ratio = stiffness / self._typical
             curved = 1 / (1 + (ratio / LABELS.curved_stiffness) ** 2)

@@ -16,8 +16,6 @@ from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 
 # A reference fixes the scale when it gives it to better than this share.
 SCALE_PRECISION = 0.02
-# The independent values that it takes to fit a third term beside scale and shift.
-_ENOUGH_FOR_CURVATURE = 10
 # No atmosphere changes the scale by more than this factor. The paper measured up to 1.2.
 MOST_SCALE = 2
 # Holes amid this share of trusted pixels count too, since a DEM's blur mixes a river and its banks.
@@ -105,9 +103,7 @@ def to_points(
 def to_dem(
     height: Floats, trusted: Flags, dem: Floats, scale: float | None
 ) -> ScaleAndDatum | None:
-    """The DEM's lower resolution would shrink the scale. So both are blurred, and the part of the
-    DEM that goes with the height's curvature is left out.
-    """
+    """The DEM's lower resolution would shrink the scale, so both are blurred."""
     usable = (trusted | (wide_mean(trusted) > _TRUSTED_SHARE)) & ~np.isnan(dem)
     if not usable.any():
         return None
@@ -116,11 +112,5 @@ def to_dem(
     def blurred(image: Floats) -> Floats:
         return np.asarray(wide_mean(np.where(usable, image, 0)) / cover)
 
-    smooth = blurred(height)
-    images = (smooth, smooth - blurred(smooth), blurred(dem))
-    found, curvature, known = (image[usable].astype(float) for image in images)
-    independent = max(1, len(found) / WIDE_PIXELS)
-    if independent > _ENOUGH_FOR_CURVATURE:
-        design = np.column_stack([curvature, found - found.mean(), np.ones_like(found)])
-        known -= np.linalg.lstsq(design, known, rcond=None)[0][0] * curvature
-    return to_points(found, known, scale, independent)
+    found, known = (blurred(image)[usable].astype(float) for image in (height, dem))
+    return to_points(found, known, scale, max(1, len(found) / WIDE_PIXELS))

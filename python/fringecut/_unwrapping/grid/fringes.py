@@ -44,9 +44,9 @@ class Fringes:
     `rates` has the rate phasor down and to the right, and `rate_coherence` is their length, as
     `far_coherence` is at the far lag. The `fine_rates` are in radians a pixel, with the variance
     `rate_variance`. `mean` is the mean of the phasors themselves. Each significance is Rayleigh's
-    statistic over its threshold, so from 1 on there is signal: in the differences of neighbours, in
-    those of pixels `far_lag` apart, and in the phase itself. `precision` is the sum over the block
-    alone, and `pixels` its number of valid pixels.
+    statistic over its threshold, so from 1 on there is signal: in the differences of neighbours,
+    and in the phase itself. `precision` is the sum over the block alone, and `pixels` its number of
+    valid pixels.
     """
 
     rates: Sequence[Phasors]
@@ -56,7 +56,6 @@ class Fringes:
     rate_variance: Image
     mean: Phasors
     rate_significance: Image
-    far_significance: Image
     mean_significance: Image
     precision: Image
     pixels: Image
@@ -83,7 +82,6 @@ class Fringes:
             rate_variance=_rate_variance(coherence, count),
             mean=mean * (1 / (total + _TINY)),
             rate_significance=_significance(near, edges_total, squares),
-            far_significance=_significance(far, edges_total, squares),
             mean_significance=_significance([mean], total, _wide(w**2)),
             precision=precision.block_sums(BLOCK),
             pixels=(precision > 0).block_sums(BLOCK),

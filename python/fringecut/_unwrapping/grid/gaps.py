@@ -21,7 +21,7 @@ from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
 from fringecut._models.noise import filtered
 from fringecut._models.noise.parameters import BLOCK, NOISE
-from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes
+from fringecut._unwrapping.grid.fringes import Fringes
 from fringecut._unwrapping.parameters import UNWRAPPING
 
 # A blurred area is above this out to about two standard deviations from its border.
@@ -46,7 +46,7 @@ class Signal:
 
     @classmethod
     def from_fringes(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
-        by_rate, by_mean = _significances(fringes)
+        by_rate, by_mean = fringes.rate_significance, fringes.mean_significance
         doubtful = np.zeros(by_mean.array.shape, bool)
         if filtered.is_smooth(phase.array, valid := precision.array > 0):
             near, far = fringes.rate_coherence, fringes.far_coherence
@@ -98,29 +98,6 @@ def _level_for_long(fringes: Fringes, among: Flags | bool) -> Image:
     power = fringes.mean.real.array**2 + fringes.mean.imag.array**2
     surplus = among * (power - UNWRAPPING.wide_level_share * fringes.far_coherence.array)
     return formula.image(filters.wide_mean(surplus) > 0, BLOCK, fringes.pixels.shape)
-
-
-def _significances(fringes: Fringes) -> tuple[Image, Image]:
-    """Those of the phase differences and of the mean phasor, with more asked of poor ground.
-
-    Noise that a filter has smoothed is alike between neighbours, and so looks like level ground.
-    Poor ground without dense fringes must therefore be significant at the far lag too.
-    """
-    total = fringes.precision.blur(WIDE_WINDOW)
-    local = total / (fringes.pixels.blur(WIDE_WINDOW) + _TINY)
-    formula.store(total, local)
-    # Weighted by itself, so that it is the land's however much water there is.
-    typical = float(np.average(local.array, weights=total.array.astype(float) + _TINY))
-    near = fringes.rate_significance
-    both = formula.minimum(near, fringes.far_significance)
-    strict = (
-        formula.where(_steepest(fringes) < NOISE.dense_fringes, both, near)
-        / UNWRAPPING.poor_penalty
-    )
-    poor, mean = local < UNWRAPPING.poor_share * typical, fringes.mean_significance
-    return formula.where(poor, strict, near), formula.where(
-        poor, mean / UNWRAPPING.poor_penalty, mean
-    )
 
 
 def _steepest(fringes: Fringes) -> Image:

@@ -29,7 +29,6 @@ from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._kernels import graphs
 from fringecut._models import periodogram
 from fringecut._models.network.pairs import Network
-from fringecut._models.phase import wrap
 from fringecut._unwrapping.points.graph import Graph
 from fringecut._unwrapping.points.scattered import Epoch
 from fringecut._unwrapping.temporal.parameters import TEMPORAL
@@ -91,12 +90,6 @@ def fitted(
     if step is not None:
         shares = np.minimum(good / np.quantile(good, 0.9), 1) ** 4
         motion = Epoch.along(graph.near, step * differences[:, 0], shares, good)
-        # Where the dates are multiples of one step, the velocity is known only up to a cycle a
-        # step.
-        if np.mean(np.cos(math.tau * short[:, 0] / step)) > 0.9:
-            differences[:, 0] = (
-                motion.expected + wrap(step * differences[:, 0] - motion.expected)
-            ) / step
     values = []
     for number, own in enumerate(differences.T):
         spatial = (

@@ -32,8 +32,6 @@ _UNEVEN, _GOLDEN = 0.2, 0.618034
 _UNDECIDED, _MORE = 0.25, 4
 # In radians. Multilooking leaves a triplet far less than this on average over a scene.
 _OWN_REFERENCE = 1.0
-# The cycles of the pairs as a whole have settled after so many sweeps.
-_SWEEPS = 3
 # A closure drifts if that square is under the first share of it, which is 1.2 rad of drift. The
 # others keep chance out: over so many sites, noise agrees to about 0.04.
 _DRIFT, _LEAST_AGREEMENT, _FEWEST_SITES = 0.25, 0.25, 300
@@ -76,7 +74,7 @@ class Offsets:
                 f"{loose.sum()} of the pairs do not close with the others even when wrapped, as if "
                 "a ramp or a screen had been taken off each by itself: they get no vote",
             )
-        cycles = _least_rest(network, offsets)
+        cycles = np.rint(offsets / TAU)
         moves = _nearest_closed(network, cycles, np.ones(len(cycles))) - cycles
         return cls(moves.astype(np.float32), (offsets - TAU * cycles).astype(np.float32), loose)
 
@@ -146,17 +144,6 @@ def misclosure(network: Network, phase: Floats, rest: Floats) -> NDArray[np.uint
 def _round_triplets(network: Network, values: Array) -> Floats:
     pairs, signs = network.triplets
     return np.asarray(np.sum(signs * values[pairs], axis=1), np.float32)
-
-
-def _least_rest(network: Network, offsets: Doubles) -> Doubles:
-    """The whole cycles that leave the triplets least of these offsets, found pair by pair."""
-    cycles, (pairs, signs) = np.rint(offsets / TAU), network.triplets
-    for _ in range(_SWEEPS):
-        for pair in np.unique(pairs):
-            own = np.sum(signs * (pairs == pair), axis=1)
-            left = own * _round_triplets(network, offsets - TAU * cycles)
-            cycles[pair] += np.rint(np.mean(left[own != 0]) / TAU)
-    return cycles
 
 
 def _nearest_closed(network: Network, cycles: Array, weights: Array) -> Array:
