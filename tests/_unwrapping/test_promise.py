@@ -258,3 +258,18 @@ def test_points_keep_their_component_beside_twins_and_one_far_better_point(twins
     phase = np.exp(1j * (0.2 * xy[:, 0] + rng.normal(0, 0.3, 2000)))
     labels = fringecut.unwrap_points(xy, phase, np.append(1, np.full(1999, 0.3))).components
     assert np.mean(labels == 1) > 0.98
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noisy_sub_swaths_are_linked_along_their_ramp(seed):
+    truth = 0.2 * X + weather(X.shape, 0.3, seed)
+    verdict = observed(truth, 0.5, 4, mask=np.abs(X - 128) > 30, seed=seed).unwrap()
+    assert verdict.linked > 0.9
+    assert verdict.misled < 0.005
+
+
+def test_a_neck_where_a_fault_s_jump_is_a_whole_cycle_links_nothing():
+    jump = TAU * (2 + 4 * Y / 256) * (130 + 9 * np.sin(Y / 20) < X)
+    verdict = observed(weather(X.shape, 2, 2) + jump, 0.8, seed=2).unwrap()
+    assert verdict.misled < 0.005
+    assert verdict.linked > 0.4

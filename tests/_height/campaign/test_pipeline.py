@@ -227,3 +227,20 @@ def test_threads_change_no_bit_and_progress_runs_to_the_end():
 def test_either_pass_can_be_cancelled(share):
     with pytest.raises(fringecut.Cancelled):
         solve(usual()[0], progress=lambda done: done < share)
+
+
+def test_a_patch_where_the_pairs_disagree_gets_a_wider_deviation_and_spares_the_rest():
+    data, patch = observe(turbulence=0.2), np.all(np.indices(SHAPE) > 70, axis=0)
+    noise = np.random.default_rng(0).normal(size=data.igrams.shape)
+    data.igrams[...] *= np.exp(8j * patch * ndimage.gaussian_filter(noise, (0, 2, 2)))
+    result = solve(data)
+    assert result.std[patch].mean() > 1.7 * result.std[~patch].mean()
+    assert covered(result, where=patch) > 0.89
+
+
+def test_over_high_relief_the_labels_follow_its_trend():
+    height = ground(relief=600)
+    data = observe(height, turbulence=0.2)
+    result = solve(data, reference=None, height_range=(0, 600), refinement="tv")
+    assert len(result.labels) < 200
+    assert np.std(result.height - height) < 15

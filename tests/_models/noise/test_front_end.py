@@ -94,3 +94,10 @@ def test_the_coherence_of_a_pixel_s_own_looks_is_not_overruled():
     sample, igram = rng.uniform(0.1, 0.6, X.shape), rng.uniform(1, 9, X.shape) * np.exp(2j * X)
     found = observed(igram, sample, 4, igram).precision
     np.testing.assert_allclose(found, plain_precision(sample, 4), rtol=1e-4)
+
+
+def test_under_one_coherence_for_all_pixels_the_phase_says_where_it_is_good():
+    igram = simulate.interferogram(0.2 * X, np.where(X < 100, 0.9, 0.3), 4)[0]
+    phase, valid = np.angle(igram).astype(np.float32), np.ones(X.shape, bool)
+    precision = Interferogram.measured(phase, valid, np.float32(0.7), 4.0).precision
+    assert np.median(precision[:, :90]) > 8 * np.median(precision[:, 110:])

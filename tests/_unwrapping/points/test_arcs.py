@@ -115,3 +115,10 @@ def test_a_few_points_give_the_natural_answer(count):
 def test_bad_arguments_for_points_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         TOWERS.together(**change)
+
+
+def test_the_sum_of_exact_differences_loses_most_of_its_rounding():
+    rng = np.random.default_rng(0)
+    graph, values = Graph.from_places(rng.uniform(0, 50, (400, 2)), None), rng.normal(0, 3, 400)
+    differences = (values[graph.near.second] - values[graph.near.first]).astype("f4")
+    assert np.std(arcs._summed(graph, differences, np.ones_like(differences)) - values) < 0.17

@@ -117,3 +117,13 @@ def test_many_points_in_one_row_are_joined_in_their_order():
     x = np.random.default_rng(0).permutation(50_000)
     phase, _ = fringecut.unwrap_points(np.column_stack([x, 0 * x]), np.exp(0.5j * x))
     assert np.ptp(phase - 0.5 * x) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_points_on_a_steep_ramp_hold_together(seed):
+    rng = np.random.default_rng(seed)
+    xy = rng.uniform(0, 100, (2000, 2))
+    truth = 0.9 * xy[:, 0] + rng.normal(0, 0.4, 2000)
+    phase, components = fringecut.unwrap_points(xy, wrap(truth))
+    assert wrong_cycles(phase, truth) < 0.005
+    assert np.mean(components == 1) > 0.9

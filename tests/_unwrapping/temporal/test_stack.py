@@ -5,6 +5,10 @@ import xarray
 from moving import alone, bowl, hops, motions, networks, on_grid, open_triplets, together, verdict
 
 import fringecut
+from fringecut import simulate
+from fringecut._models.network.pairs import Network
+from fringecut._unwrapping.temporal.guide import Design
+from fringecut._unwrapping.temporal.stack import in_memory
 from support import TAU, wrap
 
 SHAPE = (80, 88)
@@ -226,3 +230,38 @@ def test_xarray_keeps_its_coordinates():
 def test_bad_arguments_are_named(change, error, message):
     with pytest.raises(error, match=message):
         fringecut.unwrap_stack(QUIET.igrams[:3], **{"pairs": hops(3, 2)} | change)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_guided_pair_links_no_more_than_the_pairs_that_guide_it(seed):
+    land = np.abs(np.hypot(Y - 40, X - 44) - 22) > 9
+    motion = np.arange(6)[:, None, None] * bowl(SHAPE, 1, width=0.3)
+    stack = on_grid(motion, hops(6, 3), 0.7 * land, seed=seed)
+    own = verdict(together(stack), stack.phase, land)
+    assert own.misled < 0.005
+    assert own.linked > 0.6
+
+
+def test_noisy_pixels_take_the_cycle_of_the_network_s_fit():
+    stack = on_grid(motions(SHAPE, 8, 0.5)["seasonal"], hops(8, 4), 0.3, seed=2)
+    assert verdict(together(stack), stack.phase).wrong < 0.0088
+
+
+def test_the_plates_do_not_smear_a_rupture():
+    stack = on_grid(MOTIONS["earthquake"], NETWORKS["redundant"], 0.9)
+    assert verdict(together(stack), stack.phase).wrong < 0.0015
+
+
+def test_height_and_motion_together_guide_the_pairs_of_a_single_reference():
+    rng, pairs = np.random.default_rng(1), np.array([(0, b) for b in range(1, 12)])
+    height, velocity = simulate.terrain(SHAPE, relief=400, dimension=2), 30 * bowl(SHAPE, 0.5)
+    times = np.arange(12) / 30
+    stack = simulate.campaign(
+        height, rng.normal(0, 0.05, 12), times, pairs=pairs, velocity=velocity, turbulence=0.3
+    )
+    network = Network(pairs, times)
+    truth = np.multiply.outer(stack.kz, height) + np.multiply.outer(network.spans, velocity)
+    truth += stack.delays[0] - stack.delays[1:]
+    measured = list(np.angle(stack.igrams)), list(np.full(truth.shape, 10, "f4"))
+    found = in_memory(network, Design.from_network(network, stack.kz), *measured, 1e9)
+    assert verdict((found[0], 1 * found[1]), truth).wrong < 0.002

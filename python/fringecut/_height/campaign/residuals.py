@@ -5,7 +5,6 @@ The cycles are those of `unwrap_stack`, with the height as one more term of its 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,35 +117,33 @@ def with_surface(
     residuals: Residuals, phase: Floats, trusted: Flags, walls: Walls
 ) -> UnwrappedPairs:
     weights = _weights(residuals.precision, trusted)
-    height, information = _pixel_heights(residuals, range(len(phase)), phase, weights)
+    height, information = _pixel_heights(residuals, phase, weights)
     start = height if walls.either.any() else smoothed(height[None], information[None], 1)[0]
     data = refinement.Gaussian(height, information / residuals.redundancy, residuals.largest_kz)
     surface = refinement.thin_plate(data, start, walls, rough=True).height
     return UnwrappedPairs(phase, trusted, surface, walls, np.zeros(residuals.shape, bool))
 
 
-def least_squares(residuals: Residuals, pairs: Sequence[int] | Array) -> Doubles:
-    """Weights (2, pairs) that give height and velocity, if the images are alike in noise."""
-    incidence = residuals.network.incidence[pairs]
-    design = np.column_stack([residuals.typical, residuals.network.spans])[pairs]
-    cover = np.mean(residuals.precision[pairs, ::BLOCK, ::BLOCK] > 0, axis=(1, 2))
+def _height_factors(residuals: Residuals) -> Floats:
+    """The pairs' weights in the height, beside the velocity, if the images are alike in noise."""
+    incidence = residuals.network.incidence
+    design = np.column_stack([residuals.typical, residuals.network.spans])
+    cover = np.mean(residuals.precision[:, ::BLOCK, ::BLOCK] > 0, axis=(1, 2))
     # A pair that is mostly filled gaps counts for almost nothing.
     weighted = np.linalg.solve(incidence @ incidence.T + np.diag(1 / (cover**4 + 1e-6)), design)
     normal = design.T @ weighted
     ridge = np.diag([1e-12, _RIDGE * normal[1, 1] + 1e-12])
-    return np.asarray(np.linalg.solve(normal + ridge, weighted.T))
+    return np.asarray(np.linalg.solve(normal + ridge, weighted.T)[0], np.float32)
 
 
-def _pixel_heights(
-    residuals: Residuals, pairs: Sequence[int] | Array, phase: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
+def _pixel_heights(residuals: Residuals, phase: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Each pixel's own height, and its information.
 
     Weights that change from pixel to pixel would turn the pairs' delays into roughness. So a fit
-    with fixed weights comes first, and the smooth part of what it leaves is taken out.
+    with fixed weights comes first, and the smooth part of what it leaves is taken out. Each
+    pixel's own weights then serve beside walls, and wherever one pair is poor or missing.
     """
-    kz = residuals.kz[pairs]
-    factors = least_squares(residuals, pairs)[0].astype(np.float32)
+    kz, factors = residuals.kz, _height_factors(residuals)
     height = np.tensordot(factors, grids.filled(phase, weights > 0), 1)
     height /= np.tensordot(factors, kz, 1) + np.float32(1e-20)
     rest = phase - kz * height
