@@ -40,7 +40,7 @@ def listed() -> dict[str, Stage]:
     for entry in Path(__file__).with_suffix(".txt").read_text("utf-8").strip().split("\n\n"):
         if not entry.startswith("#"):
             name, module, on, off, test = (line.strip() for line in entry.splitlines())
-            stages[name] = Stage(module, on.removeprefix("- "), off.removeprefix("+ "), test)
+            stages[name.partition(":")[0]] = Stage(module, on[2:], off[2:], test)
     return stages
 
 

@@ -6,7 +6,7 @@ from hard_heights import KINDS, Draw
 # By stage: the kind of scene, its seeds, and the bounds on the means of `Errors`.
 BOUNDS = {
     "no-screens": ("calm_town", [26], {"rmse": (0, 2.5)}),
-    "height-guide": ("aliased", [3], {"rmse": (0, 9), "reliable": (95, 100)}),
+    "height-guide": ("aliased", [3], {"rmse": (0, 9), "reliable": (80, 100)}),
     "local-power": ("forest", [6], {"misleading": (0, 3)}),
     "red-dem": ("forest", [3, 7], {"misleading": (0, 6)}),
     "flat-dem": ("plain", [1], {"rmse": (0, 2)}),

@@ -28,6 +28,6 @@ def test_ground_under_a_large_delay_is_unreliable():
     level, everywhere = np.zeros(x.shape, np.float32), x >= 0
     terms = likelihood_of(np.array([1.5, -1.5, 1.5, -0.6])[:, None, None] * (x >= 280))
     solution = LabelledHeight(level, level + 1, everywhere, everywhere, 0.0, None)
-    found, _ = misfit.with_delay_errors(solution, terms, NETWORK, None, 40)
+    found, _ = misfit.with_delay_errors(solution, terms, NETWORK, 40)
     assert found.reliable[:, :240].all()
     assert not found.reliable[:, 290:].any()

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from fringecut._kernels import formula
-from fringecut._models.noise.parameters import NOISE
 from fringecut._unwrapping.grid.fringes import Fringes
 from fringecut._unwrapping.parameters import UNWRAPPING
 from support import binomial_blur, block_sums, shifted
@@ -35,13 +34,13 @@ def test_a_noisy_ramp_gives_its_rate_and_its_coherence():
     for phasors, rate in zip(found.rates, (-2.5, 0.7), strict=True):
         assert np.median(phasors.phase.array) == pytest.approx(rate, abs=0.01)
         assert np.median(phasors.power.array) == pytest.approx(np.exp(-2 * 0.6**2), abs=0.02)
-    assert min(found.rate_significance.array.min(), found.far_significance.array.min()) > 1
+    assert found.rate_significance.array.min() > 1
     assert np.mean(found.mean_significance.array > 1) < 0.01
 
 
 def test_white_noise_has_rayleigh_s_law():
     found = fringes(RNG.uniform(-np.pi, np.pi, (1000, 1000)), RNG.uniform(1, 9, (1000, 1000)))
-    for image in (found.mean_significance, found.rate_significance, found.far_significance):
+    for image in (found.mean_significance, found.rate_significance):
         assert np.mean(UNWRAPPING.rayleigh_threshold * image.array) == pytest.approx(1, rel=0.05)
     expected = np.exp(-UNWRAPPING.rayleigh_threshold)
     assert expected / 2 < np.mean(found.mean_significance.array >= 1) < 2 * expected
@@ -68,6 +67,6 @@ def test_the_significance_of_the_differences_against_plain_numpy(share):
         by_chance, UNWRAPPING.sparse_agreement * wide(edges.sum(axis=0)) ** 2 / 2
     )
     some = threshold > 0
-    for image, lag in ((found.rate_significance, 1), (found.far_significance, NOISE.far_lag)):
-        power = sum(np.abs(wide(shifted(z, axis, lag) * z.conj())) ** 2 for axis in (0, 1))
-        np.testing.assert_allclose(image.array[some], power[some] / threshold[some], 0.01, 1e-3)
+    power = sum(np.abs(wide(shifted(z, axis) * z.conj())) ** 2 for axis in (0, 1))
+    significance = found.rate_significance.array[some]
+    np.testing.assert_allclose(significance, power[some] / threshold[some], 0.01, 1e-3)

@@ -11,6 +11,7 @@ from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.residuals import Residuals, UnwrappedPairs, smoothed
 from fringecut._kernels.filters import local_mean
 from fringecut._models import grids
+from fringecut._models.noise import filtered
 from fringecut._models.noise.parameters import NOISE
 from fringecut._models.noise.residuals import local_precision
 from fringecut._models.phase import NOISE_PRECISION, wrap
@@ -44,6 +45,10 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
     delays = smoothed(rest, weights, CAMPAIGN.narrow_window)
     errors = wrap(rest - delays)
     signal = _signal(residuals.precision > 0, unwrapped.trusted, weights, errors)
+    # The narrow delays would follow oversampled noise, as in single looks over fields.
+    wide = rest - smoothed(rest, weights, CAMPAIGN.wide_window)
+    signal &= ~filtered.in_errors(wide, weights)
+    del wide
     precision = np.array(
         [local_precision(*pair) for pair in zip(errors, residuals.precision, strict=True)]
     )

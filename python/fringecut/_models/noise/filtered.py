@@ -12,10 +12,11 @@ import math
 import numpy as np
 
 from fringecut._call.checks import Flags, Floats
+from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
 from fringecut._models.noise import calibration
 from fringecut._models.noise.parameters import BLOCK, NOISE
-from fringecut._models.phasors import wrap
+from fringecut._models.phasors import Phasors, wrap
 
 # The share of the blocks that stands for the roughest ground.
 _ROUGHEST = 0.01
@@ -45,6 +46,21 @@ def in_one_pair(phase: Image, valid: Image, near: Image, far: Image, rate: Image
         & (rate < NOISE.noise_rate)
         & (loss > NOISE.roughness * float(roughest))
     )
+
+
+def in_errors(errors: Floats, weights: Floats) -> Flags:
+    """The pixels of a stack that hold only noise, by what a smooth model leaves of its pairs.
+
+    A blur takes the residues out of errors that lie about zero, and leaves those of pure noise.
+    """
+    sums = []
+    for own, weight in zip(errors, map(formula.image, weights), strict=True):
+        smooth = Phasors.from_phase(formula.image(own), weight).blur(NOISE.error_window)
+        formula.store(*(counts := _residues(smooth.phase, weight > 0)))
+        sums.append([each.array for each in counts])
+    found, count = (filters.blur(x, NOISE.residue_window // 2) for x in np.sum(sums, axis=0))
+    density = filters.enlarged(found / (count + _TINY), BLOCK, errors.shape[1:])
+    return np.asarray(density > NOISE.error_residues / filters.window_pixels(NOISE.error_window))
 
 
 def _residues(phase: Image, valid: Image) -> tuple[Image, Image]:

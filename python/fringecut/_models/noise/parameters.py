@@ -87,6 +87,10 @@ class NoiseNumbers:
     roughness: float = 0.3
     # Radians a pixel. Fitted likewise. Its mean fringe rate is below this.
     noise_rate: float = 0.4
+    # Fitted to oversampled single looks. Errors that are blurred over this window, in square
+    # pixels, are noise if they keep the second share of the residues that pure noise would.
+    error_window: int = 4
+    error_residues: float = 0.3
 
     # The noise about a solution: see `residuals`.
 
