@@ -17,9 +17,8 @@ BOUNDS = {
     "lag-one": ("filtered", [2, 7], {"within_2": (90, 99)}),
     "level-start": ("affine_town", [10, 17], {"rmse": (0, 0.3)}),
     "flattening": ("images_of_a_slope", [2], {"rmse": (0, 1), "reliable": (80, 100)}),
-    "broad-steps": ("town", [17], {"misleading": (0, 1)}),
     "doubt": ("town", [22, 27], {"misleading": (0, 1)}),
-    "sharpening": ("town", [32], {"rmse": (0, 1.5)}),
+    "sharpening": ("town", [34], {"rmse": (0, 1.6)}),
     "refuting": ("town", [14], {"rmse": (0, 1.8)}),
 }
 

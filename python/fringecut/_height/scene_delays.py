@@ -31,7 +31,10 @@ _CANDIDATES, _LEVEL_MERIT = 32, 0.01
 
 
 def busiest(scene: Scene, plan: Sequence[Tile]) -> Box:
-    """The tile, of a sample, in whose middle the fringes are densest and clearest."""
+    """The tile, of a sample, in whose middle the fringes are densest and clearest.
+
+    A flat tile, as the first may be, shows no slope with height.
+    """
 
     def merit(tile: Tile) -> float:
         rows, cols = (

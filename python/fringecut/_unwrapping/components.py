@@ -31,12 +31,8 @@ from fringecut._kernels import graphs
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._unwrapping.parameters import UNWRAPPING
 
-# In pixels. A smaller patch of noise passes the tests of trust too often.
-_SMALLEST = 50
 # Some formats hold a component's number in 15 bits.
 _MOST_COMPONENTS = 30_000
-# Chosen: each turn is a graph cut, and with three, most neighbouring cuts get different ones.
-_TURNS = 3
 # Weights become integers. In these units a seam between tiles stays below `graphs.MAX_COST`.
 _COST_SCALE = 200
 
@@ -66,7 +62,7 @@ class Links:
 
 def smallest(pixels: int) -> int:
     """The size of the least component in an image of this many pixels. A tiny image has one too."""
-    return max(min(_SMALLEST, pixels // 4), pixels // _MOST_COMPONENTS, 1)
+    return max(min(UNWRAPPING.smallest_component, pixels // 4), pixels // _MOST_COMPONENTS, 1)
 
 
 def clusters(sizes: Array, links: Links) -> NDArray[np.uint32]:
@@ -136,7 +132,7 @@ def _long_cuts(nodes: int, links: Links, least: int) -> Array | None:
     if not ranks.any():
         return None
     turns = np.full(len(cut), -1)
-    turns[cut] = np.where(ranks > 0, (ranks - 1) % _TURNS, -1)
+    turns[cut] = np.where(ranks > 0, (ranks - 1) % UNWRAPPING.cut_turns, -1)
     return turns
 
 

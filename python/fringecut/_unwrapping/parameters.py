@@ -155,6 +155,10 @@ class UnwrappingNumbers:
     # side, up to the longest side.
     firmness: float = 0.004
     longest_side: int = 128
+    # Chosen. In pixels. A smaller patch of noise passes the tests of trust too often.
+    smallest_component: int = 50
+    # Chosen: each turn is a graph cut, and with three, most neighbouring cuts get different ones.
+    cut_turns: int = 3
 
     # Scattered points: see `scattered`.
 
@@ -165,6 +169,14 @@ class UnwrappingNumbers:
     point_reach: float = 4.0
     # rad^2. Fitted. With more scatter than this, points are taken for noise, whose own is 3.3.
     most_scatter: float = 1.5
+    # Chosen. A smaller group of points agrees too often by chance. Where less than the last share
+    # of them is trusted, chance has many more places to try.
+    fewest_points: int = 10
+    fewest_points_in_noise: int = 40
+    mostly_noise: float = 0.2
+    # Chosen. The points above this quantile of the coherence have the full weight in the fit of a
+    # rate.
+    good_points: float = 0.9
 
 
 UNWRAPPING = UnwrappingNumbers()

@@ -121,4 +121,5 @@ def test_the_sum_of_exact_differences_loses_most_of_its_rounding():
     rng = np.random.default_rng(0)
     graph, values = Graph.from_places(rng.uniform(0, 50, (400, 2)), None), rng.normal(0, 3, 400)
     differences = (values[graph.near.second] - values[graph.near.first]).astype("f4")
-    assert np.std(arcs._summed(graph, differences, np.ones_like(differences)) - values) < 0.17
+    found = arcs._summed(graph, differences, np.ones_like(differences))
+    assert np.std(found[graph.near.second] - found[graph.near.first] - differences) < 0.04

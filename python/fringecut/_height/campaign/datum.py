@@ -13,17 +13,13 @@ from fringecut._height import advice
 from fringecut._height.campaign import control, ground
 from fringecut._height.campaign.large_scales import ATMOSPHERIC, HEIGHT, LargeScales
 from fringecut._height.campaign.overview import Overview
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.setting import Setting
 from fringecut._height.mrf import departure, scale_datum
 from fringecut._height.mrf.discrete import Span
 from fringecut._height.mrf.search import is_ambiguous
 from fringecut._models import grids
 from fringecut._models.network import trends
-
-# In radians: offsets that whole cycles explain this well are no atmosphere.
-_OFFSETS_FIT = 0.3
-# In deviations: a control point that misses by more is wrong, or the heights are.
-_SURPRISING = 6.0
 
 
 @dataclass(frozen=True)
@@ -126,7 +122,10 @@ def _controlled(
     if not kept.all():
         advice.wrong_points([(row, col) for row, col in points.places[:, ~kept].T.tolist()])
     cells, misses = cells[:, kept], misses[kept]
-    contradicted = len(misses) > 1 and control.surprises(errors, cells, misses).max() > _SURPRISING
+    contradicted = (
+        len(misses) > 1
+        and control.surprises(errors, cells, misses).max() > CAMPAIGN.surprising_miss
+    )
     if contradicted:
         advice.contradicting_points(float(misses.std()))
     found = control.kriged(errors, cells, misses)
@@ -158,7 +157,7 @@ def _agreeing(errors: control.Errors, cells: Array, misses: Doubles) -> Flags:
     kept = np.ones(len(misses), bool)
     for _ in range(len(misses) // 4 + 1):
         surprises = control.surprises(errors, cells[:, kept], misses[kept])
-        if surprises.max() <= _SURPRISING:
+        if surprises.max() <= CAMPAIGN.surprising_miss:
             return kept
         kept[np.flatnonzero(kept)[surprises.argmax()]] = False
     return np.ones(len(misses), bool)
@@ -184,7 +183,7 @@ def _on_cycles(
         reach = max(setting.span.length - np.ptp(_extremes(floating, signal)), period) / 2
     span = Span.around(guess, reach)
     height, misfit = trends.whole_cycles(floating.offsets, terms.design, span, guess)
-    if misfit > _OFFSETS_FIT:
+    if misfit > CAMPAIGN.offsets_fit:
         return replace(tied, stray=misfit)
     if controlled:
         return replace(tied, stray=abs(height - guess) * setting.largest_kz)

@@ -20,9 +20,6 @@ from fringecut._kernels.filters import blurred, local_mean, wide_mean
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.priors import stencils
 
-# Jumps may cover much of a town, so the quiet slope is the lower quartile.
-_QUIET = 0.25
-
 
 @dataclass(frozen=True)
 class Jumps:
@@ -43,7 +40,8 @@ class Jumps:
         water = blurred(unwrapped.trusted.mean(axis=0), CAMPAIGN.wide_window) < CAMPAIGN.gap_trust
         land = blurred(water, CAMPAIGN.wide_window) < CAMPAIGN.land_gap_share
         jumping = (
-            land & (slopes > CAMPAIGN.jump_factor * np.quantile(slopes[land], _QUIET))
+            land
+            & (slopes > CAMPAIGN.jump_factor * np.quantile(slopes[land], CAMPAIGN.quiet_quantile))
             if land.any()
             else land
         )

@@ -10,6 +10,7 @@ from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._height import advice
 from fringecut._height.campaign import control
 from fringecut._height.campaign.overview import Overview
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.setting import Setting
 from fringecut._models import grids
 from fringecut._models.network import bands, spectra, trends, wiener
@@ -20,12 +21,6 @@ from fringecut._tiling.tiles import Box, grown, in_blocks
 
 # The planes of `LargeScales.mean` and `.variance`.
 HEIGHT, VELOCITY, ATMOSPHERIC = range(3)
-# In radians of the steepest pair: a DEM with less relief than this cannot be told from its errors.
-_LEAST_RELIEF = 1.0
-# A block with this share of its pixels counts in full.
-_ENOUGH_SIGNAL = 0.25
-# Against a DEM, a tilt must show by this many deviations.
-_TILT_PROOF = 3
 
 
 @dataclass(frozen=True)
@@ -83,7 +78,7 @@ def fit(
     screens, signal = setting.options.model.screens, blocks.signal.max(axis=0)
     weights = signal * (1 - blocks.void)
     planes = Planes.under(weights)
-    whole = grids.filled(blocks.phase, np.minimum(blocks.signal / _ENOUGH_SIGNAL, 1))
+    whole = grids.filled(blocks.phase, np.minimum(blocks.signal / CAMPAIGN.enough_signal, 1))
     phase = whole if setting.has_dem else whole - _swath_phase(whole, blocks, planes, setting)
     first = bands.first_band(setting.block)
     split = bands.split(signal.shape, first, setting.band_count - 1, setting.block)
@@ -201,7 +196,7 @@ def _slopes(scatter: bands.Scatter, relief: Doubles, learnt: Spectra, setting: S
         np.pi * np.log(2) * frequencies**2 @ power,
         1 + setting.height_weights @ slopes,
     )
-    if factor < 1 and variance * setting.largest_kz**2 < _LEAST_RELIEF**2:
+    if factor < 1 and variance * setting.largest_kz**2 < CAMPAIGN.least_relief**2:
         return np.asarray(slopes - kz * (factor - 1))
     return slopes
 
@@ -234,7 +229,8 @@ def _tilts(
     if free.any():
         covariance = np.linalg.pinv(information[np.ix_(free, free)])
         chance = (
-            np.array([_TILT_PROOF**2 if setting.has_dem else 1, 1])[free] * covariance.diagonal()
+            np.array([CAMPAIGN.tilt_proof**2 if setting.has_dem else 1, 1])[free]
+            * covariance.diagonal()
         )
         shown = np.mean((covariance @ score[free]) ** 2, axis=1) - chance
         priors[free] = np.maximum(priors[free], shown)

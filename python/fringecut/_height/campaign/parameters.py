@@ -31,6 +31,15 @@ class CampaignNumbers:
     # and of a wide one, which spans a building that the DEM lacks.
     narrow_screen: float = 1.7
     wide_screen: float = 6.0
+    # Chosen. A local mean is carried on across a gap from where less than this share of its window
+    # has data.
+    least_support: float = 0.05
+    # Chosen. The ridge that gives to the height what collinear baselines and times leave open, as a
+    # share of the information on the velocity.
+    collinear_ridge: float = 0.05
+    # Chosen. The share of the wide screen in the narrow one, so that it carries on where nothing is
+    # near.
+    screen_backing: float = 0.05
 
     # Faint pairs: see `faint`. Fitted to single looks. The lag, in pixels, is beyond the reach of
     # oversampled speckle. Noise of 1.2 rad leaves the differences this coherence, and the mean's
@@ -74,6 +83,8 @@ class CampaignNumbers:
     land_gap_share: float = 0.02
     # Blocks. The Gaussian deviation over which unresolved jumps put the ground in doubt.
     doubt_reach: float = 5.0
+    # Chosen. Jumps may cover much of a town, so the quiet slope is the lower quartile.
+    quiet_quantile: float = 0.25
 
     # Each pixel's noise, and where there is signal: see `quality`.
 
@@ -95,6 +106,60 @@ class CampaignNumbers:
     refuting_evidence: float = 5.0
     # Over more cycles of relief than this, the labels follow its trend.
     followed_cycles: float = 7.0
+
+    # Which ground the DEM is right about: see `ground`.
+
+    # Fitted to towns, forests and pits that a DEM lacks. A DEM lacks something if the means over
+    # its cells depart by this many deviations of the height.
+    lacking_departure: float = 2.0
+    # Fitted. The ground is elsewhere than the mean if that departure is this many times as common.
+    commoner_ground: float = 1.5
+    # Fitted. A level is a quarter as wide as the departures scatter, and a rival lies three such
+    # widths away.
+    level_width: float = 0.25
+    rival_distance: int = 3
+    # Fitted. The wide departures are means over so many cells a side. Noise is taken to leave as
+    # many times the variance in them that independent cells would.
+    wide_cells: int = 3
+
+    # The datum: see `datum`.
+
+    # Chosen. In radians: offsets that whole cycles explain this well are no atmosphere.
+    offsets_fit: float = 0.3
+    # Chosen. In deviations: a control point that misses by more is wrong, or the heights are.
+    surprising_miss: float = 6.0
+
+    # The whole scene: see `large_scales`.
+
+    # Chosen. In radians of the steepest pair: a DEM with less relief than this cannot be told from
+    # its errors.
+    least_relief: float = 1.0
+    # Chosen. A block with this share of its pixels counts in full.
+    enough_signal: float = 0.25
+    # Chosen. Against a DEM, a tilt must show by this many deviations.
+    tilt_proof: int = 3
+
+    # The pairs and the DEM that are used: see `pipeline`.
+
+    # Chosen. A pair with less than this share of the best one's pixels is left out.
+    least_cover: float = 0.1
+    # Chosen. A DEM is right at scales beyond this many of its cells.
+    resolved_cells: int = 3
+    # Chosen. A DEM with cells under the first number of pixels has mostly been resampled, from
+    # cells that are taken to have at least the second.
+    finest_cell: int = 4
+    resampled_cell: int = 12
+
+    # Loops: see `setting`.
+
+    # Chosen. Pairs vote on each other's cycles if their kz close to this share of the largest. That
+    # leaves a third of a cycle in a loop where the steepest pair has ten fringes.
+    closing_kz: float = 0.01
+
+    # The spectra: see `passes`.
+
+    # Chosen. With this share of the best cover, a pixel counts as having all pairs.
+    whole_cover: float = 0.9
 
 
 CAMPAIGN = CampaignNumbers()

@@ -12,6 +12,7 @@ from fringecut._height import outputs
 from fringecut._height.campaign import cliffs, quality, residuals
 from fringecut._height.campaign.large_scales import LargeScales
 from fringecut._height.campaign.overview import Overview
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.proposals import LabelReport
 from fringecut._height.campaign.residuals import Residuals
 from fringecut._height.campaign.setting import Setting
@@ -24,9 +25,6 @@ from fringecut._models.network.trends import Planes
 from fringecut._models.phase import TAU, wrap
 from fringecut._tiling import scratch
 from fringecut._tiling.tiles import Tile
-
-# With this share of the best cover, a pixel counts as having all pairs.
-_WHOLE = 0.9
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def first(inputs: SceneTile, tile: Tile, setting: Setting, points: Array) -> Fir
 
     weights = np.zeros(seen.shape, np.float32)
     # Where pairs were filled in, they would seem quieter than they are.
-    whole = measured.cover > _WHOLE * measured.cover[measured.signal].max(initial=0)
+    whole = measured.cover > CAMPAIGN.whole_cover * measured.cover[measured.signal].max(initial=0)
     weights[tile.inner] = ((measured.signal & whole & ~doubtful) * (1 - data.void))[tile.inner]
     channels = Planes.under(weights).removed(
         np.concatenate([measured.phase, data.base[None]]), setting.options.model.screens

@@ -25,6 +25,7 @@ from fringecut._call import journal, runtime
 from fringecut._call.checks import Array, Doubles
 from fringecut._height import advice
 from fringecut._height.campaign import control, datum, large_scales, overview, passes
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.campaign.proposals import LabelReport
 from fringecut._height.campaign.setting import Setting
 from fringecut._height.inputs.scene import Scene
@@ -53,15 +54,8 @@ _PLANNED_LABELS, _LABEL_BYTES = 64, 8
 # The shares of the memory limit for the scene's blocks, for the cycles between the passes, and for
 # what the allocator keeps.
 _BLOCKS_SHARE, _CYCLES_SHARE, _SLACK_SHARE = 0.3, 0.05, 0.08
-# A pair with less than this share of the best one's pixels is left out.
-_LEAST_COVER = 0.1
 # The patches on which that is counted.
 _PATCH, _PATCHES_A_SIDE = (32, 64), 6
-# A DEM is right at scales beyond this many of its cells.
-_RESOLVED_CELLS = 3
-# A DEM with cells under the first number of pixels has mostly been resampled, from cells that are
-# taken to have at least the second.
-_FINEST_CELL, _RESAMPLED_CELL = 4, 12
 
 
 def estimate(scene: Scene, layers: Layers) -> HeightMap:
@@ -126,7 +120,7 @@ def _present(scene: Scene) -> Array:
         pairs = scene.tile(box).interferograms()
         stated = True if pairs.coherence is None else pairs.coherence > 0
         counts += np.sum(pairs.valid & stated, axis=(1, 2))
-    return np.flatnonzero(counts >= _LEAST_COVER * counts.max())
+    return np.flatnonzero(counts >= CAMPAIGN.least_cover * counts.max())
 
 
 def _setting(scene: Scene, limit: float) -> tuple[Setting, float]:
@@ -138,15 +132,15 @@ def _setting(scene: Scene, limit: float) -> tuple[Setting, float]:
     ):
         block *= 2
     cell = None if scene.dem is None else scene.dem.cell
-    if scene.dem is not None and scene.dem.cell < _FINEST_CELL:
-        cell = max(_RESAMPLED_CELL, scene.dem.smooth_over)
+    if scene.dem is not None and scene.dem.cell < CAMPAIGN.finest_cell:
+        cell = max(CAMPAIGN.resampled_cell, scene.dem.smooth_over)
     setting = Setting(
         kz=reader.channel_kz,
         network=reader.network,
         options=scene.options,
         block=block,
         band_count=max(bands.last_band(scene.shape), bands.first_band(block)) + 1,
-        resolved=0 if cell is None else 1 / (_RESOLVED_CELLS * cell),
+        resolved=0 if cell is None else 1 / (CAMPAIGN.resolved_cells * cell),
         span=scene.options.span(scene.dem is not None),
         differential=reader.differential,
     )

@@ -1,4 +1,4 @@
-"""Labels under rough screens: they propose the walls that `cliffs` tests.
+"""Labels under rough delays: they propose the walls that `cliffs` tests.
 
 The labels minimise the energy of `discrete` on ``phase - screen``. Screens are then fitted to what
 those labels leave, and the labels are found once more.

@@ -69,7 +69,10 @@ def measure(residuals: Residuals, unwrapped: UnwrappedPairs) -> Measured:
 
 
 def _signal(known: Flags, trusted: Flags, weights: Floats, errors: Floats) -> Flags:
-    """Where the errors have a high mean cosine, and the unwrapper trusts some of the pairs."""
+    """Where the errors have a high mean cosine, and the unwrapper trusts some of the pairs.
+
+    Filtered water passes the first test.
+    """
     count, share = known.sum(axis=0, dtype=np.float32), weights + np.float32(1e-6) * known
     total = share.sum(axis=0)
     agreement = np.sum(share * np.cos(errors), axis=0) / (total + np.float32(1e-20))
@@ -83,6 +86,7 @@ def _influence(errors: Floats, precision: Floats) -> Floats:
     """The errors as a weighted, robust fit feels them, so that a linear filter does as well.
 
     That is ``w psi(e)`` over the local mean of ``w psi'(e)``, with the score psi of Student's t.
+    Bright points and few looks give the heavy tails that need it.
     """
     # Weights above the local mean would stamp their pattern on the relief that the surface missed.
     weights = np.minimum(precision, local_mean(precision, NOISE.variance_window))

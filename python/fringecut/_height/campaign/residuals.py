@@ -1,6 +1,7 @@
 """One tile's pairs less the DEM's phase, their whole cycles, and a surface that follows them.
 
-The cycles are those of `unwrap_stack`, with the height as one more term of its guide.
+The cycles are those of `unwrap_stack`, with the height as one more term of its guide. That
+resolves the long baselines where they alias.
 """
 
 from __future__ import annotations
@@ -22,12 +23,6 @@ from fringecut._models.network.pairs import Network
 from fringecut._models.noise.parameters import BLOCK
 from fringecut._models.phase import wrap
 from fringecut._unwrapping.temporal.guide import Design
-
-# A local mean is carried on across a gap from where less than this share of its window has data.
-_LEAST_SUPPORT = 0.05
-# The ridge that gives to the height what collinear baselines and times leave open, as a share of
-# the information on the velocity.
-_RIDGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -93,7 +88,7 @@ def smoothed(images: Array, weights: Array, variance: int) -> Floats:
     if np.min(weights) > 0:
         return means
     return grids.filled(
-        means, np.minimum([blurred(w > 0, variance) / _LEAST_SUPPORT for _, w in pairs], 1)
+        means, np.minimum([blurred(w > 0, variance) / CAMPAIGN.least_support for _, w in pairs], 1)
     )
 
 
@@ -132,7 +127,7 @@ def _height_factors(residuals: Residuals) -> Floats:
     # A pair that is mostly filled gaps counts for almost nothing.
     weighted = np.linalg.solve(incidence @ incidence.T + np.diag(1 / (cover**4 + 1e-6)), design)
     normal = design.T @ weighted
-    ridge = np.diag([1e-12, _RIDGE * normal[1, 1] + 1e-12])
+    ridge = np.diag([1e-12, CAMPAIGN.collinear_ridge * normal[1, 1] + 1e-12])
     return np.asarray(np.linalg.solve(normal + ridge, weighted.T)[0], np.float32)
 
 

@@ -17,9 +17,6 @@ from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._kernels import filters
 from fringecut._models.noise.parameters import BLOCK
 
-# The share of the wide screen in the narrow one, so that it carries on where nothing is near.
-_BACKING = 0.05
-
 
 @dataclass(frozen=True)
 class Screens:
@@ -43,7 +40,7 @@ class Screens:
         return float(np.average(np.cos(np.angle(self.narrow * self.wide.conj())), weights=strength))
 
     def phase(self, wide: bool, shape: tuple[int, ...]) -> Floats:
-        phasors = self.wide if wide else self.narrow + _BACKING * self.wide
+        phasors = self.wide if wide else self.narrow + CAMPAIGN.screen_backing * self.wide
         real, imaginary = (
             filters.enlarged(part, BLOCK, shape) for part in (phasors.real, phasors.imag)
         )

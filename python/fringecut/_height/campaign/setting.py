@@ -9,6 +9,7 @@ import numpy as np
 
 from fringecut._call.caching import cached
 from fringecut._call.checks import Doubles, Floats
+from fringecut._height.campaign.parameters import CAMPAIGN
 from fringecut._height.inputs.options import Options
 from fringecut._height.mrf import discrete
 from fringecut._height.mrf.discrete import Span
@@ -18,9 +19,6 @@ from fringecut._models.network.trends import ImageTerms
 
 # A local kz below this share of the typical one is a pixel without data.
 _LEAST_SCALE = 0.05
-# Pairs vote on each other's cycles if their kz close to this share of the largest. That leaves a
-# third of a cycle in a loop where the steepest pair has ten fringes.
-_CLOSING = 0.01
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,9 @@ class Setting:
     def loops(self) -> Network:
         """The network whose loops close. None does where `kz` does not, as in two wavebands."""
         unexplained = np.abs(self.network.misclosure(self.kz)).max()
-        return self.network.apart(np.full(len(self.kz), unexplained > _CLOSING * self.largest_kz))
+        return self.network.apart(
+            np.full(len(self.kz), unexplained > CAMPAIGN.closing_kz * self.largest_kz)
+        )
 
     @cached
     def terms(self) -> ImageTerms:

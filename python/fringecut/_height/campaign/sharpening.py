@@ -47,6 +47,7 @@ def sharpened(
         return smooth, None
     margin = math.pi / clean.largest_kz
     likelihood = clean.likelihood(clean.phase, clean.precision)
+    # Over high relief without a DEM, labels from the lowest to the highest would be many.
     if np.ptp((smooth.height - base)[smooth.reliable]) > CAMPAIGN.followed_cycles * 2 * margin:
         trend = wide_mean(smooth.height - base)
         base, likelihood = base + trend, likelihood.above(trend)

@@ -55,7 +55,10 @@ class _Patch:
 
 
 def checked(scene: Scene) -> Scene:
-    """The scene with the blur that suits its DEM. It warns where the phases contradict the DEM."""
+    """The scene with the blur that suits its DEM. It warns where the phases contradict the DEM.
+
+    A blur serves a DEM whose finest detail is noise, or is a wall that it has smeared.
+    """
     if scene.dem is None:
         return scene
     sharp = replace(scene, dem=replace(scene.dem, blur=0.0))

@@ -17,6 +17,7 @@ import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Floats
 from fringecut._height.mrf.discrete import Span
+from fringecut._height.mrf.parameters import LABELS
 from fringecut._models import periodogram
 from fringecut._models.likelihood import Channel, Likelihood
 from fringecut._tiling.tiles import sample_step
@@ -50,11 +51,6 @@ _SAMPLE = 1 << 16
 _BIN, _PADDING, _FEWEST_BINS = 0.25, 8, 64
 # That many bins are 650 fringes. A height further out is a stray value of the DEM.
 _MOST_BINS = 1 << 14
-# On flat ground every slope fits. The largest loses this share of its peak, so the smallest wins.
-_SLOPE_PENALTY = 0.01
-# Fitted to simulated stacks with water. Pixels count from this share of the mean information on,
-# and for no more than this many times the mean.
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.3, 3
 
 
 @dataclass(frozen=True)
@@ -89,8 +85,8 @@ def _weights(channel: Channel) -> Array:
     """Only the more coherent pixels count, by their information up to a limit."""
     information = np.abs(channel.information())
     return np.asarray(
-        np.minimum(information, _MOST_WEIGHT * information.mean())
-        * (information > _LEAST_WEIGHT * information.mean())
+        np.minimum(information, LABELS.most_delay_weight * information.mean())
+        * (information > LABELS.least_delay_weight * information.mean())
     )
 
 
@@ -153,7 +149,7 @@ def _peak(heights: Doubles, phasors: Array, largest_kz: float) -> float:
     length = _PADDING * max(int(np.ptp(middle[near]) / step) + 1 if near.any() else 0, _FEWEST_BINS)
     slopes = 2 * np.pi * np.fft.fftfreq(length, step)
     power = np.abs(periodogram.binned(phasors * near, middle, step, length))
-    power *= 1 - _SLOPE_PENALTY * (slopes / largest_kz) ** 2
+    power *= 1 - LABELS.slope_penalty * (slopes / largest_kz) ** 2
     best = int(np.argmax(power * (np.abs(slopes) <= largest_kz)))
     before, at, after = power[[best - 1, best, (best + 1) % length]]
     bend = before - 2 * at + after

@@ -22,8 +22,6 @@ from fringecut._models.likelihood import Likelihood
 # In ambiguities of the steepest channel, each way: the labellings' reach, each three times the
 # last, and the least range.
 _REACHES, _LEAST_REACH = (2, 6, 18), 1
-# In square pixels: some 50 pixels show the noise, and seldom span more than one building.
-_WINDOW = 4
 # The messages of the widest labelling, at 7 bytes a label on a quarter of the pixels.
 BYTES_PER_PIXEL = 7 * LABELS.labels_per_cycle * 2 * _REACHES[-1] / 4 + 40
 
@@ -64,7 +62,9 @@ def span(above_dem: Likelihood, far: bool = True) -> Span:
             & (best > LABELS.departure_factor * dispersion + LABELS.departure_gain)
         )
         # Under delays, some far lobe always fits better than the truth, and yet not well.
-        gains &= np.isinf(best) | (blurred(dispersion, _WINDOW) < noise + LABELS.departure_gain)
+        gains &= np.isinf(best) | (
+            blurred(dispersion, LABELS.departure_window) < noise + LABELS.departure_gain
+        )
         found = height[ndimage.binary_erosion(gains, np.ones((2, 2)))]
         low = min(low, LABELS.departure_margin * found.min(initial=0) - period / 2)
         high = max(high, LABELS.departure_margin * found.max(initial=0) + period / 2)
@@ -90,6 +90,8 @@ def _noise(likelihood: Likelihood, height: Floats) -> Floats:
     steady, total = np.zeros((2, *height.shape), np.float32)
     for channel in likelihood.channels:
         errors, weights = channel.phase - channel.kz * height, channel.bounded_information()
-        steady += np.hypot(*(blurred(weights * part(errors), _WINDOW) for part in (np.cos, np.sin)))
+        steady += np.hypot(
+            *(blurred(weights * part(errors), LABELS.departure_window) for part in (np.cos, np.sin))
+        )
         total += weights
-    return np.asarray(1 - steady / (blurred(total, _WINDOW) + np.float32(1e-20)))
+    return np.asarray(1 - steady / (blurred(total, LABELS.departure_window) + np.float32(1e-20)))

@@ -21,6 +21,7 @@ from fringecut._height import advice
 from fringecut._height.mrf import atmosphere, discrete, refinement, scale_datum
 from fringecut._height.mrf.atmosphere import Delays
 from fringecut._height.mrf.discrete import Span
+from fringecut._height.mrf.parameters import LABELS
 from fringecut._height.mrf.search import LabelledHeight, Search
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.mrf.walls import Walls
@@ -30,12 +31,6 @@ from fringecut._unwrapping.grid import default
 # The rounds end when no delay moves by more than this many radians, which is a third of a label.
 # From a good start that takes one or two.
 SETTLED, MOST_ROUNDS = 0.25, 5
-# The first height comes from a channel with at least this share of the best one's pixels, and this
-# share of the largest kz: a baseline near zero gives mostly noise. Pixels count if they have this
-# information, in 1 / rad^2, which is a single look at a coherence of 0.2.
-_LEAST_COVER, _LEAST_KZ, _LEAST_INFORMATION = 0.7, 0.05, 0.05
-# The level start only has to find the ground, so half the usual labels in a cycle will do.
-_LEVEL_LABELS_PER_CYCLE = 4
 
 
 @dataclass(frozen=True)
@@ -138,7 +133,7 @@ class Problem:
         level = atmosphere.fit(observed, np.zeros(observed.shape, np.float32), False)
         reach = self.span.length
         labels = discrete.label_heights(
-            Span(-reach, reach), observed.largest_kz(), None, _LEVEL_LABELS_PER_CYCLE
+            Span(-reach, reach), observed.largest_kz(), None, LABELS.level_labels_per_cycle
         )
         height = discrete.rough_labels(
             level.remove(observed), labels, np.array([observed.largest_kz()]), 1
@@ -157,18 +152,18 @@ def _unwrapped_height(likelihood: Likelihood) -> tuple[Floats, Flags]:
     """The height from the channel of longest ambiguity among those that cover the image well."""
     cover = np.array(
         [
-            np.count_nonzero(c.information() > _LEAST_INFORMATION) * (c.typical_kz() != 0)
+            np.count_nonzero(c.information() > LABELS.start_information) * (c.typical_kz() != 0)
             for c in likelihood.channels
         ]
     )
     usable = [
         c
         for c, pixels in zip(likelihood.channels, cover, strict=True)
-        if pixels >= _LEAST_COVER * cover.max()
+        if pixels >= LABELS.start_cover * cover.max()
     ]
     largest_kz = max(abs(c.typical_kz()) for c in usable)
     channel = min(
-        (c for c in usable if abs(c.typical_kz()) >= _LEAST_KZ * largest_kz),
+        (c for c in usable if abs(c.typical_kz()) >= LABELS.start_kz * largest_kz),
         key=lambda c: abs(c.typical_kz()),
     )
     precision = np.abs(channel.information()).astype(np.float32)

@@ -32,14 +32,6 @@ from fringecut._models.phase import wrap
 _BLOCK, _WIDE = 4, 4
 # Fewer pixels cannot tell a delay from their noise.
 _FEWEST_PIXELS = 64
-# Chosen: below this length of the mean phasor of neighbours' differences, there are no fringes to
-# speak of. It is that of one look at a coherence of 0.4.
-_LEAST_RATE_COHERENCE = 0.1
-# Chosen: a mean square counts as far as it lies this many standard errors above zero.
-_SIGNIFICANT = 2
-# A constant offset is a single draw with f degrees of freedom. Its errors follow Student's t, whose
-# squared 95% point is about 1 + this / f times the Gaussian's.
-_STUDENT = 3
 # The tests of neighbours take about this many rows.
 _SAMPLE_ROWS = 32
 # Lobes are looked for at this step, up to this many cycles of the largest kz away.
@@ -98,8 +90,8 @@ class _Leftovers:
 
     def power(self, freedom: int) -> Floats:
         """The mean square to allow for in each block."""
-        local = np.maximum(self.local - _SIGNIFICANT * self.error, self.least)
-        return np.asarray(local + _STUDENT * self.wide / freedom)
+        local = np.maximum(self.local - LABELS.significant_misfit * self.error, self.least)
+        return np.asarray(local + LABELS.student_excess * self.wide / freedom)
 
     def exceeds(self, misfit: float) -> Flags:
         """The blocks of more misfit than this, and those amid them."""
@@ -143,7 +135,7 @@ def _has_fringes(likelihood: Likelihood) -> bool:
     """Whether neighbours have alike phase in some channel. If not, the fault is no atmosphere."""
     steps = (np.diff(c.phase[:: len(c.phase) // _SAMPLE_ROWS + 1]) for c in likelihood.channels)
     lengths = (math.hypot(np.cos(step).mean(), np.sin(step).mean()) for step in steps)
-    return any(length > _LEAST_RATE_COHERENCE for length in lengths)
+    return any(length > LABELS.least_rate_coherence for length in lengths)
 
 
 def _height_variance_gain(kz: Doubles, shares: Doubles, network: Network) -> float:
@@ -157,7 +149,7 @@ def _mean(misfit: Floats, weights: Floats) -> float:
     """The weighted mean, less what its values' scatter from one to the next could give."""
     shares = weights / (weights.sum(dtype=float) + 1e-20)
     chance = _scatter(misfit, weights) * math.sqrt(np.sum(shares**2))
-    return max(float(np.sum(shares * misfit)) - _SIGNIFICANT * chance, 0.0)
+    return max(float(np.sum(shares * misfit)) - LABELS.significant_misfit * chance, 0.0)
 
 
 def _block_errors(likelihood: Likelihood, height: Floats) -> tuple[Array, Floats]:
@@ -180,7 +172,10 @@ def _widened(halves: Array) -> Array:
 
 
 def _lag_one_covariance(likelihood: Likelihood, height: Floats, used: Flags, kz: Doubles) -> float:
-    """The mean square residual that pixels share with the next one down, on some of the rows."""
+    """The mean square residual that pixels share with the next one down, on some of the rows.
+
+    A light filter leaves noise that is alike over less than a block.
+    """
     tops = np.arange(0, len(height) - 1, len(height) // _SAMPLE_ROWS + 1)
     rows = [likelihood.cropped(tops + step) for step in (0, 1)]
     errors = [

@@ -15,12 +15,6 @@ from fringecut._tiling.tiles import sample_step
 
 # This many pixels give a variance to about 1%.
 _SAMPLE = 1 << 14
-# In 1 / rad^2: the scores of a channel with less information are too far from Gaussian to compare.
-_INFORMATIVE = 0.1
-# In standard deviations: a residual beyond this is an outlier, and no relief.
-_OUTLIER = 5
-# Missed relief raises a deviation by this factor at most. More would be a wrong lobe.
-_MOST_RAISE = 3
 # Guards against dividing by zero.
 _TINY = 1e-3
 
@@ -65,11 +59,11 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     # The coherence of images was learnt with the relief in it, so there the two cannot be parted.
     if len(channels) < 2 or channels[0].tables.nlooks is None:
         return std
-    count = np.sum([channel.information() > _INFORMATIVE for channel in channels], axis=0)
+    count = np.sum([channel.information() > LABELS.informative for channel in channels], axis=0)
     squares = sum(Likelihood([c]).weighted_score(height, [1 / _root(c)]) ** 2 for c in channels)
     residual = likelihood.score(height) ** 2 / information
     used = (count > 1) & (count == sum(channel.coherence_bins > 0 for channel in channels))
-    used &= residual < _OUTLIER**2
+    used &= residual < LABELS.outlier_deviations**2
     level = np.sum((squares - residual)[used]) / max(np.sum(count[used] - 1), 1)
     cover = wide_mean(used) + _TINY
     leverage = np.minimum(std**2 * information / max(level, _TINY), 1)
@@ -77,7 +71,7 @@ def with_missed_relief(likelihood: Likelihood, height: Floats, std: Floats) -> F
     # Less the deviation that a wide mean of squares has by chance.
     risk -= level * np.sqrt(2 / (WIDE_PIXELS * cover))
     factor = risk / (wide_mean(used * std**2 * information) / cover + np.float32(1e-9))
-    return np.asarray(std * np.sqrt(np.clip(factor, 1, _MOST_RAISE**2)), np.float32)
+    return np.asarray(std * np.sqrt(np.clip(factor, 1, LABELS.most_raise**2)), np.float32)
 
 
 @dataclass(frozen=True)

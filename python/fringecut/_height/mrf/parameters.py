@@ -89,6 +89,13 @@ class LabelNumbers:
     # Fitted to redundant networks, whose correlation matrix is singular. It is drawn this far
     # toward the identity.
     correlation_shrinkage: float = 0.03
+    # Chosen. In 1 / rad^2: the scores of a channel with less information are too far from Gaussian
+    # to compare.
+    informative: float = 0.1
+    # Chosen. In standard deviations: a residual beyond this is an outlier, and no relief.
+    outlier_deviations: int = 5
+    # Chosen. Missed relief raises a deviation by this factor at most. More would be a wrong lobe.
+    most_raise: int = 3
 
     # What is reliable: see `reliability`.
 
@@ -121,6 +128,14 @@ class LabelNumbers:
     clear_log_ratio: float = 0.5
     # Filtered noise fits some lobe here and there. Ground amid this share of misfits is unreliable.
     misfit_share: float = 0.2
+    # Chosen: below this length of the mean phasor of neighbours' differences, there are no fringes
+    # to speak of. It is that of one look at a coherence of 0.4.
+    least_rate_coherence: float = 0.1
+    # Chosen: a mean square counts as far as it lies this many standard errors above zero.
+    significant_misfit: int = 2
+    # Derived. A constant offset is a single draw with f degrees of freedom. Its errors follow
+    # Student's t, whose squared 95% point is about 1 + this / f times the Gaussian's.
+    student_excess: int = 3
 
     # The range of heights around a DEM: see `departure`. All are fitted to towns that a DEM lacks.
 
@@ -134,6 +149,38 @@ class LabelNumbers:
     departure_log_ratio: float = 0.2
     # The highest points lie at walls, which the search misses, so its range is widened this much.
     departure_margin: float = 1.3
+    # Chosen. In square pixels: some 50 pixels show the noise, and seldom span more than one
+    # building.
+    departure_window: int = 4
+
+    # The first delays: see `joint`.
+
+    # Chosen. The first height comes from a channel with at least this share of the best one's
+    # pixels, and this share of the largest kz: a baseline near zero gives mostly noise. Pixels
+    # count if they have this information, in 1 / rad^2, which is a single look at a coherence of
+    # 0.2.
+    start_cover: float = 0.7
+    start_kz: float = 0.05
+    start_information: float = 0.05
+    # Chosen. The level start only has to find the ground, so half the usual labels in a cycle will
+    # do.
+    level_labels_per_cycle: int = 4
+
+    # The search for delays: see `atmosphere`.
+
+    # Chosen. On flat ground every slope fits. The largest loses this share of its peak, so the
+    # smallest wins.
+    slope_penalty: float = 0.01
+    # Fitted to simulated stacks with water. Pixels count from this share of the mean information
+    # on, and for no more than this many times the mean.
+    least_delay_weight: float = 0.3
+    most_delay_weight: int = 3
+
+    # Scale and datum: see `scale_datum`.
+
+    # Chosen. Holes amid this share of trusted pixels count too, since a DEM's blur mixes a river
+    # and its banks.
+    trusted_share: float = 0.3
 
 
 LABELS = LabelNumbers()

@@ -12,14 +12,13 @@ import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Flags, Floats
 from fringecut._height.mrf.discrete import Span
+from fringecut._height.mrf.parameters import LABELS
 from fringecut._kernels.filters import WIDE_PIXELS, wide_mean
 
 # A reference fixes the scale when it gives it to better than this share.
 SCALE_PRECISION = 0.02
 # No atmosphere changes the scale by more than this factor. The paper measured up to 1.2.
 MOST_SCALE = 2
-# Holes amid this share of trusted pixels count too, since a DEM's blur mixes a river and its banks.
-_TRUSTED_SHARE = 0.3
 # The quantiles that are taken for the lowest and the highest ground, so that no blunder is.
 EXTREMES = (0.001, 0.999)
 # The least error of the height at a control point, in radians of the steepest channel.
@@ -104,7 +103,7 @@ def to_dem(
     height: Floats, trusted: Flags, dem: Floats, scale: float | None
 ) -> ScaleAndDatum | None:
     """The DEM's lower resolution would shrink the scale, so both are blurred."""
-    usable = (trusted | (wide_mean(trusted) > _TRUSTED_SHARE)) & ~np.isnan(dem)
+    usable = (trusted | (wide_mean(trusted) > LABELS.trusted_share)) & ~np.isnan(dem)
     if not usable.any():
         return None
     cover = wide_mean(usable) + np.float32(1e-20)

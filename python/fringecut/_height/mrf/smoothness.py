@@ -2,7 +2,7 @@
 
 By default it is cross-validated (Stone, Journal of the Royal Statistical Society B 36(2), 1974):
 some pixels are held out, and the weight wins whose labels give those the highest likelihood. The
-L-curve is the rule of Shabou, Darbon and Tupin.
+L-curve is the rule of Shabou, Darbon and Tupin. No one weight suits both smooth and rough ground.
 """
 
 from __future__ import annotations

@@ -6,7 +6,8 @@ noise of covariance N. With the signals' spectra S, the posterior has
     covariance = inverse(X' inverse(N) X / m + inverse(S)),   mean = covariance X' inverse(N) y / m.
 
 The scene's spectra are scaled from place to place: N by m, the pairs' local variance over the
-scene's, and S by the local power of the relief and of the motion.
+scene's, and S by the local power of the relief and of the motion. Without them, `std` would be too
+small in a patch where the pairs disagree, and where the relief is rough in places only.
 """
 
 from __future__ import annotations

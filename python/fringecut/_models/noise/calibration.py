@@ -2,6 +2,9 @@
 
 Each measure is a finite difference on small patches, which is blind to smooth signal. With c its
 coefficients, it leaves noise of variance ``sum c^2 / precision``.
+
+A Goldstein filter leaves the phase far smoother than its coherence says, and so gets a law of its
+own.
 """
 
 from __future__ import annotations

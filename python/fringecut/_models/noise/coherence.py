@@ -11,22 +11,20 @@ import numpy as np
 
 from fringecut._call.checks import Floats
 from fringecut._kernels.filters import local_mean
+from fringecut._models.noise.parameters import NOISE
 
-# In pixels: processors' windows are mostly this wide or less.
-_FAR = 5
-# Derived: neighbours under a window of n pixels differ by 1 / sqrt(n) of what far pixels do.
-# That is 0.58 for the least window, of 3, and 1 without a window.
-_WINDOWED_RATIO = 0.6
 # The rows that are sampled.
 _ROWS = 64
-# In square pixels: some 25 pixels give the mean square to a tenth, and seldom span two fields.
-_BIAS_WINDOW = 2
 
 
 def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
-    """A sample of the known values, and how far they are from those one and `_FAR` pixels on."""
+    """A sample of the known values, and how far they are from those a pixel and a window further on."""
     lines = coherence[:: len(coherence) // _ROWS + 1]
-    own, near, far = lines[:, :-_FAR], lines[:, 1 : 1 - _FAR], lines[:, _FAR:]
+    own, near, far = (
+        lines[:, : -NOISE.widest_window],
+        lines[:, 1 : 1 - NOISE.widest_window],
+        lines[:, NOISE.widest_window :],
+    )
     known = own * near * far > 0
     return own[known], np.abs(own - near)[known], np.abs(own - far)[known]
 
@@ -34,7 +32,7 @@ def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
 def is_windowed(coherence: Floats) -> bool:
     """Whether neighbours are much more alike than pixels a window apart. Zero is no data."""
     _, near, far = _steps(coherence)
-    return bool(near.sum() < _WINDOWED_RATIO * far.sum())
+    return bool(near.sum() < NOISE.windowed_ratio * far.sum())
 
 
 def debiased(coherence: Floats, nlooks: float) -> Floats:
@@ -48,7 +46,7 @@ def debiased(coherence: Floats, nlooks: float) -> Floats:
     # With under half the scatter of a sample coherence, it is something else.
     if nlooks <= 1 or near.sum() <= 0.5 * expected or is_windowed(coherence):
         return coherence
-    shortfall = 1 - local_mean(coherence**2, _BIAS_WINDOW)
+    shortfall = 1 - local_mean(coherence**2, NOISE.bias_window)
     # The root in 1 - g^2 of that mean square.
     loss = 2 * shortfall / (1 + np.sqrt(np.maximum(1 - 4 * shortfall / nlooks, 0)))
     return np.asarray(np.sqrt(coherence * np.sqrt(np.maximum(1 - loss, 0))), np.float32)

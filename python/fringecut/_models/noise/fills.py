@@ -23,12 +23,8 @@ from fringecut._models.phase import wrap
 _LINES = 64
 # With a lower share of copies in the sample, no fill is looked for.
 _FEWEST_COPIES = 1e-3
-# In radians. Phase that was stored in bytes, or to two decimals, has steps larger than this.
-_ROUNDED = 0.005
 # A long run has 1 + sum(_DOUBLINGS) = 16 copies. No one enlarges an interferogram that much.
 _DOUBLINGS = (1, 2, 4, 8)
-# In radians. Chosen: a smooth curve's third differences stay below this.
-_ROUGH_LINE = 0.05
 # Each pixel with the one below it, on its right, and on the two diagonals below.
 _NEIGHBOURS = (
     (np.s_[:-1, :], np.s_[1:, :]),
@@ -84,14 +80,14 @@ def _shows_noise(phase: Floats, varied: Flags, lines: Sequence[tuple[Floats, Fla
         steps = wrap(np.diff(values))
         new = (steps != 0) & valid[:, 1:] & valid[:, :-1]
         thirds = np.abs(np.diff(steps, 2))[new[:, 2:] & new[:, 1:-1] & new[:, :-2]]
-        if thirds.size and np.median(thirds) > _ROUGH_LINE:
+        if thirds.size and np.median(thirds) > NOISE.rough_line:
             return True
     return False
 
 
 def _is_rounded(sample: Floats) -> bool:
     """Among values that are not, two are always closer. A fill's own value may be any."""
-    return int(np.count_nonzero(np.diff(np.unique(sample)) < _ROUNDED)) <= 2
+    return int(np.count_nonzero(np.diff(np.unique(sample)) < NOISE.rounded_step)) <= 2
 
 
 def _long_runs(copies: Flags) -> Flags:

@@ -18,8 +18,6 @@ from fringecut._models.noise import calibration
 from fringecut._models.noise.parameters import BLOCK, NOISE
 from fringecut._models.phasors import Phasors, wrap
 
-# The share of the blocks that stands for the roughest ground.
-_ROUGHEST = 0.01
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -39,7 +37,7 @@ def in_one_pair(phase: Image, valid: Image, near: Image, far: Image, rate: Image
     """
     found, count = (x.blur(NOISE.residue_window) for x in _residues(phase, valid))
     loss, full = 1 - near, valid.block_sums(BLOCK).array == BLOCK**2
-    roughest = 1 - np.quantile(near.array[full], _ROUGHEST) if full.any() else 1
+    roughest = 1 - np.quantile(near.array[full], NOISE.roughest_share) if full.any() else 1
     return (
         (found > NOISE.residues * loss * count)
         & (far < (near + _TINY) ** NOISE.fading)

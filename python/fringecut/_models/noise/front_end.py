@@ -9,6 +9,10 @@ That follows from the joint density of Lee, Hoppel, Mango and Miller (IEEE TGRS 
 local mean of s stands in for g.
 
 The L that callers state is seldom the true one, so the unwrapper has `calibration` measure it.
+
+Under one coherence for all pixels, the phase says where it is good. A coherence from a window is
+too low among dense fringes, and at a single look it hides which pixels are bright, so both are put
+right.
 """
 
 from __future__ import annotations

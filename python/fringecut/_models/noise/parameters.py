@@ -73,6 +73,15 @@ class NoiseNumbers:
     far_lag: int = 3
     # Fitted. Ground is a field of scatterers or not as a whole, over this window of square blocks.
     field_window: int = 1
+    # Chosen. In radians. Phase that was stored in bytes, or to two decimals, has steps larger than
+    # this.
+    rounded_step: float = 0.005
+    # In radians. Chosen: a smooth curve's third differences stay below this.
+    rough_line: float = 0.05
+    # In pixels. Derived: at a density of 2%, six in ten scatterers have another this near.
+    scatterer_reach: int = 3
+    # Chosen: the agreement must be this many standard errors above zero.
+    scatterer_significance: int = 5
 
     # Noise that neighbours share: see `filtered`.
 
@@ -91,6 +100,8 @@ class NoiseNumbers:
     # pixels, are noise if they keep the second share of the residues that pure noise would.
     error_window: int = 4
     error_residues: float = 0.3
+    # Chosen. The share of the blocks that stands for the roughest ground.
+    roughest_share: float = 0.01
 
     # The noise about a solution: see `residuals`.
 
@@ -98,6 +109,17 @@ class NoiseNumbers:
     variance_window: int = 4
     # 1 / rad^2. Fitted. The least precision of a pixel with data.
     least_precision: float = 0.02
+
+    # The kind of coherence: see `coherence`.
+
+    # Chosen. In pixels: processors' windows are mostly this wide or less.
+    widest_window: int = 5
+    # Derived: neighbours under a window of n pixels differ by 1 / sqrt(n) of what far pixels do.
+    # That is 0.58 for the least window, of 3, and 1 without a window.
+    windowed_ratio: float = 0.6
+    # Derived. In square pixels: some 25 pixels give the mean square to a tenth, and seldom span two
+    # fields.
+    bias_window: int = 2
 
 
 NOISE = NoiseNumbers()

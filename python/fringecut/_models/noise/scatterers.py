@@ -20,10 +20,6 @@ from fringecut._tiling.tiles import sample_step
 # The pixels that are sampled, and the most and the fewest lone ones that are compared with their
 # surroundings. Their mean cosine then has an error of 0.03 and of 0.13.
 _SAMPLE, _MOST, _FEWEST = 1 << 15, 512, 30
-# In pixels. Derived: at a density of 2%, six in ten scatterers have another this near.
-_REACH = 3
-# Chosen: the agreement must be this many standard errors above zero.
-_SIGNIFICANT = 5
 # The coherences that are tried as the threshold.
 _THRESHOLDS = 20
 
@@ -32,7 +28,7 @@ def noise_between(phase: Floats, coherence: Floats) -> Flags | None:
     """The pixels between scatterers, or None if there are none. Coherence 0 is no data."""
     cols = coherence.shape[1]
     lone = _lone_sample(coherence)
-    span = np.arange(-_REACH, _REACH + 1)
+    span = np.arange(-NOISE.scatterer_reach, NOISE.scatterer_reach + 1)
     steps = np.add.outer(cols * span, span).ravel()
     around = lone[:, None] + steps[steps != 0]
     theirs = coherence.take(around)
@@ -51,7 +47,7 @@ def noise_between(phase: Floats, coherence: Floats) -> Flags | None:
     agreement = float(np.mean(np.cos(phase.take(best) - own) * alone))
     cosines, theirs = np.cos(phase.take(around) - own[:, None])[theirs > 0], theirs[theirs > 0]
     between = cosines[theirs <= np.median(theirs)].mean()
-    least = max(NOISE.scatterer_agreement, _SIGNIFICANT / math.sqrt(2 * len(own)))
+    least = max(NOISE.scatterer_agreement, NOISE.scatterer_significance / math.sqrt(2 * len(own)))
     if agreement < least or between > NOISE.between_share * agreement:
         return None
     threshold = _threshold(theirs, cosines - agreement / alone.mean() / 2)
@@ -75,7 +71,8 @@ def _lone_sample(coherence: Floats) -> Array:
     at = at[_is_lone(coherence, at)]
     down, across = np.divmod(at, cols)
     at = at[
-        (np.minimum(down, across) >= _REACH) & (np.minimum(rows - down, cols - across) > _REACH)
+        (np.minimum(down, across) >= NOISE.scatterer_reach)
+        & (np.minimum(rows - down, cols - across) > NOISE.scatterer_reach)
     ]
     return np.asarray(at[:: len(at) // _MOST + 1])
 

@@ -10,7 +10,7 @@ It finds the whole cycles k that minimise ``sum over edges of cost(k_q - k_p)``:
 5. `posterior` moves each pixel to its most likely cycle, and decides which pixels to trust.
 6. `links` says how firmly those are tied to each other, from which `components` groups them.
 
-The precision of each pixel comes from `noise`, and the model's numbers from `parameters`.
+The precision of each pixel comes from `_models.noise`, and the numbers from `parameters`.
 """
 
 from __future__ import annotations

@@ -8,6 +8,7 @@ over a window. Its angle is the fringe rate in radians a pixel, and its length, 
 coherence of the phase differences (Spagnolini, IEEE TGRS 33(3), 1995).
 
 Pixels `far_lag` apart show the same rate more finely, once the neighbours have settled its cycles.
+Noisy sub-swaths need that to be linked along their ramp.
 
 Rayleigh's statistic of a sum of phasors is ``|sum z|^2 / sum |z|^2``. In white noise it is
 exponential with mean 1 (Mardia and Jupp, "Directional Statistics", 2000).

@@ -8,6 +8,9 @@ often right and faster. But a coherence cannot be relied on to find it, so the p
 
 See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests,
 so where neighbours share their noise, `filtered` has a veto.
+
+Faint, level ground such as farmland is unwrapped through its mean. Oversampled single looks show
+that they are such ground only at the far lag.
 """
 
 from __future__ import annotations

@@ -9,7 +9,8 @@ phase leads one to expect, and a `weight`. There are two kinds:
   its variance come from `bridges`.
 
 Along a fold or a fault the edges err all alike, so many weak ones are worth no more than a few. A
-link that is much weaker than those around it therefore counts for nothing.
+link that is much weaker than those around it therefore counts for nothing, or the margins of a
+landslide would hold.
 """
 
 from __future__ import annotations

@@ -78,7 +78,9 @@ def assessed(
 
 
 def rescaled(phase: Image, precision: Image, kept: Image) -> Image:
-    """The precision at the level that the unwrapped phase shows."""
+    """The precision at the level that the unwrapped phase shows, with the noise that neighbours
+    share in filtered or oversampled pairs.
+    """
     scale = residuals.measured_scale(phase.array, precision.array, kept.array)
     return formula.minimum(scale * precision, NOISE.most_precision)
 

@@ -37,14 +37,10 @@ from fringecut._unwrapping.temporal.parameters import TEMPORAL
 _SAMPLE, _PRIOR_ROUNDS = 512, 20
 # So many scores are held at a time, which stay in the cache.
 _SCORES = 1 << 20
-# No fit counts as better than this, 0.14 rad: the samples of the search are too far apart for that.
-_LEAST_LOSS = 0.01
 # Radians in a typical short pair: the unit in which differences are summed as whole numbers. The
 # steps of Jacobi's method that follow take the rounding out again.
 _UNIT, _JACOBI_STEPS = 0.3, 8
 _COST_SCALE = 1000
-# A pair of so many times the usual span is not short: it bridges two campaigns.
-_FARTHEST = 8
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -76,7 +72,7 @@ def fitted(
     units = np.sqrt(np.mean(short**2, axis=0)) + _TINY
     short, design = (np.asarray(each / units, np.float32) for each in (short, given))
     # Over a gap far longer than the short pairs reach, the velocity's error would drown a pair.
-    design[np.abs(design) > max(network.rank, _FARTHEST)] = 0
+    design[np.abs(design) > max(network.rank, TEMPORAL.farthest_span)] = 0
     step = _shortest(short[:, 0]) if network.spans.any() else None
     reaches = [TEMPORAL.tallest] * len(columns)
     if step is not None:
@@ -114,7 +110,9 @@ def _short_pairs(network: Network) -> sparse.csr_matrix:
     found = [route for route in sought if route is not None]
     routes = np.array(found) if len(found) >= network.rank else np.eye(len(network.pairs))
     spans = np.abs(routes @ network.ordered().spans)
-    return sparse.csr_matrix(routes[spans <= _FARTHEST * np.median(spans)], dtype=np.float32)
+    return sparse.csr_matrix(
+        routes[spans <= TEMPORAL.farthest_span * np.median(spans)], dtype=np.float32
+    )
 
 
 def _shortest(spans: Floats) -> float:
@@ -215,7 +213,7 @@ class _Series:
 def _losses(phasors: Array, table: Array) -> Floats:
     """(edges, samples): one less the coherence."""
     losses = periodogram.fits(phasors, table)
-    return np.asarray(np.subtract(1 + _LEAST_LOSS, losses, out=losses))
+    return np.asarray(np.subtract(1 + TEMPORAL.least_loss, losses, out=losses))
 
 
 def _prior(losses: Floats, shape: list[int], count: float) -> Doubles:
@@ -241,7 +239,10 @@ def _prior(losses: Floats, shape: list[int], count: float) -> Doubles:
 
 
 def _summed(graph: Graph, differences: Floats, weights: Floats) -> Floats:
-    """The points' values whose differences fit these best."""
+    """The points' values whose differences fit these best.
+
+    The last steps take the rounding out, which the long pairs would multiply on fast ground.
+    """
     weights = weights / (np.quantile(weights, 0.9) + _TINY)
     costs = graphs.absolute_costs(np.rint(differences / _UNIT), _COST_SCALE * weights)
     values = (_UNIT * graph.minimize(costs, "auto")).astype(np.float32)

@@ -6,7 +6,8 @@ of its ends give. One that is n times as long as the usual one there has the var
 
     v = s^2 max(1, n^2),    and the weight  (mean coherence of its ends) / v.
 
-Lengths enter only as such ratios, so the unit of the coordinates does not matter.
+Lengths enter only as such ratios, so the unit of the coordinates does not matter. Without the
+rates, points on steep ground would fall apart into many components.
 """
 
 from __future__ import annotations
@@ -28,11 +29,6 @@ from fringecut._unwrapping.grid.costs import COST_SCALE
 from fringecut._unwrapping.grid.links import bridge_weights
 from fringecut._unwrapping.parameters import UNWRAPPING
 
-# A smaller group of points agrees too often by chance. Where less than the last share of them is
-# trusted, chance has many more places to try.
-_SMALLEST, _SMALLEST_IN_NOISE, _MOSTLY_NOISE = 10, 40, 0.2
-# The points above this quantile of the coherence have the full weight in the fit of a rate.
-_GOOD = 0.9
 # Ratios of lengths stay within this, and so their eighth powers within single precision.
 _LONGEST = 1e4
 # Guards against dividing by zero.
@@ -101,7 +97,7 @@ class Epoch:
     @classmethod
     def from_phase(cls, near: Neighbourhood, phase: Floats, coherence: Floats) -> Epoch:
         own, other = coherence.take(near.first), coherence.take(near.second)
-        good = np.minimum(own * other / np.quantile(coherence, _GOOD) ** 2, 1)
+        good = np.minimum(own * other / np.quantile(coherence, UNWRAPPING.good_points) ** 2, 1)
         differences = phase.take(near.second) - phase.take(near.first)
         return cls.along(near, differences, good**2, (own + other) / 2)
 
@@ -142,7 +138,11 @@ class Epoch:
         weight = bridge_weights(self.variance, BLOCK * np.maximum(self.near.stretch, 1))
         links = Links(first, second, misfit, weight).only(trusted[first] & trusted[second])
         # A point stands for a block of pixels.
-        least = smallest(count) if trusted.mean() > _MOSTLY_NOISE else _SMALLEST_IN_NOISE
+        least = (
+            smallest(count)
+            if trusted.mean() > UNWRAPPING.mostly_noise
+            else UNWRAPPING.fewest_points_in_noise
+        )
         return components.numbered(trusted * BLOCK**2, links, BLOCK**2 * least)
 
     def _misfit(self, phase: Floats) -> Floats:
@@ -152,4 +152,4 @@ class Epoch:
 
 def smallest(points: int) -> int:
     """The size of the least component among this many points."""
-    return max(min(_SMALLEST, points // 4), 1)
+    return max(min(UNWRAPPING.fewest_points, points // 4), 1)

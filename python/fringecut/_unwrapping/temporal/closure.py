@@ -28,15 +28,6 @@ from fringecut._unwrapping.temporal.parameters import TEMPORAL
 SAMPLE = 1 << 14
 # So that none tie, votes differ by up to this share from pair to pair, in golden steps.
 _UNEVEN, _GOLDEN = 0.2, 0.618034
-# A fit this many cycles from a whole one is made again, with so many times the rounds.
-_UNDECIDED, _MORE = 0.25, 4
-# In radians. Multilooking leaves a triplet far less than this on average over a scene.
-_OWN_REFERENCE = 1.0
-# A closure drifts if that square is under the first share of it, which is 1.2 rad of drift. The
-# others keep chance out: over so many sites, noise agrees to about 0.04.
-_DRIFT, _LEAST_AGREEMENT, _FEWEST_SITES = 0.25, 0.25, 300
-# In pixels. Filtered noise is alike over less than this.
-_FILTER_REACH = 8
 
 
 @dataclass(frozen=True)
@@ -66,7 +57,9 @@ class Offsets:
                 sums = np.sum(signs[others, None] * (phase[others] - offsets[others, None]), axis=0)
                 weights = votes[[pair, *others]].min(axis=0)
                 offsets[pair] = _commonest(phase[pair] - sums, weights)
-                loose[pair] = _drifts(phase[pair] - sums, weights, -(-_FILTER_REACH // step))
+                loose[pair] = _drifts(
+                    phase[pair] - sums, weights, -(-TEMPORAL.filter_reach // step)
+                )
             taken[pair] = trust[pair] > 0 and not loose[pair]
         if loose.any():
             journal.warn(
@@ -80,7 +73,7 @@ class Offsets:
 
     def unless_referenced(self, network: Network) -> Offsets:
         """Without moving any pair, if they have references of their own: none is then wrong."""
-        if np.abs(_round_triplets(network, self.rest)).max(initial=0) <= _OWN_REFERENCE:
+        if np.abs(_round_triplets(network, self.rest)).max(initial=0) <= TEMPORAL.own_reference:
             return self
         return replace(self, cycles=0 * self.cycles, rest=self.rest - TAU * self.cycles)
 
@@ -114,12 +107,19 @@ def voted(network: Network, phase: Floats, votes: Floats) -> Floats:
     for own, given, vote in zip(cycles, flat, votes, strict=True):
         exact = (own - given) / TAU
         own[...] = np.rint(exact)
-        undecided |= (np.abs(exact - own) > _UNDECIDED) & (vote > 0)
+        undecided |= (np.abs(exact - own) > TEMPORAL.undecided_cycles) & (vote > 0)
     # Near a tie, the fit stays between two cycles, and rounding it need not close the loops.
     given = flat[:, undecided]
-    rounds = (_MORE * TEMPORAL.absolute_rounds, _MORE * TEMPORAL.cauchy_rounds)
+    rounds = (
+        TEMPORAL.deciding_rounds * TEMPORAL.absolute_rounds,
+        TEMPORAL.deciding_rounds * TEMPORAL.cauchy_rounds,
+    )
     found = graphs.fit_differences(
-        network.pairs, given.copy(), votes[:, undecided], rounds, TEMPORAL.closure_scale / _MORE
+        network.pairs,
+        given.copy(),
+        votes[:, undecided],
+        rounds,
+        TEMPORAL.closure_scale / TEMPORAL.deciding_rounds,
     )
     cycles[:, undecided] = np.rint((found - given) / TAU)
     return cycles.reshape(phase.shape)
@@ -132,7 +132,7 @@ def misclosure(network: Network, phase: Floats, rest: Floats) -> NDArray[np.uint
     """
     counts = np.zeros(phase.shape[1:], np.uint32)
     constants = _round_triplets(network, rest)
-    constants *= np.abs(constants).max(initial=0) > _OWN_REFERENCE
+    constants *= np.abs(constants).max(initial=0) > TEMPORAL.own_reference
     for pairs, signs, constant in zip(*network.triplets, constants, strict=True):
         a, b, c = (
             phase[n] if sign > 0 else -phase[n] for n, sign in zip(pairs, signs, strict=True)
@@ -159,10 +159,13 @@ def _drifts(closure: Doubles, weights: Floats, lag: int) -> bool:
     phasor.
     """
     phasors, both = weights * np.exp(1j * closure), weights[lag:] * weights[:-lag]
-    if np.count_nonzero(both) < _FEWEST_SITES:
+    if np.count_nonzero(both) < TEMPORAL.drift_sites:
         return False
     near = abs(np.sum(phasors[lag:] * phasors[:-lag].conj())) / both.sum()
-    return bool(near > _LEAST_AGREEMENT and abs(phasors.sum() / weights.sum()) ** 2 < _DRIFT * near)
+    return bool(
+        near > TEMPORAL.drift_agreement
+        and abs(phasors.sum() / weights.sum()) ** 2 < TEMPORAL.drift_share * near
+    )
 
 
 def _commonest(values: Doubles, weights: Floats) -> float:

@@ -33,8 +33,6 @@ OVERLAP = 8
 _EDGES = 1024
 # From motion against the trend, as in a wet season, to three times the trend.
 _SCALES = np.linspace(-1, 3, 81, dtype=np.float32)
-# No core of a bowl takes this share of a component.
-_LARGE_PART = 0.2
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -73,7 +71,10 @@ class Design:
         return found
 
     def told_by(self, pairs: Sequence[int]) -> Doubles:
-        """The matrix with columns that are orthogonal over these pairs, as far as they part."""
+        """The matrix with columns that are orthogonal over these pairs, as far as they part.
+
+        The second serves where fast motion and long baselines both alias.
+        """
         first, *others = self.matrix.T
         for column in others:
             own = column - first * (column[pairs] @ first[pairs]) / (
@@ -188,7 +189,7 @@ def where_it_matters(guided: Unwrapped, alone: Unwrapped) -> Unwrapped:
     # Nor may the estimate cut in two what the pair by itself holds together.
     main = alone.components == 1
     shares = np.bincount(patches[main & changed], minlength=len(rougher)) / max(main.sum(), 1)
-    splits = np.minimum(shares, 1 - shares) > _LARGE_PART
+    splits = np.minimum(shares, 1 - shares) > TEMPORAL.large_part
     undone = changed & (~wide | (rougher | splits)[patches])
     phase = guided.phase - TAU * np.where(undone, cycles, 0).astype(np.float32)
     return Unwrapped(phase, guided.components * ~undone)

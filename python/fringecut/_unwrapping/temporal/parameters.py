@@ -34,6 +34,8 @@ class TemporalNumbers:
     scale_significance: float = 3.0
     # Pixels. Fitted to earthquakes. The motion may move no narrower patch than this.
     narrowest_patch: int = 11
+    # Chosen. No core of a bowl takes this share of a component.
+    large_part: float = 0.2
 
     # The vote of the pairs: see `closure` and `consensus`.
 
@@ -58,6 +60,19 @@ class TemporalNumbers:
     # Cycles. Chosen. A given pixel that we do not trust is mended if it lies this far from the
     # network's phase.
     mending_distance: float = 0.75
+    # Chosen. A fit this many cycles from a whole one is made again, with so many times the rounds.
+    undecided_cycles: float = 0.25
+    deciding_rounds: int = 4
+    # Chosen. In radians. Multilooking leaves a triplet far less than this on average over a scene.
+    own_reference: float = 1.0
+    # Chosen. A closure drifts if its mean phasor's square is under the first share of that of its
+    # differences, which is 1.2 rad of drift. The others keep chance out: over so many sites, noise
+    # agrees to about 0.04.
+    drift_share: float = 0.25
+    drift_agreement: float = 0.25
+    drift_sites: int = 300
+    # Chosen. In pixels. Filtered noise is alike over less than this.
+    filter_reach: int = 8
 
     # Velocity and height along the edges between points: see `arcs`.
 
@@ -76,6 +91,11 @@ class TemporalNumbers:
     # Fitted. Below this temporal coherence, an edge is searched more widely, and a point is not
     # trusted.
     least_coherence: float = 0.5
+    # Derived. No fit counts as better than this, 0.14 rad: the samples of the search are too far
+    # apart for that.
+    least_loss: float = 0.01
+    # Chosen. A pair of so many times the usual span is not short: it bridges two campaigns.
+    farthest_span: int = 8
 
 
 TEMPORAL = TemporalNumbers()
