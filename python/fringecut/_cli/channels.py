@@ -119,7 +119,7 @@ class Channels:
                 raise FileError(
                     channel.name,
                     f"{cause if channel.dates else f'has no dates to find its {name} by'}: "
-                    f"narrow the pattern, or name each --{name} in full",
+                    f"change the pattern, or name each --{name} in full",
                 )
             matched += found
         return matched

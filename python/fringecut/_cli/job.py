@@ -109,10 +109,9 @@ class Job(ABC):
         return findings | {key: found.get(key, value) for key, value in self.course().items()}
 
     def _within_limit(self, record: dict[str, Any]) -> bool:
-        """Only a limit that was given counts, and not if a result in one piece had less."""
-        given, used = self.request.memory_limit, record.get("memory_limit") or np.inf
-        is_whole = record.get("tiles") == [1, 1] and (given is None or given >= used)
-        return is_whole or given == record.get("memory_limit_given")
+        """No limit betters a result in one piece. Of the others, only a given limit counts."""
+        is_whole = record.get("tiles") == [1, 1]
+        return is_whole or self.request.memory_limit == record.get("memory_limit_given")
 
     def targets(self) -> list[Path]:
         files = [file for output in self.outputs for file in output.targets()]

@@ -101,8 +101,8 @@ def estimate_height(
         "auto" estimates an offset, an orbital ramp, a slope with height and turbulence for each
         image, and is the choice for measured data. "screen" is the same, but insists on a DEM.
         "offset" estimates only a constant phase for each channel, and "affine" also its slope.
-        None estimates nothing, but delays that the phases show still raise `std`, up to the
-        departure from the DEM, and clear `reliable` where they could have led to a wrong lobe.
+        None estimates nothing, but delays that the phases show still raise `std`, and clear
+        `reliable` where they could have led to a wrong lobe.
     reference
         A DEM over the same extent at any resolution, or control points as rows of (row, column,
         height). Under an atmosphere it fixes scale and datum, and a DEM holds the large scales. An

@@ -3,7 +3,7 @@
     sum over channels of  weight * table[row](phase - kz * height).
 
 The row stands for the pixel's coherence, and the table is minus the log of the phase density at
-that coherence (see `phase_density`). Python builds the tables here, and the extension sums them.
+that coherence (see `noise.density`). Python builds the tables here, and the extension sums them.
 """
 
 from __future__ import annotations

@@ -13,6 +13,7 @@ def test_the_posterior_against_a_matrix_inverse(apart):
     information, score = design.swapaxes(1, 2) @ design, np.einsum("npk,np->nk", design, data)
     priors = 10 ** rng.uniform(-3, 3, (50, 2))
     dense = np.linalg.inv(information + np.eye(2) / priors[:, None])
-    mean, variance = wiener.posterior(information.T, score.T, priors.T)
+    mean, variance, covariance = wiener.posterior(information.T, score.T, priors.T)
     np.testing.assert_allclose(mean.T, np.einsum("nij,nj->ni", dense, score), 1e-6, 1e-9)
     np.testing.assert_allclose(variance.T, np.einsum("nii->ni", dense), 1e-6)
+    np.testing.assert_allclose(covariance, dense[:, 0, 1], 1e-6, 1e-12)

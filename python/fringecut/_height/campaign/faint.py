@@ -39,6 +39,7 @@ def cycles(
         trusted[pair] = firmness[pair] > 0
         carried = grids.filled(phase[pair], trusted[pair])
         phase[pair] = nearest_cycle(wrapped[pair], carried) * (precision[pair] > 0)
+    if faint:
         journal.learnt(f"{len(faint)} pairs are faint")
     return phase, trusted
 

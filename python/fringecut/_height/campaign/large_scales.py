@@ -236,5 +236,5 @@ def _tilts(
         priors[free] = np.maximum(priors[free], shown)
         # A velocity's tilt that does not show may still be half of its standard error.
         priors[VELOCITY] = max(priors[VELOCITY], free[VELOCITY] * covariance[-1, -1] / 4)
-    mean, variance = wiener.posterior(information[..., None], score, priors[:, None])
+    mean, variance, _ = wiener.posterior(information[..., None], score, priors[:, None])
     return np.asarray(mean, float), np.asarray(variance[:, 0], float)

@@ -118,8 +118,7 @@ def _present(scene: Scene) -> Array:
     counts = np.zeros(len(scene.reader.pairs.channel_kz))
     for box in tiles.sample_boxes(scene.shape, _PATCH, _PATCHES_A_SIDE):
         pairs = scene.tile(box).interferograms()
-        stated = True if pairs.coherence is None else pairs.coherence > 0
-        counts += np.sum(pairs.valid & stated, axis=(1, 2))
+        counts += [np.count_nonzero(pairs.telling(pair)) for pair in range(len(counts))]
     return np.flatnonzero(counts >= CAMPAIGN.least_cover * counts.max())
 
 

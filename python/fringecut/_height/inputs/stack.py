@@ -72,11 +72,14 @@ class Interferograms:
             return Likelihood([precision_channel(*pair) for pair in measured])
         channels = []
         for pair, (phase, valid) in enumerate(zip(self.phase, self.valid, strict=True)):
-            gamma = self.coherence[pair]
-            gamma = gamma * front_end.telling(phase, valid, gamma, self._filled(pair))
-            looks = float(self.nlooks[pair])
+            gamma, looks = self.coherence[pair] * self.telling(pair), float(self.nlooks[pair])
             channels.append(interferogram_channel(phase, gamma, valid, self.kz[pair], looks))
         return Likelihood(channels)
+
+    def telling(self, pair: int) -> Flags:
+        """The valid pixels that are no fill, nor of coherence zero, nor between scatterers."""
+        gamma = None if self.coherence is None else self.coherence[pair]
+        return front_end.telling(self.phase[pair], self.valid[pair], gamma, self._filled(pair))
 
     def _filled(self, pair: int) -> Flags | None:
         return (

@@ -59,6 +59,14 @@ class NetworkNumbers:
     least_power: float = 0.3
     # Fitted to missing pairs. Their loss raises the variance as if this share were left at least.
     least_cover: float = 0.2
+    # Fitted to weak motion. Telling it from height rests on the model being right, which no more
+    # modes than this prove.
+    trusted_modes: float = 100.0
+    # Fitted to baselines that grow with time, where the error of unseen motion has no bound. This
+    # share of the relief is taken for it in the height, and in the motion it stops growing once
+    # 1 - correlation^2 is below the second number.
+    collinear_relief: float = 0.25
+    collinear_limit: float = 0.02
     # Fitted. The learnt spectra have errors of their own. This factor on the variance brings the
     # share of the errors within two deviations to 95%.
     variance_factor: float = 1.1

@@ -12,6 +12,7 @@ small in a patch where the pairs disagree, and where the relief is rough in plac
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,8 +59,8 @@ class Posterior:
     band_variances: dict[int, float]
 
 
-def posterior(information: Array, score: Array, priors: Array) -> tuple[Floats, Floats]:
-    """The mean and variance of two unknowns.
+def posterior(information: Array, score: Array, priors: Array) -> tuple[Floats, Floats, Floats]:
+    """The mean and variance of two unknowns, and their covariance.
 
     They have independent Gaussian `priors`, and data of this Fisher `information` and `score`.
     """
@@ -70,7 +71,7 @@ def posterior(information: Array, score: Array, priors: Array) -> tuple[Floats, 
     scale = 1 / (1 + a + b + a * b * apart)
     variance = np.array([priors[0] * (1 + b) * scale, priors[1] * (1 + a) * scale])
     covariance = -cross * priors[0] * priors[1] * scale
-    return variance * score + covariance * score[::-1], variance
+    return variance * score + covariance * score[::-1], variance, covariance
 
 
 def estimate(
@@ -100,12 +101,12 @@ def estimate(
             power *= model.power(score, variance_ratio, priors * power)
             priors *= power
         information = model.information[..., None, None] / variance_ratio
-        found, variance = posterior(information, score / variance_ratio, priors)
+        found, variance, covariance = posterior(information, score / variance_ratio, priors)
         band.add(mean, found)
         rest = phases - _mix(model.design, found)
         band.add(noise, _mix(spectra.noise[band.index] @ model.precision, rest))
         if band.index < local:
-            own = band.area * model.errors(variance, priors, variance_ratio)
+            own = band.area * model.errors(variance, covariance, priors, variance_ratio)
             variances = grids.resampled(variances, band.shape) + own.astype(np.float32)
             band_variances[band.index] = float(np.median(own[0]))
     variances = grids.resampled(variances, spectrum.shape[1:])
@@ -161,7 +162,7 @@ class _BandModel:
     def power(self, score: Array, variance_ratio: Floats, priors: Array) -> Floats:
         """The local power of height and velocity over `priors`: a step of Fisher scoring."""
         information = self.information[..., None, None] / variance_ratio
-        found, variance = posterior(information, score / variance_ratio, priors)
+        found, variance, _ = posterior(information, score / variance_ratio, priors)
         gains = np.clip(1 - variance / priors, 0, 1)
         # Each mode in the window has the information 1/2 on the log power.
         half = window_pixels(NETWORK.power_window) * self.band.density / 2
@@ -173,12 +174,27 @@ class _BandModel:
         ]
         return np.asarray(np.maximum(1 + np.array(steps), NETWORK.least_power))
 
-    def errors(self, variance: Array, priors: Array, variance_ratio: Floats) -> Array:
+    def errors(
+        self, variance: Array, covariance: Array, priors: Array, variance_ratio: Floats
+    ) -> Array:
         """The error spectra of height and of velocity, and the height's without its noise."""
+        (first, cross), (_, second) = self.information
         extra = np.zeros_like(variance)
         extra[0] = (variance[0] / priors[0]) ** 2 * self.unresolved
         if not self.corrected:
             extra += (1 - variance / priors) ** 2 * self.leak[:, None, None] * variance_ratio
+        if second > 0:
+            # Motion that is too weak to show in the spectra leaks into the height all the same.
+            # It is taken to be as strong as its standard error.
+            apart = max(1 - cross**2 / (first * second), 1e-9)
+            unseen = (variance_ratio / second / apart) * math.sqrt(2 / (self.band.modes + 1))
+            leak = (variance[0] * cross + covariance * second) / variance_ratio
+            missed = 1 - (covariance * cross + variance[1] * second) / variance_ratio
+            most = NETWORK.collinear_relief * priors[0] * first / second
+            extra[0] += leak**2 * np.minimum(
+                unseen * math.sqrt(1 + self.band.modes / NETWORK.trusted_modes), most
+            )
+            extra[1] += missed**2 * unseen * min(apart / NETWORK.collinear_limit, 1)
         variance = NETWORK.variance_factor * variance + extra
         quiet = 1 / (1 / priors[0] + 1 / (self.noise[0] * variance_ratio))
         return np.array([*variance, np.maximum(variance[0] - NETWORK.variance_factor * quiet, 0)])

@@ -18,7 +18,7 @@ _ROWS = 64
 
 
 def _steps(coherence: Floats) -> tuple[Floats, Floats, Floats]:
-    """A sample of the known values, and how far they are from those a pixel and a window further on."""
+    """A sample of the known values, and how far they are from those a pixel and a window on."""
     lines = coherence[:: len(coherence) // _ROWS + 1]
     own, near, far = (
         lines[:, : -NOISE.widest_window],

@@ -2,7 +2,7 @@
 
 A component loses the sites that the vote has moved against the rest of it. And a pair that was
 unwrapped about a velocity is no surer than that velocity, which may be a cycle off between two of
-its own components, the `ground`. So it is split there too. A bowl inside a ring of noise needs that.
+its own components, the `ground`. So it is split there too, as a bowl in a ring of noise needs.
 """
 
 from __future__ import annotations
