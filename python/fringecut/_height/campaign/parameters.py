@@ -42,10 +42,10 @@ class CampaignNumbers:
     screen_backing: float = 0.05
 
     # Faint pairs: see `faint`. Fitted to single looks. The lag, in pixels, is beyond the reach of
-    # oversampled speckle. Noise of 1.2 rad leaves the differences this coherence, and the mean's
+    # oversampled speckle. Noise of 1 rad leaves the differences this coherence, and the mean's
     # squared length must be this share of it.
     faint_lag: int = 4
-    faint_coherence: float = 0.25
+    faint_coherence: float = 0.35
     level_share: float = 0.5
 
     # Cliffs: see `cliffs`, `proposals` and `jumps`. All are fitted to towns and cliffs that the DEM
