@@ -97,6 +97,8 @@ def scaled(model: Any, name: str, factor: float) -> Iterator[None]:
     old = getattr(model, name)
     if isinstance(old, Prior):
         new = replace(old, deviation=factor * old.deviation)
+    elif isinstance(old, tuple):
+        new = tuple(factor * each for each in old)
     else:
         new = max(1, round(factor * old)) if isinstance(old, int) else factor * old
     object.__setattr__(model, name, new)

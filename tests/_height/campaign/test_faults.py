@@ -103,3 +103,37 @@ def test_a_lower_bound_changes_no_height():
     bounded = solve(data, reference=DEM, lower_bound=True)
     np.testing.assert_array_equal(bounded.height, plain.height)
     assert bounded.lower_bound <= bounded.energy
+
+
+def test_a_pair_that_is_one_constant_fill_is_as_good_as_left_out():
+    data, found = observe(), []
+    for fill in (1, np.nan):
+        data.igrams[2] = fill
+        found.append(solve(data))
+    np.testing.assert_allclose(found[0].std, found[1].std, rtol=0.01)
+    assert covered(found[0]) > 0.87
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_building_in_faint_single_looks_is_found_or_in_doubt(seed):
+    roof = np.all(np.abs(np.indices(HEIGHT.shape) - 50) < 14, axis=0)
+    smooth = ground(relief=30)
+    truth = smooth + 45 * roof
+    data = observe(truth, coherence=0.5, nlooks=1, turbulence=0.3, seed=seed)
+    result = solve(data, reference=coarse(smooth))
+    assert np.mean((result.reliable & (np.abs(result.height - truth) > 15))[roof]) < 0.1
+
+
+def test_weak_motion_under_baselines_that_grow_with_time_is_in_the_deviation():
+    rng, times = np.random.default_rng(0), np.arange(6) / 10
+    height, kz = simulate.terrain((96, 96), relief=150, dimension=1.5), 0.4 * times
+    kz, velocity = (
+        kz + rng.normal(0, 0.002, 6),
+        ndimage.gaussian_filter(rng.normal(size=(96, 96)), 3),
+    )
+    quiet = {"turbulence": 0, "ramp": 0, "stratification": 0}
+    data = observe(height, kz, times, velocity=velocity / velocity.std(), **quiet)
+    with pytest.warns(UserWarning, match="collinear"):
+        result = solve(data, reference=ndimage.gaussian_filter(height, 2))
+    print("COVER", covered(result, height))
+    assert covered(result, height) > 0.7

@@ -41,10 +41,10 @@ def resolved(
     precision = seen.precision / (1 + CAMPAIGN.screen_variance * seen.precision)
     proposer = Proposer(seen, precision, unwrapped.weights(seen), setting)
     for screened in (True,) if setting.options.model.offsets else (False, True):
-        if np.count_nonzero(found.jumping) <= CAMPAIGN.fewest_jumps:
+        if np.count_nonzero(found.suspect) <= CAMPAIGN.fewest_jumps:
             break
         proposal = (
-            proposer.under_unwrapped_delays(unwrapped, found.jumping)
+            proposer.under_unwrapped_delays(unwrapped, found.suspect)
             if screened
             else proposer.under_no_screens()
         )
@@ -52,7 +52,7 @@ def resolved(
         on_land = precision * ndimage.binary_dilation(found.land, iterations=CAMPAIGN.smear)
         surface, confirmed = _tested(seen, on_land, proposal, unwrapped.surface)
         report = proposal.labelling
-        if np.count_nonzero(confirmed & found.jumping) > CAMPAIGN.fewest_jumps:
+        if np.count_nonzero(confirmed & found.suspect) > CAMPAIGN.fewest_jumps:
             trial = _unwrapped_around(seen, setting, surface, confirmed, unwrapped.walls)
             if (after := Jumps.in_delays(seen, trial)).roughness < found.roughness:
                 unwrapped, found = trial, after

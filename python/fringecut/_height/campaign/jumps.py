@@ -23,12 +23,13 @@ from fringecut._models.priors import stencils
 
 @dataclass(frozen=True)
 class Jumps:
-    """The `jumping` pixels of the `land`, and the `roughness` of the delays.
+    """The pixels of the `land` that are `suspect` or clearly `jumping`, and the `roughness`.
 
-    That is the product of their mean slope from pixel to pixel, and of that beyond a DEM's cells.
+    That is the product of the delays' mean slopes from pixel to pixel and beyond a DEM's cells.
     """
 
     land: Flags
+    suspect: Flags
     jumping: Flags
     roughness: float
 
@@ -39,14 +40,10 @@ class Jumps:
         # Lines of doubt may be walls, but areas of it are water, whose shores jump too.
         water = blurred(unwrapped.trusted.mean(axis=0), CAMPAIGN.wide_window) < CAMPAIGN.gap_trust
         land = blurred(water, CAMPAIGN.wide_window) < CAMPAIGN.land_gap_share
-        jumping = (
-            land
-            & (slopes > CAMPAIGN.jump_factor * np.quantile(slopes[land], CAMPAIGN.quiet_quantile))
-            if land.any()
-            else land
-        )
+        quiet = np.quantile(slopes[land], CAMPAIGN.quiet_quantile) if land.any() else 0
+        suspect, jumping = (land & (slopes > factor * quiet) for factor in CAMPAIGN.jump_factors)
         fine = float(np.mean(slopes * weights.mean(axis=0), dtype=float))
-        return cls(land, jumping, fine * _wide_slope(rest, weights))
+        return cls(land, suspect, jumping, fine * _wide_slope(rest, weights))
 
 
 def lines(pixels: Flags) -> Flags:

@@ -73,8 +73,9 @@ class CampaignNumbers:
     line_share: float = 0.015
     # Pixels. How far a smooth surface smears a wall.
     smear: int = 4
-    # Turbulence does not reach this many times the lower quartile of the delays' slopes.
-    jump_factor: float = 3.0
+    # The delays' slope over its lower quartile. In the noise of single looks a wall reaches only
+    # the first number, so the labels are tried from there on. Turbulence does not reach the second.
+    jump_factors: tuple[float, float] = (2.2, 3.0)
     # Fewer pixels with jumps are not worth another attempt: that is a wall of some 12 pixels.
     fewest_jumps: int = 50
     # Ground is a gap where less than the first share of the wide window is trusted, and land where

@@ -106,7 +106,10 @@ class Interferogram:
             shares = looks / typical
         law = calibration.noise_law(phase, own, usable)
         source = "phase's own" if shares is None else "given"
-        journal.learnt(f"noise as of {law.looks:.3g} looks at the {source} coherence" + ", filtered" * (law.power != 1))
+        journal.learnt(
+            f"noise as of {law.looks:.3g} looks at the {source} coherence"
+            + ", filtered" * (law.power != 1)
+        )
         if idle := np.count_nonzero(valid) - np.count_nonzero(usable):
             journal.learnt(f"{idle} pixels are fills, of coherence 0 or between scatterers")
         precision = _pixel_precision(phase, usable, own, law, shares, samples)
