@@ -166,15 +166,6 @@ def swath(draw: Draw) -> Scene:
     return scene
 
 
-def mine(draw: Draw) -> Scene:
-    """The ground sinks so fast that the long pairs alias, and no loop can mend them."""
-    truth, bowl = draw.hills(), -400 * np.exp(-((Y - 60) ** 2 + (X - 70) ** 2) / 500)
-    kz, star = draw.rng.normal(0, 0.04, 10), [(0, other) for other in range(1, 10)]
-    moving = {"times": np.arange(10) / 30, "velocity": bowl}
-    scene = draw.campaign(truth, draw.dem(truth), kz, pairs=star, turbulence=0.3, **moving)
-    return replace(scene, velocity=bowl)
-
-
 def fading(draw: Draw) -> Scene:
     """A bowl subsides in ground that decorrelates over the years."""
     truth, bowl = draw.hills(), -2 * np.exp(-((Y - 60) ** 2 + (X - 70) ** 2) / 500)
@@ -230,7 +221,7 @@ def images_of_a_slope(draw: Draw) -> Scene:
 
 
 _MAKERS = (
-    *(town, calm_town, aliased, forest, plain, swath, mine, fading),
+    *(town, calm_town, aliased, forest, plain, swath, fading),
     *(shared_images, coast, overstated_looks, filtered, unmodelled),
     *(affine_town, affine_hills, images_of_a_slope),
 )

@@ -202,7 +202,7 @@ STACKS: dict[str, Callable[[int], Heights]] = {
     ),
     "campaign: one pair": lambda seed: _campaign(_hills(seed), seed, pairs=[(1, 2)]),
     "campaign: town": lambda seed: _campaign(_town(seed), seed),
-    "weak: a small town that a coarse DEM holds": _small_town,
+    "campaign: a small town that a coarse DEM holds": _small_town,
     "weak: a broad mound that the DEM lacks": _mound,
     "weak: pairs filtered over 1.5 pixels": _filtered,
     "weak: 0.3 rad of atmosphere, not modelled": lambda seed: _ideal(_hills(seed), seed, delay=0.3),
