@@ -80,3 +80,9 @@ def test_a_failure_prints_json(command, flags, code, helps, cli):
     failure = json.loads(printed.out.splitlines()[0])
     assert (failure["status"], failure["more_memory_would_help"]) == ("failed", helps)
     assert failure["error"] in printed.err
+
+
+def test_a_result_in_one_piece_is_not_redone_under_a_given_limit(cli):
+    line = f"unwrap {NAMES[0]}.int.npy -o out/ --json"
+    runs = (json.loads(cli(line, flags).out) for flags in ("", "--memory-limit 50MB"))
+    assert [each["status"] for each in runs] == ["done", "skipped"]

@@ -54,7 +54,7 @@ _PLANNED_LABELS, _LABEL_BYTES = 64, 8
 # The shares of the memory limit for the scene's blocks, for the cycles between the passes, and for
 # what the allocator keeps.
 _BLOCKS_SHARE, _CYCLES_SHARE, _SLACK_SHARE = 0.3, 0.05, 0.08
-# The patches on which that is counted.
+# The patches on which each pair's data is counted.
 _PATCH, _PATCHES_A_SIDE = (32, 64), 6
 
 
