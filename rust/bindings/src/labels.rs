@@ -153,16 +153,15 @@ pub fn minimize_labels(
     bound: bool,
 ) -> PyResult<Minimum> {
     let (costs, neighbours, weights) = (costs.view()?, topology.neighbours()?, weights.as_slice()?);
-    let prior = prior
-        .as_ref()
-        .map(|table| table.as_slice())
-        .transpose()?
-        .map_or(Prior::TotalVariation, Prior::Convex);
+    let table = prior.as_ref().map(|table| table.as_slice()).transpose()?;
     let start = start.as_ref().map(|labels| labels.as_slice()).transpose()?;
     let solver = named(solver, packet)?;
     let (energy, labels, lower_bound, messages) = runner.run(py, |stop| {
         costs.with(|costs| {
-            let field = Field::new(costs, neighbours, weights, prior)?;
+            let field = match table {
+                Some(table) => Field::with_table(costs, neighbours, weights, table)?,
+                None => Field::new(costs, neighbours, weights, Prior::TotalVariation)?,
+            };
             let fresh = || multilabel::Messages::new(&field, stop);
             // The bound has messages of its own, so that asking for it changes no result.
             let bound = bound.then(|| field.lower_bound(&mut fresh()?, stop)).transpose()?;

@@ -7,7 +7,7 @@
 
 use crate::error::{Result, Stop, check_fits, check_length, check_range};
 use crate::forest::Forest;
-use crate::memory::{collected, filled, zeros};
+use crate::memory::{collected, filled, guarded, zeros};
 use crate::neighbours::Neighbours;
 
 /// Nodes and the links between them.
@@ -49,33 +49,35 @@ impl Links<'_> {
     ///
     /// A cluster of size up to `2^k` needs a margin of `needs[k]`. The last need holds beyond that.
     pub fn merge(&self, needs: &[f32], stop: &Stop) -> Result<Vec<u32>> {
-        check_fits("the number of nodes", self.sizes.len() as u128, u32::MAX.into())?;
-        Neighbours::List(self.ends).check(self.sizes.len())?;
-        check_length("the costs of raising", self.up.len(), self.ends.len())?;
-        check_length("the costs of lowering", self.down.len(), self.ends.len())?;
-        check_range("the number of needs", needs.len(), 1..=usize::MAX)?;
-        let links = self.ends.iter().zip(self.up).zip(self.down);
-        let borders = links.flat_map(|((&[p, q], &up), &down)| {
-            [(p, Border { other: q, up, down }), (q, Border { other: p, up: down, down: up })]
-        });
-        let mut clusters = Clusters::new(collected(self.sizes.iter().copied()), borders);
-        // Each round copies the graph, so the first is to take most of the nodes.
-        let (mut rounds, mut limit) = (Vec::new(), self.median_size());
-        loop {
-            stop.check()?;
-            if let Some((numbers, count)) = clusters.join_small(limit, needs) {
-                clusters = clusters.contracted(&numbers, count);
-                rounds.push(numbers);
-            } else if !clusters.sizes.iter().any(|&size| size > limit) {
-                break;
+        guarded(|| {
+            check_fits("the number of nodes", self.sizes.len() as u128, u32::MAX.into())?;
+            Neighbours::List(self.ends).check(self.sizes.len())?;
+            check_length("the costs of raising", self.up.len(), self.ends.len())?;
+            check_length("the costs of lowering", self.down.len(), self.ends.len())?;
+            check_range("the number of needs", needs.len(), 1..=usize::MAX)?;
+            let links = self.ends.iter().zip(self.up).zip(self.down);
+            let borders = links.flat_map(|((&[p, q], &up), &down)| {
+                [(p, Border { other: q, up, down }), (q, Border { other: p, up: down, down: up })]
+            });
+            let mut clusters = Clusters::new(collected(self.sizes.iter().copied()), borders);
+            // Each round copies the graph, so the first is to take most of the nodes.
+            let (mut rounds, mut limit) = (Vec::new(), self.median_size());
+            loop {
+                stop.check()?;
+                if let Some((numbers, count)) = clusters.join_small(limit, needs) {
+                    clusters = clusters.contracted(&numbers, count);
+                    rounds.push(numbers);
+                } else if !clusters.sizes.iter().any(|&size| size > limit) {
+                    break;
+                }
+                limit *= 2.0;
             }
-            limit *= 2.0;
-        }
-        let last = collected(0..clusters.sizes.len() as u32);
-        Ok(rounds.into_iter().rfold(last, |later: Vec<u32>, mut numbers| {
-            numbers.iter_mut().for_each(|number| *number = later[*number as usize]);
-            numbers
-        }))
+            let last = collected(0..clusters.sizes.len() as u32);
+            Ok(rounds.into_iter().rfold(last, |later: Vec<u32>, mut numbers| {
+                numbers.iter_mut().for_each(|number| *number = later[*number as usize]);
+                numbers
+            }))
+        })
     }
 
     /// Of the nodes that have a size of one or more.

@@ -10,7 +10,7 @@ use multiversion::multiversion;
 use rayon::prelude::*;
 
 use crate::error::{Result, Stop, check_length, check_shape};
-use crate::memory::{Room, zeros};
+use crate::memory::{Room, guarded, zeros};
 use crate::neighbours::Neighbours;
 
 /// Sites that are solved side by side, and that make one task.
@@ -59,30 +59,33 @@ pub struct Elimination<'a> {
 impl<'a> Elimination<'a> {
     /// Plans to take the node of fewest neighbours first. An edge must join two different nodes.
     pub fn new(nodes: usize, edges: &'a [[u32; 2]]) -> Result<Self> {
-        Neighbours::List(edges).check(nodes)?;
-        let loops = edges.iter().filter(|[p, q]| p == q).count();
-        check_length("the edges from a node to itself", loops, 0)?;
-        let (mut around, mut slots) = (vec![BTreeMap::new(); nodes], 0);
-        let mut link = |around: &mut [BTreeMap<usize, usize>], p: usize, q: usize| {
-            let slot = *around[p].entry(q).or_insert(slots);
-            around[q].insert(p, slot);
-            slots += usize::from(slot == slots);
-            Link { slot, sign: if p < q { 1.0 } else { -1.0 } }
-        };
-        let links = edges.iter().map(|&[p, q]| link(&mut around, p as usize, q as usize)).collect();
-        let (mut left, mut stars): (Vec<usize>, _) = ((0..nodes).collect(), Vec::new());
-        while let Some(at) = (0..left.len()).min_by_key(|&at| around[left[at]].len()) {
-            let centre = left.remove(at);
-            let others: Vec<usize> = around[centre].keys().copied().collect();
-            let rays = others.iter().map(|&q| (q, link(&mut around, centre, q))).collect();
-            let mut mesh = Vec::new();
-            for (i, &p) in others.iter().enumerate() {
-                around[p].remove(&centre);
-                mesh.room(i).extend((0..i).map(|j| (i, j, link(&mut around, p, others[j]))));
+        guarded(|| {
+            Neighbours::List(edges).check(nodes)?;
+            let loops = edges.iter().filter(|[p, q]| p == q).count();
+            check_length("the edges from a node to itself", loops, 0)?;
+            let (mut around, mut slots) = (vec![BTreeMap::new(); nodes], 0);
+            let mut link = |around: &mut [BTreeMap<usize, usize>], p: usize, q: usize| {
+                let slot = *around[p].entry(q).or_insert(slots);
+                around[q].insert(p, slot);
+                slots += usize::from(slot == slots);
+                Link { slot, sign: if p < q { 1.0 } else { -1.0 } }
+            };
+            let links =
+                edges.iter().map(|&[p, q]| link(&mut around, p as usize, q as usize)).collect();
+            let (mut left, mut stars): (Vec<usize>, _) = ((0..nodes).collect(), Vec::new());
+            while let Some(at) = (0..left.len()).min_by_key(|&at| around[left[at]].len()) {
+                let centre = left.remove(at);
+                let others: Vec<usize> = around[centre].keys().copied().collect();
+                let rays = others.iter().map(|&q| (q, link(&mut around, centre, q))).collect();
+                let mut mesh = Vec::new();
+                for (i, &p) in others.iter().enumerate() {
+                    around[p].remove(&centre);
+                    mesh.room(i).extend((0..i).map(|j| (i, j, link(&mut around, p, others[j]))));
+                }
+                stars.push(Star { centre, rays, mesh });
             }
-            stars.push(Star { centre, rays, mesh });
-        }
-        Ok(Self { edges, links, stars, slots })
+            Ok(Self { edges, links, stars, slots })
+        })
     }
 
     /// Replaces the `values` by the fitted differences. They and the `weights` are (edges, sites),
@@ -94,33 +97,35 @@ impl<'a> Elimination<'a> {
         robustness: Robustness,
         stop: &Stop,
     ) -> Result<()> {
-        let sites = values.len() / self.edges.len().max(1);
-        check_shape("the differences", values.len(), &[self.edges.len(), sites])?;
-        check_length("the weights", weights.len(), values.len())?;
-        let mut tasks: Vec<Vec<&mut [f32]>> = Vec::new();
-        tasks.resize_with(sites.div_ceil(TASK), Vec::new);
-        for row in values.chunks_mut(sites.max(1)) {
-            tasks
-                .iter_mut()
-                .zip(row.chunks_mut(TASK))
-                .for_each(|(task, part)| task.room(1).push(part));
-        }
-        tasks.into_par_iter().enumerate().try_for_each(|(task, mut rows)| {
-            let mut work = Workspace::new(self);
-            for first in (0..rows[0].len()).step_by(LANES) {
-                let count = LANES.min(rows[0].len() - first);
-                for (edge, row) in rows.iter().enumerate() {
-                    let weights = &weights[edge * sites + task * TASK + first..];
-                    work.values[edge][..count].copy_from_slice(&row[first..][..count]);
-                    work.weights[edge][..count].copy_from_slice(&weights[..count]);
-                }
-                solve(self, &mut work, robustness);
-                for (row, &[p, q]) in rows.iter_mut().zip(self.edges) {
-                    let (p, q) = (&work.x[p as usize], &work.x[q as usize]);
-                    (0..count).for_each(|lane| row[first + lane] = p[lane] - q[lane]);
-                }
+        guarded(|| {
+            let sites = values.len() / self.edges.len().max(1);
+            check_shape("the differences", values.len(), &[self.edges.len(), sites])?;
+            check_length("the weights", weights.len(), values.len())?;
+            let mut tasks: Vec<Vec<&mut [f32]>> = Vec::new();
+            tasks.resize_with(sites.div_ceil(TASK), Vec::new);
+            for row in values.chunks_mut(sites.max(1)) {
+                tasks
+                    .iter_mut()
+                    .zip(row.chunks_mut(TASK))
+                    .for_each(|(task, part)| task.room(1).push(part));
             }
-            stop.check()
+            tasks.into_par_iter().enumerate().try_for_each(|(task, mut rows)| {
+                let mut work = Workspace::new(self);
+                for first in (0..rows[0].len()).step_by(LANES) {
+                    let count = LANES.min(rows[0].len() - first);
+                    for (edge, row) in rows.iter().enumerate() {
+                        let weights = &weights[edge * sites + task * TASK + first..];
+                        work.values[edge][..count].copy_from_slice(&row[first..][..count]);
+                        work.weights[edge][..count].copy_from_slice(&weights[..count]);
+                    }
+                    solve(self, &mut work, robustness);
+                    for (row, &[p, q]) in rows.iter_mut().zip(self.edges) {
+                        let (p, q) = (&work.x[p as usize], &work.x[q as usize]);
+                        (0..count).for_each(|lane| row[first + lane] = p[lane] - q[lane]);
+                    }
+                }
+                stop.check()
+            })
         })
     }
 }

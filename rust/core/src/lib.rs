@@ -1,9 +1,10 @@
-//! Graphs, solvers and filters for Markov random fields. Nothing here knows about radar or Python:
-//! the caller brings the model, as costs, weights and tables.
-//!
-//! Solvers share their work among the threads of the current rayon pool, and no result depends on
-//! how many there are. Where memory may run out, call them within [`memory::caught`].
-
+//! [`maxflow`]: maxflow
+//! [`multilabel::layered`]: multilabel::layered
+//! [`multilabel::lmpm`]: multilabel::lmpm
+//! [`cycles::edge_energy`]: cycles::edge_energy
+//! [`cycles::elementary`]: cycles::elementary
+// The links above take precedence over the README's own, which lead to the source files.
+#![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
@@ -12,10 +13,13 @@ pub mod cycles;
 pub mod differences;
 mod error;
 mod fast;
+#[doc(hidden)]
 pub mod filters;
 mod forest;
+#[doc(hidden)]
 pub mod formula;
 pub mod maxflow;
+#[doc(hidden)]
 pub mod memory;
 pub mod multilabel;
 mod neighbours;
@@ -23,5 +27,7 @@ pub mod nonlocal;
 pub mod periodic;
 pub mod quadratic;
 
-pub use error::{Error, Result, Stop, check_each_or_all, check_length};
+pub use error::{Error, Result, Stop};
+#[doc(hidden)]
+pub use error::{check_each_or_all, check_length};
 pub use neighbours::Neighbours;

@@ -1,8 +1,8 @@
 //! Buffers whose allocation can fail without ending the process.
 //!
 //! The standard collections abort when memory runs out. So whatever grows with a problem is
-//! allocated here, and a failure unwinds with [`Error::NoMemory`] as its payload. [`caught`] turns
-//! that back into an error. Unwinding keeps the queues of the inner loops free of error paths.
+//! allocated here, and a failure unwinds with [`Error::NoMemory`] as its payload, which keeps the
+//! queues of the inner loops free of error paths. Every solver turns that back into an error.
 
 use std::cell::Cell;
 use std::collections::{BinaryHeap, VecDeque};
@@ -27,9 +27,14 @@ pub fn check_room(bytes: usize) -> Result<()> {
     MmapMut::map_anon(bytes).map(drop).map_err(|_| Error::NoMemory { bytes })
 }
 
-/// Runs a job of this crate, and returns [`Error::NoMemory`] if it ran out of memory.
+/// Runs a job that allocates through this module, and returns [`Error::NoMemory`] if that failed.
 pub fn caught<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
     check_room(0)?;
+    guarded(job)
+}
+
+/// [`caught`] without its call to the system, so that it costs nothing and can be nested.
+pub(crate) fn guarded<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|payload| match payload.downcast() {
         Ok(error) => Err(*error),
         Err(panic) => resume_unwind(panic),

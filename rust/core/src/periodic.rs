@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::error::{Result, Stop, check_each_or_all, check_index, check_length};
 use crate::fast;
-use crate::memory::zeros;
+use crate::memory::{guarded, zeros};
 use crate::multilabel::Costs;
 
 /// Samples per period. Sample `i` is at phase `2 pi i / BINS`.
@@ -67,17 +67,19 @@ impl<'a> PeriodicSum<'a> {
     /// The sum at one `x` per site, interpolated linearly. Each term is multiplied by its rate to
     /// the `power`, so that a table of derivatives gives the derivative in `x`.
     pub fn evaluate(&self, x: &[f32], power: i32, stop: &Stop) -> Result<Vec<f32>> {
-        check_length("x", x.len(), self.sites)?;
-        let mut sums = zeros(self.sites);
-        sums.par_chunks_mut(16 * RUN).enumerate().try_for_each(|(task, sums)| {
-            for channel in &self.channels {
-                for (run, sums) in (16 * task..).zip(sums.chunks_mut(RUN)) {
-                    add_channel(channel, run * RUN, &x[run * RUN..], power, sums);
+        guarded(|| {
+            check_length("x", x.len(), self.sites)?;
+            let mut sums = zeros(self.sites);
+            sums.par_chunks_mut(16 * RUN).enumerate().try_for_each(|(task, sums)| {
+                for channel in &self.channels {
+                    for (run, sums) in (16 * task..).zip(sums.chunks_mut(RUN)) {
+                        add_channel(channel, run * RUN, &x[run * RUN..], power, sums);
+                    }
                 }
-            }
-            stop.check()
-        })?;
-        Ok(sums)
+                stop.check()
+            })?;
+            Ok(sums)
+        })
     }
 
     /// The sums at `x = first + step * label`, rounded, as the costs of a field.

@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use rayon::prelude::*;
 
 use super::cost::Growth;
-use super::dual::{Adjacency, Dual, Face, UNLINKED, UNSEEN};
+use super::faces::{Adjacency, Face, Faces, UNLINKED, UNSEEN};
 use crate::error::{Result, Stop, check_fits};
 use crate::memory::{Room, collected, joined};
 
@@ -22,7 +22,7 @@ const GLOBAL_BUDGETS: [usize; 5] = [8, 128, 2048, 32_768, usize::MAX];
 /// A distance, a step and two potentials are added in 32 bits.
 const MAX_DISTANCE: u128 = 1 << 29;
 
-impl Dual {
+impl Faces {
     /// Cancels every residue, by flow along the cheapest paths between them.
     pub fn balance(&mut self, growth: &Growth, stop: &Stop) -> Result<()> {
         let (adjacency, band) = (&self.adjacency, BAND_ROWS * self.adjacency.stride as usize);

@@ -8,7 +8,7 @@ use super::cost::EdgeCost;
 use super::delaunay::{Delaunay, OUTSIDE, distinct, triangulate};
 use super::plane::Site;
 use crate::error::{Result, Stop, check_fits, check_shape};
-use crate::memory::{Room, collected, joined, par_collected};
+use crate::memory::{Room, collected, guarded, joined, par_collected};
 
 /// Edges, faces and the sides of faces must all fit 32 bits.
 const MAX_NODES: u128 = 1 << 28;
@@ -67,35 +67,42 @@ impl Mesh {
     /// The Delaunay triangulation of scattered points. All its edges are bridges. Of points that
     /// coincide, only one is joined to the rest.
     pub fn scattered(points: &[[f64; 2]], stop: &Stop) -> Result<Self> {
-        let mut mesh = Self::of_size(points.len())?;
-        mesh.attach(triangulate(distinct(points)?, stop)?);
-        Ok(mesh)
+        guarded(|| {
+            let mut mesh = Self::of_size(points.len())?;
+            mesh.attach(triangulate(distinct(points)?, stop)?);
+            Ok(mesh)
+        })
     }
 
     /// The four-connected grid over the `kept` pixels, with triangles across the gaps. Only the
     /// rims of the gaps are triangulated.
     pub fn bridged(shape: [usize; 2], kept: Vec<bool>, stop: &Stop) -> Result<Self> {
-        let [rows, cols] = shape;
-        check_shape("the mask", kept.len(), &shape)?;
-        let mut mesh = Self { shape, ..Self::of_size(kept.len())? };
-        let rim_of_row = |row: usize| {
-            let line = |row: usize| &kept[row * cols..][..cols];
-            let (above, own, below) =
-                (line(row.saturating_sub(1)), line(row), line((row + 1).min(rows - 1)));
-            let solid = collected((0..cols).map(|col| above[col] & own[col] & below[col]));
-            let on_rim = move |&col: &usize| {
-                own[col]
-                    & !(solid[col.saturating_sub(1)] & solid[col] & solid[(col + 1).min(cols - 1)])
+        guarded(|| {
+            let [rows, cols] = shape;
+            check_shape("the mask", kept.len(), &shape)?;
+            let mut mesh = Self { shape, ..Self::of_size(kept.len())? };
+            let rim_of_row = |row: usize| {
+                let line = |row: usize| &kept[row * cols..][..cols];
+                let (above, own, below) =
+                    (line(row.saturating_sub(1)), line(row), line((row + 1).min(rows - 1)));
+                let solid = collected((0..cols).map(|col| above[col] & own[col] & below[col]));
+                let on_rim = move |&col: &usize| {
+                    own[col]
+                        & !(solid[col.saturating_sub(1)]
+                            & solid[col]
+                            & solid[(col + 1).min(cols - 1)])
+                };
+                (0..cols).filter(on_rim).map(move |col| Site {
+                    at: [col as f64, row as f64],
+                    name: (row * cols + col) as u32,
+                })
             };
-            (0..cols).filter(on_rim).map(move |col| Site {
-                at: [col as f64, row as f64],
-                name: (row * cols + col) as u32,
-            })
-        };
-        let rim = joined(par_collected((0..rows).into_par_iter().map(rim_of_row).map(collected)));
-        mesh.kept = kept;
-        mesh.attach(triangulate(rim, stop)?);
-        Ok(mesh)
+            let rim =
+                joined(par_collected((0..rows).into_par_iter().map(rim_of_row).map(collected)));
+            mesh.kept = kept;
+            mesh.attach(triangulate(rim, stop)?);
+            Ok(mesh)
+        })
     }
 
     fn of_size(nodes: usize) -> Result<Self> {

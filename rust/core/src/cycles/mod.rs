@@ -1,8 +1,9 @@
 //! The whole cycles `k` to add to each node, under convex costs on their differences:
 //! `E(k) = sum_pq cost_pq(k_q - k_p)`.
 //!
-//! Two exact solvers minimise it: graph cuts on any graph, and minimum-cost flow on the dual of a
-//! planar [`Mesh`].
+//! The [Delaunay-edge energies](edge_energy) are such costs. Two exact solvers minimise them: cuts
+//! of the [dual elementary {-1, 0, +1} graph](elementary) on any edges, and minimum-cost flow
+//! between the faces of a planar [`Mesh`].
 //!
 //! ```
 //! use fringecut_core::Stop;
@@ -17,17 +18,19 @@
 //! ```
 
 mod cost;
-mod cut;
 mod delaunay;
-mod dual;
-mod energy;
+pub mod edge_energy;
+pub mod elementary;
+mod faces;
 mod flow;
 mod mesh;
 mod plane;
 mod solver;
 
 pub use cost::{EdgeCost, Growth, gaussian_costs};
-pub use cut::minimize_by_cuts;
-pub use energy::Phases;
+#[doc(inline)]
+pub use edge_energy::Phases;
+#[doc(inline)]
+pub use elementary::minimize_by_cuts;
 pub use mesh::{Mesh, MeshCosts};
 pub use solver::Solver;

@@ -3,19 +3,19 @@
 use rayon::prelude::*;
 
 use super::cost::{EdgeCost, Growth};
-use super::cut::minimize_by_cuts;
-use super::dual::Dual;
+use super::elementary::minimize_by_cuts;
+use super::faces::Faces;
 use super::mesh::{Mesh, MeshCosts};
 use crate::error::{Result, Stop, check_length};
 use crate::forest::Forest;
-use crate::memory::{Room, collected, joined, par_collected, zeros};
+use crate::memory::{Room, collected, guarded, joined, par_collected, zeros};
 
 /// Which exact solver runs. Both reach the same energy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Solver {
-    /// Minimum-cost flow on the dual graph: much the faster.
+    /// Minimum-cost flow between the faces (Delaunay-MCF, on a triangulation): much the faster.
     Flow,
-    /// Graph cuts.
+    /// Cuts of the [dual elementary graph](super::elementary), as in the paper.
     Cut,
 }
 
@@ -29,19 +29,21 @@ impl Mesh {
         solver: Solver,
         stop: &Stop,
     ) -> Result<Vec<i32>> {
-        check_length("the costs of the grid", costs.grid.len(), self.grid_edges())?;
-        check_length("the costs of the bridges", costs.bridges.len(), self.bridges().len())?;
-        if solver == Solver::Cut {
-            let edges = collected((0..self.slots()).filter_map(|edge| self.ends(edge)));
-            let costs = collected(
-                (0..self.slots()).filter_map(|edge| self.ends(edge).map(|_| costs[edge])),
-            );
-            return minimize_by_cuts(self.nodes(), &edges, &costs, growth, stop);
-        }
-        let mut dual = Dual::new(self, &costs);
-        dual.balance(growth, stop)?;
-        dual.correct(self, &mut costs);
-        Ok(self.integrate(&costs))
+        guarded(|| {
+            check_length("the costs of the grid", costs.grid.len(), self.grid_edges())?;
+            check_length("the costs of the bridges", costs.bridges.len(), self.bridges().len())?;
+            if solver == Solver::Cut {
+                let edges = collected((0..self.slots()).filter_map(|edge| self.ends(edge)));
+                let costs = collected(
+                    (0..self.slots()).filter_map(|edge| self.ends(edge).map(|_| costs[edge])),
+                );
+                return minimize_by_cuts(self.nodes(), &edges, &costs, growth, stop);
+            }
+            let mut faces = Faces::new(self, &costs);
+            faces.balance(growth, stop)?;
+            faces.correct(self, &mut costs);
+            Ok(self.integrate(&costs))
+        })
     }
 
     /// Sums differences that add up to zero round every face: along each run of a row, and then

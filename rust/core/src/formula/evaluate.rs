@@ -9,7 +9,7 @@ use super::steps::Step;
 use super::tile::{Output, SharedOutput, Tile, in_blocks};
 use crate::error::{Result, Stop, check_index, check_length, check_range};
 use crate::filters::Image;
-use crate::memory::zeros;
+use crate::memory::{guarded, zeros};
 use crate::quadratic::{self, Field, Penalty};
 
 /// A number is spread over this many values, and the images beside it are taken as many at a time.
@@ -63,27 +63,30 @@ impl<'a> Formula<'a> {
 
     /// Writes the core of each tile into the outputs.
     pub fn evaluate(&self, tiles: &[Tile], outputs: Vec<Output>, stop: &Stop) -> Result<()> {
-        let shared = outputs.into_iter().map(|output| SharedOutput::new(output, self.shape));
-        let outputs = shared.collect::<Result<Vec<_>>>()?;
-        let freed = self.last_uses(&outputs)?;
-        let spare_workspaces = Mutex::new(Vec::new());
-        let spares = || spare_workspaces.lock().unwrap_or_else(PoisonError::into_inner);
-        tiles.par_iter().with_max_len(1).try_for_each(|tile| {
-            tile.check(self.shape)?;
-            let mut workspace: Workspace = spares().pop().unwrap_or_default();
-            workspace.images.resize_with(self.steps.len(), Vec::new);
-            for (index, freed) in freed.iter().enumerate() {
-                stop.check()?;
-                self.run(index, tile, &mut workspace, stop)?;
-                for output in outputs.iter().filter(|output| output.of.max(output.weights) == index)
-                {
-                    let images = &workspace.images;
-                    output.write(tile, &images[output.of], &images[output.weights])?;
+        guarded(|| {
+            let shared = outputs.into_iter().map(|output| SharedOutput::new(output, self.shape));
+            let outputs = shared.collect::<Result<Vec<_>>>()?;
+            let freed = self.last_uses(&outputs)?;
+            let spare_workspaces = Mutex::new(Vec::new());
+            let spares = || spare_workspaces.lock().unwrap_or_else(PoisonError::into_inner);
+            tiles.par_iter().with_max_len(1).try_for_each(|tile| {
+                tile.check(self.shape)?;
+                let mut workspace: Workspace = spares().pop().unwrap_or_default();
+                workspace.images.resize_with(self.steps.len(), Vec::new);
+                for (index, freed) in freed.iter().enumerate() {
+                    stop.check()?;
+                    self.run(index, tile, &mut workspace, stop)?;
+                    for output in
+                        outputs.iter().filter(|output| output.of.max(output.weights) == index)
+                    {
+                        let images = &workspace.images;
+                        output.write(tile, &images[output.of], &images[output.weights])?;
+                    }
+                    freed.iter().for_each(|&step| workspace.free(step, self.sides[step]));
                 }
-                freed.iter().for_each(|&step| workspace.free(step, self.sides[step]));
-            }
-            spares().push(workspace);
-            Ok(())
+                spares().push(workspace);
+                Ok(())
+            })
         })
     }
 

@@ -3,7 +3,7 @@
 use super::arc::{Arc, Capacity, SISTER_OPEN};
 use super::search::{Block, Node, Tree};
 use crate::error::{Error, Result, Stop, check_fits};
-use crate::memory::{Room, refill};
+use crate::memory::{Room, guarded, refill};
 
 /// Receives the links of a [`Network`].
 pub trait Wiring {
@@ -37,31 +37,35 @@ pub struct Graph<C> {
 impl<C: Capacity> Graph<C> {
     /// Replaces the graph by `network`.
     pub fn build(&mut self, network: &impl Network, stop: &Stop) -> Result<()> {
-        let (count, most) = (network.nodes(), u128::from(SISTER_OPEN - 1));
-        check_fits("the number of nodes", count as u128, most)?;
-        self.first_arc.clear();
-        self.first_arc.room(count + 2).resize(count + 2, 0);
-        let mut counter = Counter { degree: &mut self.first_arc[2..], arcs: 0 };
-        network.wire(&mut counter);
-        let arcs = counter.arcs;
-        check_fits("the number of arcs", arcs.into(), most)?;
-        // Entry `node + 1` is the node's cursor, and ends as the next node's first arc.
-        for node in 2..count + 2 {
-            self.first_arc[node] += self.first_arc[node - 1];
-        }
-        stop.check()?;
-        refill(&mut self.nodes, count, Node::default());
-        refill(&mut self.arcs, arcs as usize, Arc::default());
-        stop.check()?;
-        let mut filler = Filler { graph: self, fault: None };
-        network.wire(&mut filler);
-        filler.fault.map_or_else(|| stop.check(), Err)
+        guarded(|| {
+            let (count, most) = (network.nodes(), u128::from(SISTER_OPEN - 1));
+            check_fits("the number of nodes", count as u128, most)?;
+            self.first_arc.clear();
+            self.first_arc.room(count + 2).resize(count + 2, 0);
+            let mut counter = Counter { degree: &mut self.first_arc[2..], arcs: 0 };
+            network.wire(&mut counter);
+            let arcs = counter.arcs;
+            check_fits("the number of arcs", arcs.into(), most)?;
+            // Entry `node + 1` is the node's cursor, and ends as the next node's first arc.
+            for node in 2..count + 2 {
+                self.first_arc[node] += self.first_arc[node - 1];
+            }
+            stop.check()?;
+            refill(&mut self.nodes, count, Node::default());
+            refill(&mut self.arcs, arcs as usize, Arc::default());
+            stop.check()?;
+            let mut filler = Filler { graph: self, fault: None };
+            network.wire(&mut filler);
+            filler.fault.map_or_else(|| stop.check(), Err)
+        })
     }
 
     /// Pushes as much more flow as fits, and returns that amount.
     pub fn solve(&mut self, stop: &Stop) -> Result<i128> {
-        let block = Block::new(&self.first_arc, &mut self.nodes, &mut self.arcs, 0);
-        Ok(block.solve(stop)?.flow)
+        guarded(|| {
+            let block = Block::new(&self.first_arc, &mut self.nodes, &mut self.arcs, 0);
+            Ok(block.solve(stop)?.flow)
+        })
     }
 
     /// Whether the source still reaches `node`: the smallest source side of a minimum cut.

@@ -1,5 +1,5 @@
-//! Maximum flow and minimum cut, after Boykov and Kolmogorov, "An experimental comparison of
-//! min-cut/max-flow algorithms for energy minimization in vision", IEEE TPAMI 26(9), 2004.
+//! Boykov-Kolmogorov max-flow, and its minimum cut: "An experimental comparison of min-cut/max-flow
+//! algorithms for energy minimization in vision", IEEE TPAMI 26(9), 2004.
 //!
 //! ```
 //! use fringecut_core::Stop;

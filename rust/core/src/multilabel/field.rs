@@ -72,11 +72,37 @@ pub struct Field<'a> {
     pub(super) neighbours: Neighbours<'a>,
     weights: &'a [i32],
     pub(super) prior: Prior<'a>,
+    /// A difference at which the table in `prior` is not convex after all.
+    pub(super) concave_at: Option<isize>,
 }
 
 impl<'a> Field<'a> {
     /// `weights` holds one value per edge slot of `neighbours`, or one for all.
     pub fn new(
+        costs: &'a dyn Costs,
+        neighbours: Neighbours<'a>,
+        weights: &'a [i32],
+        prior: Prior<'a>,
+    ) -> Result<Self> {
+        let field = Self::checked(costs, neighbours, weights, prior)?;
+        field.check_convex().map(|()| field)
+    }
+
+    /// A field under any prior, whose `table` is indexed by `x_p - x_q + labels - 1`.
+    ///
+    /// Unless the table is convex, only ICM and packets of one label use it, and the other cuts
+    /// return [`Error::NotConvex`]. Each expansion is the best one if the prior is a metric, so
+    /// that `g(a + b) + g(0) <= g(a) + g(b)`. Under other priors it still never raises the energy.
+    pub fn with_table(
+        costs: &'a dyn Costs,
+        neighbours: Neighbours<'a>,
+        weights: &'a [i32],
+        table: &'a [i32],
+    ) -> Result<Self> {
+        Self::checked(costs, neighbours, weights, Prior::Convex(table))
+    }
+
+    fn checked(
         costs: &'a dyn Costs,
         neighbours: Neighbours<'a>,
         weights: &'a [i32],
@@ -89,22 +115,23 @@ impl<'a> Field<'a> {
             let (most, found) = (i32::MAX.into(), found.into());
             return Err(Error::Range { what: "a weight", least: 0.0, most, found });
         }
-        let mut steepest = costs.labels() as u128;
+        let (mut steepest, mut concave_at) = (costs.labels() as u128, None);
         if let Prior::Convex(table) = prior {
             check_length("the prior", table.len(), 2 * costs.labels() - 1)?;
             let bends_down = |v: &[i32]| i64::from(v[0]) + i64::from(v[2]) < 2 * i64::from(v[1]);
-            if let Some(at) = table.windows(3).position(bends_down) {
-                return Err(Error::NotConvex {
-                    difference: at as isize + 2 - costs.labels() as isize,
-                });
-            }
+            let bend = table.windows(3).position(bends_down);
+            concave_at = bend.map(|at| at as isize + 2 - costs.labels() as isize);
             steepest = table.iter().map(|value| value.unsigned_abs()).max().unwrap_or(0).into();
         }
         let heaviest = weights.iter().copied().max().unwrap_or(0) as u128;
         let total = heaviest * steepest * (neighbours.slots() as u128 + 1);
         // The sites' costs, and the sums within a move, need the other bits.
         check_fits("the largest energy of the weighted prior", total, (1 << 60) - 1)?;
-        Ok(Self { costs, neighbours, weights, prior })
+        Ok(Self { costs, neighbours, weights, prior, concave_at })
+    }
+
+    pub(super) fn check_convex(&self) -> Result<()> {
+        self.concave_at.map_or(Ok(()), |difference| Err(Error::NotConvex { difference }))
     }
 
     /// The energy of a labelling.

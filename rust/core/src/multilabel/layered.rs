@@ -1,7 +1,16 @@
 //! The layered graph over each site's own candidate labels.
 //!
-//! With candidates `a_0 < ... < a_M`, node `(p, i)` is on the source side where `x_p >= a_i`. All
-//! labels give Ishikawa's exact graph (IEEE TPAMI 25(10), 2003); fewer give every kind of move.
+//! With candidates `a_0 < ... < a_M`, node `(p, i)` is on the source side where `x_p >= a_i`. For a
+//! prior `g(i, j)` between the candidates of `p` and `q`, the arc from `(p, i)` to `(q, j)` carries
+//!
+//! `g(i - 1, j) + g(i, j - 1) - g(i, j) - g(i - 1, j - 1)`,
+//!
+//! which a convex prior keeps from being negative. All labels give Ishikawa's exact graph (IEEE
+//! TPAMI 25(10), 2003), which is [`Solver::Exact`](super::Solver::Exact). Fewer give every kind of
+//! move, such as those of [LMPM](super::lmpm).
+//!
+//! An expansion under a prior that is not convex puts each site's present label first and the
+//! offered one second. That capacity is then the triangle inequality.
 
 use rayon::prelude::*;
 
@@ -72,6 +81,9 @@ impl Mover {
                 proposals.retain(|&label| (label as usize) < field.costs.labels());
                 proposals.sort_unstable();
                 proposals.dedup();
+                if field.concave_at.is_some() && proposals[0] != label {
+                    proposals.reverse();
+                }
                 counts.push(proposals.len());
                 for run in proposals.chunk_by(|a, b| a + 1 == *b) {
                     costs.clear();
@@ -214,7 +226,7 @@ impl Layers<'_> {
         }
     }
 
-    fn wire_convex(&self, p: Column, q: Column, weight: i64, wiring: &mut impl Wiring) {
+    fn wire_table(&self, p: Column, q: Column, weight: i64, wiring: &mut impl Wiring) {
         let g = |i: usize, j: usize| {
             weight * self.field.penalty(p.candidates[i].label, q.candidates[j].label)
         };
@@ -232,6 +244,10 @@ impl Layers<'_> {
                     let (tail, head) = if falls { ends } else { (ends.1, ends.0) };
                     wiring.edge(tail, head, capacity, 0);
                     wiring.terminal(tail, capacity);
+                } else if capacity < 0 {
+                    // The prior is no metric, if only by rounding. Overcharging the case in which
+                    // q moves alone makes it one, and so the move cannot raise the true energy.
+                    wiring.terminal(q.node(j), capacity);
                 }
             }
         }
@@ -261,7 +277,7 @@ impl Network for Layers<'_> {
             {
                 match self.field.prior {
                     Prior::TotalVariation => Self::wire_total_variation(p, q, weight, wiring),
-                    Prior::Convex(_) => self.wire_convex(p, q, weight, wiring),
+                    Prior::Convex(_) => self.wire_table(p, q, weight, wiring),
                 }
             }
         });

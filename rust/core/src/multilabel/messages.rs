@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::field::{Field, Prior};
 use crate::error::{Error, Result, Stop};
-use crate::memory::{Pages, collected, filled, zeros};
+use crate::memory::{Pages, collected, filled, guarded, zeros};
 use crate::neighbours::Neighbours;
 
 pub(super) const LANES: usize = 16;
@@ -70,22 +70,24 @@ struct Pass {
 impl Messages {
     /// Empty messages for `field`.
     pub fn new(field: &Field, stop: &Stop) -> Result<Self> {
-        let (Neighbours::Grid(&[rows, cols]), Prior::TotalVariation) =
-            (field.neighbours, field.prior)
-        else {
-            return Err(Error::NeedsGrid);
-        };
-        let labels = field.costs.labels();
-        // An edge weight in message units: as fine as keeps a jump over half the labels in range.
-        let unit = (6_000.0 / labels as f64).clamp(16.0, 64.0);
-        let scale = unit / field.mean_weight().max(1.0);
-        let strips = rows.div_ceil(LANES);
-        let mut vectors = Pages::zeroed(strips * Strip::length(cols, labels));
-        Strip::all(&mut vectors, cols, labels).enumerate().try_for_each(|(index, mut strip)| {
-            strip.load(field, [rows, cols], index * LANES, scale, stop)
-        })?;
-        let seams = collected((0..strips).map(|_| [cols * labels; 2].map(zeros)));
-        Ok(Self { shape: [rows, cols], labels, scale, unit, vectors, seams })
+        guarded(|| {
+            let (Neighbours::Grid(&[rows, cols]), Prior::TotalVariation) =
+                (field.neighbours, field.prior)
+            else {
+                return Err(Error::NeedsGrid);
+            };
+            let labels = field.costs.labels();
+            // A weight in message units: as fine as keeps a jump over half the labels in range.
+            let unit = (6_000.0 / labels as f64).clamp(16.0, 64.0);
+            let scale = unit / field.mean_weight().max(1.0);
+            let strips = rows.div_ceil(LANES);
+            let mut vectors = Pages::zeroed(strips * Strip::length(cols, labels));
+            Strip::all(&mut vectors, cols, labels).enumerate().try_for_each(
+                |(index, mut strip)| strip.load(field, [rows, cols], index * LANES, scale, stop),
+            )?;
+            let seams = collected((0..strips).map(|_| [cols * labels; 2].map(zeros)));
+            Ok(Self { shape: [rows, cols], labels, scale, unit, vectors, seams })
+        })
     }
 
     /// Each site's most believed label after `sweeps` more sweeps. The edge weights are multiplied
@@ -97,11 +99,13 @@ impl Messages {
         ceiling: f64,
         stop: &Stop,
     ) -> Result<Vec<u32>> {
-        let ceiling = (ceiling * self.scale).clamp(0.0, MAX_MESSAGE.into()) as i16;
-        let pass = Pass { gain: gain as f32, ceiling };
-        self.run(sweeps, pass, stop, 1, |step, write: &mut dyn FnMut(usize, &[u32])| {
-            let (_, best) = best_labels(step.beliefs);
-            (0..LANES).for_each(|lane| write(lane, &[best[lane].into()]));
+        guarded(|| {
+            let ceiling = (ceiling * self.scale).clamp(0.0, MAX_MESSAGE.into()) as i16;
+            let pass = Pass { gain: gain as f32, ceiling };
+            self.run(sweeps, pass, stop, 1, |step, write: &mut dyn FnMut(usize, &[u32])| {
+                let (_, best) = best_labels(step.beliefs);
+                (0..LANES).for_each(|lane| write(lane, &[best[lane].into()]));
+            })
         })
     }
 

@@ -1,5 +1,7 @@
-//! Fields of ordered labels under a convex prior:
-//! `E(x) = sum_p cost(p, x_p) + sum_pq weight_pq * prior(x_p - x_q)`.
+//! Fields of ordered labels: `E(x) = sum_p cost(p, x_p) + sum_pq weight_pq * prior(x_p - x_q)`.
+//!
+//! Under a convex prior, one cut of the [layered graph](layered) finds the global minimum, and
+//! [LMPM](lmpm) comes near it with smaller graphs. [`Field::with_table`] takes other priors.
 //!
 //! ```
 //! use fringecut_core::multilabel::{DenseCosts, Field, Prior, Solver};
@@ -14,7 +16,8 @@
 
 mod bound;
 mod field;
-mod layered;
+pub mod layered;
+pub mod lmpm;
 mod messages;
 mod solvers;
 

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::field::Field;
 use super::layered::Mover;
 use super::messages::Messages;
-use crate::error::{Result, Stop, check_range};
-use crate::memory::{collected, filled, zeros};
+use crate::error::{Result, Stop};
+use crate::memory::{collected, filled, guarded, zeros};
 
 /// Moves end once one gains less than this share of the mean edge weight per site.
 const NEGLIGIBLE_GAIN: f64 = 2e-3;
@@ -23,10 +23,10 @@ pub enum Solver {
     /// Message passing, then cuts where it leaves doubt. Near the minimum, and far faster than
     /// [`Solver::Exact`]. For total variation on a two-dimensional grid.
     Fast,
-    /// One cut over all labels: the global minimum (Ishikawa, 2003).
+    /// One cut of the [layered graph](super::layered) over all labels: the global minimum.
     Exact,
-    /// Large multilabel partition moves, offering this many consecutive labels at a time (Shabou,
-    /// Tupin and Darbon, ICIP 2009). One label at a time is alpha-expansion.
+    /// [LMPM](super::lmpm), offering this many consecutive labels at a time. One label at a time
+    /// is alpha-expansion.
     Packets(usize),
     /// Iterated conditional modes (Besag, 1986).
     Icm,
@@ -38,57 +38,64 @@ impl Field<'_> {
     /// A labelling of low energy. Moves and ICM begin at `start`, or else at the cheapest labels,
     /// and never raise the energy.
     pub fn minimize(&self, solver: Solver, start: Option<&[u32]>, stop: &Stop) -> Result<Vec<u32>> {
-        let begin = || match start {
-            Some(labels) => self.check(labels).map(|()| collected(labels.iter().copied())),
-            None => self.cheapest(stop),
-        };
-        match solver {
-            Solver::Fast => self.minimize_from(&mut Messages::new(self, stop)?, stop),
-            Solver::Exact => self.sweep_packets(zeros(self.costs.sites()), usize::MAX, stop),
-            Solver::Packets(size) => self.sweep_packets(begin()?, size, stop),
-            Solver::Icm => self.icm(begin()?, stop),
-            Solver::Independent => self.cheapest(stop),
-        }
+        guarded(|| {
+            let begin = || match start {
+                Some(labels) => self.check(labels).map(|()| collected(labels.iter().copied())),
+                None => self.cheapest(stop),
+            };
+            match solver {
+                Solver::Fast => self.minimize_from(&mut Messages::new(self, stop)?, stop),
+                Solver::Exact => self.sweep_packets(zeros(self.costs.sites()), usize::MAX, stop),
+                Solver::Packets(size) => self.sweep_packets(begin()?, size, stop),
+                Solver::Icm => self.icm(begin()?, stop),
+                Solver::Independent => self.cheapest(stop),
+            }
+        })
     }
 
     /// [`Solver::Fast`], on messages that the caller goes on to use.
     pub fn minimize_from(&self, messages: &mut Messages, stop: &Stop) -> Result<Vec<u32>> {
-        let shortlists = messages.shortlists(stop)?;
-        let mut labels = collected(shortlists.iter().map(|list| u32::from(list[0])));
-        let mut mover = Mover::default();
-        let rivals = |site: usize| {
-            let list = &shortlists[site];
-            list[1..].iter().take_while(|&&label| label != list[0]).map(|&label| u32::from(label))
-        };
-        let (mut gain, mut first) = (0, 0);
-        while first < labels.len() {
-            let mut room = MOST_RIVALS_ANYWAY.max(labels.len() * 3 / 2) as isize;
-            let fitting = (first..labels.len()).take_while(|&site| {
-                room -= rivals(site).count() as isize;
-                room >= 0
-            });
-            let band = first..first + fitting.count();
-            let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
-                if band.contains(&site) {
-                    proposals.extend(rivals(site));
-                }
+        guarded(|| {
+            let shortlists = messages.shortlists(stop)?;
+            let mut labels = collected(shortlists.iter().map(|list| u32::from(list[0])));
+            let mut mover = Mover::default();
+            let rivals = |site: usize| {
+                let list = &shortlists[site];
+                list[1..]
+                    .iter()
+                    .take_while(|&&label| label != list[0])
+                    .map(|&label| u32::from(label))
             };
-            gain += mover.apply(self, &mut labels, doubted, stop)?;
-            first = band.end;
-        }
-        let unit = self.mean_weight() * labels.len() as f64;
-        if gain as f64 <= CONVERGED_GAIN * unit {
-            return Ok(labels);
-        }
-        while gain as f64 > NEGLIGIBLE_GAIN * unit {
-            gain = 0;
-            for step in [1, -1] {
-                let shifted =
-                    |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
-                gain += mover.apply(self, &mut labels, shifted, stop)?;
+            let (mut gain, mut first) = (0, 0);
+            while first < labels.len() {
+                let mut room = MOST_RIVALS_ANYWAY.max(labels.len() * 3 / 2) as isize;
+                let fitting = (first..labels.len()).take_while(|&site| {
+                    room -= rivals(site).count() as isize;
+                    room >= 0
+                });
+                let band = first..first + fitting.count();
+                let doubted = |site: usize, _, proposals: &mut Vec<u32>| {
+                    if band.contains(&site) {
+                        proposals.extend(rivals(site));
+                    }
+                };
+                gain += mover.apply(self, &mut labels, doubted, stop)?;
+                first = band.end;
             }
-        }
-        Ok(labels)
+            let unit = self.mean_weight() * labels.len() as f64;
+            if gain as f64 <= CONVERGED_GAIN * unit {
+                return Ok(labels);
+            }
+            while gain as f64 > NEGLIGIBLE_GAIN * unit {
+                gain = 0;
+                for step in [1, -1] {
+                    let shifted =
+                        |_, label: u32, to: &mut Vec<u32>| to.push(label.wrapping_add_signed(step));
+                    gain += mover.apply(self, &mut labels, shifted, stop)?;
+                }
+            }
+            Ok(labels)
+        })
     }
 
     fn cheapest(&self, stop: &Stop) -> Result<Vec<u32>> {
@@ -100,24 +107,6 @@ impl Field<'_> {
         };
         let mut labels = zeros(self.costs.sites());
         labels.par_iter_mut().enumerate().try_for_each_init(|| zeros(self.costs.labels()), best)?;
-        Ok(labels)
-    }
-
-    fn sweep_packets(&self, mut labels: Vec<u32>, size: usize, stop: &Stop) -> Result<Vec<u32>> {
-        check_range("the size of a packet", size, 1..=usize::MAX)?;
-        let count = self.costs.labels();
-        let size = size.min(count);
-        let packets = count.div_ceil(size);
-        let mut mover = Mover::default();
-        let (mut packet, mut settled) = (0, 0);
-        while settled < packets {
-            let offered = (packet * size) as u32..((packet + 1) * size) as u32;
-            let gain =
-                mover.apply(self, &mut labels, |_, _, to| to.extend(offered.clone()), stop)?;
-            // The packet that has just gained has nothing more to offer either.
-            settled = if gain > 0 { 1 } else { settled + 1 };
-            packet = (packet + 1) % packets;
-        }
         Ok(labels)
     }
 

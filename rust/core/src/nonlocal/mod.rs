@@ -12,7 +12,7 @@ mod weigh;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result, Stop, check_length, check_range, check_shape};
-use crate::memory::zeros;
+use crate::memory::{guarded, zeros};
 use compare::Comparer;
 use gather::Gatherer;
 use tile::{Place, RUN, Tile};
@@ -75,13 +75,15 @@ fn by_tiles<W>(
     worker: impl Fn() -> W + Sync + Send,
     work: impl for<'w> Fn(&'w mut W, Place) -> Result<&'w Tile> + Sync + Send,
 ) -> Result<Vec<f32>> {
-    let output = std::sync::Mutex::new(zeros(planes * shape[0] * shape[1]));
-    Place::all(shape).par_bridge().try_for_each_init(worker, |worker, place| {
-        let tile = work(worker, place)?;
-        tile.store(&mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()), place);
-        Ok(())
-    })?;
-    Ok(output.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()))
+    guarded(|| {
+        let output = std::sync::Mutex::new(zeros(planes * shape[0] * shape[1]));
+        Place::all(shape).par_bridge().try_for_each_init(worker, |worker, place| {
+            let tile = work(worker, place)?;
+            tile.store(&mut output.lock().unwrap_or_else(|poisoned| poisoned.into_inner()), place);
+            Ok(())
+        })?;
+        Ok(output.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()))
+    })
 }
 
 impl Search<'_> {

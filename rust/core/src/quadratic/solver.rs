@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::field::{Field, add_scaled, descent};
 use super::matrix::{Matrix, multiply};
 use crate::error::{Result, Stop};
-use crate::memory::{collected, zeros};
+use crate::memory::{collected, guarded, zeros};
 
 /// Sums are taken over chunks of this fixed size, so they do not depend on the threads.
 const CHUNK: usize = 1 << 12;
@@ -27,56 +27,63 @@ pub struct Effort {
 impl Field<'_> {
     /// Moves `x` toward the minimum of the energy.
     pub fn minimize(&self, x: &mut [f32], effort: Effort, stop: &Stop) -> Result<()> {
-        self.check(x)?;
-        // One run of chunks to a thread, so that each keeps its part of the matrix in its cache.
-        let (chunks, threads) = (x.len().div_ceil(CHUNK), rayon::current_num_threads());
-        let least = (chunks / if effort.shared { threads } else { 1 }).max(LEAST_CHUNKS);
-        let (matrix, mut residual) = match chunks < 2 * least {
-            true => (Matrix::new(self), descent(self, x)),
-            false => rayon::join(|| Matrix::new(self), || descent(self, x)),
-        };
-        let (sites, inside) = (x.len(), matrix.margin..matrix.margin + x.len());
-        let inverse = |&entry: &f32| if entry > 1e-20 { 1.0 / entry } else { 0.0 };
-        let scaling = collected(matrix.main_diagonal().iter().map(inverse));
-        let mut direction = zeros::<f32>(sites + 2 * matrix.margin);
-        // The change is summed apart from x, whose size would round small steps away.
-        let (mut product, mut change) = (zeros::<f32>(sites), zeros::<f32>(sites));
-        let (mut step, mut previous, mut enough) = (0.0, f64::INFINITY, 0.0);
-        for iteration in 0..effort.iterations {
-            stop.check()?;
-            let size = sum(
-                least,
-                residual.par_chunks_mut(CHUNK).enumerate().map(|(chunk, residual)| {
-                    shrink(residual, step, &product[chunk * CHUNK..], &scaling[chunk * CHUNK..])
-                }),
-            );
-            if iteration == 0 {
-                enough = size * f64::from(effort.tolerance).powi(2);
+        guarded(|| {
+            self.check(x)?;
+            // One run of chunks to a thread, so that its part of the matrix stays in its cache.
+            let (chunks, threads) = (x.len().div_ceil(CHUNK), rayon::current_num_threads());
+            let least = (chunks / if effort.shared { threads } else { 1 }).max(LEAST_CHUNKS);
+            let (matrix, mut residual) = match chunks < 2 * least {
+                true => (Matrix::new(self), descent(self, x)),
+                false => rayon::join(|| Matrix::new(self), || descent(self, x)),
+            };
+            let (sites, inside) = (x.len(), matrix.margin..matrix.margin + x.len());
+            let inverse = |&entry: &f32| if entry > 1e-20 { 1.0 / entry } else { 0.0 };
+            let scaling = collected(matrix.main_diagonal().iter().map(inverse));
+            let mut direction = zeros::<f32>(sites + 2 * matrix.margin);
+            // The change is summed apart from x, whose size would round small steps away.
+            let (mut product, mut change) = (zeros::<f32>(sites), zeros::<f32>(sites));
+            let (mut step, mut previous, mut enough) = (0.0, f64::INFINITY, 0.0);
+            for iteration in 0..effort.iterations {
+                stop.check()?;
+                let size = sum(
+                    least,
+                    residual.par_chunks_mut(CHUNK).enumerate().map(|(chunk, residual)| {
+                        shrink(residual, step, &product[chunk * CHUNK..], &scaling[chunk * CHUNK..])
+                    }),
+                );
+                if iteration == 0 {
+                    enough = size * f64::from(effort.tolerance).powi(2);
+                }
+                if size.is_nan() || size <= enough {
+                    break;
+                }
+                let carry = (size / previous) as f32;
+                let pairs = direction[inside.clone()]
+                    .par_chunks_mut(CHUNK)
+                    .zip(change.par_chunks_mut(CHUNK));
+                pairs.with_min_len(least).enumerate().for_each(|(chunk, (direction, change))| {
+                    let (residual, scaling) =
+                        (&residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
+                    advance(direction, change, step, carry, residual, scaling);
+                });
+                let curvature = sum(
+                    least,
+                    product.par_chunks_mut(CHUNK).enumerate().map(|(chunk, part)| {
+                        multiply(&matrix, &direction, chunk * CHUNK, part);
+                        inner_product(
+                            part,
+                            &direction[inside.start + chunk * CHUNK..][..part.len()],
+                        )
+                    }),
+                );
+                step = if curvature > 0.0 { (size / curvature) as f32 } else { 0.0 };
+                previous = size;
             }
-            if size.is_nan() || size <= enough {
-                break;
+            for ((x, change), direction) in x.iter_mut().zip(change).zip(&direction[inside]) {
+                *x += change + step * direction;
             }
-            let carry = (size / previous) as f32;
-            let pairs =
-                direction[inside.clone()].par_chunks_mut(CHUNK).zip(change.par_chunks_mut(CHUNK));
-            pairs.with_min_len(least).enumerate().for_each(|(chunk, (direction, change))| {
-                let (residual, scaling) = (&residual[chunk * CHUNK..], &scaling[chunk * CHUNK..]);
-                advance(direction, change, step, carry, residual, scaling);
-            });
-            let curvature = sum(
-                least,
-                product.par_chunks_mut(CHUNK).enumerate().map(|(chunk, part)| {
-                    multiply(&matrix, &direction, chunk * CHUNK, part);
-                    inner_product(part, &direction[inside.start + chunk * CHUNK..][..part.len()])
-                }),
-            );
-            step = if curvature > 0.0 { (size / curvature) as f32 } else { 0.0 };
-            previous = size;
-        }
-        for ((x, change), direction) in x.iter_mut().zip(change).zip(&direction[inside]) {
-            *x += change + step * direction;
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }
 

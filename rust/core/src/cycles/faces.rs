@@ -1,5 +1,5 @@
-//! The dual of a mesh: one node per face. The residue of a face is the sum of the best differences
-//! round it, and a unit of flow across an edge adds a cycle to that edge's difference.
+//! The faces of a mesh, as the nodes of a flow. The residue of a face is the sum of the best
+//! differences round it, and a unit of flow across an edge adds a cycle to that edge's difference.
 //!
 //! The squares of the grid come first, in a raster with a border all round, and find their
 //! neighbours by arithmetic. Triangles, and the squares beside them, carry explicit links.
@@ -68,7 +68,7 @@ impl Adjacency {
     }
 }
 
-pub(super) struct Dual {
+pub(super) struct Faces {
     pub faces: Pages<Face>,
     pub adjacency: Adjacency,
     pub squares: usize,
@@ -88,7 +88,7 @@ impl Face {
     }
 }
 
-impl Dual {
+impl Faces {
     pub fn new(mesh: &Mesh, costs: &MeshCosts) -> Self {
         let [rows, cols] = mesh.shape;
         let stride = cols + 1;
@@ -112,9 +112,9 @@ impl Dual {
             }
         });
         let adjacency = Adjacency { stride: stride as u32, links: reserved(mesh.triangles.len()) };
-        let mut dual = Self { faces, adjacency, squares };
-        dual.add_triangles(mesh, costs);
-        dual
+        let mut all = Self { faces, adjacency, squares };
+        all.add_triangles(mesh, costs);
+        all
     }
 
     fn add_triangles(&mut self, mesh: &Mesh, costs: &MeshCosts) {

@@ -1,16 +1,19 @@
-//! The energy of Zhou and others (J. Appl. Remote Sens. 12(1), 2018) on the edges of a graph:
-//! `sum_pq (w_p + w_q) / 2 * |d_pq - wrap(d_pq)|^p`, with `d` the unwrapped difference in cycles.
+//! The Delaunay-edge energies of Zhou and others (J. Appl. Remote Sens. 12(1), 2018), their (2) and
+//! (3): `sum_pq (w_p + w_q) / 2 * |d_pq - wrap(d_pq)|^p`.
+//!
+//! Here `d` is the unwrapped difference in cycles, and `w` the coherence.
+//! The paper sums over the edges of [`Mesh::scattered`]. Any other mesh or list of edges will do.
 
 use std::f32::consts::TAU;
 
 use rayon::prelude::*;
 
 use super::cost::{EdgeCost, Growth};
-use super::cut::minimize_by_cuts;
+use super::elementary::minimize_by_cuts;
 use super::mesh::{Mesh, MeshCosts};
 use super::solver::Solver;
 use crate::error::{Result, Stop, check_length};
-use crate::memory::par_collected;
+use crate::memory::{guarded, par_collected};
 use crate::neighbours::Neighbours;
 
 /// The integer cost of an edge of weight one. Weights are resolved to its inverse.
@@ -30,19 +33,23 @@ pub struct Phases<'a> {
 impl Phases<'_> {
     /// The cycles to add to each phase, on a planar graph.
     pub fn unwrap_mesh(&self, mesh: &Mesh, solver: Solver, stop: &Stop) -> Result<Vec<i32>> {
-        self.check(mesh.nodes())?;
-        let cost = |edge| mesh.ends(edge).map_or(EdgeCost::default(), |ends| self.cost(ends));
-        let mut costs = par_collected((0..mesh.slots()).into_par_iter().map(cost));
-        let (grid, bridges) = costs.split_at_mut(mesh.grid_edges());
-        mesh.minimize(MeshCosts { grid, bridges }, &self.growth, solver, stop)
+        guarded(|| {
+            self.check(mesh.nodes())?;
+            let cost = |edge| mesh.ends(edge).map_or(EdgeCost::default(), |ends| self.cost(ends));
+            let mut costs = par_collected((0..mesh.slots()).into_par_iter().map(cost));
+            let (grid, bridges) = costs.split_at_mut(mesh.grid_edges());
+            mesh.minimize(MeshCosts { grid, bridges }, &self.growth, solver, stop)
+        })
     }
 
     /// The cycles to add to each phase, on any graph.
     pub fn unwrap_edges(&self, edges: &[[u32; 2]], stop: &Stop) -> Result<Vec<i32>> {
-        self.check(self.phases.len())?;
-        Neighbours::List(edges).check(self.phases.len())?;
-        let costs = par_collected(edges.par_iter().map(|&ends| self.cost(ends)));
-        minimize_by_cuts(self.phases.len(), edges, &costs, &self.growth, stop)
+        guarded(|| {
+            self.check(self.phases.len())?;
+            Neighbours::List(edges).check(self.phases.len())?;
+            let costs = par_collected(edges.par_iter().map(|&ends| self.cost(ends)));
+            minimize_by_cuts(self.phases.len(), edges, &costs, &self.growth, stop)
+        })
     }
 
     fn check(&self, nodes: usize) -> Result<()> {
