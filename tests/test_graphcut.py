@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
+import fringecut
 from fringecut import graphcut, simulate
 
 
@@ -70,6 +71,101 @@ def test_exact_equals_brute_force(prior, seed):
     assert found.energy == pytest.approx(least, abs=3e-2)
 
 
+def potts(d):
+    return 1.0 * (d != 0)
+
+
+def capped_square(d):
+    return np.minimum(d**2, 4.5)
+
+
+METRICS = [
+    potts,
+    lambda d: np.minimum(np.abs(d), 2),
+    lambda d: 5 + np.abs(d) ** 0.5,
+    lambda d: np.minimum(np.where(d > 0, 0.1 * d, -0.7 * d), 1.3),
+]
+
+
+@pytest.mark.parametrize(
+    ("solver", "prior"),
+    [
+        *((solver, prior) for solver in ("expansion", "auto") for prior in METRICS),
+        *(("icm", prior) for prior in (None, potts, capped_square, np.cos)),
+        *(("lmpm", prior) for prior in (None, np.square)),
+    ],
+)
+def test_a_solver_ends_where_brute_force_finds_no_better_move_of_its_kind(solver, prior):
+    rng, every = np.random.default_rng(0), np.indices((4,) * 6).reshape(6, -1).T
+    edges = np.array([(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5), (5, 0)])
+    for _ in range(20):
+        costs, weights, start = rng.normal(size=(4, 6)), rng.random(8), rng.integers(4, size=6)
+        found = graphcut.minimize(
+            costs, weights, edges=edges, prior=prior, solver=solver, packet_size=2, start=start
+        )
+        energies = plain_energy(costs, weights, edges, every, prior or abs)
+        turn = {"icm": np.arange(6), "lmpm": every // 2}.get(solver, every)
+        moves = np.any([((every == found.labels) | (turn == n)).all(axis=1) for n in range(6)], 0)
+        assert found.energy == pytest.approx(energies[moves].min(), abs=1e-3)
+
+
+def test_a_truncated_prior_keeps_the_buildings_that_total_variation_erodes():
+    truth, kz = simulate.town((66, 132), block=22, tallest=14), np.array([5, 6.33, 7.66, 9]) / 9
+    igrams, _ = simulate.interferogram(kz[:, None, None] * truth, 0.6, 1)
+    heights = np.linspace(-1, 15, 32)
+    costs = fringecut.label_costs(igrams, 0.6, kz, heights)
+    plain, truncated = (
+        np.mean(np.abs(heights[graphcut.minimize(costs, 0.5, **options).labels] - truth) > np.pi)
+        for options in ({}, {"prior": lambda d: np.minimum(abs(d), 5), "solver": "expansion"})
+    )
+    assert truncated < 0.25 * plain
+
+
+@pytest.mark.parametrize("power", [1, 1.5, 2])
+@pytest.mark.parametrize("on_grid", [False, True])
+def test_cycles_equal_brute_force(power, on_grid):
+    rng, every = np.random.default_rng(0), np.indices((1, *[9] * 5)).reshape(6, -1).T
+    every[:, 1:] -= 4
+    p, q, slots = np.array(list(grid_edges((2, 3)))).T
+    for _ in range(10):
+        # Whole centres make a linear cost V-shaped, which on a grid is the flow's case.
+        centres = rng.integers(-1, 2, 12) + (power > 1) * rng.uniform(-0.5, 0.5, 12)
+        up, down = rng.random((2, 12)) * (rng.random(12) > 0.1)
+        offs = np.arange(-8, 9)[:, None] - centres
+        costs = np.where(offs > 0, up, down) * np.abs(offs) ** power
+        if on_grid:
+            found = graphcut.minimize_cycles(costs.reshape(-1, 2, 2, 3))
+        else:
+            found = graphcut.minimize_cycles(costs[:, slots], edges=np.c_[p, q])
+        cycles = found.labels.ravel()
+        assert cycles[0] == 0
+        assert found.energy == pytest.approx(costs[cycles[q] - cycles[p] + 8, slots].sum())
+        least = costs[every[:, q] - every[:, p] + 8, slots].sum(axis=1).min()
+        assert found.energy == pytest.approx(least, abs=1e-3)
+
+
+def test_a_cycle_cost_goes_on_beyond_its_table():
+    # The first two edges insist on a step each, so the third must take a difference of two.
+    costs = np.transpose([[27, 18, 9, 0, 9], [27, 18, 9, 0, 9], [1, 0, 1, 2, 3]])
+    found = graphcut.minimize_cycles(costs, edges=[[0, 1], [1, 2], [0, 2]])
+    assert (found.labels.tolist(), found.energy) == ([0, 1, 2], 3)
+    costs = np.transpose([[*costs[:, 0]]] * 3 + [[2, 1, 0, 1, 3]])
+    found = graphcut.minimize_cycles(costs, edges=[[0, 1], [1, 2], [2, 3], [0, 3]])
+    assert (found.labels.tolist(), found.energy) == ([0, 1, 2, 3], 5)
+
+
+def test_the_papers_edge_costs_give_the_energy_of_its_grid_method():
+    igram, coherence = simulate.interferogram(simulate.terrain((60, 70), relief=30), 0.5, 3)
+    phase, n = np.angle(igram), np.arange(-2, 3).reshape(-1, 1, 1, 1)
+    wraps = np.rint([(phase - np.roll(phase, -1, axis)) / (2 * np.pi) for axis in (0, 1)])
+    weights = np.array([(coherence + np.roll(coherence, -1, axis)) / 2 for axis in (0, 1)])
+    cycles = np.rint((fringecut.unwrap(igram, coherence, 3, method="grid").phase - phase) / 6.283)
+    down = weights[0, :-1] * np.abs(np.diff(cycles, axis=0) - wraps[0, :-1])
+    across = weights[1, :, :-1] * np.abs(np.diff(cycles, axis=1) - wraps[1, :, :-1])
+    found = graphcut.minimize_cycles(weights * np.abs(n - wraps))
+    assert 10 < found.energy == pytest.approx(down.sum() + across.sum(), rel=1e-3)
+
+
 def test_the_solvers_rank_as_they_should():
     costs = np.random.default_rng(0).integers(100, size=(12, 20, 24))
     solvers = ("exact", "auto", "lmpm", "expansion", "icm", "ml")
@@ -93,6 +189,20 @@ def test_the_solvers_rank_as_they_should():
         (lambda: graphcut.minimize([[np.nan, 1]]), "costs.*finite"),
         (lambda: graphcut.minimize(np.ones((4, 3)), -1), "weights"),
         (lambda: graphcut.minimize(np.ones((4, 3)), prior=lambda d: np.abs(d) ** 0.5), "convex"),
+        (lambda: graphcut.minimize(np.ones((4, 3)), prior=potts, solver="lmpm"), "'expansion'"),
+        (
+            lambda: graphcut.minimize(np.ones((4, 3)), prior=capped_square, solver="expansion"),
+            "steps -1 and -1 cost less than one of -2.*'icm'",
+        ),
+        (lambda: graphcut.minimize_cycles(np.ones((4, 1, 3))), "costs.*-n to n"),
+        (lambda: graphcut.minimize_cycles(np.ones((3, 1, 3, 3))), r"costs.*\(3, 2, 3, 3\)"),
+        (lambda: graphcut.minimize_cycles([[0], [1], [0]], edges=[[0, 1]]), "costs.*convex"),
+        (lambda: graphcut.minimize_cycles([[0], [1], [3]], edges=[[0, 1]]), "costs.*an end"),
+        (lambda: graphcut.minimize_cycles([[1], [0], [np.inf]], edges=[[0, 1]]), "costs.*finite"),
+        (
+            lambda: graphcut.minimize_cycles(np.outer([1, 0, 1], [1, 2, 1e9]), edges=[[0, 1]] * 3),
+            "span too much",
+        ),
         (lambda: graphcut.minimize(np.ones((4, 3)), start=[0, 4, 0]), "start.*4"),
     ],
 )

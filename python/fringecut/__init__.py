@@ -4,6 +4,7 @@ import logging as _logging
 
 from fringecut import _core, compat, graphcut, simulate
 from fringecut._call.runtime import Cancelled
+from fringecut._height.costs import label_costs, phase_density
 from fringecut._height.estimators import estimate_height, estimate_height_slc
 from fringecut._height.result import Atmosphere, HeightMap
 from fringecut._models.geometry import height_of_ambiguity, vertical_wavenumber
@@ -29,7 +30,9 @@ __all__ = [
     "find_components",
     "graphcut",
     "height_of_ambiguity",
+    "label_costs",
     "nlsar",
+    "phase_density",
     "simulate",
     "unwrap",
     "unwrap_points",

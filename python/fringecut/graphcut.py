@@ -1,6 +1,6 @@
-"""Minimum cuts, and Markov random fields with a caller's own label costs.
+"""Minimum cuts, and Markov random fields of labels or of whole cycles, under a caller's own costs.
 
-Both functions work on a grid of any dimension, or on an edge list. On a grid, each site is joined
+The functions work on a grid of any dimension, or on an edge list. On a grid, each site is joined
 to the next along every axis, and a value per edge has shape ``(ndim, *grid)``: entry
 ``[axis, *site]`` belongs to the edge that leaves `site` along `axis`. The last entry along that
 axis is unused.
@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,12 +20,13 @@ from fringecut._call import checks, runtime
 from fringecut._call.checks import Array, Sliceable
 from fringecut._call.journal import Notice
 from fringecut._kernels import extension, runner
+from fringecut._kernels.graphs import MAX_BEST
 from fringecut._kernels.records import Capacities
-from fringecut._models.priors import labelling
-from fringecut._models.priors.field import Field
+from fringecut._models.priors import cycle_costs, labelling
+from fringecut._models.priors.field import Field, concave_at, edge_ends, shortcut
 from fringecut._tiling import memory
 
-__all__ = ["Cut", "Labelling", "max_flow", "minimize"]
+__all__ = ["Cut", "Labelling", "max_flow", "minimize", "minimize_cycles"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +58,13 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """The result of `minimize`.
+    """The result of `minimize`, or of `minimize_cycles`.
 
     Attributes
     ----------
     labels
-        The label of each site, counted from 0, in the shape of one label's costs.
+        The label of each site, counted from 0, or its whole cycles, which are signed. It has the
+        shape of the grid.
     energy
         The sum of the costs and of the weighted prior under these labels, in the unit of the costs.
     warnings
@@ -76,7 +78,7 @@ class Labelling:
     ([0, 1], 2.0)
     """
 
-    labels: NDArray[np.uint32]
+    labels: NDArray[Any]
     energy: float
     warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
 
@@ -176,12 +178,15 @@ def minimize(
     edges
         (m, 2) site numbers. By default the sites form a grid.
     prior
-        A convex function of an array of label differences. By default, their absolute value.
+        A function of an array of label differences. By default, their absolute value. "exact" and
+        "lmpm" need it convex. "expansion" also takes a metric, for which ``prior(a + b) + prior(0)
+        <= prior(a) + prior(b)``, such as a truncated absolute value. "icm" takes any.
     solver
         "exact" is Ishikawa's single cut, whose memory grows with the label count. "lmpm" sweeps
         packets of `packet_size` labels, and "expansion" single labels, until none helps. "icm" is
         iterated conditional modes, and "ml" each site's cheapest label. "auto" is message passing
-        finished by cuts, for the default prior on a 2-D grid; elsewhere it is "lmpm".
+        finished by cuts, for the default prior on a 2-D grid; elsewhere it is "lmpm", or
+        "expansion" where the prior is not convex.
     packet_size
         How many labels "lmpm" offers to each site at a time.
     start
@@ -197,8 +202,8 @@ def minimize(
     Raises
     ------
     ValueError, TypeError
-        If an argument has the wrong shape, type or range, if `prior` is not convex, or if a
-        site has no label of finite cost.
+        If an argument has the wrong shape, type or range, if `prior` does not suit the solver, or
+        if a site has no label of finite cost.
     MemoryError
         If the solver's graph does not fit in memory.
     Cancelled
@@ -219,8 +224,10 @@ def minimize(
     count, shape = (source.shape or (0,))[0], tuple(source.shape[1:])
     topology, edge_shape = _topology("each label's costs", shape, edges)
     checks.integer("the number of labels in costs", count, 1, 65536)
+    penalties = _prior_values(prior, count)
     if solver == "auto" and (prior is not None or len(shape) != 2):
-        solver = "lmpm"
+        solver = "lmpm" if concave_at(penalties) is None else "expansion"
+    _check_prior(penalties, solver)
     links = math.prod(edge_shape) / max(1, math.prod(shape))
     size = 44 * count + labelling.bytes_per_site(solver, count, packet_size, links, prior is None)
     way_out = "use solver='lmpm' with a small packet_size, or fewer labels"
@@ -231,11 +238,80 @@ def minimize(
     checks.number("weights", float(strengths.min(initial=0)), 0)
     # Their sums must stay finite.
     checks.number("weights", float(strengths.max(initial=0)), 0, 1e280)
-    field = Field.from_costs(volume, strengths, topology, shape, _prior_values(prior, count))
+    field = Field.from_costs(volume, strengths, topology, penalties)
     labels = None if start is None else _start(start, shape, count)
     with runtime.running(threads, progress):
         labels = field.from_zero().minimized(solver, min(packet_size, count), labels, prior is None)
     return Labelling(labels.reshape(shape), field.energy(labels))
+
+
+def minimize_cycles(
+    costs: ArrayLike,
+    *,
+    edges: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: runtime.Progress | None = None,
+) -> Labelling:
+    """Finds the whole cycles k that minimise ``sum_pq costs_pq(k_q - k_p)``, for convex costs.
+
+    The minimum is exact, and k has no bounds. Integer costs whose steps are up to 60,000 are used
+    as they are, and other steps are rounded to one part in 60,000 of the largest. The solver is
+    the sparse MRF's cut. Where each cost is V-shaped, a 2-D grid goes to the much faster flow.
+
+    Parameters
+    ----------
+    costs
+        (2 n + 1, ndim, *grid), or (2 n + 1, m) with `edges`: what each edge from p to q costs where
+        ``k_q - k_p`` is -n, ..., n. The least must not lie at an end alone. Beyond the ends, a cost
+        goes on at its last slope. A level cost leaves its edge free.
+    edges
+        (m, 2) numbers of the sites p and q, from 0 to the highest that they name. By default the
+        sites form a grid.
+    threads, progress
+        As for `fringecut.unwrap`.
+
+    Returns
+    -------
+    Labelling
+        The cycles of each site as its `labels`, which are 0 at the first site, and their energy.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an argument has the wrong shape, type or range, if a cost is not convex, or if the costs
+        span so much that most would round away.
+    MemoryError
+        If the graph does not fit in memory.
+    Cancelled
+        If `progress` returns False.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fringecut import graphcut
+    >>> phase = np.angle(np.exp(4j * np.arange(5)))  # It is aliased, but its slope is known.
+    >>> steps = np.diff(phase, append=0) + 2 * np.pi * np.arange(-2, 3).reshape(-1, 1, 1)
+    >>> cycles = graphcut.minimize_cycles((steps - 4) ** 2).labels
+    >>> (phase + 2 * np.pi * cycles).round(6).tolist()
+    [0.0, 4.0, 8.0, 12.0, 16.0]
+    """
+    source = checks.sliceable("costs", costs)
+    count, shape = (source.shape or (0,))[0], tuple(source.shape[2:])
+    if count % 2 == 0 or not 3 <= count <= 2 * MAX_BEST:
+        raise ValueError(f"costs must be for the differences -n to n, not of shape {source.shape}")
+    if edges is not None:
+        shape = (int(checks.edge_list(edges, 2**31 - 2).max(initial=0)) + 1,)
+    topology, edge_shape = _topology("each axis's costs", shape, edges)
+    checks.matching("costs", source, (count, *edge_shape))
+    # Measured peaks: of the tables and their parallel edges, and of a site.
+    size = 80 * count * math.prod(edge_shape) + 100 * math.prod(shape)
+    memory.require(size, memory.limit(None), "the graph", "split it")
+    first, second, used = edge_ends(topology)
+    tables = _finite("costs", np.asanyarray(source).reshape(count, -1)[:, used])
+    ends = np.column_stack([first[used], second[used]])
+    with runtime.running(threads, progress):
+        cycles = cycle_costs.minimized(tables, ends, shape, used if edges is None else None)
+    return Labelling(cycles.reshape(shape), cycle_costs.energy(tables, ends, cycles))
 
 
 def _topology(
@@ -293,13 +369,22 @@ def _prior_values(prior: Callable[[Array], ArrayLike] | None, count: int) -> Arr
     differences = np.arange(1 - count, count)
     if prior is None:
         return np.abs(differences).astype(float)
-    values = _finite("prior", checks.matching("prior(d)", prior(differences), differences.shape))
-    bends = np.diff(values, 2)
-    if bends.size and bends.min() < -1e-9 * np.abs(values).max():
+    return _finite("prior", checks.matching("prior(d)", prior(differences), differences.shape))
+
+
+def _check_prior(penalties: Array, solver: str) -> None:
+    if solver in ("icm", "ml") or (bend := concave_at(penalties)) is None:
+        return
+    if solver != "expansion":
         raise ValueError(
-            f"prior must be convex, but it is not at {differences[bends.argmin() + 1]}"
+            f"prior must be convex for solver={solver!r}, but it is not at {bend}: use "
+            "solver='expansion' for a metric, or 'icm' for any prior"
         )
-    return values
+    if steps := shortcut(penalties):
+        raise ValueError(
+            f"prior must be convex or a metric for expansion, but the steps {steps[0]} and "
+            f"{steps[1]} cost less than one of {sum(steps)}: use solver='icm'"
+        )
 
 
 def _start(start: ArrayLike, shape: tuple[int, ...], count: int) -> Array:

@@ -17,7 +17,7 @@ from fringecut._height.inputs import dem_check
 from fringecut._height.inputs.images import ImageReader, network_reader
 from fringecut._height.inputs.options import Options
 from fringecut._height.inputs.scene import Scene
-from fringecut._height.inputs.stack import PairReader, Reader, check_kz
+from fringecut._height.inputs.stack import PairReader, Reader, check_kz, checked_pairs
 from fringecut._height.mrf import search
 from fringecut._height.outputs import Layers
 from fringecut._height.result import HeightMap
@@ -179,30 +179,17 @@ def estimate_height(
         atmosphere_start,
         atmosphere_step,
     )
-    source = checks.sliceable("igrams", igrams, ndim=(2, 3))
-    checks.not_empty("igrams", source)
-    stack = (1, *source.shape)[-3:]
-    shape = stack[1:]
-    gamma = None
-    if coherence is not None:
-        gamma = checks.matching("coherence", coherence, stack, shape, stack[:1], ())
-    masked = None if mask is None else checks.matching("mask", mask, shape, stack)
-    check_masks([masked])
-    checked_kz, typical = check_kz(kz, stack, source, masked)
-    stated = np.asarray(checks.matching("nlooks", nlooks, (), stack[:1]))
-    looks = [checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
+    inputs, reader = checked_pairs(igrams, coherence, kz, nlooks, mask)
+    shape = tuple(inputs.igram.shape[-2:])
     if not isinstance(differential, bool | np.bool_):
         raise TypeError(f"differential must be True or False, not {differential!r}")
-    network = Network.parse(pairs, times, stack[0])
-    reader = PairReader(typical, np.array(looks), network, bool(differential))
+    network = Network.parse(pairs, times, len(reader.channel_kz))
+    reader = replace(reader, network=network, differential=bool(differential))
     with driving(memory_limit, client, threads, progress) as driver:
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
             raise ValueError("differential=True needs the DEM that was removed, as reference")
-        scene = Scene(
-            reader, Inputs(source, gamma, mask=masked, kz=checked_kz), shape, dem, points, options
-        )
-        return _estimate(driver, scene, igrams, out)
+        return _estimate(driver, Scene(reader, inputs, shape, dem, points, options), igrams, out)
 
 
 @journal.with_warnings
@@ -365,5 +352,7 @@ def _estimate(driver: Driver, scene: Scene, data: object, out: object) -> Height
     inputs = [*scene.inputs.arrays, scene.dem and scene.dem.source]
     layers = Layers(driver, scene.shape, moving, planes * options.model.screens, out, inputs)
     with runtime.stage(0, 0, "the inputs"):
-        scene = dem_check.checked(scene.with_noise_noted())
+        if isinstance(scene.reader, PairReader):
+            scene = replace(scene, reader=scene.reader.with_noise_noted(scene.inputs))
+        scene = dem_check.checked(scene)
     return replace(solve(scene, layers), _axes=Axes.from_image(data))

@@ -139,6 +139,10 @@ class Channel:
     def typical_kz(self) -> float:
         return float(np.median(self.kz.ravel()[:: sample_step(self.kz.shape, _KZ_SAMPLE)]))
 
+    def costs_over(self, width: float) -> Floats:
+        """The table for labels of this width in height."""
+        return self.tables.coarsened(abs(self.typical_kz()) * width) if width else self.tables.cost
+
     def term(self, table: Floats, weight: Floats | None = None) -> TableTerm:
         weight = self.weight if weight is None else weight
         return TableTerm(self.phase, self.kz, weight, self.coherence_bins, table)
@@ -234,8 +238,9 @@ class Likelihood:
         """The Fisher information on each pixel's height."""
         return np.asarray(np.maximum(sum(c.information() * c.kz**2 for c in self.channels), 0))
 
-    def cost(self, height: Floats) -> Floats:
-        return self._sum([c.term(c.tables.cost) for c in self.channels], height, 0)
+    def cost(self, height: Floats, width: float = 0.0) -> Floats:
+        """Of these heights, or of labels around them that are so wide."""
+        return self._sum([c.term(c.costs_over(width)) for c in self.channels], height, 0)
 
     def log_ratio(self, height: Floats) -> Floats:
         """How far the cost lies below that of random phases."""
@@ -279,10 +284,7 @@ class Likelihood:
     def sampled(self, labels: Doubles, scale: float) -> SampledCosts:
         """The costs of evenly spaced labels times `scale`, as the label solvers take them."""
         step = float(labels[1] - labels[0])
-        terms = [
-            c.term(np.float32(scale) * c.tables.coarsened(abs(c.typical_kz()) * step))
-            for c in self.channels
-        ]
+        terms = [c.term(np.float32(scale) * c.costs_over(step)) for c in self.channels]
         return SampledCosts(terms, float(labels[0]), step, len(labels))
 
     def cropped(self, index: Index) -> Likelihood:

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fringecut._call.checks import Doubles, Sliceable
 from fringecut._height.inputs.options import Options
-from fringecut._height.inputs.stack import Interferograms, PairReader, Reader
+from fringecut._height.inputs.stack import Interferograms, Reader
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Dem, Terrain
 from fringecut._models.inputs import Inputs
-from fringecut._models.noise import fills
 from fringecut._tiling.pieces import Piece
-from fringecut._tiling.tiles import Box, sample_boxes
-
-# In pixels: each of these holds enough for a measure of the noise.
-_PATCH = (32, 32)
+from fringecut._tiling.tiles import Box
 
 
 @dataclass(frozen=True)
@@ -57,11 +53,3 @@ class Scene:
 
     def tile(self, box: Box) -> SceneTile:
         return SceneTile(self.reader, self.inputs.piece(box), self.dem, box)
-
-    def with_noise_noted(self) -> Scene:
-        """Only noise tells a fill from level ground, and a tile may lie wholly in either."""
-        patches = (self.tile(box).interferograms() for box in sample_boxes(self.shape, _PATCH))
-        pairs = (pair for each in patches for pair in zip(each.delivered, each.valid, strict=True))
-        if isinstance(self.reader, PairReader) and any(fills.has_noise(*pair) for pair in pairs):
-            return replace(self, reader=replace(self.reader, drawn=False))
-        return self

@@ -11,7 +11,7 @@ from fringecut._call import checks
 from fringecut._call.checks import Array, Doubles, Flags, Floats, Sliceable
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Terrain
-from fringecut._models.inputs import Inputs
+from fringecut._models.inputs import Inputs, check_masks
 from fringecut._models.likelihood import Likelihood, interferogram_channel, precision_channel
 from fringecut._models.network.pairs import Network
 from fringecut._models.noise import fills, front_end
@@ -22,6 +22,8 @@ from fringecut._tiling.tiles import sample_boxes
 
 # In 1 / rad^2. Fitted to water: how far such a precision may exceed the scene's median.
 _OVER_MEDIAN = 0.5
+# In pixels: each of these holds enough for a measure of the noise, or of `kz`.
+_PATCH = (32, 32)
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ def check_kz(
         source = np.broadcast_to(values[:, None] if len(given) == 2 else values, shape)
     checks.matching("kz", source, shape[:1], shape)
     samples, used = [], []
-    for box in sample_boxes(shape[1:], (32, 32), 8):
+    for box in sample_boxes(shape[1:], _PATCH, 8):
         patch, (measured, valid) = (
             checks.unfilled("kz", cut(source, box)),
             checks.load(cut(data, box)),
@@ -196,6 +198,13 @@ class PairReader:
             kept=kept,
         )
 
+    def with_noise_noted(self, inputs: Inputs[Sliceable]) -> PairReader:
+        """Only noise tells a fill from level ground, and a tile may lie wholly in either."""
+        boxes = sample_boxes(inputs.igram.shape[-2:], _PATCH)
+        patches = (self.read(inputs.piece(box).read(), None) for box in boxes)
+        pairs = (pair for each in patches for pair in zip(each.delivered, each.valid, strict=True))
+        return replace(self, drawn=not any(fills.has_noise(*pair) for pair in pairs))
+
     def read(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> Interferograms:
         if self.kept is not None:
             tile = _channels(tile, self.kept)
@@ -238,6 +247,25 @@ class PairReader:
         pairs = self.read(tile, terrain)
         likelihood = pairs.likelihood()
         return TileModel(likelihood, likelihood, pairs.terrain, self.network)
+
+
+def checked_pairs(
+    igrams: object, coherence: object, kz: object, nlooks: object, mask: object
+) -> tuple[Inputs[Sliceable], PairReader]:
+    """The arguments of `estimate_height`, and a reader that takes the pairs as independent."""
+    source = checks.sliceable("igrams", igrams, ndim=(2, 3))
+    checks.not_empty("igrams", source)
+    stack = (1, *source.shape)[-3:]
+    shape, gamma = stack[1:], None
+    if coherence is not None:
+        gamma = checks.matching("coherence", coherence, stack, shape, stack[:1], ())
+    masked = None if mask is None else checks.matching("mask", mask, shape, stack)
+    check_masks([masked])
+    checked_kz, typical = check_kz(kz, stack, source, masked)
+    stated = np.asarray(checks.matching("nlooks", nlooks, (), stack[:1]))
+    looks = [checks.number("nlooks", n, 1, 1e6) for n in np.broadcast_to(stated, stack[:1])]
+    reader = PairReader(typical, np.array(looks), Network.parse(None, None, stack[0]))
+    return Inputs(source, gamma, mask=masked, kz=checked_kz), reader
 
 
 def _channels(tile: Inputs[Sliceable], kept: Array) -> Inputs[Sliceable]:

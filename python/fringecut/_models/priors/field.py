@@ -31,6 +31,8 @@ _FEWEST_WEIGHT_STEPS = 32
 # Message passing converges slowly where the edges outweigh the costs. One label throughout is then
 # within this factor of its energy.
 _NEARLY_LEVEL = 1.5
+# A prior is convex, or a metric, if it misses by no more than this share of its largest value.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -54,17 +56,9 @@ class Field:
         costs: Doubles,
         weights: Doubles,
         topology: Array | tuple[int, ...],
-        shape: tuple[int, ...],
         prior: Doubles,
     ) -> Field:
-        if isinstance(topology, tuple):
-            sites = np.arange(costs.shape[1], dtype=np.uint32).reshape(shape)
-            first = np.tile(sites.ravel(), len(shape))
-            second = np.ravel([np.roll(sites, -1, axis) for axis in range(len(shape))])
-            used = second > first
-        else:
-            first, second = topology.T
-            used = np.ones(len(first), bool)
+        first, second, used = edge_ends(topology)
         return cls(costs, weights.ravel() * used, prior, topology, first, second)
 
     def from_zero(self) -> Field:
@@ -186,6 +180,36 @@ class Field:
         ).labels
 
 
+def edge_ends(topology: Array | tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The two sites of each value that belongs to an edge, and whether that edge exists."""
+    if not isinstance(topology, tuple):
+        return topology[:, 0], topology[:, 1], np.ones(len(topology), bool)
+    sites = np.arange(np.prod(topology), dtype=np.uint32).reshape(topology)
+    first = np.tile(sites.ravel(), sites.ndim)
+    second = np.ravel([np.roll(sites, -1, axis) for axis in range(sites.ndim)])
+    return first, second, second > first
+
+
+def concave_at(prior: Doubles) -> int | None:
+    """The difference at which the prior bends down most, unless it is convex."""
+    bends = np.diff(prior, 2)
+    if bends.min(initial=0) >= -_ROUNDING * np.abs(prior).max():
+        return None
+    return int(bends.argmin()) + 1 - len(prior) // 2
+
+
+def shortcut(prior: Doubles) -> tuple[int, int] | None:
+    """Two steps that cost less than their sum does, unless the prior is a metric."""
+    most, slack = len(prior) // 2, _ROUNDING * np.abs(prior).max()
+    for step in range(-most, most + 1):
+        # The other step runs over all differences that keep the sum in the table.
+        first, end = max(0, -step), len(prior) - max(0, step)
+        rises = prior[first + step : end + step] - prior[first:end]
+        if rises.max() > prior[most + step] - prior[most] + slack:
+            return step, first + int(rises.argmax()) - most
+    return None
+
+
 def _rounded_up(value: float) -> float:
     """To a power of two, so that whole numbers stay whole."""
     return float(2 ** np.ceil(np.log2(value)))
@@ -212,7 +236,9 @@ def _prior_scale(prior: Doubles) -> float:
 
 
 def _table(prior: Doubles) -> Array:
-    """Rounding the slopes, not the values, keeps the table convex."""
+    """Rounding the slopes, not the values, keeps a convex table convex."""
+    if concave_at(prior) is not None:
+        return np.asarray(np.rint(prior), np.int32)
     table = np.r_[0, np.cumsum(np.maximum.accumulate(np.rint(np.diff(prior))))]
     return np.asarray(table - table.min(), np.int32)
 
