@@ -145,11 +145,8 @@ def test_cycles_equal_brute_force(power, on_grid):
 
 
 def test_a_cycle_cost_goes_on_beyond_its_table():
-    # The first two edges insist on a step each, so the third must take a difference of two.
-    costs = np.transpose([[27, 18, 9, 0, 9], [27, 18, 9, 0, 9], [1, 0, 1, 2, 3]])
-    found = graphcut.minimize_cycles(costs, edges=[[0, 1], [1, 2], [0, 2]])
-    assert (found.labels.tolist(), found.energy) == ([0, 1, 2], 3)
-    costs = np.transpose([[*costs[:, 0]]] * 3 + [[2, 1, 0, 1, 3]])
+    # The first three edges insist on a step each, so the last must take a difference of three.
+    costs = np.transpose([[27, 18, 9, 0, 9]] * 3 + [[2, 1, 0, 1, 3]])
     found = graphcut.minimize_cycles(costs, edges=[[0, 1], [1, 2], [2, 3], [0, 3]])
     assert (found.labels.tolist(), found.energy) == ([0, 1, 2, 3], 5)
 

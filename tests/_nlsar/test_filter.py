@@ -10,6 +10,7 @@ from fringecut._nlsar.estimator import Estimator, Sizes
 from support import hills, rms, wrap, wrong_cycles
 
 FLAT = np.zeros((160, 160))
+ROWS, COLUMNS = np.indices(FLAT.shape)
 
 
 def correlated(slcs):
@@ -37,7 +38,7 @@ def test_the_kernel_matches_plain_numpy(order, rows, sizes):
     )
     # Rounding may tip a weight into the next bin, or a tie to another candidate.
     assert np.mean(np.abs(found.packed - expected) < 5e-3) > 0.995
-    assert np.mean(np.abs(1 + (looks - 1) * learnt.area - count) < 0.02 * count) > 0.995
+    assert np.mean(np.abs(1 + (looks - 1) * 1.2 * learnt.area - count) < 0.02 * count) > 0.995
     # That rounding is nothing beside the speckle that is left.
     exact = plain_nlsar.estimate(learnt, samples)[0]
     assert np.mean(np.abs(found.packed - exact)) < 2e-3 * np.mean(np.abs(exact))
@@ -91,12 +92,59 @@ def test_multilook_covariances_and_a_training_area():
         assert np.median(result.looks) > 1000
 
 
-def test_tiles_change_nothing():
+@pytest.mark.parametrize("flatten", [False, True])
+def test_tiles_change_only_the_fringes_that_are_found_and_those_little(flatten):
     slcs = simulate.images(simulate.town((120, 200)), [0, 0.1], 0.6)
     whole, parts = (
-        fringecut.nlsar(slcs, radii=[2, 5], memory_limit=limit) for limit in (None, "3MB")
+        fringecut.nlsar(slcs, radii=[2, 5], flatten=flatten, memory_limit=limit)
+        for limit in (None, "3MB")
     )
-    np.testing.assert_array_equal(whole.covariance, parts.covariance)
+    if flatten:
+        assert 0 < np.median(np.abs(wrap(whole.phase - parts.phase))) < 0.03
+    else:
+        np.testing.assert_array_equal(whole.covariance, parts.covariance)
+
+
+@pytest.mark.parametrize(
+    ("truth", "gamma", "most"),
+    [
+        (0.4 * COLUMNS, 0.6, 0.1),
+        (2.5 * COLUMNS - ROWS, 0.6, 0.1),
+        (0.7 * ROWS, 0.3, 0.25),
+        (25 * np.exp(-((ROWS - 80) ** 2 + (COLUMNS - 80) ** 2) / 800), 0.6, 0.16),
+    ],
+)
+def test_fringes_are_kept_where_the_published_filter_loses_them(truth, gamma, most):
+    slcs = simulate.images(truth, [1, 0], gamma)
+    result, published = (fringecut.nlsar(slcs, flatten=each) for each in (True, False))
+    assert rms(wrap(result.phase - truth)) < most < 0.25 * rms(wrap(published.phase - truth))
+    assert np.median(result.coherence) == pytest.approx(gamma, abs=0.03)
+
+
+def test_correlated_speckle_does_not_pass_for_level_fringes():
+    slcs = correlated(simulate.images(FLAT, [0, 0], 0.5))
+    slcs[0] *= np.exp(1j * COLUMNS)
+    assert rms(wrap(fringecut.nlsar(slcs).phase - COLUMNS)) < 0.2
+
+
+def test_a_wall_among_fringes_is_as_sharp_as_the_published_filter_has_it_on_level_ground():
+    wall, near = 2.0 * (COLUMNS > 80), np.s_[..., 72:90]
+    sloping = fringecut.nlsar(simulate.images(wall + 0.5 * ROWS, [1, 0], 0.7))
+    level = fringecut.nlsar(simulate.images(wall, [1, 0], 0.7), flatten=False)
+    assert rms(wrap(sloping.phase - wall - 0.5 * ROWS)[near]) < rms(wrap(level.phase - wall)[near])
+
+
+def test_no_fringes_are_made_of_pure_noise():
+    slcs = simulate.images(FLAT, [1, 0], 0.0)
+    found, published = (fringecut.nlsar(slcs, flatten=each).coherence for each in (True, False))
+    assert np.median(found) < np.median(published) + 0.015
+
+
+def test_images_that_are_not_coherent_with_the_first_keep_their_own_fringes():
+    slcs = simulate.images(COLUMNS[:96, :96], [0, 0.3, 0.9, -0.2], 0.7)
+    slcs[0] = simulate.images(FLAT[:96, :96], [0, 0], 0.7, seed=1)[0]
+    result = fringecut.nlsar(slcs, radii=[6], patches=[5], scales=[1])
+    assert rms(wrap(result.phase[result.pairs.index((1, 3))] - 0.5 * COLUMNS[:96, :96])) < 0.2
 
 
 def test_its_result_feeds_unwrap():

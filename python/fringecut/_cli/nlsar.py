@@ -64,6 +64,11 @@ def _sizes(name: str, default: Sequence[int], help: str) -> options.Decorator:
 @_sizes("--radii", estimator.RADII, "Of the search.")
 @_sizes("--patches", estimator.PATCHES, "Odd sides.")
 @_sizes("--scales", estimator.SCALES, "Of the pre-filter.")
+@click.option(
+    "--flatten/--no-flatten",
+    default=True,
+    help="Take local fringes out, and put them back after. The filter as published does not.",
+)
 @options.SHARED
 @options.SCALING
 def nlsar(**flags: Flag) -> int:

@@ -181,10 +181,10 @@ def estimate_height(
     )
     inputs, reader = checked_pairs(igrams, coherence, kz, nlooks, mask)
     shape = tuple(inputs.igram.shape[-2:])
-    if not isinstance(differential, bool | np.bool_):
-        raise TypeError(f"differential must be True or False, not {differential!r}")
     network = Network.parse(pairs, times, len(reader.channel_kz))
-    reader = replace(reader, network=network, differential=bool(differential))
+    reader = replace(
+        reader, network=network, differential=checks.flag("differential", differential)
+    )
     with driving(memory_limit, client, threads, progress) as driver:
         dem, points = references.parse(reference, shape, options.needs_dem or bool(differential))
         if differential and dem is None:
@@ -312,7 +312,8 @@ def estimate_height_slc(
         reader: Reader = network_reader(typical, years)
         if non_local:
             driver.holding(fixed_bytes(len(typical), shape), f"NL-SAR on {len(typical)} images")
-            reader = ImageReader(typical, method, Estimator.learn(source, masked))
+            learnt = Estimator.learn(source, masked, flatten=method == "auto")
+            reader = ImageReader(typical, method, learnt)
             driver = replace(driver, held=memory.counted(each))
         scene = Scene(
             reader, Inputs(source, mask=masked, kz=checked_kz), shape, dem, points, options

@@ -11,7 +11,7 @@ import numpy as np
 from fringecut._call import checks, journal
 from fringecut._call.checks import Floats, Sliceable
 from fringecut._kernels import extension, runner
-from fringecut._nlsar import kernel
+from fringecut._nlsar import fringes, kernel
 from fringecut._nlsar.samples import Samples, typical_power
 from fringecut._tiling import memory, tiles
 from fringecut._tiling.pieces import cut
@@ -36,7 +36,7 @@ class Sizes(NamedTuple):
 
 
 def bytes_per_pixel(order: int, scales: int = len(SCALES)) -> int:
-    return 4 * order**2 * (scales + 7) + 100
+    return 4 * order**2 * (scales + 8) + 8 * order + 100
 
 
 def fixed_bytes(order: int, shape: Sequence[int], training: Box | None = None) -> float:
@@ -56,7 +56,10 @@ def bytes_per_thread(order: int) -> int:
 
 @dataclass(frozen=True)
 class Estimator:
-    """`power` is the scene's typical one, and `area` the pixels to an independent sample."""
+    """`power` is the scene's typical one, and `area` the pixels to an independent sample.
+
+    As published, it does not `flatten` the fringes.
+    """
 
     nlooks: float
     radii: tuple[int, ...]
@@ -64,6 +67,7 @@ class Estimator:
     kernels: list[kernel.Kernel]
     power: float
     area: float
+    flatten: bool
 
     @classmethod
     @journal.step("the weights of NL-SAR")
@@ -74,6 +78,7 @@ class Estimator:
         nlooks: float = 1.0,
         sizes: Sizes | None = None,
         training: Box | None = None,
+        flatten: bool = False,
     ) -> Estimator:
         sizes = sizes or Sizes()
         boxes = _boxes(source.shape[-2:], training)
@@ -87,17 +92,19 @@ class Estimator:
         if training and seen[0].valid.mean() < 0.9:
             raise ValueError(f"training must be at least 90% valid, not {seen[0].valid.mean():.0%}")
         correlation = kernel.neighbour_correlation(seen)
-        order = len(seen[0].packed)
+        order, area = len(seen[0].packed), kernel.correlation_area(correlation)
+        if flatten:
+            # The weights depend on the coherence, which fringes would lower.
+            seen = [patch.turned(fringes.found(patch, area).conj()) for patch in seen]
         kernels = kernel.learn(
             order, nlooks, correlation, sizes.scales, sizes.patches, seen, training is not None
         )
-        area = _SELF_SELECTION * kernel.correlation_area(correlation)
         journal.learnt(f"an independent sample to {area:.2f} pixels")
-        return cls(nlooks, sizes.radii, sizes.patches, kernels, power, area)
+        return cls(nlooks, sizes.radii, sizes.patches, kernels, power, area, flatten)
 
     @property
     def reach(self) -> int:
-        """How far away a pixel can affect an estimate."""
+        """How far away a pixel can affect an estimate, except through the fringes."""
         smoothing = max(kernel.LEVEL_WINDOW // 2, self.kernels[-1].scale - 1)
         return self.radii[-1] + self.patches[-1] // 2 + smoothing
 
@@ -106,13 +113,20 @@ class Estimator:
 
     def estimate(self, samples: Samples) -> tuple[Samples, Floats]:
         """The covariance, in the units of `samples`, and its equivalent number of looks."""
+        if not self.flatten:
+            return self._means(samples)
+        phasors = fringes.found(samples, self.area)
+        estimate, looks = self._means(samples.turned(phasors.conj()))
+        return estimate.turned(phasors), looks
+
+    def _means(self, samples: Samples) -> tuple[Samples, Floats]:
         level = kernel.coherence_level(samples)
         compared = [each.compared(samples, level, self.nlooks) for each in self.kernels]
         planes = extension.nonlocal_means(
             runner(), samples.packed, self.nlooks, compared, self.patches, self.radii
         )
         planes = planes.reshape(-1, *samples.valid.shape)
-        looks = self.nlooks * (1 + (planes[-1] - 1) / self.area)
+        looks = self.nlooks * (1 + (planes[-1] - 1) / (_SELF_SELECTION * self.area))
         return Samples(planes[:-1].reshape(samples.packed.shape), samples.valid), looks
 
 

@@ -189,6 +189,7 @@ def nlsar(
     radii: Sequence[int] = estimator.RADII,
     patches: Sequence[int] = estimator.PATCHES,
     scales: Sequence[int] = estimator.SCALES,
+    flatten: bool = True,
     out: tuple[Writable, Writable] | None = None,
     memory_limit: float | str | None = None,
     client: Client | None = None,
@@ -197,7 +198,7 @@ def nlsar(
 ) -> Covariance:
     """Estimates the covariance of co-registered images by NL-SAR, keeping their resolution.
 
-    Fringes are averaged like anything else, so remove the flat earth and known topography first.
+    Local fringes are taken out first and put back after, so the images may hold the flat earth.
 
     Parameters
     ----------
@@ -214,6 +215,9 @@ def nlsar(
     radii, patches, scales
         The search radii (1 to 24), odd patch sides (1 to 25) and pre-filter scales (1 to 8), in
         pixels, among which each pixel chooses. The defaults are those of Deledalle and others.
+    flatten
+        False gives the filter as published, which averages fringes away. It is a little smoother
+        where the phase is level, as between polarisations.
     out
         Arrays to fill with the covariance and the looks.
     memory_limit, client, threads, progress
@@ -251,12 +255,12 @@ def nlsar(
         raise ValueError(f"nlooks must be 1 for single-look images, not {nlooks}")
     masked = None if mask is None else checks.matching("mask", mask, shape)
     check_masks([masked])
-    sizes = _sizes(radii, patches, scales)
+    sizes, flatten = _sizes(radii, patches, scales), checks.flag("flatten", flatten)
     area = None if training is None else _area(training, shape, sizes.patches[-1])
     each = estimator.bytes_per_thread(order)
     with driving(memory_limit, client, threads, progress, each) as driver:
         driver.holding(estimator.fixed_bytes(order, shape, area), f"NL-SAR on {order} images")
-        learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area)
+        learnt = estimator.Estimator.learn(source, masked, float(nlooks), sizes, area, flatten)
         if not 1e-30 < learnt.power < 1e30:
             raise ValueError(
                 f"slcs must have a power that float32 holds, not about {learnt.power:.0e}: "

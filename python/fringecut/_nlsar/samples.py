@@ -68,6 +68,14 @@ class Samples:
             np.multiply(_correlated(self.packed[entry], taps), scale, out=means[entry])
         return Samples(means, self.valid)
 
+    def turned(self, phasors: Array) -> Samples:
+        """The covariances after each image was multiplied by its phasor."""
+        packed = self.packed.copy()
+        for a, b in pairs(len(packed)):
+            entry = self.entry(a, b) * phasors[a] * phasors[b].conj()
+            packed[a, b], packed[b, a] = entry.real, entry.imag
+        return Samples(packed, self.valid)
+
     def entry(self, a: int, b: int) -> Array:
         """``C[a, b]`` for a < b."""
         return np.asarray(self.packed[a, b] + np.complex64(1j) * self.packed[b, a])

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._call.checks import Array, Doubles, Floats, Sliceable
-from fringecut._height.inputs.flattening import flattened
 from fringecut._height.inputs.stack import PairReader, kz_where_valid, read_kz
 from fringecut._height.mrf.tile_model import TileModel
 from fringecut._height.reference import Terrain
@@ -140,16 +139,12 @@ class ImageReader:
         smoother = None
         if self.method == "ml":
             terms = trace_likelihood(samples, samples.filtered(_BOXCAR), kz)
-        elif self.method == "auto":
-            estimate, looks = flattened(self.learnt, samples)
-            # The non-local likelihood finds the ambiguity. A pixel's own data place it best.
-            terms, smoother = (
-                trace_likelihood(samples, estimate, kz),
-                trace_likelihood(estimate, estimate, kz, np.sqrt(looks)),
-            )
         else:
             estimate, looks = self.learnt.estimate(samples)
             terms = trace_likelihood(estimate, estimate, kz, np.sqrt(looks))
+            if self.method == "auto":
+                # The non-local likelihood finds the ambiguity. A pixel's own data place it best.
+                terms, smoother = trace_likelihood(samples, estimate, kz), terms
         # Pair (a, b) is delayed by pair (0, b) less pair (0, a).
         identity = np.eye(len(kz))[:, 1:]
         signs = np.array([identity[b] - identity[a] for a, b in pairs(len(kz))])
