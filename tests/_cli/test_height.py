@@ -12,9 +12,10 @@ from rasterio import Affine
 from scipy.optimize import brentq
 
 import fringecut
+from fringecut import simulate
 from fringecut._cli import pictures
 from fringecut._files.arrays import gdal
-from support import DATA, needs_data, wrap
+from support import DATA, needs_data, rms, wrap
 
 SHAPE = (9, 11)
 DAYS = [date(2021, 3, 1), date(2021, 3, 13), date(2021, 4, 6)]
@@ -298,6 +299,46 @@ def test_bad_geometry_takes_one_line(cli, call, gamma, name, text, message):
     Path(name).write_text(text)
     (line,) = cli(gamma, code=1).err.splitlines()
     assert message in line
+
+
+def exact_phase(slant_range, height, right, down):
+    """Of the second image against the first, from the two ranges to each point."""
+    radius = EARTH + height
+    up = (ORBIT**2 + radius**2 - slant_range**2) / (2 * ORBIT)
+    second = np.hypot(np.sqrt(radius**2 - up**2) - right, up - ORBIT + down)
+    return -4 * np.pi * (second - slant_range) / WAVELENGTH
+
+
+def test_gamma_s_images_lose_their_flat_earth_by_their_headers_alone(cli):
+    shape, days = (64, 120), ["20210301", "20210313", "20210325", "20210406"]
+    truth = 60 + simulate.terrain(shape, relief=80, dimension=1.5)
+    ranges, times = np.linspace(NEAR, NEAR + 1000, 120), np.linspace(-8, 8, 64)[:, None]
+    antennas = np.array([[0, 0, 0], [80, 30, 0.002], [-60, 10, -0.001], [150, -20, 0]])
+    speckle = simulate.images(0 * truth, np.zeros(4), 0.9)
+    for day, image, (right, down, rate) in zip(days, speckle, antennas, strict=True):
+        phase = exact_phase(ranges, truth, right + rate * times, down)
+        (image * np.exp(1j * phase)).astype(">c8").tofile(f"{day}.rslc")
+        text = parameters(shape).replace(str(FAR), str(NEAR + 1000))
+        Path(f"{day}.rslc.par").write_text(text + "image_format: FCOMPLEX\n")
+    # A chain, one of whose pairs runs backward.
+    for first, second in ((0, 1), (2, 1), (2, 3)):
+        right, down, rate = antennas[second] - antennas[first]
+        text = baseline(f"0 {right} {down}").replace(f" {RATE} ", f" {rate} ")
+        Path(f"{days[first]}_{days[second]}.base").write_text(text)
+    command = "height --images 2*.rslc --no-dates --range 0 200 -o h.npy"
+    assert cli(command).err == ""
+    assert rms(np.load("h.npy") - truth) < 1.5
+    Path("20210325_20210406.base").unlink()
+    assert "20210406.rslc has no GAMMA baseline" in cli(command, "--force", code=2).err
+
+
+@needs_data
+def test_tartu_s_images_have_their_dates_and_kz(cli, call):
+    files, dem = sorted(DATA.glob("tartu/*.rslc")), DATA / "tartu/elevation_dem.rdc"
+    assert cli("height --images", *files, "-o h.npy --reference", dem).err == ""
+    pairs = call.kz[3] - np.delete(call.kz, 3)
+    assert pairs == pytest.approx([-0.0131, -0.0311, -0.0143, -0.0135, -0.0311, 0.0125], rel=0.03)
+    assert [f"{day:%Y%m%d}" for day in call.times] == [file.stem for file in files]
 
 
 @needs_data

@@ -8,8 +8,10 @@ import pytest
 import rasterio
 from moving import hops, motions, on_grid, open_triplets, together
 
+from fringecut import simulate
+from fringecut._files import dates
 from fringecut._files.raw import Hints
-from fringecut._files.reading import InputFiles
+from fringecut._files.reading import InputFiles, open_raster
 from support import DATA, TAU, needs_data, wrap, wrong_cycles
 
 STACK = on_grid(motions((56, 64), 4)["steady"], hops(4, 3), 0.9)
@@ -132,3 +134,38 @@ def test_mexico_city_wrapped_again_comes_back_on_its_cycles(cli):
     for name, truth in truths.items():
         with rasterio.open(f"out/{name}.unw.tif") as file:
             assert wrong_cycles(file.read(1)[truth != 0], truth[truth != 0]) < 0.002
+
+
+@pytest.mark.parametrize(
+    ("output", "named"),
+    [
+        ("nl.tif", "nl.tif"),
+        ("nl.tif", "nl*.tif"),
+        ("nl.h5", "nl.h5"),
+        ("nl.npy", "nl.npy"),
+        ("nl.bin", "nl.bin"),
+        *((f"nl.phs --format {each}", "nl.phs") for each in ("isce", "roipac", "gamma")),
+    ],
+)
+def test_what_nlsar_writes_goes_in_as_it_is(cli, output, named):
+    days, rates, columns = ["20210313", "20210301", "20210406"], [0, 0.5, -0.3], np.arange(48.0)
+    slcs = simulate.images(np.tile(columns, (40, 1)), rates, 0.8)
+    for day, image in zip(days, slcs, strict=True):
+        np.save(f"{day}.npy", image)
+    cli("nlsar", *(f"{day}.npy" for day in days), "--radii 3 --patches 3 --scales 1 -o", output)
+    found = json.loads(cli("stack", named, "-o out/ --format npy --json").out)
+    assert (len(found["pairs"]), found["triplets"], found["misclosed"]) == (3, 1, 0)
+    for a, b in ((0, 1), (0, 2), (1, 2)):
+        phase = np.load(f"out/{days[a]}_{days[b]}.unw.npy")
+        assert np.std(phase - (rates[a] - rates[b]) * columns) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("output", "layer"), [("nl.tif", "nl.phase1_2.tif"), ("nl.h5", "nl.h5:/coherence1_2")]
+)
+def test_each_of_nlsar_s_pairs_has_its_dates_in_its_tags(cli, output, layer):
+    for day in ("20210313", "20210301", "20210406"):
+        np.save(f"{day}.npy", simulate.images(np.zeros((12, 12)), [0], 0.8)[0])
+    cli("nlsar 20210313.npy 20210301.npy 20210406.npy --radii 1 -o", output)
+    (dated,) = dates.of_raster(open_raster(layer, "igram"), 2)
+    assert list(map(str, dated.dates)) == ["2021-03-01", "2021-04-06"]

@@ -74,8 +74,10 @@ def test_a_worker_that_sees_another_file_sends_its_tiles_back(client, tmp_path):
     looks = np.lib.format.open_memmap(tmp_path / "looks.npy", "w+", "f4", (160, 200))
     np.save(tmp_path / "other.npy", np.zeros((160, 200), "f4"))
     (tmp_path / "other.npy").replace(tmp_path / "looks.npy")
-    fringecut.nlsar(slcs, radii=[3], memory_limit="4MB", out=(covariance, looks), client=client)
-    expected = fringecut.nlsar(slcs, radii=[3])
+    fringecut.nlsar(
+        slcs, radii=[3], flatten=False, memory_limit="4MB", out=(covariance, looks), client=client
+    )
+    expected = fringecut.nlsar(slcs, radii=[3], flatten=False)
     np.testing.assert_allclose(covariance, expected.covariance, 1e-4, 1e-5)
     np.testing.assert_allclose(looks, expected.looks, 1e-3)
     assert not np.load(tmp_path / "looks.npy").any()

@@ -32,7 +32,8 @@ class Channels:
         sidecar = request.path(request.sidecar) if request.sidecar else None
         hints = Hints(request.width, request.dtype, request.byte_order, sidecar)
         self.inputs = InputFiles(hints, not request.ignore_georeferencing)
-        self.table, self._dates_each = request.table, 1 if role == "slc" else 2
+        self.table, self.are_images = request.table, role == "slc"
+        self._dates_each = 1 if self.are_images else 2
         self.columns = request.columns | {"file": [*map(names.absolute, request.columns["file"])]}
         self.parts = [self.inputs.open(name, role) for name in self.columns["file"]]
         self.rasters = list(self.inputs.rasters)

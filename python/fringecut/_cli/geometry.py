@@ -28,16 +28,24 @@ def wavenumbers(channels: Channels, bistatic: bool, geometry: Sequence[Path]) ->
 
 
 def _gamma_pairs(channels: Channels, geometry: Sequence[Path]) -> list[swath.PairGeometry]:
-    catalogue, pairs = gamma.Catalogue(geometry), []
-    for raster, channel in zip(channels.planes, channels.dated(), strict=True):
-        baseline = catalogue.baseline(raster, channel.dates)
-        if baseline is None:
-            raise UsageError(
-                f"give either --kz or --baseline: {raster.files[0].name} has no GAMMA baseline "
-                "file with its name or dates, beside it or under --geometry"
-            )
-        pairs.append(swath.PairGeometry(baseline, catalogue.parameters(raster, channel.dates)))
-        channels.inputs.stamps.add([baseline.path, pairs[-1].image.path])
+    """For images, those of each with the first."""
+    catalogue, pairs, rasters = gamma.Catalogue(geometry), [], channels.planes
+    days = [channel.dates for channel in channels.dated()]
+    if channels.are_images:
+        linked, grids = catalogue.to_first(rasters, days), [0] * len(rasters)
+        baselines = list(map(linked.get, range(len(rasters))))
+        wanted = f"that joins its date to that of {rasters[0].files[0].name}"
+    else:
+        baselines, grids = list(map(catalogue.baseline, rasters, days)), [*range(len(rasters))]
+        wanted = "with its name or dates"
+    if None in baselines:
+        raise UsageError(
+            f"give either --kz or --baseline: {rasters[baselines.index(None)].files[0].name} has "
+            f"no GAMMA baseline file {wanted}, beside it or under --geometry"
+        )
+    for baseline, grid in zip(filter(None, baselines), grids, strict=True):
+        pairs.append(swath.PairGeometry(baseline, catalogue.parameters(rasters[grid], days[grid])))
+        channels.inputs.stamps.add([*baseline.files, pairs[-1].image.path])
     if doubt := next(filter(None, map(_doubt_of_sign, channels.planes, pairs)), None):
         journal.warn(
             "uncertain-kz-sign",

@@ -16,6 +16,7 @@ from fringecut._cli.failures import UsageError
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
 from fringecut._cli.request import Flag, Request
+from fringecut._files import swath
 from fringecut._files.arrays import Computed
 from fringecut._files.writing import Json, Layer
 from fringecut._height import reference
@@ -133,6 +134,7 @@ def height(**flags: Flag) -> int:
       fringecut height a.tif b.tif -c a_cc.tif -c b_cc.tif --kz 0.02,0.11 --range 700 1900 -o h.tif
       fringecut height --table stack.csv --wavelength 0.0566 --slant-range 850e3 \\
           --look-angle 23 --atmosphere affine --reference dem.tif -o h.tif
+      fringecut height --images *.rslc --reference dem.rdc --atmosphere auto -o h.tif
       fringecut height --images a.slc b.slc c.slc --kz 0,0.11,0.27 --range -5 65 -o h.tif
     """
     request = Request.from_flags(flags)
@@ -148,6 +150,10 @@ class _Height(Job):
         flags = self.request.settings
         self.channels = channels = Channels(self.request, "slc" if flags["images"] else "igram")
         self.kz = geometry.wavenumbers(channels, flags["bistatic"], flags["geometry"])
+        self.data = channels.data
+        if flags["images"] and isinstance(self.kz, swath.RadarGrid):
+            # Images with GAMMA's own headers hold the flat earth, and those headers fix it.
+            self.data = swath.Flattened(self.data, self.kz)
         # A plain run accepts any text in a table's date columns. The other runs lean on the dates.
         strict = flags["differential"] or flags["atmosphere"] == "auto"
         network = None if flags["no_dates"] else channels.optional_network(strict)
@@ -184,7 +190,7 @@ class _Height(Job):
         if flags["images"]:
             estimate = fringecut.estimate_height_slc
         result = estimate(
-            self.channels.data,
+            self.data,
             **self.arguments | ({"refinement": None} if flags["refinement"] == "none" else {}),
             kz=self.kz,
             times=self.network and self.network.times,
@@ -247,8 +253,6 @@ def _check_usage(columns: dict[str, list[Flag]], flags: dict[str, Flag]) -> None
     given = columns["kz"] or columns["baseline"]
     for wrong, rule in (
         (columns["kz"] and columns["baseline"], "give either --kz or --baseline"),
-        # GAMMA's images keep the flat-earth phase, so its baselines alone do not describe them.
-        (images and not given, "give either --kz or --baseline for images"),
         (
             not given and len(missing) < len(wanted),
             "give either --kz or --baseline: the wavelength, range and angle go with --baseline",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import click
@@ -15,7 +16,9 @@ from fringecut._cli.channels import Channels
 from fringecut._cli.job import Job, share_of
 from fringecut._cli.pictures import Panel
 from fringecut._cli.request import Flag, Request
+from fringecut._files import covariances, dates
 from fringecut._files.arrays import Computed
+from fringecut._files.dates import DatedPairs, DateError
 from fringecut._files.writing import Json, Layer
 from fringecut._nlsar import estimator
 from fringecut._nlsar.samples import pairs
@@ -75,12 +78,14 @@ def nlsar(**flags: Flag) -> int:
     """Estimate phase, coherence and reflectivity from co-registered images, by NL-SAR.
 
     The output is the first pair's phase; beside it go coherence, looks, reflectivity, and the other
-    pairs, such as phase0_2. Of a single image, the output is the reflectivity.
+    pairs, such as phase0_2. Of a single image, the output is the reflectivity. The result of dated
+    images goes into `fringecut stack` as it is.
 
     \b
-    Example:
+    Examples:
       fringecut nlsar first.slc second.slc -o nl.tif
       fringecut unwrap nl.tif -c nl.coherence.tif --nlooks nl.looks.tif -o unwrapped.tif
+      fringecut nlsar 2*.rslc -o nl.tif && fringecut stack nl.tif -o unwrapped/
     """
     return runner.run(_Nlsar, Request.from_flags(flags))
 
@@ -96,12 +101,17 @@ class _Nlsar(Job):
         self.nlooks = channels.single("nlooks") if channels.columns["nlooks"] else 1.0
         self.mask = channels.one("mask")
         self.derived: dict[str, tuple[str, Sequence[int]]] = {
-            quantity + (f"{a}_{b}" if b > 1 else ""): (quantity, (a, b))
-            for a, b in pairs(self.data.shape[0])
+            covariances.layer(quantity, pair): (quantity, pair)
+            for pair in pairs(self.data.shape[0])
             for quantity in ("phase", "coherence")
         }
         self.derived["reflectivity"] = ("reflectivity", range(self.data.shape[0]))
         self.add_output([*self.derived, "looks"])
+        self.dates: list[str] = []
+        # Polarisations share a date, and so make no network.
+        with suppress(DateError):
+            network = DatedPairs.from_dated(dates.find(channels.rasters, 1, channels.table))
+            self.dates = [day.isoformat() for day in network.times] if network else []
 
     def settings(self) -> Json:
         return super().settings() | {"nlooks": self.nlooks}
@@ -125,7 +135,13 @@ class _Nlsar(Job):
         images = {name: _derived(covariance, *recipe) for name, recipe in self.derived.items()}
         images["looks"] = looks
         findings: Json = {"valid": share_of(looks, np.isfinite), "images": order}
-        units = {name: "radian" if name.startswith("phase") else "" for name in images}
-        self.write([Layer(name, images[name], units[name]) for name in images], findings)
+        findings["dates"] = self.dates or None
+        self.write([self._layer(name, images[name]) for name in images], findings)
         self.draw(*(Panel(name, images[name], _STYLES[name]) for name in images if name in _STYLES))
         return findings
+
+    def _layer(self, name: str, values: Lazy) -> Layer:
+        quantity, images = self.derived.get(name, (name, ()))
+        is_dated = self.dates and quantity in ("phase", "coherence")
+        days = [self.dates[image] for image in images if is_dated]
+        return Layer(name, values, "radian" if quantity == "phase" else "", dates=days)

@@ -1,4 +1,4 @@
-"""A network of dated interferograms: a file for each pair, or MintPy's stack."""
+"""A network of dated interferograms: a file for each pair, MintPy's stack, or NL-SAR's layers."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fringecut._cli.channels import Channels, Values
 from fringecut._cli.request import Request
-from fringecut._files import dates, mintpy
+from fringecut._files import covariances, dates, mintpy
 from fringecut._files.arrays import Computed
 from fringecut._files.text import FileError
 from fringecut._models.phase import read_phase
@@ -19,6 +19,11 @@ class Pairs(Channels):
 
     def __init__(self, request: Request) -> None:
         columns = dict(request.columns)
+        self.filtered = None if request.table else covariances.table_of(columns["file"])
+        if self.filtered:
+            given = {name: each for name, each in columns.items() if each and name != "file"}
+            columns |= self.filtered.columns | given
+            request = replace(request, table=self.filtered)
         self.source = source = mintpy.IfgramStack.from_names(columns["file"])
         if source is not None:
             columns["file"] = [f"{source.path}:/{source.dataset}"]
@@ -51,10 +56,13 @@ class Pairs(Channels):
         return [values[number] for number in self.kept]
 
     def path_of(self, pair: int) -> Path:
-        """The path whose parts a pattern takes. A band is named by its dates."""
+        """The path whose parts a pattern takes. A band or a layer is named by its dates."""
         raster = self.planes[self.kept[pair]]
-        days = [f"{day:%Y%m%d}" for day in self.pairs[pair].dates if raster.planes > 1]
-        return raster.files[0].with_stem("_".join([raster.files[0].stem, *days]))
+        days = "_".join(f"{day:%Y%m%d}" for day in self.pairs[pair].dates)
+        if self.filtered and not dates.in_name(raster.files[0].name):
+            return raster.files[0].with_name(days + raster.files[0].suffix)
+        stem = raster.files[0].stem
+        return raster.files[0].with_stem(f"{stem}_{days}" if raster.planes > 1 else stem)
 
     def _check_wrapped(self) -> None:
         """On the middle row of each pair, so that an unwrapped file is named before work starts."""

@@ -50,7 +50,7 @@ def stack(**flags: Flag) -> int:
     """Unwrap a network of interferograms in space and in time, so that its triplets close.
 
     The dates come from the files' names, their headers or a table. From MintPy's ifgramStack.h5,
-    -o NEW.h5 writes another.
+    -o NEW.h5 writes another. The output of `fringecut nlsar` brings its pairs and their coherence.
 
     \b
     Examples:

@@ -33,7 +33,7 @@ class Baseline:
     GAMMA's components (T, C, N) are along the track, to the right of it, and down.
     """
 
-    path: Path
+    files: tuple[Path, ...]
     tcn: Doubles
     rate: Doubles
 
@@ -45,7 +45,7 @@ class Baseline:
             tcn = fields.vector(f"{kind}_baseline(tcn)")
             if tcn is not None and (any(tcn) or kind == "initial"):
                 rate = fields.vector(f"{kind}_baseline_rate") or (0.0, 0.0, 0.0)
-                return cls(path, np.array(tcn), np.array(rate))
+                return cls((path,), np.array(tcn), np.array(rate))
         raise FileError(path, f"gives no initial_baseline(TCN): {WAY_OUT}")
 
 
@@ -142,16 +142,17 @@ class Catalogue:
     def _places(self, igram: Raster) -> list[list[Path]]:
         return [self._named, _files_in(igram.files[0].parent)]
 
-    def baseline(self, igram: Raster, days: Dates) -> Baseline | None:
+    def baseline(self, igram: Raster, days: Dates, by_name: bool = True) -> Baseline | None:
         """The baseline in the file that has the interferogram's name, or else its dates."""
         path = igram.files[0]
+        own = (path.stem, path.name) if by_name else ()
         for files in self._places(igram):
             stems = {
                 file: file.name[: ending.start()]
                 for file in files
                 if (ending := _BASELINE_ENDING.search(file.name))
             }
-            named = [file for file, stem in stems.items() if stem in (path.stem, path.name)]
+            named = [file for file, stem in stems.items() if stem in own]
             found = named or [file for file in stems if days and {*dates.in_path(file)} == {*days}]
             if len(found) > 1:
                 raise FileError(path, f"fits {found[0].name} and {found[1].name}: {WAY_OUT}")
@@ -161,6 +162,22 @@ class Catalogue:
                     return baseline
                 return replace(baseline, tcn=-baseline.tcn, rate=-baseline.rate)
         return None
+
+    def to_first(self, images: Sequence[Raster], days: Sequence[Dates]) -> dict[int, Baseline]:
+        """The baselines from images to the first, as sums over the pairs that have a file.
+
+        Images that no such pairs join to the first are left out.
+        """
+        found, queue = {0: Baseline((), np.zeros(3), np.zeros(3))}, [0] * bool(days[0])
+        for known in queue:
+            for new in [n for n in range(len(images)) if days[n] and n not in found]:
+                if step := self.baseline(images[new], days[new] + days[known], by_name=False):
+                    rest = found[known]
+                    found[new] = Baseline(
+                        step.files + rest.files, step.tcn + rest.tcn, step.rate + rest.rate
+                    )
+                    queue.append(new)
+        return found
 
     def parameters(self, igram: Raster, days: Dates) -> ImageParameters:
         """The best fit: the interferogram's own header, one of its size, or its first image's."""

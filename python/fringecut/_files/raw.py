@@ -137,7 +137,9 @@ def _completed(path: Path, size: int, role: str, layout: Layout, dtype: str | No
         layout = replace(layout, dtype=np.dtype(dtype).str[1:], bands=layout.bands or 1)
     if layout.dtype is None:
         depth = size / (layout.cols * layout.rows) if layout.rows else None
-        if role == "slc" or (role == "igram" and depth == 8 and ending not in _REAL_ENDINGS):
+        # None of our own layers is complex.
+        is_real = layout.ours or ending in _REAL_ENDINGS
+        if role == "slc" or (role == "igram" and depth == 8 and not is_real):
             kind, bands = "c8", 1
         elif depth is not None:
             kind, bands = {1: ("u1", 1), 2: ("i2", 1), 8: ("f4", 2)}.get(int(depth), ("f4", 1))

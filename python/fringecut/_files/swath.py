@@ -1,4 +1,4 @@
-"""`kz` across a raster, from GAMMA's baselines and image parameters."""
+"""`kz` and the flat earth across a raster, from GAMMA's baselines and image parameters."""
 
 from __future__ import annotations
 
@@ -46,20 +46,33 @@ class PairGeometry:
 
             cos(look) = (S^2 + R^2 - E^2) / (2 S R),  sin(incidence) = S sin(look) / E.
         """
+        look, across, down = self._triangle(slant_range, time)
+        incidence = np.arcsin(self.image.orbit_radius * np.sin(look) / self.image.earth_radius)
+        perpendicular = across * np.cos(look) - down * np.sin(look)
+        return -vertical_wavenumber(
+            perpendicular, self.image.wavelength, slant_range, np.degrees(incidence)
+        )
+
+    def flat_earth(self, slant_range: ArrayLike, time: ArrayLike) -> Doubles:
+        """The phase of ground at height zero, where R is the second image's range.
+
+        It is ``4 pi (R - first range) / wavelength``.
+        """
+        look, across, down = self._triangle(slant_range, time)
+        distance = np.asarray(slant_range, float)
+        first = np.hypot(distance * np.sin(look) + across, distance * np.cos(look) + down)
+        return np.asarray(4 * np.pi * (distance - first) / self.image.wavelength)
+
+    def _triangle(self, slant_range: ArrayLike, time: ArrayLike) -> tuple[Doubles, ...]:
+        """The look angle, and the baseline toward the side that is imaged and down."""
         image, distance = self.image, np.asarray(slant_range, float)
         orbit, earth = image.orbit_radius, image.earth_radius
         look = np.arccos((orbit**2 + distance**2 - earth**2) / (2 * orbit * distance))
-        incidence = np.arcsin(orbit * np.sin(look) / earth)
         right, down = (
             self.baseline.tcn[n] + self.baseline.rate[n] * np.asarray(time) for n in (1, 2)
         )
-        if image.producer == "snap":
-            # SNAP writes its vertical baseline, which points up, in the place of N.
-            down = -down
-        perpendicular = image.side * right * np.cos(look) - down * np.sin(look)
-        return -vertical_wavenumber(
-            perpendicular, image.wavelength, distance, np.degrees(incidence)
-        )
+        # SNAP writes its vertical baseline, which points up, in the place of N.
+        return look, image.side * right, -down if image.producer == "snap" else down
 
 
 @dataclass
@@ -72,10 +85,31 @@ class RadarGrid(Lazy):
     dtype = np.dtype(np.float32)
 
     def read(self, plane: int, rows: slice, cols: slice) -> Array:
-        pair = self.pairs[plane]
-        ranges = np.linspace(pair.image.near_range, pair.image.far_range, self.shape[2])[cols]
-        times = pair.image.duration * np.linspace(-0.5, 0.5, self.shape[1])[rows, None]
-        return (self.scale * pair.kz(ranges, times)).astype(self.dtype)
+        return (self.scale * self.pairs[plane].kz(*self.places(plane, rows, cols))).astype("f4")
+
+    def places(self, plane: int, rows: slice, cols: slice) -> tuple[Doubles, Doubles]:
+        """The slant range of each column, and the time of each row."""
+        image = self.pairs[plane].image
+        ranges = np.linspace(image.near_range, image.far_range, self.shape[2])[cols]
+        return ranges, image.duration * np.linspace(-0.5, 0.5, self.shape[1])[rows, None]
+
+
+@dataclass
+class Flattened(Lazy):
+    """Co-registered images without the flat earth of their pairs with the first."""
+
+    images: Lazy
+    grid: RadarGrid
+    dtype = np.dtype(np.complex64)
+
+    def __post_init__(self) -> None:
+        self.shape = self.images.shape
+
+    def read(self, plane: int, rows: slice, cols: slice) -> Array:
+        phase = self.grid.pairs[plane].flat_earth(*self.grid.places(plane, rows, cols))
+        turns = np.exp(-1j * self.grid.scale * phase).astype(self.dtype)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.images.read(plane, rows, cols) * turns, self.dtype)
 
 
 def wavenumbers(

@@ -59,13 +59,19 @@ def _blank(dtype: DType) -> float:
 class Layer:
     """An image of floats, component numbers or flags.
 
-    Formats of two bands put the magnitude of the `igram` first, if that is complex.
+    Formats of two bands put the magnitude of the `igram` first, if that is complex. GeoTIFF and
+    HDF5 keep the `dates` of a pair as tags.
     """
 
     name: str
     values: Sliceable
     units: str = ""
     igram: Lazy | None = None
+    dates: Sequence[str] = ()
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return dict(zip(("FIRST_DATE", "SECOND_DATE"), self.dates, strict=False))
 
 
 @dataclass(frozen=True)
@@ -205,7 +211,7 @@ class OutputFiles:
         with gdal(
             path, "w", driver="GTiff", width=width, height=height, count=1, dtype=dtype, **profile
         ) as dataset:
-            dataset.update_tags(**{RECORD_KEY: record})
+            dataset.update_tags(**layer.tags, **{RECORD_KEY: record})
             dataset.set_band_description(1, layer.name)
             dataset.set_band_unit(1, layer.units)
             for rows, values in self._blocks(layer):
@@ -228,6 +234,7 @@ class OutputFiles:
                 dtype = self._dtype(layer)
                 dataset = file.create_dataset(layer.name, self.like.shape, dtype)
                 dataset.attrs.update(units=layer.units, _FillValue=dtype.type(_blank(dtype)))
+                dataset.attrs.update(layer.tags)
                 for rows, values in self._blocks(layer):
                     dataset[rows] = values
 

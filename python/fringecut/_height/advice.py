@@ -27,6 +27,7 @@ LEAST_DEM_FACTOR = 0.4
 FACTOR_NOISE = 0.3
 # A wrong sign, even with a wrong count of antennas, gives no factor below this.
 _MOST_OPPOSED = -3
+_ALONG = ("from the first row to the last", "from the first column to the last")
 
 
 def ambiguous_range(length: float, ambiguity: float) -> None:
@@ -127,6 +128,24 @@ def kz_against_dem(factor: float, differential: bool, mended: bool) -> None:
         )
     effect = "the slopes with height take that up" if mended else "no height is reliable"
     warn("kz-against-dem", f"{finding}, so {effect}: {way_out}")
+
+
+def flat_earth_removed(rise: float, axis: int) -> None:
+    warn(
+        "flat-earth-removed",
+        f"the phase has a ramp in proportion to kz that the DEM lacks, worth {rise:.0f} units of "
+        f"height {_ALONG[axis]}: it is taken for the flat earth and removed, so the heights have "
+        "the DEM's tilt and datum, and any velocity has no tilt",
+    )
+
+
+def flat_earth_left(rise: float, axis: int) -> None:
+    warn(
+        "flat-earth-left",
+        f"the phase seems to have a ramp worth {rise:.0f} units of height {_ALONG[axis]}, which is "
+        "more than height_range spans: if it is the flat earth, all heights are wrong, so remove "
+        "it, or give a DEM as reference, which does that",
+    )
 
 
 def flipped_pairs(pairs: list[int]) -> None:

@@ -13,7 +13,7 @@ from fringecut._call.checks import Sliceable, Writable
 from fringecut._height import advice, labelled
 from fringecut._height import reference as references
 from fringecut._height.campaign import pipeline as linear
-from fringecut._height.inputs import dem_check
+from fringecut._height.inputs import dem_check, flat_earth
 from fringecut._height.inputs.images import ImageReader, network_reader
 from fringecut._height.inputs.options import Options
 from fringecut._height.inputs.scene import Scene
@@ -151,7 +151,8 @@ def estimate_height(
     -----
     UserWarning
         Where the phases show an atmosphere that was not asked for, `kz` contradicts the DEM or the
-        network, baseline and time are nearly collinear, or a control point has no signal.
+        network, baseline and time are nearly collinear, or a control point has no signal. Also
+        where they still hold the flat earth, which is removed if there is a DEM.
 
     Examples
     --------
@@ -355,5 +356,5 @@ def _estimate(driver: Driver, scene: Scene, data: object, out: object) -> Height
     with runtime.stage(0, 0, "the inputs"):
         if isinstance(scene.reader, PairReader):
             scene = replace(scene, reader=scene.reader.with_noise_noted(scene.inputs))
-        scene = dem_check.checked(scene)
+        scene = flat_earth.checked(dem_check.checked(scene))
     return replace(solve(scene, layers), _axes=Axes.from_image(data))

@@ -132,6 +132,8 @@ class ImageReader:
     def model(self, tile: Inputs[Sliceable], terrain: Terrain | None) -> TileModel:
         planes, known = read_kz(tile.kz)
         samples = self.learnt.read(tile.igram, tile.mask)
+        if tile.estimate is not None:
+            samples = samples.turned(np.exp(-1j * np.asarray(tile.estimate)))
         if not np.all(known):
             valid = samples.valid & np.all(known, axis=0)
             samples = Samples(samples.packed * valid, valid)

@@ -167,8 +167,9 @@ def read_kz(kz: Sliceable | None) -> tuple[Floats, Flags]:
 class PairReader:
     """Reads interferograms, or forms the network's pairs `from_images`.
 
-    Where they are `differential`, the DEM's phase is put back. If only some channels are `kept`,
-    the other fields are about those. Pairs count as `drawn` until they show noise.
+    A tile's `estimate` is the flat earth, and is taken out. Where the pairs are `differential`, the
+    DEM's phase is put back. If only some channels are `kept`, the other fields are about those.
+    Pairs count as `drawn` until they show noise.
     """
 
     channel_kz: Doubles
@@ -209,8 +210,10 @@ class PairReader:
         if self.kept is not None:
             tile = _channels(tile, self.kept)
         kz, known = read_kz(tile.kz)
+        ramps = None if tile.estimate is None else np.asarray(tile.estimate)
         if self.from_images:
             first, second = self.network.pairs.T
+            ramps = None if ramps is None else ramps[first] - ramps[second]
             samples, kz = _products(tile.igram, first, second), kz[first] - kz[second]
             known = np.asarray(known.all(axis=0))
         else:
@@ -233,7 +236,7 @@ class PairReader:
             kz_where_valid(kz, valid),
             terrain and terrain.under(np.asarray(valid.any(axis=0))),
         )
-        delivered = phase
+        delivered, phase = phase, phase if ramps is None else wrap(phase - ramps)
         if self.differential and terrain is not None:
             # What a processor took out in a void is not known.
             valid &= terrain.known

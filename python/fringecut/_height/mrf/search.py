@@ -88,12 +88,14 @@ class Search:
             return likelihood
         # One more channel, whose half cycle spans all labels, and whose peak is at the DEM.
         slow_kz = np.array([math.pi / np.ptp(self.labels)], np.float32)
+        # A density has the weight 1. The terms of images weigh far more, and so must the pull.
+        scale = max(1.0, *(np.abs(channel.weight).mean() for channel in likelihood.channels))
         toward_dem = Channel(
             slow_kz * base,
             slow_kz,
             np.ones(base.shape, np.uint8),
             cosine_tables(),
-            np.array([LABELS.dem_pull], np.float32),
+            np.array([LABELS.dem_pull * scale], np.float32),
         )
         return Likelihood([*likelihood.channels, toward_dem])
 
