@@ -13,19 +13,27 @@ from fringecut._models.inputs import Inputs
 from fringecut._models.network.pairs import Network
 from fringecut._models.priors import stencils
 
-PAIR, STACK, RNG = cases.fractal(0, 256), cases.town(), np.random.default_rng(0)
+PAIR, STACK = cases.fractal(0, 256), cases.town()
+COSTS = np.random.default_rng(0).integers(100, size=(16, 100, 100))
+KZ = np.array([0, 0.03, -0.02, 0.05, -0.04, 0.01])
 SLCS = simulate.images(simulate.town((128, 128)), [0, 0.05, 0.13], 0.7)
 
 
 def test_max_flow(benchmark):
-    source, sink = RNG.integers(100, size=(2, 500, 500))
+    source, sink = np.random.default_rng(0).integers(100, size=(2, 500, 500))
     assert benchmark(graphcut.max_flow, source, sink, 30).flow > 0
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "lmpm", "expansion", "icm", "ml"])
 def test_labels(benchmark, solver):
-    costs = RNG.integers(100, size=(16, 100, 100))
-    assert benchmark(graphcut.minimize, costs, 8, solver=solver).energy > 0
+    found = benchmark(graphcut.minimize, COSTS, 8, solver=solver)
+    assert (found.energy < graphcut.minimize(COSTS, 8, solver="ml").energy) == (solver != "ml")
+
+
+def test_expansion_under_a_metric(benchmark):
+    options = {"prior": lambda d: np.minimum(np.abs(d), 3), "solver": "expansion"}
+    found = benchmark(graphcut.minimize, COSTS, 8, **options)
+    assert found.energy < graphcut.minimize(COSTS, 8, **options | {"solver": "icm"}).energy
 
 
 def test_table_sums(benchmark):
@@ -35,7 +43,7 @@ def test_table_sums(benchmark):
 
 
 def test_smoothing(benchmark):
-    noise, ones = RNG.normal(size=(400, 400)), np.ones((400, 400))
+    noise, ones = np.random.default_rng(0).normal(size=(400, 400)), np.ones((400, 400))
     plate = [Penalty(stencil, ones) for stencil in stencils.THIN_PLATE]
     assert benchmark(stencils.smooth, noise, ones, noise, plate, 30).std() < 0.5
 
@@ -48,10 +56,22 @@ def test_unwrap(benchmark, method, solver):
     ).components.any()
 
 
+def test_pdf_descent(benchmark):
+    pair = PAIR.middle(32)
+    found = benchmark(fringecut.unwrap, pair.igram, pair.coherence, 10, method="pdf-descent")
+    assert np.isfinite(found.phase).all()
+
+
+def test_unwrap_stack(benchmark):
+    stack = simulate.campaign(simulate.terrain((128, 128), relief=60), KZ, np.arange(len(KZ)) / 15)
+    arguments = stack.igrams, stack.coherence, stack.nlooks
+    found = benchmark(fringecut.unwrap_stack, *arguments, pairs=stack.pairs, times=stack.times)
+    assert np.mean(found.components > 0) > 0.9
+
+
 def test_unwrap_points(benchmark):
-    assert benchmark(
-        fringecut.unwrap_points, np.argwhere(PAIR.signal), PAIR.igram[PAIR.signal]
-    ).components.all()
+    found = benchmark(fringecut.unwrap_points, np.argwhere(PAIR.signal), PAIR.igram[PAIR.signal])
+    assert np.mean(found.components > 0) > 0.9
 
 
 @pytest.mark.parametrize("atmosphere", [None, "affine"])

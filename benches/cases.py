@@ -195,6 +195,16 @@ def town() -> Stack:
     return stack(simulate.town((200, 400), block=66, tallest=14), GHZ_KZ, 0.6, 1)
 
 
+def blocks() -> Stack:
+    """What the text of Shabou, Darbon and Tupin says of their first scene: 200 x 400 pixels, up to
+    14 rad, smooth areas and jumps of over half a cycle, four frequencies and a coherence of 0.6.
+    """
+    y, x = np.indices((200, 400))
+    truth = 5 * np.exp(-((x - 310) ** 2 + (y - 100) ** 2) / 1800)
+    truth[30:90, 30:110], truth[120:170, 40:130], truth[50:150, 160:220] = 14, 6, 10
+    return replace(stack(truth, GHZ_KZ, 0.6, 1), span=(0, 14))
+
+
 def highland() -> Stack:
     return stack(simulate.terrain((200, 400), relief=19.1, dimension=1.8), GHZ_KZ, 0.6, 1)
 

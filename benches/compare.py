@@ -144,6 +144,26 @@ def height() -> None:
     publish("height", ["scene", "labels", "solver", "unrefined", "refined", "time", "memory"], rows)
 
 
+def expansion() -> None:
+    town, weight, rows = cases.town(), 0.5, []
+    heights = np.linspace(*town.span, 32)
+    costs = fringecut.label_costs(town.igrams, town.gamma, town.kz, heights)
+    for name, cap in (("total variation", len(heights)), ("truncated at 5 labels", 5)):
+        row, small = [name], (costs[:, :16, :16], weight, cap)
+        for module, call in (
+            ("fringecut", peers.expansion_fringecut),
+            ("maxflow.fastmin", peers.expansion_pymaxflow),
+        ):
+            run = isolated(module, call, costs, weight, cap, warm_up=small)
+            labels = run.value.astype(int)
+            steps = sum(np.minimum(np.abs(np.diff(labels, axis=n)), cap).sum() for n in (0, 1))
+            energy = np.take_along_axis(costs, labels[None], 0).sum(dtype=float) + weight * steps
+            gross, _ = cases.height_errors(heights[labels], town.truth, town.kz)
+            row.append(f"{gross:.2f}%, {energy:,.0f}, {run.seconds:.1f} s")
+        rows.append(row)
+    publish("expansion", ["gross errors, energy, time", "fringecut", "PyMaxflow"], rows)
+
+
 def nlsar() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     import plain_nlsar
@@ -170,4 +190,4 @@ def nlsar() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([unwrap, points, maxflow, height, nlsar], sys.argv[1:])
+    run_chosen([unwrap, points, maxflow, height, expansion, nlsar], sys.argv[1:])

@@ -136,6 +136,18 @@ def label_costs(stack: Stack, labels: Any) -> Any:
     return costs
 
 
+def expansion_fringecut(fringecut: Any, costs: Any, weight: float, cap: int) -> Any:
+    return fringecut.graphcut.minimize(
+        costs, weight, prior=lambda d: np.minimum(np.abs(d), cap), solver="expansion"
+    ).labels
+
+
+def expansion_pymaxflow(fastmin: Any, costs: Any, weight: float, cap: int) -> Any:
+    steps = np.abs(np.subtract.outer(*[np.arange(len(costs))] * 2))
+    by_site = np.moveaxis(costs, 0, -1).astype(float, order="C")
+    return fastmin.aexpansion_grid(by_site, weight * np.minimum(steps, cap))
+
+
 def height_fringecut(_: Any, stack: Stack) -> Any:
     return stack.estimate()
 

@@ -59,8 +59,8 @@ def unwrap(
 ) -> Unwrapped:
     """Unwraps an interferogram.
 
-    The result differs from the input's phase by whole cycles only, except with method "pdf". NaN,
-    Inf, complex zero and masked values in any input are no data, and give NaN and component 0.
+    The result differs from the input's phase by whole cycles only, except with the PDF methods.
+    NaN, Inf, complex zero and masked values in any input are no data, and give NaN and component 0.
 
     Parameters
     ----------
@@ -72,15 +72,17 @@ def unwrap(
         not given. A pixel of coherence 0 follows its surroundings, and gets component 0.
     nlooks
         The equivalent number of looks, for the image or for each pixel. Its level is measured from
-        the phase, so it matters only to "pdf" and where it differs from pixel to pixel.
+        the phase, so it matters only to the PDF methods and where it differs between pixels.
     mask
         True where the data is valid.
     method
         "auto" is the most accurate. "sparse" is the Delaunay MRF of Zhou and others, and "grid"
-        their regular-grid baseline. "pdf" is the PDF-weighted MRF, which returns a denoised phase
-        and fills the pixels without data.
+        their regular-grid baseline. "pdf" is our form of the PDF-weighted MRF, which returns a
+        denoised phase and fills the pixels without data. "pdf-descent" is that method as
+        published, for images of up to 256 pixels a side.
     solver
-        "flow" or "cut". Both reach the exact minimum; "auto" is the flow, which is faster.
+        "flow" or "cut". Both reach the exact minimum; "auto" is the flow, which is faster. So
+        "sparse" alone runs its paper's rival, Delaunay-MCF, and with "cut" the paper's own solver.
     estimate
         A coarse absolute phase in radians, from a DEM or a model. Only the rest is unwrapped.
     reference_pixel
@@ -94,7 +96,7 @@ def unwrap(
     exponent
         For "sparse" and "grid": p of the L^p potential, from 1 to 16.
     start
-        For "pdf": "unwrapped" starts from the result of "auto", "wrapped" from zero as published.
+        For "pdf": "unwrapped" starts from the result of "auto", and "wrapped" finds its own cycles.
     out
         Arrays to fill with the phase and the components, such as h5py or zarr datasets.
     memory_limit
@@ -143,7 +145,7 @@ def unwrap(
     settings = methods.Settings(method, solver, threshold, exponent, start, goldstein)
     source = checks.sliceable("igram", _single(igram), ndim=[2])
     checks.not_empty("igram", source)
-    shape = tuple(source.shape)
+    settings.check_size(shape := tuple(source.shape))
     inputs = replace(
         _inputs(source, coherence, nlooks, mask), estimate=_optional("estimate", estimate, shape)
     )

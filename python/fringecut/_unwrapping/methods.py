@@ -20,10 +20,10 @@ from fringecut._tiling.tiles import sample_step
 from fringecut._unwrapping.grid import default
 from fringecut._unwrapping.grid.default import Solution
 from fringecut._unwrapping.grid.links import BlockGraph
-from fringecut._unwrapping.papers import pdf, pdf_start, sparse
+from fringecut._unwrapping.papers import pdf, pdf_descent, pdf_start, sparse
 from fringecut._unwrapping.papers.goldstein import goldstein
 
-METHODS = ("auto", "sparse", "grid", "pdf")
+METHODS = ("auto", "sparse", "grid", "pdf", "pdf-descent")
 SOLVERS = ("auto", "flow", "cut")
 STARTS = ("unwrapped", "wrapped")
 # In radians. Single precision holds a larger phase to no better than a radian, so it is a fill.
@@ -62,9 +62,16 @@ class Settings:
                 wanted = " or ".join(map(repr, methods))
                 raise ValueError(f"{name} applies to method {wanted}, not {self.method!r}")
 
+    def check_size(self, shape: tuple[int, ...]) -> None:
+        if self.method == "pdf-descent" and max(shape) > pdf_descent.LARGEST_SIDE:
+            raise ValueError(
+                f"method 'pdf-descent' takes up to {pdf_descent.LARGEST_SIDE} pixels a side, since "
+                f"its time grows with the side's fourth power, not {shape}: use method 'pdf'"
+            )
+
     def bytes_per_pixel(self) -> int:
         """Measured peaks with a margin, the tile of the input included."""
-        size = {"auto": 100, "grid": 110, "pdf": 220, "sparse": 480}[self.method]
+        size = {"auto": 100, "grid": 110, "sparse": 480}.get(self.method, 220)
         return size + 300 * (self.solver == "cut") + 30 * (self.goldstein > 0)
 
 
@@ -134,7 +141,7 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
             solution = _named(settings, igram)
     graph = BlockGraph.empty(valid.shape) if unknown else solution.graph()
     residual, trusted = solution.phase, solution.trusted & (not unknown)
-    if not valid.all():
+    if not valid.all() and settings.method != "pdf-descent":
         residual[~valid] = np.nan
     if settings.method == "pdf":
         with runtime.stage(_SOLVED, 1, "denoising"):
@@ -143,7 +150,7 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
     residual -= shift
     graph.blocks.phase[...] -= shift
     phase = residual if estimate is None else residual + estimate
-    if settings.method != "pdf":
+    if not settings.method.startswith("pdf"):
         phase = nearest_cycle(wrapped, phase)
     return Answer(phase, trusted, graph, phase if estimate is None else residual)
 
@@ -160,6 +167,11 @@ def _named(settings: Settings, igram: Interferogram) -> Solution:
         if settings.start == "unwrapped":
             return default.unwrap(igram.phase, igram.precision, settings.solver)
         return default.assessed(pdf_start.relax_from_wrapped(igram), igram.precision)
+    if settings.method == "pdf-descent":
+        found = pdf_descent.descended(igram)
+        # It bends its surface round every residue, and so hides the cuts that the test looks for.
+        solution = default.assessed(nearest_cycle(igram.phase, found), igram.precision)
+        return replace(solution, phase=found)
     delaunay, kept = settings.method == "sparse", igram.valid
     if delaunay or settings.threshold is not None:
         threshold = "auto" if settings.threshold is None else settings.threshold

@@ -21,7 +21,7 @@ from fringecut._models import grids
 from fringecut._models.noise.front_end import Interferogram
 from fringecut._models.phase import TAU, nearest_cycle
 
-# The paper reads its threshold off the histogram by eye. These numbers do that by rule, and are
+# The paper cites an automated rule on the histogram, and does not state it. These are ours, and are
 # fitted to simulated coasts. The histogram is smoothed over this many bins' deviation.
 _BINS, _SMOOTHING = 100, 2.5
 # A dip in the histogram parts two populations if it is this far below both peaks.
