@@ -29,6 +29,9 @@ CALLS = {
         stack(HEIGHT), 0.7, KZ, height_range=(-50, 300), atmosphere="affine", **k
     ),
     "nlsar": lambda **k: fringecut.nlsar(simulate.images(HEIGHT, [0, 0.01], 0.6), radii=[4], **k),
+    "cycles": lambda **k: graphcut.minimize_cycles(
+        (np.arange(-2, 3).reshape(-1, 1, 1, 1) - NOISE[:2, :60, :60] / 70 + 0.7) ** 2, **k
+    ),
     "minimize": lambda **k: graphcut.minimize(NOISE[:6, :100, :100], 5, **k),
 }
 each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)

@@ -96,6 +96,18 @@ def test_tartu_s_single_looks_keep_to_the_dem_and_trust_the_town_only(cli):
     assert reliable[:180, :350].mean() < 0.15
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_tartu_s_images_lose_their_flat_earth(cli):
+    folder = DATA / "tartu"
+    dem, images = folder / "elevation_dem.rdc", sorted(folder.glob("*.rslc"))[1:5]
+    printed = cli("height --images", *images, "--atmosphere auto -o h.tif --reference", dem)
+    assert "taken for the flat earth" in printed.err
+    change = _read("h.tif") - np.fromfile(dem, ">f4").reshape(557, 709)
+    reliable = _read("h.reliable.tif") > 0
+    assert reliable.mean() > 0.3
+    assert np.sqrt(np.mean(change[reliable] ** 2)) < 6
+
+
 def test_mexico_city_s_velocity_is_that_of_its_unwrapped_pairs(cli):
     folder, phases, spans = DATA / "mexico", [], []
     for path in sorted(folder.glob("*_unw.tif")):

@@ -26,7 +26,13 @@ _COMPONENTS = "components, and cuts in black"
 @options.coherence()
 @options.nlooks()
 @options.mask()
-@click.option("--method", type=click.Choice(methods.METHODS), default="auto", show_default=True)
+@click.option(
+    "--method",
+    type=click.Choice(methods.METHODS),
+    default="auto",
+    show_default=True,
+    help="With --solver cut, sparse is its paper's method; alone, it runs the flow.",
+)
 @click.option("--estimate", metavar="FILE", help="A coarse unwrapped phase, from a DEM or a model.")
 @options.SOLVING
 @click.option("--start", type=click.Choice(methods.STARTS), default="unwrapped", help="For pdf.")

@@ -1,4 +1,4 @@
-"""The PDF-weighted quadratic MRF, which denoises, fills gaps and keeps discontinuities.
+"""Our form of the PDF-weighted MRF, which denoises, fills gaps and keeps discontinuities.
 
 Elmzoughi, Maalij, Abdelfattah and Belhadj, "InSAR phase unwrapping based on a combination of Markov
 random fields and hypergeometric phase PDF models".
@@ -10,7 +10,8 @@ energy is the sum of
 - the data term of (5), ``wrap(z - g)^2`` at each valid pixel.
 
 That energy has a minimum for every way of giving the pixels whole cycles. The descent starts from
-the default unwrapper's, or from those that `pdf_start` finds by the paper's relaxation (6).
+the default unwrapper's, or from those that `pdf_start` finds by the paper's relaxation (6). The
+method as published is in `pdf_descent`.
 """
 
 from __future__ import annotations

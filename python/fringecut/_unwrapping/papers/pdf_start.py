@@ -1,4 +1,4 @@
-"""Unwrapping by the PDF-weighted MRF alone, from the paper's start z = 0.
+"""Unwrapping by the PDF-weighted MRF alone, from z = 0, in a form of our own.
 
 With g the wrapped phase, the relaxed energy (6) of Elmzoughi and others ties each difference of z
 to that of g. Plain least squares on it spread every residue over the image, and so flatten all

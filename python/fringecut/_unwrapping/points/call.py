@@ -72,7 +72,8 @@ def unwrap_points(
         "auto" charges an edge by how far its difference departs from the local fringe rate, and
         less where it is long. "sparse" is the L^p potential of Zhou and others.
     solver
-        "flow" needs the triangulation; "cut" takes any graph. "auto" is the flow where it applies.
+        "flow" needs the triangulation; "cut" takes any graph. "auto" is the flow where it applies,
+        and "cut" is the solver of Zhou and others.
     exponent
         For "sparse": p, from 1 to 16.
     pairs, times
