@@ -245,6 +245,7 @@ def pdf_descent() -> None:
     for name, truth, gamma, nlooks, valid in (
         ("level ground with a step of 2.4 rad", 2.4 * (x >= 32), 0.85, 6, everywhere),
         ("a hill", hill, 0.85, 6, everywhere),
+        ("a ramp of 0.1 rad a pixel", 0.1 * x, 0.85, 6, everywhere),
         ("a gap in the level ground", 2.4 * (x >= 32), 0.85, 6, shore),
         ("a gap in the hill", hill, 0.85, 6, shore),
         ("the hill, in noise with residues", hill, 0.6, 2, everywhere),
@@ -277,7 +278,7 @@ def pdf_cycles() -> None:
                 fringecut.unwrap, pair.igram, pair.coherence, pair.nlooks, **options
             )
             wrong = pair.wrong(nearest_cycle(np.angle(pair.igram), found.phase))
-            row.append(f"{wrong:.3f}%, {seconds:.1f} s")
+            row.append(f"{wrong:.3f}%, {seconds:.2f} s")
         rows.append(row)
     headings = ["wrong cycles, time", "default", "PDF-weighted", 'with `start="wrapped"`']
     publish("pdf cycles", headings, rows)

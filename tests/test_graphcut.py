@@ -71,6 +71,10 @@ def test_exact_equals_brute_force(prior, seed):
     assert found.energy == pytest.approx(least, abs=3e-2)
 
 
+# Two edges insist on different steps, beside three that hardly care.
+CLASH = [[1e9, 0, 1e9, 2e9, 3e9], [2e9, 1e9, 0, 1e9, 2e9], *[[2, 1, 0, 1, 2]] * 3]
+
+
 def potts(d):
     return 1.0 * (d != 0)
 
@@ -79,7 +83,12 @@ def capped_square(d):
     return np.minimum(d**2, 4.5)
 
 
+def walled(height):
+    return lambda d: np.where(np.abs(d) > 2, height, d != 0)
+
+
 METRICS = [
+    lambda d: np.minimum(np.abs(d).astype("f4") * np.float32(0.7), 1.9),
     potts,
     lambda d: np.minimum(np.abs(d), 2),
     lambda d: 5 + np.abs(d) ** 0.5,
@@ -91,7 +100,7 @@ METRICS = [
     ("solver", "prior"),
     [
         *((solver, prior) for solver in ("expansion", "auto") for prior in METRICS),
-        *(("icm", prior) for prior in (None, potts, capped_square, np.cos)),
+        *(("icm", prior) for prior in (None, potts, capped_square, np.cos, walled(1e9))),
         *(("lmpm", prior) for prior in (None, np.square)),
     ],
 )
@@ -142,6 +151,21 @@ def test_cycles_equal_brute_force(power, on_grid):
         assert found.energy == pytest.approx(costs[cycles[q] - cycles[p] + 8, slots].sum())
         least = costs[every[:, q] - every[:, p] + 8, slots].sum(axis=1).min()
         assert found.energy == pytest.approx(least, abs=1e-3)
+
+
+@pytest.mark.parametrize("wall", [1e6, 1e30])
+def test_walls_that_forbid_jumps_leave_the_other_costs_their_precision(wall):
+    rng, n = np.random.default_rng(0), np.arange(-4, 5).reshape(-1, 1, 1, 1)
+    costs = np.abs(n - rng.uniform(-1, 1, (2, 20, 20)))
+    free = graphcut.minimize_cycles(costs)
+    costs[[0, -1]] = wall
+    assert graphcut.minimize_cycles(costs).energy == pytest.approx(free.energy, rel=1e-4)
+
+
+def test_a_steep_cost_that_must_be_paid_is_weighed_in_full():
+    costs = np.transpose([[300, 0, 300, 600, 900], [402, 201, 0, 201, 402], *[[2, 1, 0, 1, 2]] * 3])
+    found = graphcut.minimize_cycles(0.37 * costs, edges=[[0, 1]] * 5)
+    assert found.labels.tolist() == [0, -1]
 
 
 def test_a_cycle_cost_goes_on_beyond_its_table():
@@ -195,9 +219,16 @@ def test_the_solvers_rank_as_they_should():
         (lambda: graphcut.minimize_cycles(np.ones((3, 1, 3, 3))), r"costs.*\(3, 2, 3, 3\)"),
         (lambda: graphcut.minimize_cycles([[0], [1], [0]], edges=[[0, 1]]), "costs.*convex"),
         (lambda: graphcut.minimize_cycles([[0], [1], [3]], edges=[[0, 1]]), "costs.*an end"),
+        (lambda: graphcut.minimize_cycles([[5e4], [4], [0]], edges=[[0, 1]]), "costs.*an end"),
+        (lambda: graphcut.minimize_cycles(np.ones((3, 4))), "without edges"),
+        (
+            lambda: graphcut.minimize(np.ones((4, 3)), prior=walled(1e9), solver="expansion"),
+            "convex or a metric",
+        ),
+        (lambda: graphcut.minimize(np.ones((4, 3)), prior=walled(1e20), solver="icm"), "spans too"),
         (lambda: graphcut.minimize_cycles([[1], [0], [np.inf]], edges=[[0, 1]]), "costs.*finite"),
         (
-            lambda: graphcut.minimize_cycles(np.outer([1, 0, 1], [1, 2, 1e9]), edges=[[0, 1]] * 3),
+            lambda: graphcut.minimize_cycles(np.transpose(CLASH), edges=[[0, 1]] * 5),
             "span too much",
         ),
         (lambda: graphcut.minimize(np.ones((4, 3)), start=[0, 4, 0]), "start.*4"),

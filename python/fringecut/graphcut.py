@@ -206,6 +206,8 @@ def minimize(
         if a site has no label of finite cost.
     MemoryError
         If the solver's graph does not fit in memory.
+    OverflowError
+        If the weighted prior of all edges together exceeds what 60 bits resolve.
     Cancelled
         If `progress` returns False.
 
@@ -254,9 +256,10 @@ def minimize_cycles(
 ) -> Labelling:
     """Finds the whole cycles k that minimise ``sum_pq costs_pq(k_q - k_p)``, for convex costs.
 
-    The minimum is exact, and k has no bounds. Integer costs whose steps are up to 60,000 are used
-    as they are, and other steps are rounded to one part in 60,000 of the largest. The solver is
-    the sparse MRF's cut. Where each cost is V-shaped, a 2-D grid goes to the much faster flow.
+    k has no bounds. The minimum is exact for integer costs whose steps are up to 60,000. Other
+    steps are rounded, to about a thousandth of a typical edge's gentlest, so an edge that is far
+    weaker is free. A huge cost may forbid a difference. The solver is the sparse MRF's cut. Where
+    each cost is V-shaped, a 2-D grid goes to the much faster flow.
 
     Parameters
     ----------
@@ -299,6 +302,8 @@ def minimize_cycles(
     count, shape = (source.shape or (0,))[0], tuple(source.shape[2:])
     if count % 2 == 0 or not 3 <= count <= 2 * MAX_BEST:
         raise ValueError(f"costs must be for the differences -n to n, not of shape {source.shape}")
+    if edges is None and not shape:
+        raise ValueError(f"costs must be (2 n + 1, ndim, *grid) without edges, not {source.shape}")
     if edges is not None:
         shape = (int(checks.edge_list(edges, 2**31 - 2).max(initial=0)) + 1,)
     topology, edge_shape = _topology("each axis's costs", shape, edges)
@@ -308,6 +313,8 @@ def minimize_cycles(
     memory.require(size, memory.limit(None), "the graph", "split it")
     first, second, used = edge_ends(topology)
     tables = _finite("costs", np.asanyarray(source).reshape(count, -1)[:, used])
+    # Their sums must stay finite.
+    checks.number("the size of costs", float(np.abs(tables).max(initial=0)), 0, 1e280)
     ends = np.column_stack([first[used], second[used]])
     with runtime.running(threads, progress):
         cycles = cycle_costs.minimized(tables, ends, shape, used if edges is None else None)

@@ -30,6 +30,7 @@ def test_the_logarithm_stays_finite_and_no_data_stays_so():
     assert (found[:2] > -1e5).all()
     assert (found[:2] < -1000).all()
     assert np.isnan(found[2:]).all()
+    assert (np.diff(fringecut.phase_density(np.arange(32) / 10, 0.99, 1000, log=True)) < 0).all()
 
 
 def test_the_costs_are_the_density_and_nothing_without_data():

@@ -93,7 +93,9 @@ def label_costs(
 
     The costs are those that `estimate_height` searches: the sum over the channels of
     ``-log phase_density(phase - kz * height)``. The density has one part in 10,000 of outliers, and
-    is averaged over a label's width. A coherence that scatters like a sample's loses its bias.
+    is averaged over the gap to a label's nearer neighbour. A coherence that scatters like a
+    sample's loses its bias. Without a coherence, the density follows the noise that each tile's
+    phase shows, so the costs then depend on `memory_limit`.
 
     Parameters
     ----------
@@ -156,7 +158,8 @@ def _tile_costs(
 ) -> tuple[Images, None]:
     likelihood = reader.read(pieces.read(), None).likelihood()
     costs = np.empty((len(heights), *likelihood.shape), np.float32)
-    for label, (height, width) in enumerate(zip(heights, np.gradient(heights), strict=True)):
+    widths = np.minimum(np.diff(heights, prepend=-np.inf), np.diff(heights, append=np.inf))
+    for label, (height, width) in enumerate(zip(heights, widths, strict=True)):
         costs[label] = likelihood.cost(np.full(likelihood.shape, height, np.float32), width)
         runtime.report((label + 1) / len(heights))
     return {"costs": tiles.part(costs, tile.inner)}, None

@@ -27,7 +27,8 @@ def log_density(error: ArrayLike, coherence: ArrayLike, nlooks: float) -> Double
     gamma = np.asarray(coherence, float)
     b = gamma * np.cos(error)
     gain = special.gammaln(nlooks + 0.5) - special.gammaln(nlooks) - 0.5 * np.log(np.pi)
-    peak = gain + np.log(np.maximum(b, 1e-300)) - (nlooks + 0.5) * np.log1p(-b * b)
+    with np.errstate(divide="ignore"):
+        peak = gain + np.log(np.maximum(b, 0)) - (nlooks + 0.5) * np.log1p(-b * b)
     # The floor is smooth in this variable, so a few hundred knots give it to five digits.
     reach = np.sqrt(nlooks)
     knots = np.linspace(0, np.arcsinh(reach), _KNOTS)

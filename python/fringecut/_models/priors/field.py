@@ -31,8 +31,6 @@ _FEWEST_WEIGHT_STEPS = 32
 # Message passing converges slowly where the edges outweigh the costs. One label throughout is then
 # within this factor of its energy.
 _NEARLY_LEVEL = 1.5
-# A prior is convex, or a metric, if it misses by no more than this share of its largest value.
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -90,6 +88,12 @@ class Field:
             return cheapest
         if solver == "exact" and not plain:
             self._check_prior()
+        first = _first_step(self.prior)
+        if 0 < first * _prior_scale(self.prior) < 1 and concave_at(self.prior) is not None:
+            raise ValueError(
+                f"prior spans too much: beside {self.prior.max():g}, its first step of {first:g} "
+                "rounds away"
+            )
         level: Array = np.full_like(cheapest, self.costs.sum(axis=1).argmin())
         known, largest, labels = min(self.energy(cheapest), self.energy(level)), np.inf, cheapest
         if start is not None:
@@ -190,22 +194,32 @@ def edge_ends(topology: Array | tuple[int, ...]) -> tuple[Array, Array, Array]:
     return first, second, second > first
 
 
+def rounding(values: Doubles) -> Doubles:
+    """How far each value of a table, along the first axis, may be off by rounding alone.
+
+    Its rise above the least may be of single precision. No one huge value blurs all the others.
+    """
+    sizes = np.abs(values)
+    overall = np.minimum(sizes.max(axis=0), 1e9)
+    return np.asarray(2e-7 * (values - values.min(axis=0)) + 1e-14 * (sizes + overall))
+
+
 def concave_at(prior: Doubles) -> int | None:
     """The difference at which the prior bends down most, unless it is convex."""
-    bends = np.diff(prior, 2)
-    if bends.min(initial=0) >= -_ROUNDING * np.abs(prior).max():
-        return None
-    return int(bends.argmin()) + 1 - len(prior) // 2
+    errors = rounding(prior)
+    bends = np.diff(prior, 2) + errors[2:] + 2 * errors[1:-1] + errors[:-2]
+    return None if bends.min(initial=0) >= 0 else int(bends.argmin()) + 1 - len(prior) // 2
 
 
 def shortcut(prior: Doubles) -> tuple[int, int] | None:
     """Two steps that cost less than their sum does, unless the prior is a metric."""
-    most, slack = len(prior) // 2, _ROUNDING * np.abs(prior).max()
+    most, errors = len(prior) // 2, rounding(prior)
+    low, high = prior - errors, prior + errors
     for step in range(-most, most + 1):
         # The other step runs over all differences that keep the sum in the table.
         first, end = max(0, -step), len(prior) - max(0, step)
-        rises = prior[first + step : end + step] - prior[first:end]
-        if rises.max() > prior[most + step] - prior[most] + slack:
+        rises = low[first + step : end + step] - high[first:end]
+        if rises.max() > high[most + step] - low[most]:
             return step, first + int(rises.argmax()) - most
     return None
 
@@ -258,7 +272,10 @@ class _Scales:
             largest = max(dearest, heaviest)
             if largest < _RESOLUTION and _whole(costs) and _whole(weights):
                 return cls(1.0, 1.0, exact=True)
-            return cls(_RESOLUTION / largest, _RESOLUTION / largest)
+            # The solvers sum the weighted prior of all edges in 60 bits.
+            room = 2.0**59 / (max(heaviest * prior.max(), 1e-300) * (weights.size + 1))
+            scale = min(_RESOLUTION / largest, max(room, _FEWEST_STEPS / largest))
+            return cls(scale, scale)
         finest, used = _prior_scale(prior), weights[weights > 0]
         scale = 1 / max(dearest / _LARGEST, heaviest / finest / _RESOLUTION)
         # A typical edge's first step has so many units, which its weight and the prior share.
