@@ -15,7 +15,7 @@ import fringecut
 from fringecut import simulate
 from fringecut._cli import pictures
 from fringecut._files.arrays import gdal
-from support import DATA, needs_data, rms, wrap
+from support import DATA, needs_data, wrap
 
 SHAPE = (9, 11)
 DAYS = [date(2021, 3, 1), date(2021, 3, 13), date(2021, 4, 6)]
@@ -326,8 +326,13 @@ def test_gamma_s_images_lose_their_flat_earth_by_their_headers_alone(cli):
         text = baseline(f"0 {right} {down}").replace(f" {RATE} ", f" {rate} ")
         Path(f"{days[first]}_{days[second]}.base").write_text(text)
     command = "height --images 2*.rslc --no-dates --range 0 200 -o h.npy"
-    assert cli(command).err == ""
-    assert rms(np.load("h.npy") - truth) < 1.5
+    assert "as GAMMA's baselines give it" in cli(command).err
+    assert np.std(np.load("h.npy") - truth) < 1.5
+    # The chain leads through an image that is left out, and the first is not the grid's own.
+    cli(command.replace("2*.rslc", "20210406.rslc 20210301.rslc 20210313.rslc"), "--flat-earth")
+    assert np.std(np.load("h.npy") - truth) < 2
+    assert "baselines give it" not in cli(command, "--no-flat-earth").err
+    assert np.std(np.load("h.npy") - truth) > 20
     Path("20210325_20210406.base").unlink()
     assert "20210406.rslc has no GAMMA baseline" in cli(command, "--force", code=2).err
 

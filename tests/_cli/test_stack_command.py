@@ -142,6 +142,7 @@ def test_mexico_city_wrapped_again_comes_back_on_its_cycles(cli):
         ("nl.tif", "nl.tif"),
         ("nl.tif", "nl*.tif"),
         ("nl.h5", "nl.h5"),
+        ("20210301_20210406.h5", "20210301_20210406.h5"),
         ("nl.npy", "nl.npy"),
         ("nl.bin", "nl.bin"),
         *((f"nl.phs --format {each}", "nl.phs") for each in ("isce", "roipac", "gamma")),

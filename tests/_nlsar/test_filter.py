@@ -121,6 +121,12 @@ def test_fringes_are_kept_where_the_published_filter_loses_them(truth, gamma, mo
     assert np.median(result.coherence) == pytest.approx(gamma, abs=0.03)
 
 
+def test_the_fringes_of_rough_ground_are_followed():
+    ground = simulate.terrain(FLAT.shape, dimension=1.8, seed=3)
+    truth = 0.9 * ground / np.hypot(*np.gradient(ground)).mean()
+    assert rms(wrap(fringecut.nlsar(simulate.images(truth, [1, 0], 0.5)).phase - truth)) < 0.6
+
+
 def test_correlated_speckle_does_not_pass_for_level_fringes():
     slcs = correlated(simulate.images(FLAT, [0, 0], 0.5))
     slcs[0] *= np.exp(1j * COLUMNS)
@@ -140,9 +146,9 @@ def test_no_fringes_are_made_of_pure_noise():
     assert np.median(found) < np.median(published) + 0.015
 
 
-def test_images_that_are_not_coherent_with_the_first_keep_their_own_fringes():
+def test_images_that_are_coherent_with_neither_the_first_nor_the_last_keep_their_fringes():
     slcs = simulate.images(COLUMNS[:96, :96], [0, 0.3, 0.9, -0.2], 0.7)
-    slcs[0] = simulate.images(FLAT[:96, :96], [0, 0], 0.7, seed=1)[0]
+    slcs[::2] = simulate.images(FLAT[:96, :96], [0, 0], 0.0, seed=1)
     result = fringecut.nlsar(slcs, radii=[6], patches=[5], scales=[1])
     assert rms(wrap(result.phase[result.pairs.index((1, 3))] - 0.5 * COLUMNS[:96, :96])) < 0.2
 

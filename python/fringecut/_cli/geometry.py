@@ -32,8 +32,7 @@ def _gamma_pairs(channels: Channels, geometry: Sequence[Path]) -> list[swath.Pai
     catalogue, pairs, rasters = gamma.Catalogue(geometry), [], channels.planes
     days = [channel.dates for channel in channels.dated()]
     if channels.are_images:
-        linked, grids = catalogue.to_first(rasters, days), [0] * len(rasters)
-        baselines = list(map(linked.get, range(len(rasters))))
+        baselines, grids = catalogue.to_first(rasters[0], days), [0] * len(rasters)
         wanted = f"that joins its date to that of {rasters[0].files[0].name}"
     else:
         baselines, grids = list(map(catalogue.baseline, rasters, days)), [*range(len(rasters))]

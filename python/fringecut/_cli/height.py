@@ -81,6 +81,11 @@ def _numbers(name: str, help: str, metavar: str = "X,...") -> options.Decorator:
     "--differential", is_flag=True, help="The phase of the --reference DEM was already removed."
 )
 @click.option(
+    "--flat-earth/--no-flat-earth",
+    default=None,
+    help="Whether the files still hold its phase.  [default: the data decide]",
+)
+@click.option(
     "--control-point",
     "control_points",
     type=(int, int, float),
@@ -150,10 +155,6 @@ class _Height(Job):
         flags = self.request.settings
         self.channels = channels = Channels(self.request, "slc" if flags["images"] else "igram")
         self.kz = geometry.wavenumbers(channels, flags["bistatic"], flags["geometry"])
-        self.data = channels.data
-        if flags["images"] and isinstance(self.kz, swath.RadarGrid):
-            # Images with GAMMA's own headers hold the flat earth, and those headers fix it.
-            self.data = swath.Flattened(self.data, self.kz)
         # A plain run accepts any text in a table's date columns. The other runs lean on the dates.
         strict = flags["differential"] or flags["atmosphere"] == "auto"
         network = None if flags["no_dates"] else channels.optional_network(strict)
@@ -166,6 +167,9 @@ class _Height(Job):
             self.arguments["pairs"] = self.network and self.network.pairs
             self.arguments["coherence"] = channels.each("coherence")
             self.arguments["nlooks"] = channels.each("nlooks") or 1
+        self.data = channels.data
+        if flags["images"] and flags["flat_earth"] is not False:
+            self._flatten_by_headers()
         self.arguments["mask"] = channels.one("mask")
         dem = channels.single("reference")
         self.dem = dem and channels.inputs.open_dem(dem, flags["differential"])
@@ -173,6 +177,22 @@ class _Height(Job):
         has_screens = flags["screens"] or flags["atmosphere"] == "screen"
         self.screens = [f"screen{n}" for n in range(len(channels.planes)) if has_screens]
         self.add_output([*self.units, *self.screens])
+
+    def _flatten_by_headers(self) -> None:
+        """Images with GAMMA's own headers hold the flat earth, and those headers fix it."""
+        if not isinstance(self.kz, swath.RadarGrid):
+            return
+        self.data = swath.Flattened(self.data, self.kz)
+        # No baseline is good to a fraction of a wavelength, so each image keeps an offset.
+        self.arguments["atmosphere"] = self.arguments["atmosphere"] or "offset"
+        if not self.arguments["flat_earth"]:
+            journal.warn(
+                "flat-earth-removed",
+                "the flat earth is removed as GAMMA's baselines give it: if the images were "
+                "flattened already, give --no-flat-earth",
+            )
+        elif not self.channels.columns["reference"]:
+            self.arguments["flat_earth"] = None
 
     def work(self, client: Client | None) -> Json:
         flags, points = self.request.settings, self.request.settings["control_points"]

@@ -36,7 +36,8 @@ class Pairs(Channels):
         if (network := dates.DatedPairs.from_dated(self.pairs)) is None:
             raise FileError(
                 self.pairs[0].name,
-                "has no dates: name it like 20240106_20240130, or list the dates in a --table",
+                "has no dates: name it like 20240106_20240130, list the dates in a --table, or "
+                "give nlsar images that have a date each",
             )
         self.network = network
         if source is None:
@@ -59,7 +60,8 @@ class Pairs(Channels):
         """The path whose parts a pattern takes. A band or a layer is named by its dates."""
         raster = self.planes[self.kept[pair]]
         days = "_".join(f"{day:%Y%m%d}" for day in self.pairs[pair].dates)
-        if self.filtered and not dates.in_name(raster.files[0].name):
+        # A layer's name may have the dates of another pair, or be that of all the pairs.
+        if self.filtered and len(set(self.filtered.columns["nlooks"])) < len(self.pairs):
             return raster.files[0].with_name(days + raster.files[0].suffix)
         stem = raster.files[0].stem
         return raster.files[0].with_stem(f"{stem}_{days}" if raster.planes > 1 else stem)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
@@ -11,6 +12,8 @@ from fringecut._files import names
 from fringecut._files.raster import Raster
 from fringecut._files.table import Table
 from fringecut._files.writing import FORMATS, OutputFiles
+
+_NUMBERS = re.compile(r"(?:(?<=\.phase)|(?<=\.coherence))\d+_\d+")
 
 
 def layer(quantity: str, pair: tuple[int, int]) -> str:
@@ -22,10 +25,11 @@ def table_of(files: Sequence[str]) -> Table | None:
     """None unless all these are layers of dated images. A main file alone stands for them all."""
     named = [names.absolute(file) for file in files]
     rows = [row for name in named for row in _pairs(Path(name))]
-    # Wildcards catch the other layers too.
+    # Wildcards catch the other layers too, and those of an earlier run of more images.
     layers = {name for row in rows for file in row[:4] for name in (file, _holder(file))}
+    kinds = {_NUMBERS.sub("", name) for name in layers}
     chosen = [row for row in rows if len(named) == 1 or _holder(row[0]) in named]
-    if not chosen or not layers.issuperset(named):
+    if not chosen or not kinds.issuperset(_NUMBERS.sub("", name) for name in named):
         return None
     phase, coherence, looks, _, first, second = map(list, zip(*chosen, strict=True))
     columns = {"file": phase, "coherence": coherence, "nlooks": looks}

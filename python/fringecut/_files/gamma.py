@@ -163,21 +163,25 @@ class Catalogue:
                 return replace(baseline, tcn=-baseline.tcn, rate=-baseline.rate)
         return None
 
-    def to_first(self, images: Sequence[Raster], days: Sequence[Dates]) -> dict[int, Baseline]:
-        """The baselines from images to the first, as sums over the pairs that have a file.
+    def to_first(self, image: Raster, days: Sequence[Dates]) -> list[Baseline | None]:
+        """The baselines from the images of these dates to the first, which is `image`.
 
-        Images that no such pairs join to the first are left out.
+        They are sums over any pairs that have a file, and None where no such pairs lead.
         """
-        found, queue = {0: Baseline((), np.zeros(3), np.zeros(3))}, [0] * bool(days[0])
+        files = (file for files in self._places(image) for file in files)
+        pairs = [dates.in_path(file) for file in files if _BASELINE_ENDING.search(file.name)]
+        steps = [way for pair in pairs if pair for way in (pair, pair[::-1])]
+        found, queue = {days[0]: Baseline((), np.zeros(3), np.zeros(3))}, [days[0]]
         for known in queue:
-            for new in [n for n in range(len(images)) if days[n] and n not in found]:
-                if step := self.baseline(images[new], days[new] + days[known], by_name=False):
+            for way in steps:
+                is_next = way[1:] == known and way[:1] not in found
+                if is_next and (step := self.baseline(image, way, by_name=False)):
                     rest = found[known]
-                    found[new] = Baseline(
+                    found[way[:1]] = Baseline(
                         step.files + rest.files, step.tcn + rest.tcn, step.rate + rest.rate
                     )
-                    queue.append(new)
-        return found
+                    queue.append(way[:1])
+        return [found.get(day) if day else None for day in days]
 
     def parameters(self, igram: Raster, days: Dates) -> ImageParameters:
         """The best fit: the interferogram's own header, one of its size, or its first image's."""

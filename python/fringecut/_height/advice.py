@@ -135,16 +135,18 @@ def flat_earth_removed(rise: float, axis: int) -> None:
         "flat-earth-removed",
         f"the phase has a ramp in proportion to kz that the DEM lacks, worth {rise:.0f} units of "
         f"height {_ALONG[axis]}: it is taken for the flat earth and removed, so the heights have "
-        "the DEM's tilt and datum, and any velocity has no tilt",
+        "the DEM's tilt and datum, and any velocity has no tilt; if the ground has really changed "
+        "so, give flat_earth=False",
     )
 
 
-def flat_earth_left(rise: float, axis: int) -> None:
+def flat_earth_left(rise: float, axis: int, has_dem: bool) -> None:
+    finding = "that the DEM lacks" if has_dem else "which is more than height_range spans"
     warn(
         "flat-earth-left",
-        f"the phase seems to have a ramp worth {rise:.0f} units of height {_ALONG[axis]}, which is "
-        "more than height_range spans: if it is the flat earth, all heights are wrong, so remove "
-        "it, or give a DEM as reference, which does that",
+        f"the phase seems to have a ramp worth {rise:.0f} units of height {_ALONG[axis]}, "
+        f"{finding}: if it is the flat earth, all heights are wrong, so give flat_earth=True"
+        f"{'' if has_dem else ' and a DEM as reference'}; if it is ground, give flat_earth=False",
     )
 
 

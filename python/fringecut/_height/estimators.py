@@ -13,7 +13,8 @@ from fringecut._call.checks import Sliceable, Writable
 from fringecut._height import advice, labelled
 from fringecut._height import reference as references
 from fringecut._height.campaign import pipeline as linear
-from fringecut._height.inputs import dem_check, flat_earth
+from fringecut._height.inputs import dem_check
+from fringecut._height.inputs.flat_earth import without_flat_earth
 from fringecut._height.inputs.images import ImageReader, network_reader
 from fringecut._height.inputs.options import Options
 from fringecut._height.inputs.scene import Scene
@@ -48,6 +49,7 @@ def estimate_height(
     pairs: ArrayLike | None = None,
     times: Times | None = None,
     differential: bool = False,
+    flat_earth: bool | None = None,
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
     solver: str = "auto",
@@ -97,6 +99,9 @@ def estimate_height(
         One for each image: years as numbers, or dates. They add a steady velocity to the model.
     differential
         Whether the phase of the reference DEM was already removed from the interferograms.
+    flat_earth
+        True if the pairs still hold its phase, which is then removed against the DEM. By default
+        the call warns where they seem to, and with False it does not look.
     atmosphere
         "auto" estimates an offset, an orbital ramp, a slope with height and turbulence for each
         image, and is the choice for measured data. "screen" is the same, but insists on a DEM.
@@ -152,7 +157,7 @@ def estimate_height(
     UserWarning
         Where the phases show an atmosphere that was not asked for, `kz` contradicts the DEM or the
         network, baseline and time are nearly collinear, or a control point has no signal. Also
-        where they still hold the flat earth, which is removed if there is a DEM.
+        where they seem to hold the flat earth.
 
     Examples
     --------
@@ -179,6 +184,7 @@ def estimate_height(
         threshold,
         atmosphere_start,
         atmosphere_step,
+        flat_earth,
     )
     inputs, reader = checked_pairs(igrams, coherence, kz, nlooks, mask)
     shape = tuple(inputs.igram.shape[-2:])
@@ -202,6 +208,7 @@ def estimate_height_slc(
     mask: ArrayLike | Sliceable | None = None,
     times: Times | None = None,
     method: str = "auto",
+    flat_earth: bool | None = None,
     atmosphere: str | None = None,
     reference: ArrayLike | Sliceable | None = None,
     solver: str = "auto",
@@ -234,6 +241,9 @@ def estimate_height_slc(
         stack. Only the differences between images matter.
     mask
         (rows, columns): True where the data is valid.
+    flat_earth
+        Whether the images hold its phase. By default a ramp against the DEM that looks like it is
+        removed, with a warning. True removes any ramp against the DEM, and False none.
     method
         "auto" is the most accurate. The estimators of Deledalle and others are "ml" (each pixel's
         own likelihood), "nl-ml" (its non-local likelihood), and "nl-icm" and "nl-cut" (that plus
@@ -293,6 +303,7 @@ def estimate_height_slc(
         threshold,
         atmosphere_start,
         atmosphere_step,
+        flat_earth,
     )
     source = check_images("slcs", slcs, [3])
     checks.integer("the number of images in slcs", source.shape[0], 2)
@@ -356,5 +367,5 @@ def _estimate(driver: Driver, scene: Scene, data: object, out: object) -> Height
     with runtime.stage(0, 0, "the inputs"):
         if isinstance(scene.reader, PairReader):
             scene = replace(scene, reader=scene.reader.with_noise_noted(scene.inputs))
-        scene = flat_earth.checked(dem_check.checked(scene))
+        scene = without_flat_earth(dem_check.checked(scene))
     return replace(solve(scene, layers), _axes=Axes.from_image(data))

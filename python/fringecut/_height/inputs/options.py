@@ -35,9 +35,12 @@ class Options:
     threshold: float | None = None
     atmosphere_start: str = "auto"
     atmosphere_step: str = "auto"
+    flat_earth: bool | None = None
 
     def __post_init__(self) -> None:
         checks.choice("atmosphere", self.atmosphere, atmosphere.MODELS)
+        if self.flat_earth is not None:
+            object.__setattr__(self, "flat_earth", checks.flag("flat_earth", self.flat_earth))
         checks.choice("solver", self.solver, labelling.SOLVERS)
         checks.choice("refinement", self.refinement, search.REFINEMENTS)
         if isinstance(self.smoothness, str):
