@@ -5,13 +5,15 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 import fringecut
+import random_pairs
 from campaigns import Case, simulated
 from fringecut import simulate
 from fringecut._kernels.filters import block_means
@@ -94,6 +96,17 @@ def components() -> None:
             ]
         )
     publish("trust", ["scene", "wrong", "linked", "misled", "in the worst seed", "in tiles"], rows)
+
+
+def random_scenes() -> None:
+    rows = []
+    for signal, delivery in product(random_pairs.SIGNALS, random_pairs.DELIVERIES):
+        found = [random_pairs.drawn(signal, delivery, seed).unwrap() for seed in range(100, 130)]
+        wrong, linked, misled = np.transpose([astuple(each) for each in found])
+        figures = f"{wrong.mean():.2%}", f"{linked.mean():.0%}", f"{misled.mean():.2%}"
+        rows.append([signal, delivery, *figures, f"{np.sum(misled > 0.01)} of {len(found)}"])
+    heads = ["signal", "delivered", "wrong", "linked", "misled", "scenes with over 1% misled"]
+    publish("random scenes", heads, rows)
 
 
 @dataclass(frozen=True)
@@ -234,4 +247,4 @@ def heights() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen([components, heights], sys.argv[1:])
+    run_chosen([components, random_scenes, heights], sys.argv[1:])

@@ -1,6 +1,6 @@
 """Interferograms with the faults of processed data, and the measure of what components promise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -83,6 +83,33 @@ def archipelago(seed=0, shape=(256, 256), gamma=0.7, nlooks=6):
     land = simulate.terrain(shape, dimension=2.3, water=0.55, seed=seed + 9) > 0
     land = ndimage.binary_opening(land, iterations=2)
     return observed(weather(shape, 5, seed), gamma * land, nlooks, seed=seed)
+
+
+def windowed(scene, side=5):
+    """With the coherence that a processor measures in a window, which a jump lowers."""
+    sums = (ndimage.uniform_filter(each, side) for each in (scene.igram, np.abs(scene.igram)))
+    return replace(scene, coherence=np.abs(np.divide(*sums)).clip(0, 1))
+
+
+def tongue(rng, shape):
+    """The motion of a slide, which gathers speed from its head and shears along sharp flanks."""
+    y, x = np.indices(shape) - np.multiply(shape, rng.uniform(0.45, 0.55, 2))[:, None, None]
+    place = (x + 1j * y) * np.exp(1j * rng.uniform(0, TAU))
+    along, across = place.real / (0.38 * min(shape)), place.imag / rng.uniform(18, 30)
+    inside = np.abs(along) ** 3 + (across + 0.3 * along**2) ** 2 < 1
+    return inside * TAU * rng.uniform(1.5, 2.5) * np.clip((along + 0.8) / 1.8, 0, 1) ** 1.3
+
+
+def slide(seed=0, shape=(256, 256), gamma=0.6, nlooks=4):
+    truth = tongue(np.random.default_rng(seed), shape) + weather(shape, 1.5, seed)
+    return windowed(observed(truth, gamma, nlooks, seed=seed))
+
+
+def masked_fault(width, gamma=0.8, nlooks=6, seed=0):
+    """A fault of one cycle under a mask, which leaves a pass of 40 pixels round its tip."""
+    y, x = np.indices((160, 200)) - np.array([79.5, 44.5])[:, None, None]
+    truth = np.arctan2(-y, -x) + weather(x.shape, 0.5, seed)
+    return observed(truth, gamma, nlooks, (np.abs(y) > width / 2) | (x < -4), seed)
 
 
 def tall(scene):

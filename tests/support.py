@@ -50,7 +50,8 @@ def enlarged(blocks, side, shape):
 
 def shifted(image, axis, lag=1):
     lines = np.moveaxis(image, axis, 0)
-    return np.moveaxis(np.concatenate([lines[lag:], 0 * lines[:lag]]), 0, axis)
+    parts = [lines[lag:], 0 * lines[:lag]] if lag >= 0 else [0 * lines[lag:], lines[:lag]]
+    return np.moveaxis(np.concatenate(parts), 0, axis)
 
 
 def rms(error):

@@ -46,7 +46,7 @@ def test_where_does_not_let_the_other_value_through():
 
 
 @pytest.mark.parametrize("axis", [0, 1])
-@pytest.mark.parametrize("lag", [0, 1, 5, 500])
+@pytest.mark.parametrize("lag", [0, 1, 5, 500, -1, -5, -500])
 def test_shifts(axis, lag):
     np.testing.assert_array_equal(formula.image(A).shifted(axis, lag).array, shifted(A, axis, lag))
 

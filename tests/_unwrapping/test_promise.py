@@ -6,7 +6,7 @@ from processed import Scene, Verdict, archipelago, folds, observed, scatterer_fi
 from scipy import ndimage
 
 import fringecut
-from fringecut import compat
+from fringecut import compat, simulate
 from support import TAU, wrap, wrong_cycles
 
 Y, X = np.indices((256, 256))
@@ -110,6 +110,30 @@ def test_smooth_noise_gets_no_component(process, coherence):
     labels = fringecut.unwrap(process(scene.igram), coherence).components
     assert np.mean(labels[:, :100] == 1) > 0.98
     assert np.mean(labels[:, 135:] > 0) < 0.1
+
+
+@pytest.mark.parametrize("gamma", [0.35, 0.8])
+def test_a_lake_that_nlsar_has_smoothed_gets_no_component(gamma):
+    y, x = np.indices((128, 160))
+    shore = np.hypot(y - 64, x - 80) - 45
+    images = simulate.images(weather(x.shape, 1), [1, 0], gamma * (shore > 0))
+    found = fringecut.nlsar(images)
+    labels = np.squeeze(fringecut.unwrap(found.phase, found.coherence, found.looks).components)
+    assert np.mean(labels[shore > 4] == 1) > 0.95
+    assert np.mean(labels[shore < -12] > 0) < 0.05
+
+
+def test_speckle_that_neighbours_share_gets_no_component():
+    parts = np.random.default_rng(0).normal(size=(2, 2, *X.shape))
+    first, second = ndimage.gaussian_filter(parts[0] + 1j * parts[1], (0, 0.8, 0.8))
+    assert np.mean(fringecut.unwrap(first * second.conj()).components > 0) < 0.03
+
+
+def test_a_filter_that_chooses_the_cycles_adds_no_trust():
+    igram = observed(weather(X.shape, 1), 0.5, 1).igram
+    plain, filtered = (fringecut.unwrap(igram, goldstein=alpha).components > 0 for alpha in (0, 1))
+    assert plain.mean() > 0.1
+    assert filtered.mean() == pytest.approx(plain.mean(), abs=0.05)
 
 
 @pytest.mark.parametrize("fill", ["constant", "nearest", "zero coherence"])

@@ -58,7 +58,9 @@ def test_defaults_and_their_sources_are_those_of_the_code(module, table):
         name, shown, _, source = (cell.strip(" `") for cell in row.strip("|").split("|"))
         if module.endswith("parameters"):
             parameters = import_module(f"fringecut.{module}")
-            (record,) = (v for k, v in vars(parameters).items() if k.isupper() and k != "BLOCK")
+            (record,) = (
+                v for k, v in vars(parameters).items() if k.isupper() and type(v) is not int
+            )
             value = getattr(record, name)
             comment = re.search(
                 rf"((?: +#.*\n)+)(?: +\w+:.*\n)*? +{name}:", inspect.getsource(parameters)

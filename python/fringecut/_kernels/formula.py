@@ -107,8 +107,9 @@ class Image:
         raise TypeError("an image has no single truth value: use &, | and where")
 
     def shifted(self, axis: int, lag: int = 1) -> Image:
-        """At each place, the value `lag` places further along the axis."""
-        return self._filtered(Operation(("shift down", "shift right")[axis], size=lag), lag)
+        """At each place, the value `lag` places further along the axis, or back if negative."""
+        way = (("down", "right"), ("up", "left"))[lag < 0][axis]
+        return self._filtered(Operation(f"shift {way}", size=abs(lag)), abs(lag)) if lag else self
 
     def blur(self, variance: int) -> Image:
         """See `filters.blur`."""

@@ -47,6 +47,16 @@ class Phasors:
         real, imag = self.real.shifted(axis, lag), self.imag.shifted(axis, lag)
         return Phasors(real * self.real + imag * self.imag, imag * self.real - real * self.imag)
 
+    def blur_along(self, axis: int, lag: int, turn: Phasors) -> Phasors:
+        """A mean with the two places `lag` away, whose phase is ahead and behind by the `turn`."""
+        (a, b), (c, d) = (
+            (part.shifted(axis, lag), part.shifted(axis, -lag)) for part in (self.real, self.imag)
+        )
+        return Phasors(
+            self.real + (turn.real * (a + b) + turn.imag * (c - d)),
+            self.imag + (turn.real * (c + d) - turn.imag * (a - b)),
+        )
+
     def blur(self, variance: int) -> Phasors:
         return Phasors(self.real.blur(variance), self.imag.blur(variance))
 

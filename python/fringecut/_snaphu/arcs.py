@@ -68,7 +68,8 @@ def unwrapped(
         factors = np.maximum(weights[..., 0], 0).astype(np.float32)
         factors /= np.median(factors[factors > 0]) if factors.any() else 1
     if costs is None:
-        phase = default.unwrap(igram.phase, igram.precision, factors=factors).phase
+        coherence = igram.square_sums()
+        phase = default.unwrap(igram.phase, igram.precision, "auto", factors, coherence).phase
     else:
         # The file's costs hold under the mask too, and are of the phase that is stored there.
         own = np.nan_to_num(np.angle(stored) if stored.dtype.kind == "c" else wrap(stored))

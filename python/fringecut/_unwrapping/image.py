@@ -226,7 +226,7 @@ def find_components(
         values[~valid] = 0
         filled = fills.filled(values, valid, whole=True)
         igram = Interferogram.measured(values, valid, inputs.coherence, inputs.nlooks, None, filled)
-        solution = default.assessed(igram.phase, igram.precision)
+        solution = default.assessed(igram.phase, igram.precision, igram.square_sums())
         return solution.graph().components(solution.trusted)
 
 

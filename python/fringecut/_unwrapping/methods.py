@@ -12,6 +12,7 @@ import numpy as np
 
 from fringecut._call import checks, runtime
 from fringecut._call.checks import Flags, Floats, Sliceable
+from fringecut._kernels.formula import Image
 from fringecut._models.inputs import Inputs
 from fringecut._models.noise import fills
 from fringecut._models.noise.front_end import Interferogram
@@ -125,7 +126,9 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
         igram = replace(
             igram, precision=Interferogram.as_stated(igram.phase, valid, None, 1.0).precision
         )
+    coherence, given = igram.square_sums(), None
     if settings.goldstein:
+        given = igram.phase, igram.precision
         weights = igram.coherence * (igram.precision > 0)
         igram = replace(igram, phase=goldstein(igram.phase, weights, settings.goldstein))
         del weights
@@ -134,11 +137,15 @@ def unwrap_tile(settings: Settings, inputs: Inputs[Sliceable], *, whole: bool) -
         phase, precision = igram.phase, igram.precision
         del igram
         with runtime.stage(_MEASURED, _SOLVED):
-            solution = default.unwrap(phase, precision, settings.solver)
+            solution = default.unwrap(phase, precision, settings.solver, coherence=coherence)
         del precision
     else:
         with runtime.stage(_MEASURED, _SOLVED, f"method {settings.method!r}"):
-            solution = _named(settings, igram)
+            solution = _named(settings, igram, coherence)
+    if given is not None:
+        # A filter makes noise look like signal, so trust is judged on the phase as it was given.
+        judged = default.assessed(nearest_cycle(given[0], solution.phase), given[1], coherence)
+        solution = Solution(solution.phase, solution.trusted & judged.trusted, judged.graph)
     graph = BlockGraph.empty(valid.shape) if unknown else solution.graph()
     residual, trusted = solution.phase, solution.trusted & (not unknown)
     if not valid.all() and settings.method != "pdf-descent":
@@ -161,16 +168,18 @@ def _median_cycle(phase: Floats, valid: Flags) -> np.float32:
     return np.float32(np.rint(np.median(sample if sample.size else phase[valid]) / TAU))
 
 
-def _named(settings: Settings, igram: Interferogram) -> Solution:
+def _named(settings: Settings, igram: Interferogram, coherence: Image | None) -> Solution:
     """A paper's phase under the default's test of trust. For "pdf" it is yet to be denoised."""
     if settings.method == "pdf":
         if settings.start == "unwrapped":
-            return default.unwrap(igram.phase, igram.precision, settings.solver)
-        return default.assessed(pdf_start.relax_from_wrapped(igram), igram.precision)
+            return default.unwrap(
+                igram.phase, igram.precision, settings.solver, coherence=coherence
+            )
+        return default.assessed(pdf_start.relax_from_wrapped(igram), igram.precision, coherence)
     if settings.method == "pdf-descent":
         found = pdf_descent.descended(igram)
         # It bends its surface round every residue, and so hides the cuts that the test looks for.
-        solution = default.assessed(nearest_cycle(igram.phase, found), igram.precision)
+        solution = default.assessed(nearest_cycle(igram.phase, found), igram.precision, coherence)
         return replace(solution, phase=found)
     delaunay, kept = settings.method == "sparse", igram.valid
     if delaunay or settings.threshold is not None:
@@ -179,4 +188,5 @@ def _named(settings: Settings, igram: Interferogram) -> Solution:
     phase = sparse.unwrap_coherent(
         igram, kept, delaunay=delaunay, exponent=settings.exponent, solver=settings.solver
     )
-    return default.assessed(phase, igram.precision * kept)
+    left = replace(igram, precision=igram.precision * kept)
+    return default.assessed(phase, left.precision, left.square_sums())

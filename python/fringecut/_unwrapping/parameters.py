@@ -64,10 +64,16 @@ class UnwrappingNumbers:
     shore_share: float = 0.02
     shore_contrast: float = 2.0
 
-    # Fitted. Smooth noise becomes a gap where it fills this share of the window of its residues.
-    noise_share: float = 0.9
-    # Fitted. Where it fills this share, nothing is trusted.
+    # Fitted. Where smooth noise fills this share of the window of its residues, nothing is trusted.
     doubtful_share: float = 0.4
+    # Fitted to measured images that do not match. At the far lag they keep under this share of
+    # their neighbours' coherence, and have more than so many residues a pixel for each unit of
+    # that coherence which is lost.
+    speckle_fading: float = 0.4
+    speckle_residues: float = 0.32
+    # Derived: pure noise shows this coherence at 35 looks. Even 50 looks leave 0.7 rad of noise at
+    # it, so a phase that is steady there has been filtered.
+    dull_coherence: float = 0.15
 
     # Across gaps: see `bridges`. The variances are fitted to the true errors of the guesses, and
     # are within a factor of three of them on most scenes.
@@ -98,6 +104,48 @@ class UnwrappingNumbers:
     # variance.
     lone_area: float = 150.0
 
+    # The phase that is unwrapped: see `guide`.
+
+    # Pixels. Fitted. The lags of the three passes of the mean, which holds some 50 pixels.
+    guide_lags: tuple[int, ...] = (1, 2, 2)
+    # Square pixels. Derived: the window in which the mean is checked is as wide as its own.
+    guide_window: int = 4
+    # Fitted to rugged ground. The mean's variance is this many times that of the signal that it
+    # misses, plus the second number, in rad^2.
+    missed_share: float = 3.0
+    least_guide_variance: float = 0.07
+
+    # Breaks: see `breaks`. Lengths are in squares of two by two pixels.
+
+    # Fitted. The lags of the three passes of the mean along a line, which is some 20 pixels long.
+    line_lags: tuple[int, ...] = (1, 2, 3)
+    # Derived: a window of five pixels, as is common, does not reach a jump this far off.
+    valley_side: float = 1.9
+    # Fitted to faults and slides. A depth is carried along its line by these lags, and keeps this
+    # share at each.
+    carrying_lags: tuple[int, ...] = (3, 6)
+    carried_depth: float = 0.85
+    # Fitted. No depth is known better than this. A coherence near 1 hardly scatters, but dips at
+    # every bad pixel.
+    least_depth_error: float = 0.015
+    # Fitted. Beyond the first number of standard errors, the log odds grow by the second for each
+    # further one.
+    break_threshold: float = 2.4
+    break_slope: float = 2.0
+    # Fitted to folds. The log odds stay below the first number. Where a valley is only carried on,
+    # they stay below the second, since the ground there may be a true pass between two breaks.
+    surest_break: float = 12.0
+    surest_carried: float = 4.5
+    # 1 / rad^4. Fitted to phase-linked fields. A break lowers no edge below this weight, which is
+    # about that of pure noise.
+    broken_weight: float = 0.03
+    # Fitted to levees and rivers. From these log odds on, a bridge over a break links nothing
+    # unless the misfits of such bridges have the last mean cosine nearby, on cells of so many
+    # blocks a side.
+    plain_break: float = 4.0
+    agreement_cell: int = 16
+    least_agreement: float = 0.7
+
     # Edge costs: see `costs`. A weight is in 1 / rad^4.
 
     # Square pixels. Fitted. The narrow window of the fringe rate, which follows ridges and faults.
@@ -113,6 +161,11 @@ class UnwrappingNumbers:
     noisy_weight: float = 1.5
     # Fitted. Neighbouring bridges rest on the same shores, so each has this share of its weight.
     bridge_share: float = 0.5
+    # Fitted to masked faults. The wider a gap is, the likelier it is to hide a break. So a
+    # bridge weighs at most this much, over its width beyond that of a lone missing pixel.
+    firmest_bridge: float = 2.0
+    # Pixels. Chosen. A greater width counts as this one, or its cost would be rounded away.
+    widest_mask: float = 20.0
 
     # Each pixel's cycle, and the trust in it: see `posterior`.
 

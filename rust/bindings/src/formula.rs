@@ -42,6 +42,8 @@ impl Operation<'_> {
             ("read", []) => Step::Read { source: self.source()?, side: *size },
             ("shift down", &[of]) => Step::Shift { of, by: [*size, 0] },
             ("shift right", &[of]) => Step::Shift { of, by: [0, *size] },
+            ("shift up", &[of]) => Step::Shift { of, by: [size.wrapping_neg(), 0] },
+            ("shift left", &[of]) => Step::Shift { of, by: [0, size.wrapping_neg()] },
             ("blur", &[of]) => Step::Blur { of, variance: *size },
             ("differences", &[of]) => {
                 Step::Differences { of, taps: stencils.next().unwrap_or_default() }

@@ -30,7 +30,9 @@ def test_the_edge_costs_against_plain_numpy():
 
     usual = images[2].rate_coherence.array / (2 * variance(wide_mean(precision, X >= 0))) ** 2
     least = enlarged(0.25 * usual**2 / (usual + 1.5), 4, X.shape)
-    for axis, found in enumerate(costs.edge_costs(costs.grid_edges(*images))[:, :-1, :-1]):
+    broken = rng.choice([0.0, 1, 9], (45, 120))
+    edges = costs.grid_edges(*images, formula.image(broken, 2, X.shape))
+    for axis, found in enumerate(costs.edge_costs(edges)[:, :-1, :-1]):
         steps, pairs = shifted(z, axis) * z.conj(), shifted(w, axis) * w
         total, wide = binomial_blur(pairs, 1), enlarged(wide_mean(steps, pairs), 4, X.shape)
         rate = wide + (0.4 + 0.6 * total) * (binomial_blur(steps, 1) / total - wide)
@@ -38,8 +40,11 @@ def test_the_edge_costs_against_plain_numpy():
         seen = binomial_blur(pairs * wrap(departures) ** 2, 1) / total
         spread = variance(precision) + shifted(variance(precision), axis) + 0.3 * seen
         weights = np.abs(rate) / spread**2
-        weights *= costs.COST_SCALE * weights / (weights + least)
-        expected = graphs.gaussian_costs(departures / TAU, weights)[:-1, :-1]
+        weights *= weights / (weights + least)
+        weights = np.maximum(
+            weights / np.exp(enlarged(broken, 2, X.shape)), np.minimum(weights, 0.03)
+        )
+        expected = graphs.gaussian_costs(departures / TAU, costs.COST_SCALE * weights)[:-1, :-1]
         same = found["best"] == expected["best"]
         assert same.mean() > 0.999
         for side in ("up", "down"):
@@ -66,15 +71,6 @@ def test_a_bridge_in_any_direction_follows_the_rate(down, right):
 @pytest.mark.parametrize("length", [4, 20])
 def test_a_bridge_weighs_less_the_longer_it_is(length):
     variance = 2 / (9 + 3 / np.pi**2) + 0.002 * length * (length + UNWRAPPING.rough_length)
-    expected = costs.COST_SCALE * UNWRAPPING.bridge_share / variance**2
+    weakness = variance**2 / UNWRAPPING.bridge_share + (length - 2) / UNWRAPPING.firmest_bridge
+    expected = costs.COST_SCALE / weakness
     assert bridge((0, 0), 0.002, 0, length)[1] == pytest.approx(expected, abs=1)
-
-
-def test_faint_pixels_give_way_to_a_mean_on_their_own_cycle():
-    truth = 3 + 0.01 * X
-    phase, _, fringes = model(truth + np.random.default_rng(0).normal(0, 1, X.shape), 1.0)
-    faint = formula.image(X[::4, ::4] < 120, 4, X.shape)
-    found = costs.graph_phase(phase, fringes, faint).array
-    assert wrap(found - truth)[:, :116].std() < 0.15
-    assert np.abs(found - phase.array).max() <= np.pi + 1e-5
-    np.testing.assert_array_equal(found[:, 124:], phase.array[:, 124:])

@@ -46,6 +46,12 @@ def in_one_pair(phase: Image, valid: Image, near: Image, far: Image, rate: Image
     )
 
 
+def residue_density(phase: Image, valid: Image) -> Image:
+    """On blocks: the residues for each pixel nearby. White noise has a third."""
+    found, count = (x.blur(NOISE.residue_window) for x in _residues(phase, valid))
+    return found / (count + _TINY)
+
+
 def in_errors(errors: Floats, weights: Floats) -> Flags:
     """The pixels of a stack that hold only noise, by what a smooth model leaves of its pairs.
 

@@ -30,7 +30,7 @@ from fringecut._kernels.formula import Image
 from fringecut._models.noise import calibration, scatterers
 from fringecut._models.noise.calibration import NoiseLaw
 from fringecut._models.noise.coherence import is_windowed
-from fringecut._models.noise.parameters import NOISE
+from fringecut._models.noise.parameters import NOISE, SQUARE
 from fringecut._models.phase import NOISE_PRECISION
 from fringecut._models.phasors import Phasors
 from fringecut._tiling.tiles import sample_step
@@ -119,6 +119,15 @@ class Interferogram:
     def known(cls, phase: Floats, precision: Floats) -> Interferogram:
         """Of a pair that was `measured` before. Its coherence is not kept."""
         return cls(phase, np.ones((), np.float32), 1.0, precision, precision > 0)
+
+    def square_sums(self) -> Image | None:
+        """The coherence of the pixels that tell something, summed on squares. None if constant."""
+        known = self.precision > 0
+        if not self.coherence.ndim or _is_constant(self.coherence, known):
+            return None
+        sums = (formula.image(self.coherence) * formula.image(known)).block_sums(SQUARE)
+        formula.store(sums)
+        return sums
 
 
 def variance(precision: Image) -> Image:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 # The side of a block, in pixels. Whatever needs a wide window is computed on blocks, at a sixteenth
 # of the work.
 BLOCK = 4
+# The side of a square, in pixels, for what needs a finer grid than blocks.
+SQUARE = 2
 
 
 @dataclass(frozen=True)

@@ -117,6 +117,14 @@ def across(first: Array, second: Array, down: Array, right: Array) -> Guess:
     return Guess((ramp + carried) * width, variance)
 
 
+def levelled(weights: Floats, width: Floats) -> Floats:
+    """Weights that level off far below that of good ground, however clean the two shores are."""
+    return np.asarray(
+        weights
+        / (1 + weights * np.clip(width - 2, 0, UNWRAPPING.widest_mask) / UNWRAPPING.firmest_bridge)
+    )
+
+
 def _moments(rate: Sequence[Image], weights: Image, window: int) -> tuple[list[Image], Image]:
     """The local mean along each axis, and the variance about it along one."""
     total = weights.blur(window) + _TINY

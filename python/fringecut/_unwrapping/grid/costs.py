@@ -24,11 +24,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fringecut._call.checks import Array, Floats
-from fringecut._kernels import formula, graphs
+from fringecut._kernels import filters, formula, graphs
 from fringecut._kernels.formula import Image
 from fringecut._models.noise import front_end
 from fringecut._models.noise.parameters import BLOCK
-from fringecut._models.phasors import Phasors, nearest_cycle
+from fringecut._models.phasors import Phasors
 from fringecut._unwrapping.grid import bridges
 from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes, phasor_weights
 from fringecut._unwrapping.parameters import UNWRAPPING
@@ -40,15 +40,6 @@ COST_SCALE = 400
 _BRIDGES_AT_ONCE = 1 << 15
 # Guards against dividing by zero.
 _TINY = 1e-20
-
-
-def graph_phase(phase: Image, fringes: Fringes, faint: Image) -> Image:
-    """The phase that the grid unwraps: each pixel's own, or the mean where the signal is `faint`.
-
-    The mean is taken within half a cycle of the pixel, so both get the same whole cycles.
-    """
-    mean = nearest_cycle(fringes.mean.enlarged().phase, phase)
-    return formula.where(faint.enlarged() > 0.5, mean, phase)
 
 
 @dataclass(frozen=True)
@@ -65,7 +56,7 @@ class Edges:
     firmness: Image
 
 
-def grid_edges(phase: Image, precision: Image, fringes: Fringes) -> list[Edges]:
+def grid_edges(phase: Image, precision: Image, fringes: Fringes, broken: Image) -> list[Edges]:
     """The edges below each pixel, and those on its right.
 
     The expected difference is the fringe rate, from a blend of a narrow window's rate phasor and
@@ -74,10 +65,12 @@ def grid_edges(phase: Image, precision: Image, fringes: Fringes) -> list[Edges]:
 
         weight = rho / (variance_p + variance_q + departure_share * e^2)^2.
 
-    Both rho and e show where fringes curve, break or drown in noise.
+    Both rho and e show where fringes curve, break or drown in noise. The weight falls further by
+    the odds that the ground is `broken`, which are `breaks.log_odds`.
     """
     w, variance = phasor_weights(precision), front_end.variance(precision)
     z, least, found = Phasors.from_phase(phase, w), _least_usual_weight(fringes).enlarged(), []
+    whole = formula.exp(-1 * broken.enlarged())
     for axis, wide in enumerate(fringes.rates):
         pairs = w * w.shifted(axis)
         total = pairs.blur(UNWRAPPING.rate_window) + _TINY
@@ -95,7 +88,8 @@ def grid_edges(phase: Image, precision: Image, fringes: Fringes) -> list[Edges]:
         firmness = rho / (2 * usual + departure) ** 2
         # Far below the weights around it, an edge is on a fold or a fault, and is squared again.
         weight, firmness = (each**2 / (each + least) for each in (weight, firmness))
-        found.append(Edges(centre, step + math.tau * best, weight, firmness))
+        weight = formula.maximum(weight * whole, formula.minimum(weight, UNWRAPPING.broken_weight))
+        found.append(Edges(centre, step + math.tau * best, weight, firmness * whole))
     return found
 
 
@@ -111,6 +105,8 @@ def bridge_costs(phase: Floats, precision: Floats, slopes: Array, ends: Array) -
     With the expected difference and its variance from `bridges`,
 
         weight = bridge_share / (variance_p + variance_q + variance of the guess)^2.
+
+    That levels off, so that the bridges over a masked fault do not outweigh the ground at its tip.
     """
     costs = np.empty(len(ends), graphs.EDGE_COST)
     for first in range(0, len(ends), _BRIDGES_AT_ONCE):
@@ -118,9 +114,11 @@ def bridge_costs(phase: Floats, precision: Floats, slopes: Array, ends: Array) -
         pixels = ends[part].T.astype(np.int32, order="C")
         rows, cols = np.divmod(pixels, phase.shape[1])
         shores = slopes.take(rows // BLOCK * slopes.shape[1] + cols // BLOCK)
-        guess = bridges.across(shores[0], shores[1], rows[1] - rows[0], cols[1] - cols[0])
+        down, right = (filters.single(x[1] - x[0]) for x in (rows, cols))
+        guess = bridges.across(shores[0], shores[1], down, right)
         own = front_end.variance(formula.image(precision.take(pixels))).array
         weight = UNWRAPPING.bridge_share / (own[0] + own[1] + guess.variance) ** 2
+        weight = bridges.levelled(weight, np.sqrt(down**2 + right**2))
         phase_p, phase_q = phase.take(pixels)
         centre = (guess.difference - (phase_q - phase_p)) / math.tau
         costs[part] = graphs.gaussian_costs(centre, COST_SCALE * weight)

@@ -4,7 +4,8 @@ It finds the whole cycles k that minimise ``sum over edges of cost(k_q - k_p)``:
 
 1. `fringes` measures the local fringe rate, and whether the phase stands out of noise.
 2. `gaps` leaves out the pixels that hold only noise.
-3. `costs` prices the edges of the grid, and the Delaunay `bridges` that span the gaps.
+3. `costs` prices the edges of the grid, and the Delaunay `bridges` that span the gaps. It is given
+   the phase of the `guide`, which has less noise, and the thin `breaks` that a cut may follow.
 4. A minimum-cost flow between the residues finds the exact minimum (Costantini, IEEE TGRS 36(3),
    1998).
 5. `posterior` moves each pixel to its most likely cycle, and decides which pixels to trust.
@@ -27,7 +28,7 @@ from fringecut._kernels import extension, formula, graphs, runner
 from fringecut._kernels.formula import Image
 from fringecut._models.phase import TAU
 from fringecut._tiling import heap
-from fringecut._unwrapping.grid import bridges, costs, posterior
+from fringecut._unwrapping.grid import breaks, bridges, costs, guide, posterior
 from fringecut._unwrapping.grid.fringes import Fringes
 from fringecut._unwrapping.grid.gaps import Signal
 from fringecut._unwrapping.grid.links import BlockGraph, Lanes
@@ -52,13 +53,18 @@ class Solution:
 
 
 def unwrap(
-    wrapped: Floats, precisions: Floats, solver: str = "auto", factors: Floats | None = None
+    wrapped: Floats,
+    precisions: Floats,
+    solver: str = "auto",
+    factors: Floats | None = None,
+    coherence: Image | None = None,
 ) -> Solution:
     """Unwraps a phase in radians. Its precision is in 1 / rad^2, and 0 where it tells nothing.
 
-    `factors` are (2, rows, columns), and multiply the weights of the grid's edges.
+    `factors` are (2, rows, columns), and multiply the weights of the grid's edges. The
+    `coherence` is `Interferogram.square_sums`.
     """
-    cycles, ground = _cycles(wrapped, precisions, solver, factors)
+    cycles, ground = _cycles(wrapped, precisions, solver, factors, coherence)
     unwrapped = np.multiply(cycles, TAU, dtype=np.float32)
     del cycles
     unwrapped += wrapped
@@ -66,9 +72,9 @@ def unwrap(
         return _assessed(unwrapped, precisions, ground, correct=True)
 
 
-def assessed(unwrapped: Floats, precisions: Floats) -> Solution:
+def assessed(unwrapped: Floats, precisions: Floats, coherence: Image | None = None) -> Solution:
     """All but steps 3 and 4, for a phase that something else has unwrapped. It is not changed."""
-    ground, _, _ = _Ground.from_phase(unwrapped, precisions)
+    ground, _, _ = _Ground.from_phase(unwrapped, precisions, coherence)
     formula.store(*ground.lane_sums)
     return _assessed(unwrapped, precisions, ground, correct=False)
 
@@ -81,24 +87,31 @@ class _Ground:
     doubtful: Flags
     slopes: Array
     lanes: list[Lanes]
+    broken: Flags
 
     @classmethod
     def from_phase(
-        cls, wrapped: Floats, precisions: Floats
-    ) -> tuple[_Ground, extension.Mesh, list[costs.Edges]]:
+        cls, wrapped: Floats, precisions: Floats, coherence: Image | None
+    ) -> tuple[_Ground, extension.Mesh, Callable[[], list[costs.Edges]]]:
+        """With the mesh, and what prices its edges if the phase is yet to be unwrapped."""
         phase, precision = formula.image(wrapped), formula.image(precisions)
         fringes = Fringes.measured(phase, precision)
-        signal = Signal.from_fringes(fringes, phase, precision)
+        signal = Signal.from_fringes(fringes, phase, precision, coherence)
         kept, land = signal.pixels(precision), signal.significance.array >= 1
         mesh = extension.Mesh.bridged(runner(), kept.array)
         slopes, erratic = bridges.slopes(fringes, land, wrapped, kept.array, mesh.bridges())
-        edges = costs.grid_edges(
-            costs.graph_phase(phase, fringes, signal.faint), precision, fringes
-        )
+        broken = breaks.log_odds(precision, coherence)
+        priced = partial(costs.grid_edges, fringes=fringes, broken=broken)
+        given = priced(guide.mean_if_faint(phase, fringes, signal.faint), precision)
         lanes = [
-            Lanes.along_axis(axis, kept, e.difference, e.firmness) for axis, e in enumerate(edges)
+            Lanes.along_axis(axis, kept, e.difference, e.firmness) for axis, e in enumerate(given)
         ]
-        return cls(kept, signal.doubtful | erratic, slopes, lanes), mesh, edges
+
+        def edges() -> list[costs.Edges]:
+            return priced(*guide.pooled(phase, precision, fringes, signal.faint))
+
+        plain = breaks.blocks(broken)
+        return cls(kept, signal.doubtful | erratic | plain, slopes, lanes, plain), mesh, edges
 
     @property
     def lane_sums(self) -> list[Image]:
@@ -106,10 +119,16 @@ class _Ground:
 
 
 def _cycles(
-    wrapped: Floats, precisions: Floats, solver: str, factors: Floats | None
+    wrapped: Floats,
+    precisions: Floats,
+    solver: str,
+    factors: Floats | None,
+    coherence: Image | None,
 ) -> tuple[Array, _Ground]:
     with runtime.stage(0, _MEASURED, "fringes and gaps"):
-        ground, mesh, edges = _Ground.from_phase(wrapped, precisions)
+        ground, mesh, priced = _Ground.from_phase(wrapped, precisions, coherence)
+        edges = priced()
+        del priced
         journal.learnt(f"signal in {np.count_nonzero(ground.kept.array) / wrapped.size:.1%}")
     if factors is not None:
         edges = [
@@ -131,6 +150,12 @@ def _assessed(unwrapped: Floats, precisions: Floats, ground: _Ground, *, correct
     phase, precision = formula.image(unwrapped), formula.image(precisions)
     found = posterior.assessed(phase, precision, ground.kept, ground.doubtful, correct=correct)
     graph = partial(
-        BlockGraph.from_lanes, found.phase, ground.kept, found.blocks, ground.lanes, ground.slopes
+        BlockGraph.from_lanes,
+        found.phase,
+        ground.kept,
+        found.blocks,
+        ground.lanes,
+        ground.slopes,
+        ground.broken,
     )
     return Solution(found.phase.array, found.trusted, graph)

@@ -6,8 +6,8 @@ often right and faster. But a coherence cannot be relied on to find it, so the p
 
     signal = (phase differences are significant) or (the mean phasor is significant).
 
-See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests,
-so where neighbours share their noise, `filtered` has a veto.
+See `fringes` for the significance. Noise that has been filtered or oversampled passes both tests.
+Rough signal can look just like it, so such ground stays in the graph, but gets no component.
 
 Faint, level ground such as farmland is unwrapped through its mean. Oversampled single looks show
 that they are such ground only at the far lag.
@@ -17,18 +17,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from fringecut._call.checks import Flags
 from fringecut._kernels import filters, formula
 from fringecut._kernels.formula import Image
 from fringecut._models.noise import filtered
-from fringecut._models.noise.parameters import BLOCK, NOISE
-from fringecut._unwrapping.grid.fringes import Fringes
+from fringecut._models.noise.parameters import BLOCK, NOISE, SQUARE
+from fringecut._unwrapping.grid.fringes import WIDE_WINDOW, Fringes
 from fringecut._unwrapping.parameters import UNWRAPPING
 
-# A blurred area is above this out to about two standard deviations from its border.
-_NEAR = 0.01
 # Guards against dividing by zero.
 _TINY = 1e-20
 
@@ -48,20 +44,20 @@ class Signal:
     doubtful: Flags
 
     @classmethod
-    def from_fringes(cls, fringes: Fringes, phase: Image, precision: Image) -> Signal:
+    def from_fringes(
+        cls, fringes: Fringes, phase: Image, precision: Image, coherence: Image | None = None
+    ) -> Signal:
         by_rate, by_mean = fringes.rate_significance, fringes.mean_significance
-        doubtful = np.zeros(by_mean.array.shape, bool)
+        doubtful = _speckle(fringes, phase, precision)
+        if coherence is not None:
+            doubtful |= _dull(fringes, coherence)
         if filtered.is_smooth(phase.array, valid := precision.array > 0):
             near, far = fringes.rate_coherence, fringes.far_coherence
             noise = filtered.in_one_pair(phase, formula.image(valid), near, far, _steepest(fringes))
             # Faint signal may look the same, but its mean phasor stays long.
             noise &= ~_level_for_long(fringes, noise.array)
             share = formula.local_mean(noise, NOISE.residue_window, fringes.pixels)
-            # Small patches are left to the costs, since the window takes the signal around them
-            # too.
-            wide = (share > UNWRAPPING.noise_share).blur(NOISE.residue_window) > _NEAR
-            signal, doubtful = ~(noise & wide), (noise | (share > UNWRAPPING.doubtful_share)).array
-            by_rate, by_mean = by_rate * signal, by_mean * signal
+            doubtful |= (noise | (share > UNWRAPPING.doubtful_share)).array
         noisy = _noisy_and_level(fringes)
         found = cls(
             significance=formula.maximum(by_rate, by_mean),
@@ -79,6 +75,34 @@ class Signal:
         return (
             valid & (self.significance.enlarged() >= 1) & (local >= self.least_precision.enlarged())
         )
+
+
+def _speckle(fringes: Fringes, phase: Image, precision: Image) -> Flags:
+    """The blocks whose neighbours agree only as far as they share their speckle.
+
+    Pixels further apart do not agree, and there is no mean phase. Rugged
+    ground is the same in that, but has far fewer residues.
+    """
+    near, far, by_mean = (
+        formula.local_mean(each, NOISE.residue_window, fringes.pixels)
+        for each in (fringes.rate_coherence, fringes.far_coherence, fringes.mean_significance)
+    )
+    found = (far < UNWRAPPING.speckle_fading * near) & (by_mean < 1)
+    if found.array.any():
+        residues = filtered.residue_density(phase, precision > 0)
+        found &= residues > UNWRAPPING.speckle_residues * (1 - near)
+    return found.array
+
+
+def _dull(fringes: Fringes, coherence: Image) -> Flags:
+    """The blocks whose phase is steady although their stated coherence is that of noise.
+
+    A strong filter leaves water so. Dense fringes lower a coherence too, but are signal.
+    """
+    sums, pixels = coherence.block_sums(BLOCK // SQUARE), fringes.pixels
+    low = sums.blur(WIDE_WINDOW) < UNWRAPPING.dull_coherence * pixels.blur(WIDE_WINDOW)
+    steady = fringes.rate_coherence > UNWRAPPING.faint_coherence
+    return (low & steady & (_steepest(fringes) < NOISE.dense_fringes)).array
 
 
 def _noisy_and_level(fringes: Fringes) -> Image:

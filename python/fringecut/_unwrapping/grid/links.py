@@ -15,11 +15,13 @@ landslide would hold.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from fringecut._call.checks import Array, Flags, Floats
 from fringecut._kernels import filters, formula, graphs
@@ -77,8 +79,15 @@ class BlockGraph:
 
     @classmethod
     def from_lanes(
-        cls, phase: Image, kept: Image, blocks: Blocks, lanes: Sequence[Lanes], slopes: Array
+        cls,
+        phase: Image,
+        kept: Image,
+        blocks: Blocks,
+        lanes: Sequence[Lanes],
+        slopes: Array,
+        broken: Flags,
     ) -> BlockGraph:
+        """The `broken` blocks are those of `breaks.blocks`."""
         found = [
             _between_centres((phase.shifted(axis) - phase) * kept * kept.shifted(axis), axis)
             for axis in (0, 1)
@@ -102,7 +111,9 @@ class BlockGraph:
             apart.append(np.minimum(first, second) * trusted.size + np.maximum(first, second))
         pairs = np.sort(np.concatenate(apart))
         first, second = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], trusted.size)
-        return cls(blocks, slopes, Links.joined(touching), _bridged(first, second, blocks, slopes))
+        gaps = (lanes[0].count.array < _FEWEST_EDGES) | (lanes[1].count.array < _FEWEST_EDGES)
+        bridged = _bridged(first, second, blocks, slopes, gaps, broken)
+        return cls(blocks, slopes, Links.joined(touching), bridged)
 
     @classmethod
     def empty(cls, shape: Sequence[int]) -> BlockGraph:
@@ -152,10 +163,30 @@ def _lane_weights(weights: Floats, counted: Array) -> Floats:
     return np.asarray(weights * own / (own + least + 1e-30))
 
 
-def _bridged(first: Array, second: Array, blocks: Blocks, slopes: Array) -> Links:
+def _bridged(
+    first: Array, second: Array, blocks: Blocks, slopes: Array, gaps: Flags, broken: Flags
+) -> Links:
     cols = slopes.shape[1]
     down, right = BLOCK * (second // cols - first // cols), BLOCK * (second % cols - first % cols)
     guess = bridges.across(slopes.take(first), slopes.take(second), down, right)
     variance = guess.variance + blocks.variance.take(first) + blocks.variance.take(second)
     misfit = blocks.phase.take(second) - blocks.phase.take(first) - guess.difference
-    return Links(first, second, misfit, bridge_weights(variance, np.hypot(down, right)))
+    weight = bridge_weights(variance, width := np.hypot(down, right))
+    # A gap may hide a jump. So a cut in it says little against the ground that leads round it.
+    middles = (first // cols + second // cols) // 2, (first % cols + second % cols) // 2
+    hidden = gaps[middles] & (np.abs(misfit) > math.pi)
+    weight[hidden] = bridges.levelled(weight[hidden], width[hidden]) / UNWRAPPING.cut_gain
+    over = ndimage.maximum_filter(broken, 5)[middles]
+    weight[over] *= _agreeing(middles[0][over], middles[1][over], misfit[over], broken.shape)
+    return Links(first, second, misfit, weight)
+
+
+def _agreeing(rows: Array, cols: Array, misfit: Floats, shape: Sequence[int]) -> Flags:
+    """For bridges over a break, at these blocks: whether those around show no jump either.
+
+    Over a river all of them fit. Over a fault, some do by chance, where it jumps by whole cycles.
+    """
+    side = UNWRAPPING.agreement_cell
+    cells, sums = (rows // side, cols // side), np.zeros([-(-n // side) for n in shape], np.float32)
+    np.add.at(sums, cells, np.cos(misfit) - UNWRAPPING.least_agreement)
+    return np.asarray(filters.blur(sums, 1)[cells] > 0)

@@ -29,6 +29,18 @@ impl<'a> Image<'a> {
         Ok(())
     }
 
+    /// Writes at each pixel the value so many rows above and columns left of it.
+    pub(crate) fn shift_back(&self, [up, left]: [usize; 2], output: &mut [f32]) -> Result<()> {
+        for (row, line) in self.lines(output)? {
+            let source = if row >= up && left < self.cols { self.row(row - up) } else { &[] };
+            let source = &source[..source.len().saturating_sub(left)];
+            let (before, copied) = line.split_at_mut(line.len() - source.len());
+            copied.copy_from_slice(source);
+            before.fill(0.0);
+        }
+        Ok(())
+    }
+
     #[inline(always)]
     pub(super) fn row(&self, row: usize) -> &'a [f32] {
         &self.values[row * self.cols..][..self.cols]

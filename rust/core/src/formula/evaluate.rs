@@ -121,6 +121,9 @@ impl<'a> Formula<'a> {
                 source.read(width, in_blocks(&tile.outer, side), &mut output);
             }
             Step::Pointwise { function, of } => self.pointwise(*function, of, images, &mut output),
+            &Step::Shift { of, by } if by.iter().any(|&lag| (lag as isize) < 0) => {
+                image(of)?.shift_back(by.map(usize::wrapping_neg), &mut output)?
+            }
             &Step::Shift { of, by } => image(of)?.shift(by, &mut output)?,
             &Step::Blur { of, variance } => image(of)?.blur(variance, &mut output)?,
             Step::Differences { of, taps } => {

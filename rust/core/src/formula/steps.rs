@@ -24,7 +24,8 @@ pub enum Step<'a> {
     Read { source: Source<'a>, side: usize },
     /// A function of each pixel.
     Pointwise { function: Function, of: Vec<usize> },
-    /// See [`crate::filters::Image::shift`].
+    /// See [`crate::filters::Image::shift`]. With both lags negated by `wrapping_neg`, it
+    /// looks up and to the left.
     Shift { of: usize, by: [usize; 2] },
     /// See [`crate::filters::Image::blur`].
     Blur { of: usize, variance: usize },
