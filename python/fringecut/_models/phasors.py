@@ -48,7 +48,7 @@ class Phasors:
         return Phasors(real * self.real + imag * self.imag, imag * self.real - real * self.imag)
 
     def blur_along(self, axis: int, lag: int, turn: Phasors) -> Phasors:
-        """A mean with the two places `lag` away, whose phase is ahead and behind by the `turn`."""
+        """``z + conj(turn) z_ahead + turn z_behind``, with those two `lag` places away."""
         (a, b), (c, d) = (
             (part.shifted(axis, lag), part.shifted(axis, -lag)) for part in (self.real, self.imag)
         )

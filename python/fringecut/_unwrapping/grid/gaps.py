@@ -80,8 +80,8 @@ class Signal:
 def _speckle(fringes: Fringes, phase: Image, precision: Image) -> Flags:
     """The blocks whose neighbours agree only as far as they share their speckle.
 
-    Pixels further apart do not agree, and there is no mean phase. Rugged
-    ground is the same in that, but has far fewer residues.
+    Pixels further apart do not agree, and there is no mean phase. Rugged ground is the same in
+    that, but has far fewer residues.
     """
     near, far, by_mean = (
         formula.local_mean(each, NOISE.residue_window, fringes.pixels)
