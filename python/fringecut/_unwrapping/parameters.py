@@ -133,9 +133,9 @@ class UnwrappingNumbers:
     break_threshold: float = 2.4
     break_slope: float = 2.0
     # Fitted to folds. The log odds stay below the first number. Where a valley is only carried on,
-    # they stay below the second and so below `plain_break`: it may be a pass between two breaks.
+    # they stay below the second, since the ground there may be a true pass between two breaks.
     surest_break: float = 12.0
-    surest_carried: float = 3.9
+    surest_carried: float = 4.5
     # 1 / rad^4. Fitted to phase-linked fields. A break lowers no edge below this weight, which is
     # about that of pure noise.
     broken_weight: float = 0.03
