@@ -127,7 +127,7 @@ class UnwrappingNumbers:
     carried_depth: float = 0.85
     # Fitted. No depth is known better than this. A coherence near 1 hardly scatters, but dips at
     # every bad pixel.
-    least_depth_error: float = 0.015
+    least_depth_error: float = 0.022
     # Fitted. Beyond the first number of standard errors, the log odds grow by the second for each
     # further one.
     break_threshold: float = 2.4
